@@ -1,0 +1,76 @@
+//! Every stated limit on size, nesting and work. `docs/limits.md` explains them to users.
+
+/// How deep terms and formulas may nest in source text.
+pub const NESTING: u16 = 400;
+/// The largest source file, in bytes. Spans are 32-bit offsets.
+pub const SOURCE_BYTES: u64 = 256 << 20;
+/// The largest table file, in bytes.
+pub const TABLE_BYTES: u64 = 2 << 30;
+/// The most arguments of a predicate: a call's bound arguments are a 64-bit mask.
+pub const ARITY: usize = 64;
+/// The most literals in one body.
+pub const BODY_LITERALS: usize = 100_000;
+/// The most diagnostics in one report.
+pub const DIAGNOSTICS: usize = 100;
+/// The most bits in the numerator or the denominator of a written or computed number.
+pub const NUMBER_BITS: usize = 100_000;
+
+/// How deep a term built during grounding may nest. Each item of a list is a level.
+pub const TERM_DEPTH: u32 = 100_000;
+/// Atoms, calls and ground rules allowed to any program, before the allowance for its size.
+pub const GROUND_SIZE: u64 = 12_000_000;
+/// The further allowance for each table row and clause.
+pub const GROUND_SIZE_PER_ROW: u64 = 50;
+/// Join steps allowed for each unit of ground size.
+pub const JOIN_STEPS_PER_SIZE: u64 = 25;
+/// Bytes of numbers and terms that grounding may build.
+pub const BUILT_BYTES: usize = 256 << 20;
+/// Ground rules that may be spent on unfolding the positive cycles of one belief.
+pub const UNFOLDED_RULES: u64 = 5_000_000;
+
+/// The most entries in one table of a junction tree.
+pub const CLIQUE_ENTRIES: u64 = 1 << 25;
+/// The most entries in one table of a junction tree that the guard keeps and updates.
+pub const LIVE_CLIQUE_ENTRIES: u64 = 1 << 18;
+/// Entries allowed in all tables of a junction tree, before the allowance for its size.
+pub const TREE_ENTRIES: u64 = 1 << 27;
+/// The further allowance for each variable.
+pub const TREE_ENTRIES_PER_VARIABLE: u64 = 32;
+/// Decision-diagram nodes that compiling one component may create.
+pub const DIAGRAM_NODES: u64 = 30_000_000;
+
+/// Rows that evaluating one formula may visit, before the allowance for the size of the tables.
+pub const FORMULA_STEPS: u64 = 5_000_000;
+/// The further allowance for each row.
+pub const FORMULA_STEPS_PER_ROW: u64 = 10;
+/// Steps allowed to one decision, before the allowance for the size of the network.
+pub const DECISION_STEPS: u64 = 500_000_000;
+/// The further allowance for each node.
+pub const DECISION_STEPS_PER_NODE: u64 = 2_000;
+/// Steps allowed to the inference behind one `atk run`, `:belief` or opening of a database.
+pub const INFERENCE_STEPS: u64 = 200_000_000_000;
+
+/// An allowance of work. It is counted in steps, so that its outcome is the same on every machine.
+#[derive(Debug)]
+pub struct Budget(u64);
+
+/// A [`Budget`] ran out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Exhausted;
+
+impl Budget {
+    pub fn new(steps: u64) -> Self {
+        Self(steps)
+    }
+
+    pub fn left(&self) -> u64 {
+        self.0
+    }
+
+    /// Takes `steps` if that many are left, and otherwise nothing, so that cheaper work can go on.
+    #[inline]
+    pub fn spend(&mut self, steps: u64) -> Result<(), Exhausted> {
+        self.0 = self.0.checked_sub(steps).ok_or(Exhausted)?;
+        Ok(())
+    }
+}

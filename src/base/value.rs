@@ -1,0 +1,354 @@
+//! Interned constants: text, exact numbers and ground compound terms.
+
+use std::cmp::Ordering;
+use std::fmt::Write;
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use hashbrown::{DefaultHashBuilder, HashTable};
+
+use super::relation::Row;
+use super::text::is_unprintable;
+use super::{Map, Rational, deeply, number};
+
+/// A constant. Equal constants of one [`Symbols`] are equal values.
+///
+/// The low two bits are the kind. The rest is a small integer, or an index into [`Symbols`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Value(pub u32);
+
+const TEXT: u32 = 0;
+const SMALL: u32 = 1;
+const NUMBER: u32 = 2;
+const COMPOUND: u32 = 3;
+
+impl Value {
+    /// The empty list.
+    pub const NIL: Value = Value::tagged(TEXT, 0);
+    /// The functor of a list cell.
+    pub const CONS: Value = Value::tagged(TEXT, 1);
+    /// SQL's NULL, and an empty cell.
+    pub const NULL: Value = Value::tagged(TEXT, 2);
+    pub const ZERO: Value = Value::tagged(SMALL, 0);
+    pub const ONE: Value = Value::tagged(SMALL, 1);
+
+    /// The value of an integer that needs no table.
+    pub fn small(integer: i64) -> Option<Value> {
+        (-(1 << 29)..1 << 29).contains(&integer).then_some(Value((integer as u32) << 2 | SMALL))
+    }
+
+    pub fn as_small(self) -> Option<i64> {
+        (self.kind() == SMALL).then_some(i64::from(self.0 as i32 >> 2))
+    }
+
+    const fn tagged(kind: u32, index: usize) -> Value {
+        Value((index as u32) << 2 | kind)
+    }
+
+    fn kind(self) -> u32 {
+        self.0 & 3
+    }
+
+    fn index(self) -> usize {
+        self.0 as usize >> 2
+    }
+}
+
+/// What a [`Value`] stands for.
+#[derive(Debug, PartialEq)]
+pub enum Constant<'a> {
+    Number(Rational),
+    Text(&'a str),
+    Compound(Value, &'a [Value]),
+}
+
+/// The table of constants.
+///
+/// A query may name constants that the model does not. It interns them in a [`Symbols::layer`] of
+/// its own, so the model's table is shared and never changes.
+#[derive(Debug, Default)]
+pub struct Symbols {
+    base: Option<Arc<Symbols>>,
+    /// How many constants of each kind the layers below hold.
+    below: [usize; 4],
+    hasher: DefaultHashBuilder,
+    letters: String,
+    text_ends: Vec<u32>,
+    /// Each entry keeps its hash, so that growing the table reads no text.
+    text_ids: HashTable<(u32, Value)>,
+    numbers: Vec<Rational>,
+    number_ids: Map<Rational, Value>,
+    compounds: Vec<Compound>,
+    compound_ids: HashTable<Value>,
+    built_bytes: usize,
+}
+
+#[derive(Debug)]
+struct Compound {
+    functor: Value,
+    args: Box<[Value]>,
+    depth: u32,
+}
+
+impl Symbols {
+    pub fn new() -> Self {
+        let mut symbols = Self::default();
+        for reserved in ["[]", ".", "null"] {
+            symbols.text(reserved);
+        }
+        symbols
+    }
+
+    /// An empty extension of `base`.
+    pub fn layer(base: &Arc<Symbols>) -> Self {
+        let own = [base.text_ends.len(), 0, base.numbers.len(), base.compounds.len()];
+        let below = std::array::from_fn(|kind| base.below[kind] + own[kind]);
+        Self { base: Some(base.clone()), below, hasher: base.hasher.clone(), ..Self::default() }
+    }
+
+    pub fn text(&mut self, text: &str) -> Value {
+        let hash = self.hasher.hash_one(text) as u32;
+        if let Some(known) = self.find_text(hash, text) {
+            return known;
+        }
+        let value = Value::tagged(TEXT, self.below[TEXT as usize] + self.text_ends.len());
+        self.letters.push_str(text);
+        self.text_ends.push(self.letters.len() as u32);
+        self.text_ids.insert_unique(spread(hash), (hash, value), |entry| spread(entry.0));
+        value
+    }
+
+    pub fn integer(&mut self, integer: i64) -> Value {
+        Value::small(integer).unwrap_or_else(|| self.number(&integer.into()))
+    }
+
+    pub fn number(&mut self, number: &Rational) -> Value {
+        if let Some(known) = self.find_number(number) {
+            return known;
+        }
+        let value = Value::tagged(NUMBER, self.below[NUMBER as usize] + self.numbers.len());
+        self.built_bytes += 100 + number::bits(number) / 2;
+        self.numbers.push(number.clone());
+        self.number_ids.insert(number.clone(), value);
+        value
+    }
+
+    pub fn compound(&mut self, functor: Value, args: &[Value]) -> Value {
+        let hash = self.hasher.hash_one((functor, args));
+        if let Some(known) = self.find_compound(hash, functor, args) {
+            return known;
+        }
+        let below = self.below[COMPOUND as usize];
+        let value = Value::tagged(COMPOUND, below + self.compounds.len());
+        let depth = 1 + args.iter().map(|&arg| self.depth(arg)).max().unwrap_or(0);
+        self.built_bytes += 64 + size_of_val(args);
+        self.compounds.push(Compound { functor, args: args.into(), depth });
+        self.compound_ids.insert_unique(hash, value, |known| {
+            let known = &self.compounds[known.index() - below];
+            self.hasher.hash_one((known.functor, &known.args[..]))
+        });
+        value
+    }
+
+    /// The values here of a row of `other`'s constants.
+    pub fn import_row(&mut self, other: &Symbols, row: &[Value]) -> Row {
+        let import = |&value: &Value| match other.get(value) {
+            Constant::Number(number) => self.number(&number),
+            Constant::Text(text) => self.text(text),
+            Constant::Compound(functor, args) => {
+                let (functor, args) =
+                    (self.import_row(other, &[functor])[0], deeply(|| self.import_row(other, args)));
+                self.compound(functor, &args)
+            }
+        };
+        row.iter().map(import).collect()
+    }
+
+    pub fn get(&self, value: Value) -> Constant<'_> {
+        let (layer, index) = self.locate(value);
+        match value.kind() {
+            TEXT => Constant::Text(layer.own_text(index)),
+            SMALL => Constant::Number((value.0 as i32 >> 2).into()),
+            NUMBER => Constant::Number(layer.numbers[index].clone()),
+            _ => Constant::Compound(layer.compounds[index].functor, &layer.compounds[index].args),
+        }
+    }
+
+    pub fn as_text(&self, value: Value) -> Option<&str> {
+        let (layer, index) = self.locate(value);
+        (value.kind() == TEXT).then(|| layer.own_text(index))
+    }
+
+    /// How deep `value` nests: 0 unless it is compound.
+    pub fn depth(&self, value: Value) -> u32 {
+        if value.kind() != COMPOUND {
+            return 0;
+        }
+        let (layer, index) = self.locate(value);
+        layer.compounds[index].depth
+    }
+
+    /// Roughly the memory taken by this layer's numbers and compound terms.
+    pub fn built_bytes(&self) -> usize {
+        self.built_bytes
+    }
+
+    /// All text constants, oldest first.
+    pub fn texts(&self) -> impl Iterator<Item = &str> {
+        (0..self.below[TEXT as usize] + self.text_ends.len())
+            .filter_map(|index| self.as_text(Value::tagged(TEXT, index)))
+    }
+
+    /// The canonical order: numbers, then text by code point, then compound terms.
+    pub fn compare(&self, left: Value, right: Value) -> Ordering {
+        if left == right {
+            return Ordering::Equal;
+        }
+        if let (Some(left), Some(right)) = (left.as_small(), right.as_small()) {
+            return left.cmp(&right);
+        }
+        match (self.get(left), self.get(right)) {
+            (Constant::Number(left), Constant::Number(right)) => left.cmp(&right),
+            (Constant::Text(left), Constant::Text(right)) => left.cmp(right),
+            (Constant::Compound(f, left), Constant::Compound(g, right)) => {
+                let shape = left.len().cmp(&right.len()).then_with(|| self.compare(f, g));
+                shape.then_with(|| deeply(|| self.compare_rows(left, right)))
+            }
+            (Constant::Number(_), _) | (_, Constant::Compound(..)) => Ordering::Less,
+            _ => Ordering::Greater,
+        }
+    }
+
+    pub fn compare_rows(&self, left: &[Value], right: &[Value]) -> Ordering {
+        let differing = left.iter().zip(right).find(|(left, right)| left != right);
+        differing.map_or(left.len().cmp(&right.len()), |(&left, &right)| self.compare(left, right))
+    }
+
+    /// `value` as it is written in a program.
+    pub fn show(&self, value: Value) -> String {
+        let mut out = String::new();
+        self.write(value, &mut out);
+        out
+    }
+
+    /// An atom as it is written in a program, without spaces.
+    pub fn show_atom(&self, name: &str, args: &[Value]) -> String {
+        let mut out = quoted(name);
+        self.write_args(args, &mut out);
+        out
+    }
+
+    fn write(&self, value: Value, out: &mut String) {
+        // Shared subterms can make the text exponentially longer than the term.
+        const LONGEST_TEXT: usize = 4 << 20;
+        if out.len() > LONGEST_TEXT {
+            return out.push('…');
+        }
+        match self.get(value) {
+            Constant::Number(number) => out.push_str(&number::spell(&number)),
+            Constant::Text(text) => write_quoted(text, out),
+            Constant::Compound(Value::CONS, [_, _]) => {
+                let mut rest = value;
+                while let Constant::Compound(Value::CONS, &[item, tail]) = self.get(rest) {
+                    out.push(if rest == value { '[' } else { ',' });
+                    deeply(|| self.write(item, out));
+                    rest = tail;
+                }
+                if rest != Value::NIL {
+                    out.push('|');
+                    deeply(|| self.write(rest, out));
+                }
+                out.push(']');
+            }
+            Constant::Compound(functor, args) => match (self.as_text(functor), args) {
+                (Some(operator @ ("+" | "-" | "*" | "/")), &[left, right]) if self.depth(value) == 1 => {
+                    self.write(left, out);
+                    out.push_str(operator);
+                    self.write(right, out);
+                }
+                _ => {
+                    self.write(functor, out);
+                    deeply(|| self.write_args(args, out));
+                }
+            },
+        }
+    }
+
+    fn write_args(&self, args: &[Value], out: &mut String) {
+        for (position, &arg) in args.iter().enumerate() {
+            out.push(if position == 0 { '(' } else { ',' });
+            self.write(arg, out);
+        }
+        if !args.is_empty() {
+            out.push(')');
+        }
+    }
+
+    #[inline]
+    fn locate(&self, value: Value) -> (&Symbols, usize) {
+        let mut layer = self;
+        while let Some(base) =
+            layer.base.as_deref().filter(|_| value.index() < layer.below[value.kind() as usize])
+        {
+            layer = base;
+        }
+        (layer, value.index() - layer.below[value.kind() as usize])
+    }
+
+    #[inline]
+    fn own_text(&self, index: usize) -> &str {
+        let start = index.checked_sub(1).map_or(0, |previous| self.text_ends[previous]);
+        &self.letters[start as usize..self.text_ends[index] as usize]
+    }
+
+    fn find_text(&self, hash: u32, text: &str) -> Option<Value> {
+        let matches = |&(known, value): &(u32, Value)| {
+            known == hash && self.own_text(value.index() - self.below[0]) == text
+        };
+        let own = self.text_ids.find(spread(hash), matches).map(|entry| entry.1);
+        own.or_else(|| self.base.as_ref()?.find_text(hash, text))
+    }
+
+    fn find_number(&self, number: &Rational) -> Option<Value> {
+        let own = number::to_integer(number)
+            .and_then(Value::small)
+            .or_else(|| self.number_ids.get(number).copied());
+        own.or_else(|| self.base.as_ref()?.find_number(number))
+    }
+
+    fn find_compound(&self, hash: u64, functor: Value, args: &[Value]) -> Option<Value> {
+        let own = self.compound_ids.find(hash, |&known| self.get(known) == Constant::Compound(functor, args));
+        own.copied().or_else(|| self.base.as_ref()?.find_compound(hash, functor, args))
+    }
+}
+
+/// hashbrown reads both ends of a hash.
+fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+/// A name as it is written in a program: bare if it can be, and otherwise in quotes.
+pub fn quoted(text: &str) -> String {
+    let mut out = String::new();
+    write_quoted(text, &mut out);
+    out
+}
+
+fn write_quoted(text: &str, out: &mut String) {
+    let is_word = text.starts_with(char::is_lowercase)
+        && text.chars().all(|c| c.is_alphabetic() || c.is_ascii_digit() || c == '_');
+    if is_word || text == "[]" {
+        return out.push_str(text);
+    }
+    out.push('\'');
+    for c in text.chars() {
+        match c {
+            '\'' | '\\' => out.extend(['\\', c]),
+            '\n' => out.push_str("\\n"),
+            '\t' => out.push_str("\\t"),
+            _ if is_unprintable(c) => drop(write!(out, "\\x{:x}\\", c as u32)),
+            _ => out.push(c),
+        }
+    }
+    out.push('\'');
+}

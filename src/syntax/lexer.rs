@@ -1,0 +1,138 @@
+//! Decides which words are keywords. Almost none is reserved, so that depends on where it stands.
+
+use logos::Logos;
+
+use super::token::Token;
+
+/// What the current statement is, as far as keywords go.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Context {
+    Clause,
+    /// A command outside its formula.
+    Command,
+    /// The formula of a `SECRET`, which runs up to `FOR`.
+    SecretFormula,
+    Formula,
+}
+
+/// Yields `(start, token, end)`, comments included.
+pub struct Lexer<'s> {
+    raw: logos::Lexer<'s, Token<'s>>,
+    context: Context,
+    previous: Token<'s>,
+    /// Open brackets since the start of an argument list, where words are plain again.
+    arguments: u32,
+}
+
+impl<'s> Lexer<'s> {
+    pub fn new(text: &'s str, context: Context) -> Self {
+        Self { raw: Token::lexer(text), context, previous: Token::Stop, arguments: 0 }
+    }
+
+    fn peek(&self) -> Option<Token<'s>> {
+        self.raw.clone().find(|token| *token != Ok(Token::Comment))?.ok()
+    }
+
+    fn follows_operand(&self) -> bool {
+        use Token::*;
+        matches!(self.previous, Name(_) | Variable(_) | Quoted(_) | Number(_) | Close | CloseList)
+    }
+
+    fn precedes_operand(&self) -> bool {
+        use Token::*;
+        matches!(self.peek(), Some(Name(_) | Variable(_) | Quoted(_) | Number(_) | Open | Not))
+    }
+
+    fn starts_statement(&self) -> bool {
+        self.context == Context::Clause
+            && matches!(self.previous, Token::Stop | Token::OpenBlock | Token::CloseBlock)
+    }
+
+    fn upper_case_word(&mut self, word: &'s str) -> Option<Token<'s>> {
+        if self.starts_statement() && self.peek() != Some(Token::Weight) {
+            let (token, context) = match word {
+                "TABLE" => (Token::Table, Context::Command),
+                "DATABASE" => (Token::Database, Context::Command),
+                "BELIEF" => (Token::Belief, Context::Command),
+                "SECRET" => (Token::Secret, Context::SecretFormula),
+                "CONSTRAINT" => (Token::Constraint, Context::Formula),
+                _ => return None,
+            };
+            self.context = context;
+            return Some(token);
+        }
+        if self.arguments > 0 || !matches!(self.context, Context::Command | Context::SecretFormula) {
+            return None;
+        }
+        let token = match word {
+            "FOR" => Token::For,
+            "THRESHOLD" => Token::Threshold,
+            _ if self.context == Context::SecretFormula => return None,
+            "PUBLIC" => Token::Public,
+            "USERS" => Token::Users,
+            "ALL" => Token::All,
+            "IN" => Token::In,
+            "NOT" => Token::NotIn,
+            _ => return None,
+        };
+        self.context = Context::Command;
+        Some(token)
+    }
+
+    fn lower_case_word(&self, word: &'s str) -> Option<Token<'s>> {
+        let in_formula =
+            self.arguments == 0 && matches!(self.context, Context::Formula | Context::SecretFormula);
+        let in_term = self.context == Context::Clause || self.arguments > 0;
+        let quantifies = || in_formula && matches!(self.peek(), Some(Token::Variable(_)) | None);
+        Some(match (word, self.follows_operand()) {
+            ("and", true) if in_formula => Token::And,
+            ("or", true) if in_formula => Token::Or,
+            ("implies", true) if in_formula => Token::Implies,
+            ("iff", true) if in_formula => Token::Iff,
+            ("given", true) if in_formula => Token::Given,
+            ("exists", false) if quantifies() => Token::Exists,
+            ("forall", false) if quantifies() => Token::Forall,
+            ("not", false) if in_formula || (in_term && self.precedes_operand()) => Token::Not,
+            ("is", true) if in_term => Token::Comparison(word),
+            ("xor", true) if in_term => Token::Additive(word),
+            ("mod" | "rem" | "div", true) if in_term => Token::Multiplicative(word),
+            _ => return None,
+        })
+    }
+
+    /// `a(1).5::b.` holds a full stop, where `.5::b.` holds a number.
+    fn split_full_stop(&mut self) -> Token<'s> {
+        let after = self.raw.span().start + 1;
+        self.raw = Token::lexer(self.raw.source());
+        self.raw.bump(after);
+        Token::Stop
+    }
+}
+
+impl<'s> Iterator for Lexer<'s> {
+    type Item = (usize, Token<'s>, usize);
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let raw = self.raw.next()?.unwrap_or_else(|()| Token::Invalid(self.raw.slice()));
+        let start = self.raw.span().start;
+        let token = match raw {
+            Token::Comment => return Some((start, raw, self.raw.span().end)),
+            Token::Variable(word) => self.upper_case_word(word).unwrap_or(raw),
+            Token::Name(word) => self.lower_case_word(word).unwrap_or(raw),
+            Token::Number(digits) if digits.starts_with('.') && self.follows_operand() => {
+                self.split_full_stop()
+            }
+            _ => raw,
+        };
+        match token {
+            Token::Open if self.arguments > 0 || self.follows_operand() => self.arguments += 1,
+            Token::OpenList => self.arguments += 1,
+            Token::Close | Token::CloseList => self.arguments = self.arguments.saturating_sub(1),
+            Token::Stop => (self.context, self.arguments) = (Context::Clause, 0),
+            Token::OpenBlock if self.previous != Token::In => self.context = Context::Clause,
+            _ => {}
+        }
+        self.previous = token;
+        Some((start, token, self.raw.span().end))
+    }
+}
