@@ -1,0 +1,78 @@
+//! Runs a built-in literal whose inputs are bound.
+
+use std::ops::RangeInclusive;
+
+use crate::base::relation::Columns;
+use crate::base::{Constant, Rational, Symbols, Value, number};
+use crate::program::builtin::{Type, Undefined, evaluate, integer};
+use crate::program::{Bindings, Builtin, Pattern};
+
+pub enum Outcome {
+    Holds(bool),
+    /// `between/3` offers each of these to its last argument.
+    Range(RangeInclusive<i64>),
+}
+
+pub fn run(
+    builtin: Builtin,
+    args: &[Pattern],
+    known: Columns,
+    bindings: &mut Bindings,
+    symbols: &mut Symbols,
+) -> Result<Outcome, Undefined> {
+    let number = |column: usize| evaluate(&args[column], bindings, symbols);
+    let whole = |column: usize| number(column).and_then(integer).map(Rational::from);
+    let holds = |holds: bool| Ok(Outcome::Holds(holds));
+    let (column, result) = match builtin {
+        Builtin::Numeric(comparison) => return holds(comparison.holds(number(0)?.cmp(&number(1)?))),
+        Builtin::Canonical(comparison) => {
+            let sides = bindings.build_row(args, symbols);
+            return holds(comparison.holds(symbols.compare(sides[0], sides[1])));
+        }
+        Builtin::Type(kind) => return holds(has_type(bindings.build(&args[0], symbols), kind, symbols)),
+        Builtin::Unify => {
+            let (from, to) = if known.contains(0) { (0, 1) } else { (1, 0) };
+            let value = bindings.build(&args[from], symbols);
+            return holds(bindings.unify(&args[to], value, symbols));
+        }
+        Builtin::Between if known.contains(2) => {
+            let candidate = number(2)?;
+            return holds(candidate.is_int() && (whole(0)?..=whole(1)?).contains(&candidate));
+        }
+        Builtin::Between => {
+            let end = |column| number::to_integer(&whole(column)?).ok_or(Undefined::TooLarge);
+            return Ok(Outcome::Range(end(0)?..=end(1)?));
+        }
+        Builtin::Is => (0, number(1)?),
+        Builtin::Successor if known.contains(0) => (1, whole(0)? + Rational::ONE),
+        Builtin::Successor => (0, whole(1)? - Rational::ONE),
+        Builtin::Plus if !known.contains(0) => (0, number(2)? - number(1)?),
+        Builtin::Plus if !known.contains(1) => (1, number(2)? - number(0)?),
+        Builtin::Plus => (2, number(0)? + number(1)?),
+        Builtin::Length => match length(bindings.build(&args[0], symbols), symbols) {
+            Some(length) => (1, length.into()),
+            None => return holds(false),
+        },
+    };
+    let value = symbols.number(&result);
+    holds(bindings.unify(&args[column], value, symbols))
+}
+
+fn has_type(value: Value, kind: Type, symbols: &Symbols) -> bool {
+    match (kind, symbols.get(value)) {
+        (Type::List, _) => length(value, symbols).is_some(),
+        (Type::Integer, Constant::Number(number)) => number.is_int(),
+        (Type::Atom | Type::Atomic, Constant::Text(_)) => true,
+        (Type::Number | Type::Atomic, Constant::Number(_)) => true,
+        (Type::Compound, Constant::Compound(..)) => true,
+        _ => false,
+    }
+}
+
+fn length(mut list: Value, symbols: &Symbols) -> Option<usize> {
+    let mut length = 0;
+    while let Constant::Compound(Value::CONS, &[_, tail]) = symbols.get(list) {
+        (list, length) = (tail, length + 1);
+    }
+    (list == Value::NIL).then_some(length)
+}

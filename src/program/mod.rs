@@ -1,0 +1,293 @@
+//! A model with its names resolved and its sugar removed: conjunctive clauses, goals and a policy.
+
+mod body;
+pub mod builtin;
+mod clauses;
+mod commands;
+pub mod formula;
+mod pattern;
+mod resolve;
+pub mod safe_range;
+mod show;
+pub mod stdlib;
+mod undefined;
+
+use std::collections::BTreeSet;
+
+use smallvec::SmallVec;
+
+use crate::base::index::{IdVec, id};
+use crate::base::{Map, Rational, Sources, Span, Symbols, Value, value};
+pub use builtin::Builtin;
+pub use clauses::fit_to_one;
+pub use commands::{resolve_secret, user_name};
+pub use formula::OpenFormula;
+pub use pattern::{Bindings, Pattern, Variable, VariableId, constant};
+pub use resolve::{Files, resolve};
+
+id!(PredicateId);
+id!(ClauseId);
+id!(BeliefId);
+
+impl BeliefId {
+    /// The top-level clauses alone.
+    pub const DEFAULT: BeliefId = BeliefId(0);
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    pub sources: Sources,
+    pub predicates: Predicates,
+    pub clauses: IdVec<ClauseId, Clause>,
+    pub goals: Vec<Goal>,
+    pub database: Option<Database>,
+    pub constraints: Vec<OpenFormula>,
+    pub secrets: Vec<Secret>,
+    pub beliefs: IdVec<BeliefId, Belief>,
+    /// The user whom the policy names first.
+    pub first_user: Option<String>,
+}
+
+impl Program {
+    /// The predicates that users may ask about. Without a `TABLE` command, that is all of them.
+    pub fn tables(&self) -> impl Iterator<Item = PredicateId> {
+        self.predicates.list.ids().filter(|&id| self.is_table(id))
+    }
+
+    pub fn is_table(&self, id: PredicateId) -> bool {
+        let predicate = &self.predicates[id];
+        predicate.table.is_some() || (!self.predicates.has_tables && !predicate.auxiliary)
+    }
+
+    /// The alternative beliefs of a user, whose name is in the form that [`user_name`] gives.
+    pub fn beliefs_of(&self, user: &str) -> Vec<BeliefId> {
+        let blocks: Vec<_> =
+            self.beliefs.ids().skip(1).filter(|&id| self.beliefs[id].users.contains(user)).collect();
+        if blocks.is_empty() { vec![BeliefId::DEFAULT] } else { blocks }
+    }
+
+    /// The beliefs that someone holds. Blocks that cover everyone leave the default to nobody.
+    pub fn held_beliefs(&self) -> Vec<BeliefId> {
+        let open_block = self.beliefs.iter().skip(1).find(|belief| belief.users.except);
+        let default_is_held = open_block.is_none_or(|block| {
+            block.users.names.iter().any(|user| self.beliefs_of(user) == [BeliefId::DEFAULT])
+        });
+        self.beliefs.ids().skip(usize::from(!default_is_held)).collect()
+    }
+
+    /// The source text under `span`.
+    pub fn text(&self, span: Span) -> &str {
+        self.sources.get(span.file.0 as usize).map_or("", |file| &file.text[span.range()])
+    }
+
+    /// `file:line`.
+    pub fn place(&self, span: Span) -> String {
+        let file = &self.sources[span.file];
+        format!("{}:{}", file.name, file.position(span.start).0)
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Predicates {
+    pub list: IdVec<PredicateId, Predicate>,
+    by_name: Map<String, SmallVec<[PredicateId; 1]>>,
+    pub has_tables: bool,
+}
+
+impl Predicates {
+    pub fn find(&self, name: &str, arity: usize) -> Option<PredicateId> {
+        self.named(name).iter().copied().find(|&id| self[id].arity == arity)
+    }
+
+    /// The predicates of this name, at any arity.
+    pub fn named(&self, name: &str) -> &[PredicateId] {
+        self.by_name.get(name).map_or(&[], |ids| ids)
+    }
+
+    fn intern(&mut self, name: &str, arity: usize, span: Span) -> PredicateId {
+        self.find(name, arity).unwrap_or_else(|| {
+            let id =
+                self.list.push(Predicate { name: name.into(), arity, span, table: None, auxiliary: false });
+            self.by_name.entry_ref(name).or_default().push(id);
+            id
+        })
+    }
+
+    /// A predicate that the user cannot name.
+    fn auxiliary(&mut self, purpose: &str, arity: usize, span: Span) -> PredicateId {
+        let name = format!("{purpose}_{}", self.list.len()).into();
+        self.list.push(Predicate { name, arity, span, table: None, auxiliary: true })
+    }
+}
+
+impl std::ops::Index<PredicateId> for Predicates {
+    type Output = Predicate;
+    fn index(&self, id: PredicateId) -> &Predicate {
+        &self.list[id]
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Predicate {
+    pub name: Box<str>,
+    pub arity: usize,
+    /// Where it is first mentioned.
+    pub span: Span,
+    pub table: Option<Table>,
+    /// It stands for a piece of a clause, such as a negated conjunction; `span` is that piece.
+    pub auxiliary: bool,
+}
+
+impl Predicate {
+    pub fn is_public(&self) -> bool {
+        self.table.as_ref().is_some_and(|table| table.public)
+    }
+
+    /// `name/arity`.
+    pub fn signature(&self) -> String {
+        format!("{}/{}", value::quoted(&self.name), self.arity)
+    }
+
+    pub fn show(&self, args: &[Value], symbols: &Symbols) -> String {
+        symbols.show_atom(&self.name, args)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Table {
+    pub span: Span,
+    pub columns: Vec<String>,
+    pub public: bool,
+}
+
+/// A fact, rule or annotated disjunction whose body is a plain conjunction.
+///
+/// A probabilistic clause tosses one coin for each grounding of its variables.
+#[derive(Clone, Debug)]
+pub struct Clause {
+    pub span: Span,
+    /// The block that holds it. Top-level clauses belong to every belief.
+    pub belief: BeliefId,
+    pub heads: SmallVec<[Head; 1]>,
+    pub body: Box<[Literal]>,
+    /// May include variables that only another branch of the written clause uses.
+    pub variables: IdVec<VariableId, Variable>,
+}
+
+impl Clause {
+    pub fn belongs_to(&self, belief: BeliefId) -> bool {
+        self.belief == BeliefId::DEFAULT || self.belief == belief
+    }
+
+    pub fn is_probabilistic(&self) -> bool {
+        self.heads[0].probability.is_some()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Head {
+    pub atom: Atom,
+    /// A constant is a number, already checked and rescaled. Anything else is computed.
+    pub probability: Option<Pattern>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Atom {
+    pub span: Span,
+    pub predicate: PredicateId,
+    pub args: Box<[Pattern]>,
+}
+
+/// A body literal. Each variable of a negative one also occurs in the head or a positive one.
+#[derive(Clone, Debug)]
+pub struct Literal {
+    pub span: Span,
+    pub positive: bool,
+    pub callee: Callee,
+    pub args: Box<[Pattern]>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Callee {
+    Predicate(PredicateId),
+    Builtin(Builtin),
+}
+
+impl Literal {
+    fn calling(atom: Atom, positive: bool) -> Self {
+        Self { span: atom.span, positive, callee: Callee::Predicate(atom.predicate), args: atom.args }
+    }
+
+    pub fn predicate(&self) -> Option<PredicateId> {
+        match self.callee {
+            Callee::Predicate(predicate) => Some(predicate),
+            Callee::Builtin(_) => None,
+        }
+    }
+
+    pub fn variables(&self) -> Vec<VariableId> {
+        Pattern::variables(&self.args)
+    }
+}
+
+/// A `query/1` or an `evidence/1,2`.
+#[derive(Clone, Debug)]
+pub struct Goal {
+    pub span: Span,
+    pub belief: BeliefId,
+    pub atom: Atom,
+    pub positive: bool,
+    /// The observed value, for evidence.
+    pub observed: Option<Pattern>,
+    /// Stands for the body, and binds some of the variables.
+    pub condition: Option<Atom>,
+    pub variables: usize,
+}
+
+#[derive(Clone, Debug)]
+pub enum Database {
+    At {
+        span: Span,
+        location: String,
+    },
+    /// Rows are read with the database, so that no private constant is interned with the belief.
+    Inline {
+        span: Span,
+    },
+}
+
+impl Database {
+    pub fn span(&self) -> Span {
+        let (Database::At { span, .. } | Database::Inline { span }) = self;
+        *span
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Secret {
+    pub span: Span,
+    pub formula: OpenFormula,
+    pub users: Users,
+    pub threshold: Rational,
+}
+
+#[derive(Clone, Debug)]
+pub struct Belief {
+    pub name: String,
+    /// The `BELIEF` command, for all but the default.
+    pub span: Option<Span>,
+    pub users: Users,
+}
+
+/// The users named, or with `except` everyone else.
+#[derive(Clone, Debug, Default)]
+pub struct Users {
+    pub except: bool,
+    pub names: BTreeSet<String>,
+}
+
+impl Users {
+    pub fn contains(&self, user: &str) -> bool {
+        self.names.contains(user) != self.except
+    }
+}

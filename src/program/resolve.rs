@@ -1,0 +1,191 @@
+//! Reads a model's files, following its includes, into one [`Program`].
+
+use std::collections::VecDeque;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::{Belief, BeliefId, PredicateId, Program, Users, stdlib, undefined};
+use crate::base::diagnostic::{closest, listed};
+use crate::base::{Code, Diagnostic, Fallible, Map, Set, SourceFile, Span, Symbols};
+use crate::syntax::ast::{Statement, StatementKind, Term, TermKind};
+use crate::syntax::parse_file;
+
+/// Where included files come from: the disk, or an editor's buffers.
+pub trait Files {
+    /// A name that is the same for every path to one file, if the file exists.
+    fn identify(&self, path: &Path) -> Option<PathBuf>;
+    fn read(&self, path: &Path) -> Fallible<Arc<SourceFile>>;
+}
+
+/// Resolves `root` and all that it includes. The program is only usable if there is no error.
+pub fn resolve(
+    root: Arc<SourceFile>,
+    files: &dyn Files,
+    symbols: &mut Symbols,
+) -> (Program, Vec<Diagnostic>) {
+    let mut resolver = Resolver::new(files, symbols);
+    let everyone = Users { except: true, ..Users::default() };
+    resolver.program.beliefs.push(Belief { name: "default".into(), span: None, users: everyone });
+    let identity = files.identify(Path::new(&root.name)).unwrap_or_else(|| root.name.clone().into());
+    resolver.includes.push_back(Include { identity, source: root, belief: BeliefId::DEFAULT });
+
+    let mut included = Set::new();
+    while let Some(Include { identity, source, belief }) =
+        resolver.includes.pop_front().or_else(|| resolver.block_includes.pop_front())
+    {
+        if !included.contains(&(identity.clone(), BeliefId::DEFAULT)) && included.insert((identity, belief)) {
+            resolver.file(source, belief);
+        }
+    }
+    resolver.finish()
+}
+
+struct Include {
+    identity: PathBuf,
+    source: Arc<SourceFile>,
+    belief: BeliefId,
+}
+
+pub(super) struct Resolver<'a> {
+    files: &'a dyn Files,
+    pub symbols: &'a mut Symbols,
+    pub program: Program,
+    pub diagnostics: Vec<Diagnostic>,
+    includes: VecDeque<Include>,
+    /// These wait for the top level, which makes a block's include of the same file redundant.
+    block_includes: VecDeque<Include>,
+    unknown_fails: bool,
+    /// For each predicate with a negated head, the predicate that collects those heads.
+    pub inhibitors: Map<PredicateId, PredicateId>,
+    /// A term such as `1/2`, and one such as `X/Y`, that are data and not arithmetic.
+    pub fraction: Option<Span>,
+    pub slash_pattern: Option<Span>,
+}
+
+impl<'a> Resolver<'a> {
+    fn new(files: &'a dyn Files, symbols: &'a mut Symbols) -> Self {
+        Self {
+            files,
+            symbols,
+            program: Program::default(),
+            diagnostics: Vec::new(),
+            includes: VecDeque::new(),
+            block_includes: VecDeque::new(),
+            unknown_fails: false,
+            inhibitors: Map::new(),
+            fraction: None,
+            slash_pattern: None,
+        }
+    }
+
+    fn file(&mut self, source: Arc<SourceFile>, belief: BeliefId) {
+        let (statements, errors) = parse_file(self.program.sources.push(source.clone()), &source.text);
+        self.diagnostics.extend(errors);
+        self.statements(statements, belief);
+    }
+
+    pub(super) fn statements(&mut self, statements: Vec<Statement>, belief: BeliefId) {
+        for Statement { span, kind } in statements {
+            let outcome = match kind {
+                StatementKind::Clause { head, body } => self.clause(span, &head, body.as_ref(), belief),
+                StatementKind::Directive(goal) => self.directive(&goal, belief),
+                command if belief == BeliefId::DEFAULT => self.command(span, command),
+                _ => Err(Diagnostic::error(
+                    Code::InvalidCommand,
+                    "a file that a BELIEF block includes can only hold clauses",
+                )
+                .label(span, "this is a command")
+                .help("Move it to the top level of the model.")),
+            };
+            self.diagnostics.extend(outcome.err());
+        }
+    }
+
+    fn directive(&mut self, goal: &Term, belief: BeliefId) -> Fallible<()> {
+        match &goal.kind {
+            TermKind::And(goals) => return goals.iter().try_for_each(|goal| self.directive(goal, belief)),
+            TermKind::List(files, None) => {
+                return files.iter().try_for_each(|file| self.include(file, belief));
+            }
+            _ => {}
+        }
+        match goal.as_apply() {
+            Some(("consult" | "use_module" | "ensure_loaded", [file]) | ("use_module", [file, _])) => {
+                self.include(file, belief)
+            }
+            Some(("unknown", [mode])) if matches!(mode.as_apply(), Some(("fail" | "error", []))) => {
+                self.unknown_fails = matches!(mode.as_apply(), Some(("fail", _)));
+                Ok(())
+            }
+            other => Err(Diagnostic::error(
+                Code::Unsupported,
+                format!("the directive `{}` is not supported", other.map_or("?", |goal| goal.0)),
+            )
+            .label(goal.span, "here")
+            .help("The directives are `consult('FILE')`, `use_module(library(NAME))` and `unknown(fail)`.")),
+        }
+    }
+
+    fn include(&mut self, file: &Term, belief: BeliefId) -> Fallible<()> {
+        let (identity, source) = match file.as_apply() {
+            Some(("library", [module])) => library(module)?,
+            Some((name, [])) => self.local_file(name, file.span)?,
+            _ => {
+                return Err(Diagnostic::error(Code::InvalidClause, "this is not the name of a file")
+                    .label(file.span, "I expected a name")
+                    .help("Put the path in quotes, as in `:- consult('rules/family.atk').`"));
+            }
+        };
+        let queue = if belief == BeliefId::DEFAULT { &mut self.includes } else { &mut self.block_includes };
+        queue.push_back(Include { identity, source, belief });
+        Ok(())
+    }
+
+    fn local_file(&self, name: &str, span: Span) -> Fallible<(PathBuf, Arc<SourceFile>)> {
+        if name.ends_with(".py") {
+            return Err(Diagnostic::error(Code::Unsupported, "Python modules are not supported")
+                .label(span, "this is a Python module")
+                .help("Run it beforehand, and supply what it computes as facts or as a PUBLIC table."));
+        }
+        let folder = Path::new(&self.program.sources[span.file].name).parent().unwrap_or(Path::new(""));
+        let mut candidates =
+            ["", ".atk", ".pl"].into_iter().map(|extension| folder.join(format!("{name}{extension}")));
+        let Some((identity, path)) = candidates.find_map(|path| Some((self.files.identify(&path)?, path)))
+        else {
+            return Err(Diagnostic::error(
+                Code::File,
+                format!("I cannot find `{}`", folder.join(name).display()),
+            )
+            .label(span, "it is included here")
+            .help("The path is relative to the including file. I also tried it with `.atk` and `.pl`."));
+        };
+        Ok((identity, self.files.read(&path).map_err(|error| error.label(span, "it is included here"))?))
+    }
+
+    fn finish(mut self) -> (Program, Vec<Diagnostic>) {
+        self.check_public_tables();
+        self.check_slashes();
+        // A clause that did not resolve may have been the definition.
+        let is_whole = !self.diagnostics.iter().any(Diagnostic::is_error);
+        self.apply_inhibitors();
+        let Self { mut program, mut diagnostics, unknown_fails, .. } = self;
+        let undefined = undefined::resolve(&mut program, unknown_fails);
+        diagnostics.extend(undefined.into_iter().filter(|found| is_whole || undefined::is_certain(found)));
+        (program, diagnostics)
+    }
+}
+
+fn library(module: &Term) -> Fallible<(PathBuf, Arc<SourceFile>)> {
+    let name = module.as_apply().map_or("?", |(name, _)| name);
+    if let Some(source) = stdlib::module(name) {
+        return Ok((source.name.clone().into(), source));
+    }
+    let error = Diagnostic::error(Code::UnknownModule, format!("the library has no module `{name}`"))
+        .label(module.span, "here");
+    Err(match closest(name, stdlib::names()) {
+        Some(known) => error.help(format!("Did you mean `{known}`?")).fix(module.span, known),
+        None => {
+            error.help(format!("It has {}.", listed(stdlib::names().map(|name| format!("`{name}`")), "and")))
+        }
+    })
+}
