@@ -1,0 +1,375 @@
+//! The shape of a junction tree, without its numbers.
+//!
+//! There is one clique for each variable: the variable and its *separator*, the neighbours that it
+//! had when it was eliminated. A clique's table has a row for each state of the separator and a
+//! column for each state of the variable. A clique comes before its parent.
+
+use smallvec::SmallVec;
+
+use super::order::{self, Aim, Graph};
+use super::{Failure, Inferred, Part};
+use crate::base::Map;
+use crate::base::index::{Id, IdVec, Lists, NONE, id};
+use crate::network::{Literal, Network, NodeId, TableId};
+
+id!(CliqueId);
+id!(ProjectionId);
+
+#[derive(Clone, Copy, Debug)]
+pub struct Clique {
+    parent: u32,
+    pub states: u32,
+    pub rows: u32,
+    /// Where its table starts among all tables, and its rows among all rows.
+    table_at: u32,
+    rows_at: u32,
+    /// From its parent's entries to its own rows.
+    pub projection: ProjectionId,
+}
+
+impl Clique {
+    #[inline]
+    pub fn parent(&self) -> Option<CliqueId> {
+        (self.parent != NONE).then_some(CliqueId(self.parent))
+    }
+
+    #[inline]
+    pub fn entries(&self) -> usize {
+        (self.rows * self.states) as usize
+    }
+
+    #[inline]
+    pub fn table(&self) -> std::ops::Range<usize> {
+        self.table_at as usize..self.table_at as usize + self.entries()
+    }
+
+    #[inline]
+    pub fn row_range(&self) -> std::ops::Range<usize> {
+        self.rows_at as usize..(self.rows_at + self.rows) as usize
+    }
+}
+
+/// Maps each entry of a clique to an entry of a table over some of its variables.
+///
+/// Entry `i` maps to `outer[i / inner.len()] + inner[i % inner.len()]`. So the maps stay small for
+/// huge cliques, and for small ones they are a single flat loop.
+#[derive(Debug)]
+pub struct Projection {
+    outer: Box<[u32]>,
+    inner: Box<[u32]>,
+}
+
+impl Projection {
+    /// `axes` gives the states of each variable, and its stride in the smaller table.
+    fn new(axes: &[[u32; 2]]) -> Self {
+        const INNER_ENTRIES: u64 = 1024;
+        let offsets = |axes: &[[u32; 2]]| {
+            let widen = |all: Vec<u32>, &[states, stride]: &[u32; 2]| {
+                all.iter().flat_map(|at| (0..states).map(move |state| at + state * stride)).collect()
+            };
+            axes.iter().fold(vec![0], widen).into()
+        };
+        let fits = |&split: &usize| {
+            axes[split..].iter().map(|axis| u64::from(axis[0])).product::<u64>() <= INNER_ENTRIES
+        };
+        let (outer, inner) =
+            axes.split_at((0..axes.len()).find(fits).unwrap_or(axes.len().saturating_sub(1)));
+        Self { outer: offsets(outer), inner: offsets(inner) }
+    }
+
+    /// Calls `visit` with each of a clique's `entries` and the position that it maps to.
+    #[inline(always)]
+    pub fn zip<T>(&self, entries: impl IntoIterator<Item = T>, mut visit: impl FnMut(T, usize)) {
+        let mut entries = entries.into_iter();
+        for &base in &self.outer {
+            for (&offset, entry) in self.inner.iter().zip(entries.by_ref()) {
+                visit(entry, (base + offset) as usize);
+            }
+        }
+    }
+}
+
+/// A node's table, as it is multiplied into a clique.
+pub struct Factor {
+    pub clique: CliqueId,
+    pub table: TableId,
+    /// Where the pinned variables put the first entry.
+    pub offset: u32,
+    pub projection: ProjectionId,
+}
+
+/// What became of a node.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Slot {
+    Absent,
+    Pinned(u32),
+    Free(CliqueId),
+}
+
+#[derive(Debug)]
+enum Slots {
+    Dense(Vec<u32>),
+    Sparse(Map<NodeId, u32>),
+}
+
+const PINNED: u32 = 1 << 31;
+
+impl Slots {
+    #[inline]
+    fn get(&self, node: NodeId) -> Slot {
+        let bits = match self {
+            Slots::Dense(slots) => slots.get(node.index()),
+            Slots::Sparse(slots) => slots.get(&node),
+        };
+        match bits.copied().unwrap_or(NONE) {
+            NONE => Slot::Absent,
+            bits if bits & PINNED != 0 => Slot::Pinned(bits ^ PINNED),
+            bits => Slot::Free(CliqueId(bits)),
+        }
+    }
+
+    fn set(&mut self, node: NodeId, bits: u32) {
+        match self {
+            Slots::Dense(slots) => slots[node.index()] = bits,
+            Slots::Sparse(slots) => _ = slots.insert(node, bits),
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Layout {
+    pub cliques: IdVec<CliqueId, Clique>,
+    pub projections: IdVec<ProjectionId, Projection>,
+    slots: Slots,
+    pub entries: usize,
+    pub rows: usize,
+    /// The most variables in a separator.
+    pub width: usize,
+    /// The most entries in a table.
+    pub largest: usize,
+}
+
+/// A layout, and what to fill it with.
+pub struct Plan {
+    pub layout: Layout,
+    /// The node of each clique.
+    pub nodes: IdVec<CliqueId, NodeId>,
+    pub factors: Vec<Factor>,
+    /// Evidence that rules out states without pinning one.
+    pub exclusions: Vec<(CliqueId, Literal)>,
+    /// The components that were too wide, each with the width that it reached.
+    pub left_out: Vec<(Part, usize)>,
+}
+
+impl Layout {
+    #[inline]
+    pub fn slot(&self, node: NodeId) -> Slot {
+        self.slots.get(node)
+    }
+}
+
+impl Plan {
+    pub fn new(network: &Network, part: &Part, aim: Aim) -> Inferred<Plan> {
+        let is_dense = (part.nodes.len() + part.evidence.len()) * 16 >= network.len();
+        let mut slots =
+            if is_dense { Slots::Dense(vec![NONE; network.len()]) } else { Slots::Sparse(Map::new()) };
+        for &literal in &part.evidence {
+            network.pinned_state(literal).inspect(|state| slots.set(literal.node, state | PINNED));
+        }
+        let is_denied = |literal: &&Literal| matches!(slots.get(literal.node), Slot::Pinned(state) if !literal.holds_in(state));
+        if let Some(denied) = part.evidence.iter().find(is_denied) {
+            return Err(Failure::Impossible(denied.node));
+        }
+        // Until the order is known, a free slot holds the number of its variable.
+        let free: Vec<NodeId> =
+            part.nodes.iter().copied().filter(|&node| slots.get(node) == Slot::Absent).collect();
+        (0..).zip(&free).for_each(|(variable, &node)| slots.set(node, variable));
+
+        let order = order::order(moral_graph(network, part, &free, &slots)?, aim);
+        if !order.stuck.is_empty() {
+            let (narrow, left_out) =
+                set_aside(network, part, &moral_graph(network, part, &free, &slots)?, &slots, &order.stuck);
+            let mut plan = Plan::new(network, &narrow, aim)?;
+            plan.left_out.extend(left_out);
+            return Ok(plan);
+        }
+        let nodes: IdVec<CliqueId, NodeId> =
+            order.variables.iter().map(|&variable| free[variable as usize]).collect();
+        let mut positions = vec![0; free.len()];
+        for (clique, &variable) in (0..).zip(&order.variables) {
+            positions[variable as usize] = clique;
+            slots.set(free[variable as usize], clique);
+        }
+        let mut separators = order.separators;
+        separators.items_mut().iter_mut().for_each(|variable| *variable = positions[*variable as usize]);
+        separators.for_each_mut(|separator| separator.sort_unstable_by(|a, b| b.cmp(a)));
+
+        let states = nodes.iter().map(|&node| network.states(node)).collect();
+        let mut shaper =
+            Shaper { separators, states, projections: IdVec::default(), known: Map::new(), axes: Vec::new() };
+        let cliques = shaper.cliques();
+        let factors = part.nodes.iter().filter_map(|&node| shaper.factor(network, node, &slots)).collect();
+        let exclusions = part.evidence.iter().filter_map(|&literal| match slots.get(literal.node) {
+            Slot::Free(clique) => Some((clique, literal)),
+            _ => None,
+        });
+        let exclusions = exclusions.collect();
+        let layout = Layout {
+            entries: cliques.last().map_or(0, |last| last.table().end),
+            rows: cliques.last().map_or(0, |last| last.row_range().end),
+            width: shaper.separators.iter().map(<[u32]>::len).max().unwrap_or(0),
+            largest: cliques.iter().map(Clique::entries).max().unwrap_or(1),
+            projections: shaper.projections,
+            cliques,
+            slots,
+        };
+        Ok(Plan { layout, nodes, factors, exclusions, left_out: Vec::new() })
+    }
+}
+
+/// The free variables of a node's table.
+fn scope(network: &Network, node: NodeId, slots: &Slots) -> SmallVec<[u32; 8]> {
+    let mut scope = SmallVec::new();
+    for &member in network.parents(node).iter().chain([&node]) {
+        if let Slot::Free(variable) = slots.get(member) {
+            scope.push(variable.0);
+        }
+    }
+    scope
+}
+
+/// Links the free variables of each table. A table that has none is checked on the spot.
+fn moral_graph(network: &Network, part: &Part, free: &[NodeId], slots: &Slots) -> Inferred<Graph> {
+    let mut graph =
+        Graph { states: free.iter().map(|&node| network.states(node)).collect(), edges: Vec::new() };
+    let pinned = |node: NodeId| if let Slot::Pinned(state) = slots.get(node) { state } else { 0 };
+    for &node in &part.nodes {
+        let scope = scope(network, node, slots);
+        for (at, &variable) in scope.iter().enumerate() {
+            graph.edges.extend(scope[..at].iter().map(|&earlier| [earlier, variable]));
+        }
+        let table = network.table(node);
+        if scope.is_empty()
+            && table
+                .probability(
+                    table.configuration(network.parents(node).iter().map(|&parent| pinned(parent))),
+                    pinned(node),
+                )
+                .is_zero()
+        {
+            return Err(Failure::Impossible(node));
+        }
+    }
+    Ok(graph)
+}
+
+/// Splits `part` into what a tree can hold, and each component that holds a `stuck` variable.
+fn set_aside(
+    network: &Network,
+    part: &Part,
+    graph: &Graph,
+    slots: &Slots,
+    stuck: &[(u32, usize)],
+) -> (Part, Vec<(Part, usize)>) {
+    let labels = graph.components();
+    let (mut narrow, mut wide) = (Part::default(), Vec::new());
+    let mut wide_of = Map::new();
+    for &(variable, width) in stuck {
+        wide_of.entry(labels[variable as usize]).or_insert_with(|| {
+            wide.push((Part::default(), width));
+            wide.len() - 1
+        });
+    }
+    let owner = |variable: Option<&u32>| wide_of.get(&labels[*variable? as usize]).copied();
+    for &node in &part.nodes {
+        let Some(at) = owner(scope(network, node, slots).first()) else {
+            narrow.nodes.push(node);
+            continue;
+        };
+        wide[at].0.nodes.push(node);
+        for &member in network.parents(node).iter().chain([&node]) {
+            if let Slot::Pinned(state) = slots.get(member) {
+                wide[at].0.evidence.push(network.literal(member, state));
+            }
+        }
+    }
+    for &literal in &part.evidence {
+        match slots.get(literal.node) {
+            Slot::Free(variable) if let Some(at) = owner(Some(&variable.0)) => {
+                wide[at].0.evidence.push(literal)
+            }
+            _ => narrow.evidence.push(literal),
+        }
+    }
+    (narrow, wide)
+}
+
+/// Works out sizes and projections. A variable is named by its clique here.
+struct Shaper {
+    /// Each from the last eliminated to the first, which is the parent.
+    separators: Lists<u32>,
+    states: Vec<u32>,
+    projections: IdVec<ProjectionId, Projection>,
+    known: Map<Vec<[u32; 2]>, ProjectionId>,
+    axes: Vec<[u32; 2]>,
+}
+
+type Strides = SmallVec<[(u32, u32); 8]>;
+
+impl Shaper {
+    fn cliques(&mut self) -> IdVec<CliqueId, Clique> {
+        let (count, mut table_at, mut rows_at) = (self.states.len() as u32, 0, 0);
+        let clique = |variable: u32| {
+            let (mut strides, mut rows) = (Strides::new(), 1);
+            for &other in self.separators.get(variable).iter().rev() {
+                strides.push((other, rows));
+                rows *= self.states[other as usize];
+            }
+            let (parent, states) =
+                (strides.first().map_or(NONE, |first| first.0), self.states[variable as usize]);
+            let projection =
+                if parent == NONE { ProjectionId(NONE) } else { self.projection(parent, &strides) };
+            let clique = Clique { parent, states, rows, table_at, rows_at, projection };
+            (table_at, rows_at) = (table_at + rows * states, rows_at + rows);
+            clique
+        };
+        (0..count).map(clique).collect()
+    }
+
+    fn factor(&mut self, network: &Network, node: NodeId, slots: &Slots) -> Option<Factor> {
+        let (mut strides, mut stride, mut offset) = (Strides::new(), 1u32, 0u32);
+        let table = network.table(node);
+        for (&member, &states) in
+            [(&node, &table.states)].into_iter().chain(network.parents(node).iter().zip(&table.parents).rev())
+        {
+            match slots.get(member) {
+                Slot::Free(variable) => strides.push((variable.0, stride)),
+                Slot::Pinned(state) => offset = offset.wrapping_add(state.wrapping_mul(stride)),
+                Slot::Absent => unreachable!("a part holds or pins the parents of its nodes"),
+            }
+            stride = stride.wrapping_mul(states);
+        }
+        let clique = strides.iter().map(|&(variable, _)| variable).min()?;
+        Some(Factor {
+            clique: CliqueId(clique),
+            table: network.table_id(node),
+            offset,
+            projection: self.projection(clique, &strides),
+        })
+    }
+
+    fn projection(&mut self, clique: u32, strides: &[(u32, u32)]) -> ProjectionId {
+        let stride = |variable: u32| {
+            strides.iter().find(|(other, _)| *other == variable).map_or(0, |(_, stride)| *stride)
+        };
+        self.axes.clear();
+        for &variable in self.separators.get(clique).iter().chain([&clique]) {
+            self.axes.push([self.states[variable as usize], stride(variable)]);
+        }
+        self.known.get(&self.axes).copied().unwrap_or_else(|| {
+            let id = self.projections.push(Projection::new(&self.axes));
+            self.known.insert(self.axes.clone(), id);
+            id
+        })
+    }
+}

@@ -1,0 +1,252 @@
+//! One user's changes to a shared tree. An observation rewrites only the tables on the path from
+//! its clique to the root, and a marginal reads only those.
+
+use super::Odds;
+use super::layout::CliqueId;
+use super::tree::{Tree, normalise};
+use super::weight::{Float, any_faint};
+use crate::base::Map;
+use crate::base::index::NONE;
+use crate::network::Literal;
+
+/// A weight came too close to underflow for this kind of float.
+#[derive(Debug)]
+pub struct Faint;
+
+pub struct Overlay<W> {
+    changes: Map<CliqueId, Change>,
+    tables: Vec<W>,
+    /// Each is a slack, followed by the distribution of the separator that it was measured at.
+    certificates: Vec<f64>,
+    roundings: f64,
+    /// While something is only supposed: the changes that it replaced.
+    replaced: Vec<(CliqueId, Option<Change>)>,
+    suppositions: Vec<Mark>,
+    /// Entries read or written, for the caller's budget.
+    pub steps: u64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Change {
+    table: u32,
+    certificate: u32,
+}
+
+/// The certificate of a clique whose subtree has changed since it was issued.
+const STALE: u32 = NONE - 1;
+const UNCHANGED: Change = Change { table: NONE, certificate: NONE };
+
+struct Mark {
+    tables: usize,
+    replaced: usize,
+    roundings: f64,
+}
+
+/// What a user's overlay says of a clique's certificate.
+pub enum Certificate<'a> {
+    Shared,
+    Stale,
+    Own { slack: f64, measured_at: &'a [f64] },
+}
+
+/// The cliques from a literal up to the root. For each row of each, the chances that the literal is
+/// false and that it is true.
+pub struct Ascent<W> {
+    /// Each clique, and where its rows start.
+    pub path: Vec<(CliqueId, usize)>,
+    pub likelihoods: Vec<[W; 2]>,
+    entries: Vec<[W; 2]>,
+    sums: Vec<W>,
+}
+
+impl<W> Default for Ascent<W> {
+    fn default() -> Self {
+        Self { path: Vec::new(), likelihoods: Vec::new(), entries: Vec::new(), sums: Vec::new() }
+    }
+}
+
+impl<W: Float> Overlay<W> {
+    pub fn new() -> Self {
+        let (tables, certificates, replaced, suppositions) = Default::default();
+        Self { changes: Map::new(), tables, certificates, roundings: 0.0, replaced, suppositions, steps: 0 }
+    }
+
+    pub fn roundings(&self, tree: &Tree<W>) -> f64 {
+        tree.roundings + self.roundings
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.changes.allocation_size()
+            + size_of::<W>() * self.tables.capacity()
+            + size_of::<f64>() * self.certificates.capacity()
+    }
+
+    #[inline]
+    pub fn change(&self, id: CliqueId) -> Change {
+        self.changes.get(&id).copied().unwrap_or(UNCHANGED)
+    }
+
+    #[inline]
+    pub fn table<'a>(&'a self, tree: &'a Tree<W>, id: CliqueId, change: Change) -> &'a [W] {
+        let clique = &tree.layout.cliques[id];
+        match change.table {
+            NONE => &tree.tables[clique.table()],
+            at => &self.tables[at as usize..][..clique.entries()],
+        }
+    }
+
+    #[inline]
+    pub fn certificate(&self, change: Change) -> Certificate<'_> {
+        match change.certificate {
+            NONE => Certificate::Shared,
+            STALE => Certificate::Stale,
+            at => Certificate::Own {
+                slack: self.certificates[at as usize],
+                measured_at: &self.certificates[at as usize + 1..],
+            },
+        }
+    }
+
+    pub fn certify(&mut self, id: CliqueId, slack: f64, measured_at: impl ExactSizeIterator<Item = f64>) {
+        if !self.suppositions.is_empty() {
+            return;
+        }
+        let change = self.changes.entry(id).or_insert(UNCHANGED);
+        if change.certificate >= STALE {
+            change.certificate = self.certificates.len() as u32;
+            self.certificates.resize(self.certificates.len() + 1 + measured_at.len(), 0.0);
+        }
+        let slots = self.certificates[change.certificate as usize..].iter_mut();
+        std::iter::once(slack).chain(measured_at).zip(slots).for_each(|(value, slot)| *slot = value);
+    }
+
+    /// The odds of `literal`, whose node has clique `start`. Leaves its path in `ascent`.
+    pub fn ascend(
+        &mut self,
+        tree: &Tree<W>,
+        start: CliqueId,
+        literal: Literal,
+        ascent: &mut Ascent<W>,
+    ) -> Result<Odds, Faint> {
+        let Ascent { path, likelihoods, entries, .. } = ascent;
+        path.clear();
+        likelihoods.clear();
+        let mut next = Some(start);
+        while let Some(id) = next {
+            let (clique, table) = (&tree.layout.cliques[id], self.table(tree, id, self.change(id)));
+            entries.clear();
+            match path.last() {
+                None => {
+                    let split = |(&entry, state)| {
+                        if literal.holds_in(state) { [W::ZERO, entry] } else { [entry, W::ZERO] }
+                    };
+                    entries.extend(table.iter().zip((0..clique.states).cycle()).map(split));
+                }
+                Some(&(child, at)) => {
+                    let below = &likelihoods[at..];
+                    entries.resize(table.len(), [W::ZERO; 2]);
+                    let projection = &tree.layout.projections[tree.layout.cliques[child].projection];
+                    projection.zip(entries.iter_mut().zip(table), |(out, entry), row| {
+                        *out = below[row].map(|chance| entry.times(&chance))
+                    });
+                }
+            }
+            let at = likelihoods.len();
+            likelihoods.extend(entries.chunks_exact(clique.states as usize).map(|row| {
+                let mut total = [W::ZERO; 2];
+                row.iter().for_each(|[no, yes]| _ = (total[0].add(no), total[1].add(yes)));
+                total
+            }));
+            if any_faint(likelihoods[at..].as_flattened()) {
+                return Err(Faint);
+            }
+            self.steps += 8 + entries.len() as u64;
+            path.push((id, at));
+            next = clique.parent();
+        }
+        Ok(Odds::new(likelihoods[likelihoods.len() - 1], self.roundings(tree)))
+    }
+
+    /// Conditions on `literal`, which must be possible. After `Faint`, its component is unusable.
+    pub fn observe(
+        &mut self,
+        tree: &Tree<W>,
+        start: CliqueId,
+        literal: Literal,
+        scratch: &mut Ascent<W>,
+    ) -> Result<(), Faint> {
+        let (sums, mut below, mut next) = (&mut scratch.sums, None::<CliqueId>, Some(start));
+        // Once every row is equally likely to have led to the literal, the tables above stay as they are.
+        let mut is_absorbed = false;
+        while let Some(id) = next {
+            let clique = &tree.layout.cliques[id];
+            next = clique.parent();
+            let at = self.invalidate(tree, id, !is_absorbed);
+            self.steps += 8;
+            if is_absorbed {
+                continue;
+            }
+            let table = &mut self.tables[at..][..clique.entries()];
+            match below.replace(id) {
+                None => table
+                    .iter_mut()
+                    .zip((0..clique.states).cycle())
+                    .filter(|(_, state)| !literal.holds_in(*state))
+                    .for_each(|(entry, _)| *entry = W::ZERO),
+                Some(child) => tree.layout.projections[tree.layout.cliques[child].projection]
+                    .zip(&mut *table, |entry, row| *entry = entry.times(&sums[row])),
+            }
+            sums.resize(clique.rows as usize, W::ZERO);
+            if normalise(table, sums) | any_faint(sums) {
+                return Err(Faint);
+            }
+            is_absorbed = sums.iter().all(|total| *total == sums[0]);
+            self.roundings += 2.0;
+            self.steps += 2 * table.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Makes the next observation one that [`retract`](Self::retract) takes back.
+    pub fn begin_supposing(&mut self) {
+        self.suppositions.push(Mark {
+            tables: self.tables.len(),
+            replaced: self.replaced.len(),
+            roundings: self.roundings,
+        });
+    }
+
+    pub fn retract(&mut self) {
+        let Some(mark) = self.suppositions.pop() else { return };
+        for (id, change) in self.replaced.drain(mark.replaced..).rev() {
+            match change {
+                Some(change) => self.changes.insert(id, change),
+                None => self.changes.remove(&id),
+            };
+        }
+        self.tables.truncate(mark.tables);
+        self.roundings = mark.roundings;
+    }
+
+    /// Voids a clique's certificate and, if `to_write`, gives it a table of its own to write to.
+    /// Returns where that table starts.
+    #[inline]
+    fn invalidate(&mut self, tree: &Tree<W>, id: CliqueId, to_write: bool) -> usize {
+        let is_supposed = !self.suppositions.is_empty();
+        if is_supposed {
+            self.replaced.push((id, self.changes.get(&id).copied()));
+        }
+        let (change, clique) = (self.changes.entry(id).or_insert(UNCHANGED), &tree.layout.cliques[id]);
+        match change.certificate {
+            at if at < STALE && !is_supposed => self.certificates[at as usize] = f64::NEG_INFINITY,
+            _ => change.certificate = STALE,
+        }
+        if to_write && (change.table == NONE || is_supposed) {
+            match std::mem::replace(&mut change.table, self.tables.len() as u32) {
+                NONE => self.tables.extend_from_slice(&tree.tables[clique.table()]),
+                at => self.tables.extend_from_within(at as usize..at as usize + clique.entries()),
+            }
+        }
+        change.table as usize
+    }
+}
