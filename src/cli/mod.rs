@@ -1,0 +1,81 @@
+//! The `atk` command line.
+
+mod check;
+mod console;
+mod repl;
+mod run;
+
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::base::timing;
+use crate::model::Options;
+use console::{Console, Failure};
+
+/// Stop probabilistic inference attacks on databases.
+///
+/// A model says what an attacker believes, as a ProbLog program, and what must stay secret. The guard
+/// denies any query whose answer could lift a belief in a secret to its threshold.
+#[derive(Parser)]
+#[command(name = "atk", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print how long each stage took, on standard error
+    #[arg(long, global = true)]
+    timings: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Check(check::Check),
+    Run(run::Run),
+    Repl(repl::Repl),
+}
+
+/// What every command that takes a model takes with it.
+#[derive(Args)]
+struct Source {
+    /// Use this database instead of the model's own
+    #[arg(long, value_name = "LOCATION")]
+    db: Option<String>,
+    /// Use this user's belief
+    #[arg(long, value_name = "NAME")]
+    user: Option<String>,
+}
+
+impl Source {
+    fn options(&self) -> Options {
+        Options { database: self.db.clone(), user: self.user.clone(), ..Options::default() }
+    }
+}
+
+/// Runs `atk` with the arguments of this process.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let console = Console::new();
+    let outcome = crate::base::deeply(|| match cli.command {
+        Command::Check(check) => check.execute(&console),
+        Command::Run(run) => run.execute(&console),
+        Command::Repl(repl) => repl.execute(&console),
+    });
+    if cli.timings {
+        timing::totals().iter().for_each(|(stage, time)| {
+            console.notice(&format!("{stage}: {:.3} ms", time.as_secs_f64() * 1e3))
+        });
+    }
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Failure::Io(error)) if error.kind() == std::io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(Failure::Io(error)) => {
+            console.notice(&format!("error: {error}"));
+            ExitCode::FAILURE
+        }
+        Err(Failure::Report(report)) => {
+            console.show(&report);
+            ExitCode::FAILURE
+        }
+        Err(Failure::Shown) => ExitCode::FAILURE,
+    }
+}

@@ -1,0 +1,87 @@
+//! `atk repl`.
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::Source;
+use super::console::{Console, Done, Failure};
+use crate::base::report::Report;
+use crate::base::{Code, Diagnostic, timing};
+use crate::data::disk;
+use crate::model::{Model, Options};
+use crate::repl::{self, Session, Style};
+
+/// Play an attacker against the guard
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  atk repl hospital.atk --user mallory\n  atk repl hospital.atk --json < queries.txt"
+)]
+pub struct Repl {
+    /// An .atk program, or a compiled .atkb
+    model: PathBuf,
+    #[command(flatten)]
+    source: Source,
+    /// Give beliefs as exact fractions too. Decisions are always exact
+    #[arg(long)]
+    exact: bool,
+    /// Answer each line with one line of JSON
+    #[arg(long)]
+    json: bool,
+    /// For a model without a database: which world to draw from the belief
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Write the session to a new file, which can be piped back in to replay it
+    #[arg(long, value_name = "FILE")]
+    transcript: Option<PathBuf>,
+}
+
+impl Repl {
+    pub fn execute(self, console: &Console) -> Done {
+        let (session, transcript) = match console.with_progress(|| self.open()) {
+            Ok(opened) => opened,
+            Err(report) if self.json => {
+                return console
+                    .print(&format!("{}\n", repl::json::error(&report)))
+                    .map_err(Failure::Io)
+                    .and(Err(Failure::Shown));
+            }
+            Err(report) => return Err(report.into()),
+        };
+        console.show(&session.guard.warnings());
+        session.sampling_notice().inspect(|notice| console.notice(notice));
+        let style = Style {
+            json: self.json,
+            colour: console.colours_output,
+            colour_errors: console.colours_errors,
+            transcript,
+        };
+        if timing::measure("answering", || repl::run(session, style))? { Ok(()) } else { Err(Failure::Shown) }
+    }
+
+    fn open(&self) -> Result<(Session, Option<File>), Report> {
+        let model = Model::load(
+            &self.model,
+            Options { exact: self.exact, seed: self.seed, ..self.source.options() },
+        )?;
+        let session = Session::new(self.model.clone(), &model)?;
+        Ok((session, self.transcript.as_deref().map(create_transcript).transpose()?))
+    }
+}
+
+/// Replaces an earlier transcript, but no other file that has something in it.
+fn create_transcript(path: &std::path::Path) -> Result<File, Diagnostic> {
+    let existing =
+        path.is_file().then(|| disk::read_bytes(path, crate::base::limits::SOURCE_BYTES)).transpose()?;
+    if existing
+        .is_some_and(|bytes| !bytes.is_empty() && !bytes.starts_with(Session::TRANSCRIPT_START.as_bytes()))
+    {
+        return Err(Diagnostic::error(
+            Code::File,
+            format!("`{}` exists, and is not a transcript", path.display()),
+        )
+        .help("Name a new file."));
+    }
+    File::create(path).map_err(|error| disk::io_error("write", path, &error))
+}

@@ -1,0 +1,83 @@
+//! Reading the world: model files from disk, and tables from wherever the database is.
+
+mod csv;
+pub mod disk;
+mod inline;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::base::relation::Relation;
+use crate::base::{Code, Diagnostic, Fallible, Symbols};
+use crate::ground::PublicRows;
+use crate::program::{Database, PredicateId, Program};
+
+/// One unchanging view of a database.
+pub trait Snapshot: Send {
+    /// The rows of a table, with its columns in the declared order.
+    fn rows(
+        &mut self,
+        program: &Program,
+        table: PredicateId,
+        symbols: &mut Symbols,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Fallible<Relation>;
+}
+
+/// The rows that users may not see. They have constants of their own, so that not even the numbering
+/// of a belief's constants depends on them.
+#[derive(Debug)]
+pub struct PrivateRows {
+    pub symbols: Symbols,
+    pub tables: Vec<(PredicateId, Relation)>,
+}
+
+/// Opens `location` if it is given, and otherwise the model's own database, if it has one.
+pub fn open(program: &Program, location: Option<&str>) -> Fallible<Option<Box<dyn Snapshot>>> {
+    match (location, &program.database) {
+        (Some(location), _) => open_location(location, Path::new("")).map(Some),
+        (None, Some(Database::At { span, location })) => {
+            let folder = Path::new(&program.sources[span.file].name).parent().unwrap_or(Path::new(""));
+            open_location(location, folder).map(Some).map_err(|error| error.label(*span, "it is named here"))
+        }
+        (None, Some(Database::Inline { span })) => Ok(Some(Box::new(inline::Inline::new(program, *span)?))),
+        (None, None) => Ok(None),
+    }
+}
+
+fn open_location(location: &str, relative_to: &Path) -> Fallible<Box<dyn Snapshot>> {
+    let path = relative_to.join(location);
+    if path.is_dir() {
+        return Ok(Box::new(csv::Folder::new(path)));
+    }
+    Err(Diagnostic::error(Code::Database, format!("I cannot find the database `{}`", path.display()))
+        .help("Name a folder that holds a `TABLE.csv` for each table."))
+}
+
+/// Reads the PUBLIC tables. Without a database they are empty.
+pub fn public_rows(
+    program: &Program,
+    mut snapshot: Option<&mut (dyn Snapshot + '_)>,
+    symbols: &mut Symbols,
+    warnings: &mut Vec<Diagnostic>,
+) -> Fallible<PublicRows> {
+    let read = |id: PredicateId| match &mut snapshot {
+        _ if !program.predicates[id].is_public() => Ok(None),
+        Some(snapshot) => Ok(Some(Arc::new(snapshot.rows(program, id, symbols, warnings)?))),
+        None => Ok(Some(Arc::new(Relation::new(program.predicates[id].arity)))),
+    };
+    program.predicates.list.ids().map(read).collect()
+}
+
+pub fn private_rows(
+    program: &Program,
+    snapshot: &mut dyn Snapshot,
+    warnings: &mut Vec<Diagnostic>,
+) -> Fallible<PrivateRows> {
+    let mut symbols = Symbols::new();
+    let private = program.tables().filter(|&id| !program.predicates[id].is_public());
+    let tables = private
+        .map(|id| Ok((id, snapshot.rows(program, id, &mut symbols, warnings)?)))
+        .collect::<Fallible<_>>()?;
+    Ok(PrivateRows { symbols, tables })
+}

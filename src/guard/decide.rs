@@ -1,0 +1,151 @@
+//! The decision, under one belief. Nothing here is given the database, so a denial cannot leak it.
+
+use super::question::{Probe, Question};
+use crate::base::Set;
+use crate::base::limits::Budget;
+use crate::inference::{Area, Inferred, Knowledge, Odds, Threshold};
+use crate::network::{GroundSecret, Literal};
+
+/// The secrets that one user must not learn, under one belief.
+#[derive(Clone, Copy)]
+pub struct Judge<'a> {
+    pub secrets: &'a [GroundSecret],
+    pub thresholds: &'a [Threshold],
+    /// For each of the program's secrets, whether it is kept from this user.
+    pub applies: &'a [bool],
+}
+
+/// Probes, each with the position of its line.
+pub type Probes = [(usize, Probe)];
+
+/// Values of some probes under which a secret that is now below its threshold would not be.
+pub struct Violation {
+    pub secret: u32,
+    pub before: Odds,
+    pub after: Odds,
+    /// Each line's position, and its probe's value.
+    pub values: Vec<(usize, u32)>,
+}
+
+/// The first thing that a search finds. One that is too hard must not hide a plain find in the next.
+pub fn first_found<T>(searches: impl Iterator<Item = Inferred<Option<T>>>) -> Inferred<Option<T>> {
+    let mut outcome = Ok(None);
+    for search in searches {
+        match search {
+            Ok(None) => {}
+            Ok(Some(_)) => return search,
+            Err(_) => outcome = search,
+        }
+    }
+    outcome
+}
+
+impl Judge<'_> {
+    /// A violation, if any answer that the user thinks possible has one.
+    pub fn decide(
+        self,
+        knowledge: &mut Knowledge,
+        question: &Question,
+        budget: &mut Budget,
+    ) -> Inferred<Option<Violation>> {
+        if let [line] = &question.lines[..]
+            && let Some(probe @ Probe::Truth(literal)) = line.probe
+            && let Some(area) = knowledge.area(literal.node)
+        {
+            return if self.guards(knowledge, area) {
+                self.by_cases(knowledge, &[(0, probe)], budget)
+            } else {
+                Ok(None)
+            };
+        }
+        first_found(
+            self.groups(knowledge, question)
+                .iter()
+                .map(|probes| self.decide_group(knowledge, probes, budget)),
+        )
+    }
+
+    pub fn applies_to(self, secret: u32) -> bool {
+        self.applies[self.secrets[secret as usize].secret as usize]
+    }
+
+    pub fn literal(self, secret: u32) -> Literal {
+        self.secrets[secret as usize].literal
+    }
+
+    /// Whether a secret is below its threshold, given more evidence under which it has `odds`.
+    /// This is the one place where floats hand over to integers.
+    pub fn is_below(
+        self,
+        knowledge: &mut Knowledge,
+        secret: u32,
+        odds: &Odds,
+        given: &[Literal],
+        budget: &mut Budget,
+    ) -> Inferred<bool> {
+        let threshold = &self.thresholds[self.secrets[secret as usize].secret as usize];
+        match odds.is_below(threshold) {
+            Some(is_below) => Ok(is_below),
+            None => {
+                Ok(knowledge.exact_given(self.literal(secret), given, budget)?.is_below(&threshold.exact))
+            }
+        }
+    }
+
+    /// The odds of a secret, if it is protected: below its threshold now.
+    pub fn protected(
+        self,
+        knowledge: &mut Knowledge,
+        secret: u32,
+        budget: &mut Budget,
+    ) -> Inferred<Option<Odds>> {
+        let odds = knowledge.odds(self.literal(secret), budget)?;
+        Ok(self.is_below(knowledge, secret, &odds, &[], budget)?.then_some(odds))
+    }
+
+    fn guards(self, knowledge: &Knowledge, area: Area) -> bool {
+        knowledge.watched(&area).any(|secret| self.applies_to(secret.id))
+    }
+
+    fn decide_group(
+        self,
+        knowledge: &mut Knowledge,
+        probes: &Probes,
+        budget: &mut Budget,
+    ) -> Inferred<Option<Violation>> {
+        let cone = knowledge.cone(probes.iter().map(|(_, probe)| probe.node()));
+        if super::cases::are_few(knowledge, &cone) && (cone.gates.is_empty() || knowledge.surely_fits(&cone))
+        {
+            return self.by_cases(knowledge, probes, budget);
+        }
+        // Building the tree also shows that the user's network could take the answer.
+        let outcome = knowledge.with_gates(cone, budget, |knowledge, budget| match probes {
+            [_] => self.by_cases(knowledge, probes, budget),
+            _ => self.by_rows(knowledge, probes, budget),
+        });
+        outcome.or_else(|failure| {
+            self.by_extremes(knowledge, probes, budget).ok().flatten().map(Some).ok_or(failure)
+        })
+    }
+
+    /// The probes in sets that are independent of each other, without those that touch no secret.
+    fn groups(self, knowledge: &Knowledge, question: &Question) -> Vec<Vec<(usize, Probe)>> {
+        let (numbers, areas) =
+            knowledge.partition(&question.probes().map(|(_, probe)| probe.node()).collect::<Vec<_>>());
+        let guarded: Set<usize> = areas
+            .into_iter()
+            .filter(|&(area, _)| self.guards(knowledge, area))
+            .map(|(_, number)| number)
+            .collect();
+        let mut probes: Vec<_> = numbers
+            .into_iter()
+            .zip(question.probes())
+            .filter(|(number, _)| guarded.contains(number))
+            .collect();
+        probes.sort_by_key(|(number, _)| *number);
+        probes
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|group| group.iter().map(|(_, probe)| *probe).collect())
+            .collect()
+    }
+}

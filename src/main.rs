@@ -1,0 +1,5 @@
+//! The `atk` binary.
+
+fn main() -> std::process::ExitCode {
+    atklog::main()
+}

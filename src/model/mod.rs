@@ -1,0 +1,188 @@
+//! A loaded model, and the pipeline from its text to a network.
+
+mod failure;
+mod run;
+
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::base::diagnostic::listed;
+use crate::base::report::Report;
+use crate::base::{Code, Diagnostic, Fallible, SourceFile, Symbols, timing};
+use crate::data::disk::Disk;
+use crate::data::{self, PrivateRows, Snapshot};
+use crate::ground::{self, Call, PublicRows, Scope};
+use crate::network::{self, Compiled};
+use crate::program::{self, BeliefId, Files, Program, user_name};
+pub use failure::Blame;
+pub use run::{Marginal, Probability};
+
+/// How to load and use a [`Model`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// A database to use instead of the model's own.
+    pub database: Option<String>,
+    /// The user whose belief to use. By default, the top-level clauses alone.
+    pub user: Option<String>,
+    /// One belief, by name, instead of a user's.
+    pub belief: Option<String>,
+    /// Whether to work probabilities out as fractions too.
+    pub exact: bool,
+    /// For a model without a database, picks the world that is drawn from the belief.
+    pub seed: u64,
+}
+
+/// A program that has no errors, with the rows of its PUBLIC tables. Cloning it is cheap.
+#[derive(Clone)]
+pub struct Model {
+    pub(crate) program: Arc<Program>,
+    pub(crate) symbols: Arc<Symbols>,
+    pub(crate) public: PublicRows,
+    pub(crate) options: Options,
+    pub(crate) warnings: Vec<Diagnostic>,
+    /// Hidden atoms to ground besides those that the tables and the policy need.
+    pub(crate) further: Vec<Call>,
+    private: Option<Arc<Mutex<Private>>>,
+}
+
+/// The private rows come from the same snapshot as the public ones, but only a guard reads them.
+enum Private {
+    Unread(Box<dyn Snapshot>),
+    Read(Arc<PrivateRows>),
+}
+
+impl Model {
+    /// Loads the model in a file, with the files that it includes and its PUBLIC tables.
+    pub fn load(path: impl AsRef<Path>, options: Options) -> Result<Model, Report> {
+        Model::from_files(Disk.read(path.as_ref())?, &Disk, options)
+    }
+
+    /// Loads a model from text. Includes and the database are relative to `name`, as to a path.
+    pub fn from_text(name: &str, text: &str, options: Options) -> Result<Model, Report> {
+        Model::from_files(SourceFile::new(name, text), &Disk, options)
+    }
+
+    /// The warnings that loading gave.
+    pub fn warnings(&self) -> Report {
+        Report::new(self.warnings.clone(), &self.program.sources)
+    }
+
+    /// The front half of the pipeline: text → syntax → program, and the PUBLIC rows.
+    pub(crate) fn from_files(
+        root: Arc<SourceFile>,
+        files: &dyn Files,
+        options: Options,
+    ) -> Result<Model, Report> {
+        let mut symbols = Symbols::new();
+        let (program, mut diagnostics) =
+            timing::measure("parsing", || program::resolve(root, files, &mut symbols));
+        if diagnostics.iter().any(Diagnostic::is_error) {
+            return Err(Report::new(diagnostics, &program.sources));
+        }
+        let read = timing::measure("reading tables", || {
+            let mut snapshot = data::open(&program, options.database.as_deref())?;
+            Ok((
+                data::public_rows(&program, snapshot.as_deref_mut(), &mut symbols, &mut diagnostics)?,
+                snapshot,
+            ))
+        });
+        let (public, snapshot) =
+            read.map_err(|error| Report::new([&diagnostics[..], &[error]].concat(), &program.sources))?;
+        Ok(Model {
+            program: Arc::new(program),
+            symbols: Arc::new(symbols),
+            private: snapshot.map(|snapshot| Arc::new(Mutex::new(Private::Unread(snapshot)))),
+            public,
+            options,
+            warnings: diagnostics,
+            further: Vec::new(),
+        })
+    }
+
+    /// The back half: program → ground program → network. `symbols` is a layer over the model's.
+    pub(crate) fn compile_belief(
+        &self,
+        belief: BeliefId,
+        scope: Scope,
+        symbols: &mut Symbols,
+    ) -> Fallible<Compiled> {
+        let ground = timing::measure("grounding", || {
+            ground::ground(&self.program, belief, &self.public, scope, symbols)
+        })?;
+        timing::measure("compiling", || network::compile(&self.program, ground, scope, symbols))
+    }
+
+    /// Compiles all of a belief. A plain ProbLog program may have no end but where its queries ask.
+    pub(crate) fn compile_whole(&self, belief: BeliefId) -> Fallible<(Compiled, Symbols)> {
+        let compile = |scope| {
+            let mut symbols = Symbols::layer(&self.symbols);
+            self.compile_belief(belief, scope, &mut symbols).map(|compiled| (compiled, symbols))
+        };
+        let is_plain = !self.program.predicates.has_tables
+            && self.program.secrets.is_empty()
+            && !self.program.goals.is_empty();
+        match compile(Scope::Tables(&self.further)) {
+            Err(error) if is_plain && matches!(error.code, Code::EndlessGrounding | Code::Limit) => {
+                compile(Scope::Goals)
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// The beliefs that the options pick: one, unless the user has alternatives.
+    pub(crate) fn chosen_beliefs(&self) -> Fallible<Vec<BeliefId>> {
+        let beliefs = &self.program.beliefs;
+        match (&self.options.belief, &self.options.user) {
+            (Some(name), _) => {
+                beliefs.ids().find(|&id| beliefs[id].name == *name).map(|id| vec![id]).ok_or_else(|| {
+                    let names = listed(beliefs.iter().map(|belief| format!("`{}`", belief.name)), "and");
+                    Diagnostic::error(Code::InvalidCommand, format!("the model has no belief `{name}`"))
+                        .help(format!("It has {names}."))
+                })
+            }
+            (None, Some(user)) => Ok(self.program.beliefs_of(&user_name(user))),
+            (None, None) => Ok(vec![BeliefId::DEFAULT]),
+        }
+    }
+
+    /// Without their rows, PUBLIC tables would pass for empty, and every number would be wrong.
+    pub(crate) fn require_public_rows(&self) -> Fallible<()> {
+        let mut tables = self.program.predicates.list.iter().filter_map(|predicate| predicate.table.as_ref());
+        match tables.find(|table| table.public && self.private.is_none()) {
+            None => Ok(()),
+            Some(table) => {
+                Err(Diagnostic::error(Code::Database, "this model has PUBLIC tables, but no database")
+                    .label(table.span, "these rows have to come from somewhere")
+                    .help("Add `DATABASE 'location'.` or `DATABASE { rows }`, or pass `--db LOCATION`."))
+            }
+        }
+    }
+
+    /// The private rows, if there is a database. Reading them ends its snapshot.
+    pub(crate) fn private_rows(&self, warnings: &mut Vec<Diagnostic>) -> Fallible<Option<Arc<PrivateRows>>> {
+        let Some(private) = &self.private else { return Ok(None) };
+        let mut private = private.lock().unwrap_or_else(PoisonError::into_inner);
+        let rows = match &mut *private {
+            Private::Read(rows) => rows.clone(),
+            Private::Unread(snapshot) => {
+                Arc::new(data::private_rows(&self.program, &mut **snapshot, warnings)?)
+            }
+        };
+        *private = Private::Read(rows.clone());
+        Ok(Some(rows))
+    }
+
+    /// The same model with more constants, and with no way to the private rows.
+    pub(crate) fn without_database(&self, symbols: Symbols) -> Model {
+        Model { symbols: Arc::new(symbols), private: None, ..self.clone() }
+    }
+
+    pub(crate) fn has_database(&self) -> bool {
+        self.private.is_some()
+    }
+
+    pub(crate) fn report(&self, error: Diagnostic) -> Report {
+        Report::new(vec![error], &self.program.sources)
+    }
+}

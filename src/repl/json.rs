@@ -1,0 +1,153 @@
+//! Replies as JSON, one line each.
+
+use std::io::{self, Write};
+
+use serde_json::{Value as Json, json};
+
+use super::command::COMMANDS;
+use super::session::{Reply, Session};
+use crate::base::report::Report;
+use crate::guard::why::Explanation;
+use crate::guard::{Answer, Cell, Decision, Denial, Event, Outcome, Supposed};
+use crate::model::Probability;
+
+pub fn write_reply(out: &mut impl Write, reply: &Reply, session: &Session) -> io::Result<()> {
+    match reply {
+        // By far the commonest reply, and building it would cost as much as deciding it.
+        Reply::Asked(Outcome::Answered(Answer::Boolean(true))) => {
+            return out.write_all(b"{\"decision\":\"permit\",\"result\":true}\n");
+        }
+        Reply::Asked(Outcome::Answered(Answer::Boolean(false))) => {
+            return out.write_all(b"{\"decision\":\"permit\",\"result\":false}\n");
+        }
+        _ => serde_json::to_writer(&mut *out, &describe(reply, session))?,
+    }
+    out.write_all(b"\n")
+}
+
+/// The first error, and everything that was found.
+pub fn error(report: &Report) -> Json {
+    let mut all = report.json();
+    match all.len() {
+        1 => json!({"error": all.pop()}),
+        _ => json!({"error": all.first(), "diagnostics": all}),
+    }
+}
+
+/// `{key: 0.25}`, and `"exact": "1/4"` if that is known.
+pub fn probability(key: &str, probability: &Probability) -> Json {
+    let exact = probability.fraction().map_or(json!({}), |fraction| json!({"exact": fraction}));
+    merged(json!({key: probability.value()}), exact)
+}
+
+pub fn merged(mut first: Json, second: Json) -> Json {
+    if let (Json::Object(first), Json::Object(second)) = (&mut first, second) {
+        first.extend(second);
+    }
+    first
+}
+
+pub fn event(event: &Event) -> Json {
+    let outcome = match &event.outcome {
+        Outcome::Answered(given) if event.unguarded => merged(json!({"decision": "observe"}), answer(given)),
+        other => outcome(other),
+    };
+    merged(json!({"query": event.query}), outcome)
+}
+
+fn describe(reply: &Reply, session: &Session) -> Json {
+    match reply {
+        Reply::Asked(asked) => outcome(asked),
+        Reply::Tried(Decision::Permit) => json!({"decision": "permit"}),
+        Reply::Tried(Decision::Deny(denied)) => denial(denied),
+        Reply::Observed(given) => answer(given),
+        Reply::Belief(belief) => probability("belief", belief),
+        Reply::User => json!({"user": session.user}),
+        Reply::SecretAdded(command) => json!({"added": command}),
+        Reply::Secrets(standings, total) => {
+            let secrets = standings.iter().map(|standing| {
+                let named =
+                    merged(json!({"secret": standing.secret}), probability("belief", &standing.belief));
+                let under = standing.alternative.as_ref().map_or(json!({}), |name| json!({"under": name}));
+                merged(
+                    merged(named, json!({"threshold": standing.threshold, "protected": standing.protected})),
+                    under,
+                )
+            });
+            json!({"secrets": secrets.collect::<Json>(), "total": total})
+        }
+        Reply::History(events) => json!({"history": events.iter().map(event).collect::<Json>()}),
+        Reply::Why(explanation) => {
+            json!({"why": explanation.as_ref().map(|explanation| why(explanation, session))})
+        }
+        Reply::Undone(undone) => json!({"undone": undone.as_ref().map(event)}),
+        Reply::Reset(events) => json!({"reset": events}),
+        Reply::Reloaded(warnings) => json!({"reloaded": true, "diagnostics": warnings.json()}),
+        Reply::Help => {
+            json!({"commands": COMMANDS.map(|[name, argument, help]| json!({"name": name, "argument": argument, "help": help}))})
+        }
+        Reply::Quit => json!({"quit": true}),
+    }
+}
+
+fn outcome(outcome: &Outcome) -> Json {
+    match outcome {
+        Outcome::Answered(given) => merged(json!({"decision": "permit"}), answer(given)),
+        Outcome::Denied(denied) => denial(denied),
+    }
+}
+
+fn answer(answer: &Answer) -> Json {
+    match answer {
+        Answer::Boolean(holds) => json!({"result": holds}),
+        Answer::Rows { columns, rows: listed } => json!({"columns": columns, "result": rows(listed)}),
+    }
+}
+
+fn denial(denial: &Denial) -> Json {
+    let Denial::Threshold(leak) = denial else { return json!({"decision": "deny", "reason": "budget"}) };
+    let (answer, absent) = match &leak.answer {
+        Supposed::Boolean(holds) => (json!(holds), None),
+        Supposed::Count(count) => (json!([[count]]), None),
+        Supposed::Rows { present, absent } => (rows(present), Some(rows(absent))),
+    };
+    let mut reply = json!({
+        "decision": "deny", "reason": "threshold", "secret": leak.secret, "answer": answer,
+        "before": leak.before, "belief": leak.after, "threshold": leak.threshold,
+    });
+    if let Some(absent) = absent {
+        reply["absent"] = absent;
+    }
+    reply
+}
+
+fn why(explanation: &Explanation, session: &Session) -> Json {
+    let program = session.program();
+    let chain = explanation.chain.iter().map(|link| {
+        let rules =
+            link.rules.iter().map(|&rule| json!({"place": program.place(rule), "text": program.text(rule)}));
+        json!({"from": link.from, "to": link.to, "rules": rules.collect::<Json>()})
+    });
+    let answers: Json = explanation.answers.iter().map(event).collect();
+    merged(
+        event(&explanation.denied),
+        json!({"chain": chain.collect::<Json>(), "answers": answers, "under": explanation.belief}),
+    )
+}
+
+fn rows(rows: &[Vec<Cell>]) -> Json {
+    rows.iter().map(|row| row.iter().map(cell).collect::<Json>()).collect()
+}
+
+/// A number that a JSON number would round is given as text.
+fn cell(cell: &Cell) -> Json {
+    match cell {
+        Cell::Null => Json::Null,
+        Cell::Number(spelling) => match (spelling.parse::<i64>(), spelling.parse::<f64>()) {
+            (Ok(integer), _) => json!(integer),
+            (_, Ok(float)) if float.to_string() == *spelling => json!(float),
+            _ => json!(spelling),
+        },
+        Cell::Text(text) | Cell::Term(text) => json!(text),
+    }
+}
