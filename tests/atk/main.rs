@@ -1,0 +1,4 @@
+//! Tests of the `atk` binary and the library, as their users see them. One crate links once.
+
+mod examples;
+mod support;
