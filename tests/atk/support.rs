@@ -48,15 +48,26 @@ impl Sandbox {
 
     /// Runs `atk` with `args`, split at spaces, and with `input` on standard input.
     pub fn atk(&self, args: &str, input: impl AsRef<[u8]>) -> Output {
-        let mut child = self.command(args).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child = self
+            .command(args)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
         let (mut stdin, input) = (child.stdin.take().unwrap(), input.as_ref());
         let output = std::thread::scope(|scope| {
             // A command that fails early does not read its input.
             scope.spawn(move || stdin.write_all(input));
             child.wait_with_output().unwrap()
         });
-        let (out, err) = (String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap());
-        let status = output.status.code().filter(|status| *status <= 2).unwrap_or_else(|| panic!("atk {args} crashed: {err}"));
+        let (out, err) =
+            (String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap());
+        let status = output
+            .status
+            .code()
+            .filter(|status| *status <= 2)
+            .unwrap_or_else(|| panic!("atk {args} crashed: {err}"));
         Output { status, out, err }
     }
 }
