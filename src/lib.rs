@@ -28,6 +28,7 @@
 mod base;
 mod cli;
 mod data;
+mod formats;
 mod ground;
 mod guard;
 mod inference;
@@ -40,5 +41,6 @@ mod syntax;
 pub use base::report::Report;
 #[doc(hidden)]
 pub use cli::main;
+pub use formats::{Format, Import, import};
 pub use guard::{Answer, Cell, Decision, Denial, Guard, Leak, Outcome};
 pub use model::{Marginal, Model, Options, Probability};

@@ -55,6 +55,13 @@ codes! {
     StaleHistory "stale-history",
     ImpossibleDatabase "impossible-database",
     ConstraintViolated "constraint-violated",
+    // Networks and compiled models.
+    Network "network",
+    UnnormalisedRow "unnormalised-row",
+    RenamedVariable "renamed-variable",
+    SeparateEvidence "separate-evidence",
+    StaleModel "stale-model",
+    DamagedModel "damaged-model",
     // The REPL.
     ReplCommand "repl-command",
 }

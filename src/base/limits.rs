@@ -6,6 +6,8 @@ pub const NESTING: u16 = 400;
 pub const SOURCE_BYTES: u64 = 256 << 20;
 /// The largest table file, in bytes.
 pub const TABLE_BYTES: u64 = 2 << 30;
+/// The most states and table entries, together, of an imported network.
+pub const IMPORTED_ENTRIES: usize = 5_000_000;
 /// The most arguments of a predicate: a call's bound arguments are a 64-bit mask.
 pub const ARITY: usize = 64;
 /// The most literals in one body.
@@ -49,6 +51,8 @@ pub const DECISION_STEPS: u64 = 500_000_000;
 pub const DECISION_STEPS_PER_NODE: u64 = 2_000;
 /// Steps allowed to the inference behind one `atk run`, `:belief` or opening of a database.
 pub const INFERENCE_STEPS: u64 = 200_000_000_000;
+/// Steps allowed to checking that the evidence of an exported network is possible.
+pub const EXPORT_CHECK_STEPS: u64 = 1_000_000_000;
 
 /// An allowance of work. It is counted in steps, so that its outcome is the same on every machine.
 #[derive(Debug)]

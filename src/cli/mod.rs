@@ -1,7 +1,9 @@
 //! The `atk` command line.
 
 mod check;
+mod compile;
 mod console;
+mod import;
 mod repl;
 mod run;
 
@@ -31,6 +33,8 @@ struct Cli {
 enum Command {
     Check(check::Check),
     Run(run::Run),
+    Compile(compile::Compile),
+    Import(import::Import),
     Repl(repl::Repl),
 }
 
@@ -58,6 +62,8 @@ pub fn main() -> ExitCode {
     let outcome = crate::base::deeply(|| match cli.command {
         Command::Check(check) => check.execute(&console),
         Command::Run(run) => run.execute(&console),
+        Command::Compile(compile) => compile.execute(&console),
+        Command::Import(import) => import.execute(&console),
         Command::Repl(repl) => repl.execute(&console),
     });
     if cli.timings {

@@ -1,0 +1,61 @@
+//! Trading Bayesian networks with other tools.
+//!
+//! `read` turns BIF, XMLBIF, Hugin and UAI files into programs. `write` names the nodes of a compiled
+//! belief and writes them in those formats, as JSON or as DOT.
+
+mod read;
+mod write;
+
+use std::path::Path;
+
+pub use read::{Import, import};
+
+/// What [`Model::export`](crate::Model::export) can write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// The network with its atoms, its evidence and its exact probabilities.
+    Json,
+    /// The Bayesian Interchange Format.
+    Bif,
+    /// XMLBIF 0.3.
+    Xmlbif,
+    /// Hugin's NET language.
+    Net,
+    /// The format of the UAI inference competitions.
+    Uai,
+    /// A Graphviz drawing.
+    Dot,
+}
+
+impl Format {
+    pub(crate) const NAMES: &[(&str, Format)] = &[
+        ("json", Format::Json),
+        ("bif", Format::Bif),
+        ("xmlbif", Format::Xmlbif),
+        ("net", Format::Net),
+        ("uai", Format::Uai),
+        ("dot", Format::Dot),
+    ];
+
+    /// The format that the extension of `path` stands for.
+    pub fn of_path(path: impl AsRef<Path>) -> Option<Format> {
+        match &*path.as_ref().extension()?.to_str()?.to_lowercase() {
+            "xml" | "bifxml" | "xbif" => Some(Format::Xmlbif),
+            "gv" => Some(Format::Dot),
+            other => Format::named(other),
+        }
+    }
+
+    pub(crate) fn named(name: &str) -> Option<Format> {
+        Format::NAMES.iter().find(|(known, _)| *known == name).map(|&(_, format)| format)
+    }
+}
+
+/// Starts a comment that holds an observation, in the formats that have no place for one.
+const EVIDENCE_COMMENT: &str = "atk evidence: ";
+
+/// The file in which UAI solvers look for the evidence of the network at `path`.
+fn evidence_path(path: &Path) -> std::path::PathBuf {
+    path.with_added_extension("evid")
+}
