@@ -1,4 +1,5 @@
 //! Tests of the `atk` binary and the library, as their users see them. One crate links once.
 
+mod docs;
 mod examples;
 mod support;

@@ -40,6 +40,14 @@ impl Sandbox {
         std::fs::write(self.path(name), content).unwrap();
     }
 
+    /// Copies a file or a folder of the repository to the same path in the sandbox.
+    pub fn copy(&self, path: &str) {
+        match std::fs::read_dir(project(path)) {
+            Ok(entries) => entries.for_each(|entry| self.copy(&format!("{path}/{}", entry.unwrap().file_name().display()))),
+            Err(_) => self.write(path, std::fs::read(project(path)).unwrap()),
+        }
+    }
+
     pub fn command(&self, args: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_atk"));
         command.args(args.split_whitespace()).current_dir(self.0.path()).env("HOME", self.0.path());
