@@ -32,6 +32,7 @@ mod formats;
 mod ground;
 mod guard;
 mod inference;
+mod layout;
 mod model;
 mod network;
 mod program;

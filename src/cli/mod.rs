@@ -3,6 +3,7 @@
 mod check;
 mod compile;
 mod console;
+mod fmt;
 mod import;
 mod repl;
 mod run;
@@ -36,6 +37,7 @@ enum Command {
     Compile(compile::Compile),
     Import(import::Import),
     Repl(repl::Repl),
+    Fmt(fmt::Fmt),
 }
 
 /// What every command that takes a model takes with it.
@@ -65,6 +67,7 @@ pub fn main() -> ExitCode {
         Command::Compile(compile) => compile.execute(&console),
         Command::Import(import) => import.execute(&console),
         Command::Repl(repl) => repl.execute(&console),
+        Command::Fmt(fmt) => fmt.execute(&console),
     });
     if cli.timings {
         timing::totals().iter().for_each(|(stage, time)| {

@@ -92,7 +92,8 @@ fn steps<'p>(block: &[(usize, &'p str)]) -> Vec<Step<'p>> {
             steps.push(Step { line, command, input: String::new(), shown: String::new() });
             continue;
         }
-        let step = steps.last_mut().unwrap_or_else(|| panic!("line {line}: a console block starts with `$ `"));
+        let step =
+            steps.last_mut().unwrap_or_else(|| panic!("line {line}: a console block starts with `$ `"));
         let is_name = |word: &str| !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || c == '_');
         match text.split_once("> ").filter(|(user, _)| is_name(user) && step.command.contains("atk repl")) {
             Some((_, typed)) => step.input.extend([typed, "\n"]),
@@ -126,13 +127,18 @@ impl Shell {
 }
 
 fn words(text: &str) -> Vec<Vec<&str>> {
-    text.lines().map(|line| line.split_whitespace().collect()).filter(|line: &Vec<_>| !line.is_empty()).collect()
+    text.lines()
+        .map(|line| line.split_whitespace().collect())
+        .filter(|line: &Vec<_>| !line.is_empty())
+        .collect()
 }
 
 fn agrees(shown: &[Vec<&str>], printed: &[Vec<&str>]) -> bool {
     match shown.split_first() {
         None => printed.is_empty(),
-        Some((first, rest)) if first[..] == ["..."] => (0..=printed.len()).any(|at| agrees(rest, &printed[at..])),
+        Some((first, rest)) if first[..] == ["..."] => {
+            (0..=printed.len()).any(|at| agrees(rest, &printed[at..]))
+        }
         Some((first, rest)) => printed.first() == Some(first) && agrees(rest, &printed[1..]),
     }
 }
