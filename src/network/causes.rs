@@ -112,7 +112,10 @@ impl<'a> Builder<'a> {
     /// One variable with `states` states and a last one for "none", if no two causes can both apply.
     pub fn exclusive(&mut self, causes: &[Cause], states: u32) -> Option<Variable> {
         let written: usize = causes.iter().map(|cause| cause.outcomes.len()).sum();
-        let parents = self.parents_within(causes, (8 * written as u64).max(4096) / u64::from(states))?;
+        let within = |entries: u64| self.parents_within(causes, entries / u64::from(states));
+        // A sparse table over one or two many-valued parents still beats a node for each state.
+        let parents = within((8 * written as u64).max(4096))
+            .or_else(|| within(1 << 17).filter(|parents| parents.len() <= 2))?;
         self.variable(causes, &parents, states, |builder, cards| {
             builder.exclusive_table(causes, &parents, cards, states)
         })
