@@ -19,7 +19,9 @@ pub struct Report {
 }
 
 impl Report {
-    pub(crate) fn new(mut diagnostics: Vec<Diagnostic>, sources: &Sources) -> Self {
+    pub(crate) fn new(diagnostics: Vec<Diagnostic>, sources: &Sources) -> Self {
+        let mut diagnostics: Vec<_> =
+            diagnostics.into_iter().map(|found| with_users_lines(found, sources)).collect();
         // Errors go first, so that the cap never hides the last of them behind warnings.
         diagnostics.sort_by_key(|found| (!found.is_error(), found.labels.first().map(|label| label.span)));
         diagnostics.dedup_by(|a, b| a.message == b.message && a.labels == b.labels);
@@ -104,6 +106,16 @@ impl Report {
         }
         out
     }
+}
+
+/// Makes a diagnostic that lies wholly in the standard library point at the user's own text too.
+fn with_users_lines(found: Diagnostic, sources: &Sources) -> Diagnostic {
+    let usage = |label: &Label| sources.get(label.span.file.0 as usize)?.usage.get();
+    let lines = match found.labels.iter().map(usage).collect::<Option<Vec<_>>>().as_deref() {
+        Some([first, ..]) => first.behind(found.labels[0].span),
+        _ => &[],
+    };
+    lines.iter().fold(found, |found, line| found.label(line.span, &line.message))
 }
 
 fn severity_name(severity: Severity) -> &'static str {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+use super::diagnostic::Label;
 use super::index::{IdVec, id};
 
 id! {
@@ -46,12 +47,36 @@ impl Span {
 pub struct SourceFile {
     pub name: String,
     pub text: String,
+    /// Set for a module of the standard library, once the model that loads it is resolved.
+    pub usage: OnceLock<Usage>,
     line_starts: OnceLock<Vec<u32>>,
+}
+
+/// The lines of the user's own files that lead into a module of the standard library.
+#[derive(Debug)]
+pub struct Usage {
+    pub loaded: Label,
+    /// Each clause of the module, with the lines that feed or call it, if they are few.
+    pub clauses: Vec<(Span, Vec<Label>)>,
+}
+
+impl Usage {
+    /// The user's lines that best explain a problem at `span`.
+    pub fn behind(&self, span: Span) -> &[Label] {
+        let holds_it = |clause: &Span| clause.start <= span.start && span.end <= clause.end;
+        let found = self.clauses.iter().find(|(clause, labels)| holds_it(clause) && !labels.is_empty());
+        found.map_or(std::slice::from_ref(&self.loaded), |(_, labels)| labels)
+    }
 }
 
 impl SourceFile {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Arc<Self> {
-        Arc::new(Self { name: name.into(), text: text.into(), line_starts: OnceLock::new() })
+        Arc::new(Self {
+            name: name.into(),
+            text: text.into(),
+            usage: OnceLock::new(),
+            line_starts: OnceLock::new(),
+        })
     }
 
     /// The line and the column in characters, both counted from 1.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::{Belief, BeliefId, PredicateId, Program, Users, stdlib, undefined};
 use crate::base::diagnostic::{closest, listed};
-use crate::base::{Code, Diagnostic, Fallible, Map, Set, SourceFile, Span, Symbols};
+use crate::base::{Code, Diagnostic, Fallible, FileId, Map, Set, SourceFile, Span, Symbols};
 use crate::syntax::ast::{Statement, StatementKind, Term, TermKind};
 use crate::syntax::parse_file;
 
@@ -27,14 +27,14 @@ pub fn resolve(
     let everyone = Users { except: true, ..Users::default() };
     resolver.program.beliefs.push(Belief { name: "default".into(), span: None, users: everyone });
     let identity = files.identify(Path::new(&root.name)).unwrap_or_else(|| root.name.clone().into());
-    resolver.includes.push_back(Include { identity, source: root, belief: BeliefId::DEFAULT });
+    resolver.includes.push_back(Include { identity, source: root, belief: BeliefId::DEFAULT, loader: None });
 
     let mut included = Set::new();
-    while let Some(Include { identity, source, belief }) =
+    while let Some(Include { identity, source, belief, loader }) =
         resolver.includes.pop_front().or_else(|| resolver.block_includes.pop_front())
     {
         if !included.contains(&(identity.clone(), BeliefId::DEFAULT)) && included.insert((identity, belief)) {
-            resolver.file(source, belief);
+            resolver.file(source, belief, loader);
         }
     }
     resolver.finish()
@@ -44,6 +44,8 @@ struct Include {
     identity: PathBuf,
     source: Arc<SourceFile>,
     belief: BeliefId,
+    /// For a module of the library, the user's directive that brings it in.
+    loader: Option<Span>,
 }
 
 pub(super) struct Resolver<'a> {
@@ -54,7 +56,8 @@ pub(super) struct Resolver<'a> {
     includes: VecDeque<Include>,
     /// These wait for the top level, which makes a block's include of the same file redundant.
     block_includes: VecDeque<Include>,
-    unknown_fails: bool,
+    modules: Map<FileId, Span>,
+    excused: undefined::Excused,
     /// For each predicate with a negated head, the predicate that collects those heads.
     pub inhibitors: Map<PredicateId, PredicateId>,
     /// A term such as `1/2`, and one such as `X/Y`, that are data and not arithmetic.
@@ -71,15 +74,18 @@ impl<'a> Resolver<'a> {
             diagnostics: Vec::new(),
             includes: VecDeque::new(),
             block_includes: VecDeque::new(),
-            unknown_fails: false,
+            modules: Map::new(),
+            excused: undefined::Excused::default(),
             inhibitors: Map::new(),
             fraction: None,
             slash_pattern: None,
         }
     }
 
-    fn file(&mut self, source: Arc<SourceFile>, belief: BeliefId) {
-        let (statements, errors) = parse_file(self.program.sources.push(source.clone()), &source.text);
+    fn file(&mut self, source: Arc<SourceFile>, belief: BeliefId, loader: Option<Span>) {
+        let file = self.program.sources.push(source.clone());
+        self.modules.extend(loader.map(|loader| (file, loader)));
+        let (statements, errors) = parse_file(file, &source.text);
         self.diagnostics.extend(errors);
         self.statements(statements, belief);
     }
@@ -114,22 +120,24 @@ impl<'a> Resolver<'a> {
                 self.include(file, belief)
             }
             Some(("unknown", [mode])) if matches!(mode.as_apply(), Some(("fail" | "error", []))) => {
-                self.unknown_fails = matches!(mode.as_apply(), Some(("fail", _)));
+                self.excused.all = matches!(mode.as_apply(), Some(("fail", _)));
                 Ok(())
             }
+            Some(("dynamic", signatures @ [_, ..])) => self.excused.add(signatures),
             other => Err(Diagnostic::error(
                 Code::Unsupported,
                 format!("the directive `{}` is not supported", other.map_or("?", |goal| goal.0)),
             )
             .label(goal.span, "here")
-            .help("The directives are `consult('FILE')`, `use_module(library(NAME))` and `unknown(fail)`.")),
+            .help("The directives are `consult('FILE')`, `use_module(library(NAME))`, `dynamic(NAME/ARITY)` and `unknown(fail)`.")),
         }
     }
 
     fn include(&mut self, file: &Term, belief: BeliefId) -> Fallible<()> {
-        let (identity, source) = match file.as_apply() {
-            Some(("library", [module])) => library(module)?,
-            Some((name, [])) => self.local_file(name, file.span)?,
+        let users_directive = *self.modules.get(&file.span.file).unwrap_or(&file.span);
+        let ((identity, source), loader) = match file.as_apply() {
+            Some(("library", [module])) => (library(module)?, Some(users_directive)),
+            Some((name, [])) => (self.local_file(name, file.span)?, None),
             _ => {
                 return Err(Diagnostic::error(Code::InvalidClause, "this is not the name of a file")
                     .label(file.span, "I expected a name")
@@ -137,7 +145,7 @@ impl<'a> Resolver<'a> {
             }
         };
         let queue = if belief == BeliefId::DEFAULT { &mut self.includes } else { &mut self.block_includes };
-        queue.push_back(Include { identity, source, belief });
+        queue.push_back(Include { identity, source, belief, loader });
         Ok(())
     }
 
@@ -168,8 +176,9 @@ impl<'a> Resolver<'a> {
         // A clause that did not resolve may have been the definition.
         let is_whole = !self.diagnostics.iter().any(Diagnostic::is_error);
         self.apply_inhibitors();
-        let Self { mut program, mut diagnostics, unknown_fails, .. } = self;
-        let undefined = undefined::resolve(&mut program, unknown_fails);
+        let Self { mut program, mut diagnostics, excused, modules, .. } = self;
+        let undefined = undefined::resolve(&mut program, &excused);
+        stdlib::record_usage(&program, &modules);
         diagnostics.extend(undefined.into_iter().filter(|found| is_whole || undefined::is_certain(found)));
         (program, diagnostics)
     }

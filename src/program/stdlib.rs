@@ -2,9 +2,18 @@
 
 use std::sync::Arc;
 
-use crate::base::SourceFile;
+use super::{Clause, PredicateId, Program};
+use crate::base::diagnostic::Label;
+use crate::base::source::Usage;
+use crate::base::{FileId, Map, Set, SourceFile, Span};
 
-const MODULES: &[(&str, &str)] = &[("lists", include_str!("../../stdlib/lists.atk"))];
+const MODULES: &[(&str, &str)] = &[
+    ("genetics", include_str!("../../stdlib/genetics.atk")),
+    ("kinship", include_str!("../../stdlib/kinship.atk")),
+    ("lists", include_str!("../../stdlib/lists.atk")),
+    ("mobility", include_str!("../../stdlib/mobility.atk")),
+    ("social", include_str!("../../stdlib/social.atk")),
+];
 
 /// The virtual folder that diagnostics show the modules in.
 pub const FOLDER: &str = "<stdlib>";
@@ -16,4 +25,94 @@ pub fn names() -> impl Iterator<Item = &'static str> {
 pub fn module(name: &str) -> Option<Arc<SourceFile>> {
     let (_, text) = MODULES.iter().find(|(known, _)| *known == name)?;
     Some(SourceFile::new(format!("{FOLDER}/{name}.atk"), *text))
+}
+
+/// Tells each module which of the user's lines lead to each of its clauses, for `Report` to show.
+/// `modules` has each module with the user's directive that brought it in.
+pub(super) fn record_usage(program: &Program, modules: &Map<FileId, Span>) {
+    if modules.is_empty() {
+        return;
+    }
+    let border = Border::new(program, modules);
+    for (&file, &directive) in modules {
+        let clauses = program.clauses.iter().filter(|clause| clause.span.file == file);
+        let clauses = clauses.map(|clause| (clause.span, border.around(clause)));
+        let goals = program.goals.iter().filter(|goal| goal.span.file == file);
+        let goals = goals.map(|goal| (goal.span, border.inputs(vec![goal.atom.predicate])));
+        let loaded = Label { span: directive, message: "the module is loaded here".into() };
+        let _ = program.sources[file].usage.set(Usage { loaded, clauses: goals.chain(clauses).collect() });
+    }
+}
+
+/// Where the user's text and the library meet.
+#[derive(Default)]
+struct Border {
+    /// The user's tables and clauses for each predicate.
+    supplied: Map<PredicateId, Vec<Span>>,
+    /// The user's calls of each predicate.
+    called: Map<PredicateId, Vec<Span>>,
+    /// What the library's clauses for each predicate read.
+    reads: Map<PredicateId, Vec<PredicateId>>,
+}
+
+/// With more candidates than this, to point at some of them would mislead.
+const MOST_LINES: usize = 4;
+
+impl Border {
+    fn new(program: &Program, modules: &Map<FileId, Span>) -> Self {
+        let mut border = Self::default();
+        let note = |places: &mut Map<_, Vec<Span>>, predicate, span: Span| {
+            let places = places.entry(predicate).or_default();
+            if places.len() <= MOST_LINES && !places.contains(&span) {
+                places.push(span);
+            }
+        };
+        for (id, predicate) in program.predicates.list.enumerate().filter(|(_, known)| known.is_public()) {
+            predicate.table.iter().for_each(|table| note(&mut border.supplied, id, table.span));
+        }
+        for clause in program.clauses.iter() {
+            let heads = clause.heads.iter().map(|head| head.atom.predicate);
+            let calls =
+                || clause.body.iter().filter_map(|literal| Some((literal.predicate()?, literal.span)));
+            if modules.contains_key(&clause.span.file) {
+                heads.for_each(|head| {
+                    border.reads.entry(head).or_default().extend(calls().map(|call| call.0))
+                });
+            } else {
+                heads.for_each(|head| note(&mut border.supplied, head, clause.span));
+                calls().for_each(|(callee, span)| note(&mut border.called, callee, span));
+            }
+        }
+        for goal in program.goals.iter().filter(|goal| !modules.contains_key(&goal.span.file)) {
+            note(&mut border.called, goal.atom.predicate, goal.atom.span);
+        }
+        border
+    }
+
+    /// The user's lines that a clause of the library reads, or failing that those that call it.
+    fn around(&self, clause: &Clause) -> Vec<Label> {
+        let inputs = self.inputs(clause.body.iter().filter_map(|literal| literal.predicate()).collect());
+        if !inputs.is_empty() {
+            return inputs;
+        }
+        labels(&self.called, &[clause.heads[0].atom.predicate], "this calls the module")
+    }
+
+    /// The user's lines that are the fewest rules away from `predicates`.
+    fn inputs(&self, mut predicates: Vec<PredicateId>) -> Vec<Label> {
+        let mut seen = Set::new();
+        loop {
+            predicates.retain(|&predicate| seen.insert(predicate));
+            if predicates.is_empty() || predicates.iter().any(|id| self.supplied.contains_key(id)) {
+                return labels(&self.supplied, &predicates, "the module reads this");
+            }
+            predicates = predicates.iter().filter_map(|id| self.reads.get(id)).flatten().copied().collect();
+        }
+    }
+}
+
+fn labels(places: &Map<PredicateId, Vec<Span>>, predicates: &[PredicateId], message: &str) -> Vec<Label> {
+    let spans = predicates.iter().filter_map(|predicate| places.get(predicate)).flatten();
+    let labels: Vec<_> = spans.map(|&span| Label { span, message: message.into() }).collect();
+    if labels.len() <= MOST_LINES { labels } else { Vec::new() }
 }

@@ -1,16 +1,52 @@
 //! Settles the names that no clause defines: built-ins, unsupported built-ins and mistakes.
 
-use super::{Builtin, Callee, PredicateId, Program, builtin};
+use super::{Builtin, Callee, Predicate, PredicateId, Program, builtin};
 use crate::base::diagnostic::{Severity, closest};
 use crate::base::index::{Id, Lists};
-use crate::base::{Code, Diagnostic, Span, graph, limits, value};
+use crate::base::{Code, Diagnostic, Fallible, Set, Span, graph, limits, value};
+use crate::syntax::ast::{Term, TermKind};
+
+/// The predicates that are simply false if nothing defines them.
+#[derive(Default)]
+pub struct Excused {
+    /// `:- unknown(fail).`
+    pub all: bool,
+    named: Set<(String, usize)>,
+}
+
+impl Excused {
+    /// Reads the arguments of `:- dynamic(…).`
+    pub fn add(&mut self, signatures: &[Term]) -> Fallible<()> {
+        for signature in signatures {
+            if let TermKind::List(items, None) | TermKind::And(items) = &signature.kind {
+                self.add(items)?;
+            } else if let Some(("/", [name, arity])) = signature.as_apply()
+                && let (Some((name, [])), TermKind::Number(arity)) = (name.as_apply(), &arity.kind)
+                && let Ok(arity) = arity.to_string().parse()
+            {
+                self.named.insert((name.to_owned(), arity));
+            } else {
+                return Err(Diagnostic::error(Code::InvalidClause, "this is not the name of a predicate")
+                    .label(signature.span, "I expected a name and a number of arguments")
+                    .help("Write it as in `:- dynamic(father/2).`"));
+            }
+        }
+        Ok(())
+    }
+
+    fn covers(&self, predicate: &Predicate) -> bool {
+        self.all
+            || (predicate.table.is_none()
+                && self.named.contains(&(predicate.name.to_string(), predicate.arity)))
+    }
+}
 
 /// Whether a finding stands even though some statements could not be read.
 pub fn is_certain(found: &Diagnostic) -> bool {
     found.code == Code::Unsupported || found.fix.is_some()
 }
 
-pub fn resolve(program: &mut Program, unknown_fails: bool) -> Vec<Diagnostic> {
+pub fn resolve(program: &mut Program, excused: &Excused) -> Vec<Diagnostic> {
     let mut defined: Vec<bool> =
         program.predicates.list.iter().map(|predicate| predicate.is_public()).collect();
     for head in program.clauses.iter().flat_map(|clause| &clause.heads) {
@@ -68,7 +104,7 @@ pub fn resolve(program: &mut Program, unknown_fails: bool) -> Vec<Diagnostic> {
             return Some(error);
         }
         // A misspelt secret protects nothing, whatever the directive says.
-        let is_excused = unknown_fails && !in_policy[id.index()];
+        let is_excused = excused.covers(predicate) && !in_policy[id.index()];
         (!is_excused).then(|| undefined_predicate(program, id, span, &defined, needed[id.index()]))
     };
     undefined.filter_map(report).take(10 * limits::DIAGNOSTICS).collect()
