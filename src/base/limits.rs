@@ -4,6 +4,8 @@
 pub const NESTING: u16 = 400;
 /// The largest source file, in bytes. Spans are 32-bit offsets.
 pub const SOURCE_BYTES: u64 = 256 << 20;
+/// The largest compiled model, in bytes.
+pub const COMPILED_BYTES: u64 = 16 << 30;
 /// The largest table file, in bytes.
 pub const TABLE_BYTES: u64 = 2 << 30;
 /// The most states and table entries, together, of an imported network.

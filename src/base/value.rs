@@ -118,6 +118,12 @@ impl Symbols {
         value
     }
 
+    /// Makes room for `count` more text constants.
+    pub fn reserve_texts(&mut self, count: usize) {
+        self.text_ends.reserve(count);
+        self.text_ids.reserve(count, |entry| spread(entry.0));
+    }
+
     pub fn integer(&mut self, integer: i64) -> Value {
         Value::small(integer).unwrap_or_else(|| self.number(&integer.into()))
     }

@@ -71,6 +71,16 @@ impl Snapshot for Folder {
         let text = disk::read_text(&path, limits::TABLE_BYTES)?;
         Sheet { path: &path, text: text.trim_end_matches('\u{1a}') }.rows(table, symbols, warnings)
     }
+
+    fn fingerprint(&mut self, program: &Program, id: PredicateId) -> Option<u64> {
+        let table = program.predicates[id].table.as_ref()?;
+        let path = self.file(&program.predicates[id].name, table).ok()?;
+        let text = disk::read_text(&path, limits::TABLE_BYTES).ok()?;
+        // An extra column may be private, and a checksum would let guesses at it be tested.
+        let header = Sheet { path: &path, text: &text }.header(table).ok()?;
+        (header.width == table.columns.len())
+            .then(|| (text.len() as u64) << 32 | u64::from(crc32fast::hash(text.as_bytes())))
+    }
 }
 
 struct Sheet<'a> {

@@ -22,6 +22,12 @@ pub trait Snapshot: Send {
         symbols: &mut Symbols,
         warnings: &mut Vec<Diagnostic>,
     ) -> Fallible<Relation>;
+
+    /// A number that changes when the table does, if that is quicker to find than its rows. It is
+    /// stored in compiled models, so it must depend on the declared columns alone.
+    fn fingerprint(&mut self, _: &Program, _table: PredicateId) -> Option<u64> {
+        None
+    }
 }
 
 /// The rows that users may not see. They have constants of their own, so that not even the numbering

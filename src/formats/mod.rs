@@ -14,6 +14,8 @@ pub use read::{Import, import};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
+    /// Every belief, the PUBLIC rows and the policy, for [`Model::load`](crate::Model::load).
+    Atkb,
     /// The network with its atoms, its evidence and its exact probabilities.
     Json,
     /// The Bayesian Interchange Format.
@@ -30,6 +32,7 @@ pub enum Format {
 
 impl Format {
     pub(crate) const NAMES: &[(&str, Format)] = &[
+        ("atkb", Format::Atkb),
         ("json", Format::Json),
         ("bif", Format::Bif),
         ("xmlbif", Format::Xmlbif),

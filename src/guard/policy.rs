@@ -29,8 +29,7 @@ pub struct Belief {
 impl Policy {
     pub fn new(model: &Model) -> Fallible<Policy> {
         let mut symbols = Symbols::layer(&model.symbols);
-        let compile =
-            |id| Ok((id, Arc::new(model.compile_belief(id, Scope::Tables(&model.further), &mut symbols)?)));
+        let compile = |id| Ok((id, model.compile_belief(id, Scope::Tables(&model.further), &mut symbols)?));
         let compiled: Vec<_> =
             model.program.held_beliefs().into_iter().map(compile).collect::<Fallible<_>>()?;
         let model = model.without_database(symbols);

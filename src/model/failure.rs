@@ -29,6 +29,16 @@ impl Blame<'_> {
         }
     }
 
+    /// Refuses evidence that is quickly found impossible. A network that is too hard to check passes:
+    /// it can still be written for a tool that approximates.
+    pub fn check_evidence(self) -> Fallible<()> {
+        let budget = &mut Budget::new(limits::EXPORT_CHECK_STEPS);
+        match solve::clash(&self.compiled.network, &self.evidence()?, budget) {
+            Ok(Some(clash)) => Err(self.clash(&clash)),
+            _ => Ok(()),
+        }
+    }
+
     pub fn explain(self, failure: Failure) -> Diagnostic {
         match failure {
             Failure::TooWide { width, nodes } => self.too_wide(width, &nodes),

@@ -2,6 +2,7 @@
 
 mod failure;
 mod run;
+mod stored;
 
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -44,17 +45,25 @@ pub struct Model {
     /// Hidden atoms to ground besides those that the tables and the policy need.
     pub(crate) further: Vec<Call>,
     private: Option<Arc<Mutex<Private>>>,
+    /// The networks that an `.atkb` brought.
+    stored: Option<Arc<stored::Stored>>,
 }
 
 /// The private rows come from the same snapshot as the public ones, but only a guard reads them.
 enum Private {
     Unread(Box<dyn Snapshot>),
     Read(Arc<PrivateRows>),
+    /// An `.atkb` has a database, but this is why it is out of reach.
+    Missing(Diagnostic),
 }
 
 impl Model {
-    /// Loads the model in a file, with the files that it includes and its PUBLIC tables.
+    /// Loads the model in a file, with the files that it includes and its PUBLIC tables. The file
+    /// may also be an `.atkb` that [`export`](Self::export) wrote.
     pub fn load(path: impl AsRef<Path>, options: Options) -> Result<Model, Report> {
+        if stored::is_compiled(path.as_ref()) {
+            return Model::open_stored(path.as_ref(), options);
+        }
         Model::from_files(Disk.read(path.as_ref())?, &Disk, options)
     }
 
@@ -97,6 +106,7 @@ impl Model {
             options,
             warnings: diagnostics,
             further: Vec::new(),
+            stored: None,
         })
     }
 
@@ -106,18 +116,29 @@ impl Model {
         belief: BeliefId,
         scope: Scope,
         symbols: &mut Symbols,
-    ) -> Fallible<Compiled> {
+    ) -> Fallible<Arc<Compiled>> {
+        if let Some(compiled) =
+            self.stored.as_ref().and_then(|stored| stored.belief(&self.program, belief, scope))
+        {
+            return Ok(compiled);
+        }
         let ground = timing::measure("grounding", || {
             ground::ground(&self.program, belief, &self.public, scope, symbols)
         })?;
-        timing::measure("compiling", || network::compile(&self.program, ground, scope, symbols))
+        timing::measure("compiling", || network::compile(&self.program, ground, scope, symbols)).map(Arc::new)
     }
 
     /// Compiles all of a belief. A plain ProbLog program may have no end but where its queries ask.
-    pub(crate) fn compile_whole(&self, belief: BeliefId) -> Fallible<(Compiled, Symbols)> {
+    pub(crate) fn compile_whole(&self, belief: BeliefId) -> Fallible<(Arc<Compiled>, Symbols)> {
+        self.compile_widest(belief).map(|(compiled, symbols, _)| (compiled, symbols))
+    }
+
+    /// Also says whether the network reaches beyond the queries.
+    fn compile_widest(&self, belief: BeliefId) -> Fallible<(Arc<Compiled>, Symbols, bool)> {
         let compile = |scope| {
             let mut symbols = Symbols::layer(&self.symbols);
-            self.compile_belief(belief, scope, &mut symbols).map(|compiled| (compiled, symbols))
+            self.compile_belief(belief, scope, &mut symbols)
+                .map(|compiled| (compiled, symbols, matches!(scope, Scope::Tables(_))))
         };
         let is_plain = !self.program.predicates.has_tables
             && self.program.secrets.is_empty()
@@ -165,6 +186,7 @@ impl Model {
         let mut private = private.lock().unwrap_or_else(PoisonError::into_inner);
         let rows = match &mut *private {
             Private::Read(rows) => rows.clone(),
+            Private::Missing(error) => return Err(error.clone()),
             Private::Unread(snapshot) => {
                 Arc::new(data::private_rows(&self.program, &mut **snapshot, warnings)?)
             }

@@ -83,9 +83,9 @@ impl Model {
 
     fn marginals(&self, belief: BeliefId, is_alternative: bool) -> Fallible<Vec<Marginal>> {
         let (program, mut symbols) = (&*self.program, Symbols::layer(&self.symbols));
-        let mut compiled = self.compile_belief(belief, Scope::Goals, &mut symbols)?;
+        let compiled = self.compile_belief(belief, Scope::Goals, &mut symbols)?;
         let symbols = Arc::new(symbols);
-        let mut queries = std::mem::take(&mut compiled.queries);
+        let mut queries = compiled.queries.clone();
         let key = |goal: usize| {
             (&program.predicates[program.goals[goal].atom.predicate].name, !program.goals[goal].positive)
         };

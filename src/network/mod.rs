@@ -16,6 +16,7 @@ use hashbrown::{DefaultHashBuilder, HashTable};
 use crate::base::Map;
 use crate::base::index::{Id, Lists, NONE, id};
 pub use belief::{Atoms, Compiled, GroundSecret, Observation, Source, compile};
+pub use causes::Origins;
 pub use table::{Law, Table};
 
 id! {

@@ -170,7 +170,7 @@ pub struct Bindings {
 }
 
 impl Bindings {
-    const UNBOUND: Value = Value(u32::MAX);
+    pub const UNBOUND: Value = Value(u32::MAX);
 
     pub fn new(variables: usize) -> Self {
         Self { values: smallvec::smallvec![Self::UNBOUND; variables], trail: Default::default() }

@@ -43,7 +43,8 @@ impl Sandbox {
     /// Copies a file or a folder of the repository to the same path in the sandbox.
     pub fn copy(&self, path: &str) {
         match std::fs::read_dir(project(path)) {
-            Ok(entries) => entries.for_each(|entry| self.copy(&format!("{path}/{}", entry.unwrap().file_name().display()))),
+            Ok(entries) => entries
+                .for_each(|entry| self.copy(&format!("{path}/{}", entry.unwrap().file_name().display()))),
             Err(_) => self.write(path, std::fs::read(project(path)).unwrap()),
         }
     }

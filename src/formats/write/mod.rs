@@ -10,11 +10,9 @@ use std::sync::Arc;
 
 use super::{Format, evidence_path};
 use crate::base::diagnostic::{counted, listed};
-use crate::base::limits::{self, Budget};
 use crate::base::report::Report;
 use crate::base::{Code, Diagnostic, Fallible, Symbols, timing};
 use crate::data::disk;
-use crate::inference::{Failure, solve};
 use crate::model::{Blame, Model};
 use crate::network::Compiled;
 use chart::Chart;
@@ -22,12 +20,15 @@ use chart::Chart;
 impl Model {
     /// Compiles the model and writes it to `path`, whole or not at all. No private row is written.
     ///
-    /// The network is that of the belief which the [`Options`](crate::Options) pick. The result holds
-    /// warnings, such as that the format has no place for evidence.
+    /// An `.atkb` holds every belief, and other formats the one that the [`Options`](crate::Options)
+    /// pick. The result holds warnings, such as that the format has no place for evidence.
     pub fn export(&self, format: Format, path: impl AsRef<Path>) -> Result<Report, Report> {
         let path = path.as_ref();
         self.reporting(|| {
             self.spare_sources(path)?;
+            if format == Format::Atkb {
+                return self.store(path).map(|()| None);
+            }
             let (compiled, symbols) = self.compile_chosen()?;
             let blame = Blame { program: &self.program, compiled: &compiled, symbols: &symbols };
             let chart = chart(blame)?;
@@ -50,6 +51,10 @@ impl Model {
     pub(crate) fn export_to_memory(&self, format: Format) -> Result<(String, Report), Report> {
         let mut bytes = Vec::new();
         let warnings = self.reporting(|| {
+            if format == Format::Atkb {
+                return Err(Diagnostic::error(Code::File, "a compiled model can only be written to a file")
+                    .help("It finds its database from where it lies. Name it, as in `-o model.atkb`."));
+            }
             let (compiled, symbols) = self.compile_chosen()?;
             let blame = Blame { program: &self.program, compiled: &compiled, symbols: &symbols };
             let chart = chart(blame)?;
@@ -64,7 +69,7 @@ impl Model {
         Ok(Report::new(warning.into_iter().collect(), &self.program.sources))
     }
 
-    fn compile_chosen(&self) -> Fallible<(Compiled, Arc<Symbols>)> {
+    fn compile_chosen(&self) -> Fallible<(Arc<Compiled>, Arc<Symbols>)> {
         match self.chosen_beliefs()?[..] {
             [only] => self.compile_whole(only).map(|(compiled, symbols)| (compiled, symbols.into())),
             ref several => {
@@ -91,16 +96,13 @@ impl Model {
 }
 
 fn chart(blame: Blame) -> Fallible<Chart> {
-    let (network, evidence) = (&blame.compiled.network, blame.evidence()?);
-    match solve::clash(network, &evidence, &mut Budget::new(limits::EXPORT_CHECK_STEPS)) {
-        Ok(Some(clash)) => Err(blame.explain(Failure::Impossible(evidence[clash[0]].node))),
-        // A network that is too hard to check is still written: another tool may approximate it.
-        _ => timing::measure("naming", || Chart::new(blame)),
-    }
+    blame.check_evidence()?;
+    timing::measure("naming", || Chart::new(blame))
 }
 
 fn write(chart: &Chart, format: Format, out: &mut dyn Write) -> io::Result<()> {
     match format {
+        Format::Atkb => unreachable!("a compiled model holds more than a chart"),
         Format::Json => text::json(chart, out),
         Format::Bif => text::bif(chart, out),
         Format::Xmlbif => text::xmlbif(chart, out),

@@ -1,0 +1,215 @@
+//! `.atkb`: a model whose beliefs have been compiled ahead of time.
+//!
+//! After a [header](wire) come, in order:
+//!
+//! 1. the [origin](origin): the source without its comments, rows and credentials;
+//! 2. the [constants](constants) that the rest refers to;
+//! 3. the rows of each PUBLIC table, with the fingerprint of their source;
+//! 4. each compiled [belief](belief).
+//!
+//! The policy is resolved from the source again on opening, so no syntax tree is stored.
+
+mod belief;
+mod constants;
+mod origin;
+mod wire;
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use super::{Blame, Model, Options, Private};
+use crate::base::diagnostic::clipped;
+use crate::base::index::IdVec;
+use crate::base::relation::Relation;
+use crate::base::report::Report;
+use crate::base::{Code, Diagnostic, Fallible, Symbols, limits, timing};
+use crate::data::{Snapshot, disk};
+use crate::ground::{PublicRows, Scope};
+use crate::network::Compiled;
+use crate::program::{BeliefId, PredicateId, Program};
+use constants::{Decoder, Encoder};
+use origin::Origin;
+use wire::{Damaged, Decoded, Reader, Writer, ensure};
+
+/// The compiled beliefs that came with a model.
+pub struct Stored {
+    /// Each with whether it covers the tables and secrets, and not just the queries.
+    beliefs: IdVec<BeliefId, Option<(Arc<Compiled>, bool)>>,
+    secrets: usize,
+}
+
+impl Stored {
+    /// A network that serves `scope`. The REPL may have added secrets or calls that it lacks.
+    pub fn belief(&self, program: &Program, belief: BeliefId, scope: Scope) -> Option<Arc<Compiled>> {
+        let (compiled, is_whole) = self.beliefs[belief].as_ref()?;
+        let serves = match scope {
+            Scope::Goals => true,
+            Scope::Tables(further) => {
+                *is_whole && further.is_empty() && program.secrets.len() == self.secrets
+            }
+        };
+        serves.then(|| compiled.clone())
+    }
+}
+
+/// Whether `path` is meant as a compiled model. A pipe is not looked into, as that would drain it.
+pub fn is_compiled(path: &Path) -> bool {
+    let mut start = [0; wire::MAGIC.len()];
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("atkb"))
+        || (path.is_file()
+            && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+            && start == *wire::MAGIC)
+}
+
+impl Model {
+    /// Compiles every belief, and writes the model to `path`.
+    pub(crate) fn store(&self, path: &Path) -> Fallible<()> {
+        if self.stored.is_some() {
+            return Err(Diagnostic::error(Code::InvalidCommand, "this model is compiled already")
+                .help("Compile its source, or pick another format."));
+        }
+        let (program, mut constants, mut body) = (&*self.program, Encoder::default(), Writer::default());
+        body.counts([program.predicates.list.len(), program.clauses.len(), program.beliefs.len()]);
+        for (id, rows) in self.public.enumerate().filter_map(|(id, rows)| Some((id, rows.as_ref()?))) {
+            body.optional(self.fingerprint(id, rows), Writer::long);
+            constants.relation(rows, &self.symbols, &mut body);
+        }
+        let held = program.held_beliefs();
+        for id in program.beliefs.ids() {
+            let checked = self.compile_widest(id).and_then(|(compiled, symbols, is_whole)| {
+                let symbols = Arc::new(symbols);
+                Blame { program, compiled: &compiled, symbols: &symbols }.check_evidence()?;
+                Ok((compiled, symbols, is_whole))
+            });
+            // The top-level clauses need not make sense alone if nobody holds them alone.
+            let compiled = if held.contains(&id) { Some(checked?) } else { checked.ok() };
+            body.optional(compiled, |body, (compiled, symbols, is_whole)| {
+                body.flag(is_whole);
+                constants.forget_values();
+                timing::measure("writing", || {
+                    belief::write(&compiled, program, &symbols, &mut constants, body)
+                });
+            });
+        }
+        let mut head = Writer::default();
+        Origin::of(self, path).write(&mut head);
+        timing::measure("writing", || {
+            disk::write_atomically(path, |out| wire::seal(&[head, constants.finish(), body], out))
+        })
+    }
+
+    pub(super) fn open_stored(path: &Path, options: Options) -> Result<Model, Report> {
+        let damaged = |Damaged| wire::damaged(path, "its parts do not fit together");
+        let bytes = timing::measure("opening", || disk::read_bytes(path, limits::COMPILED_BYTES))?;
+        let mut reader = timing::measure("opening", || wire::unseal(path, &bytes))?;
+        let origin = Origin::read(&mut reader).map_err(damaged)?;
+        let mut symbols = Symbols::new();
+        let constants =
+            timing::measure("opening", || Decoder::read(&mut reader, &mut symbols)).map_err(damaged)?;
+        let (program, mut warnings) = timing::measure("parsing", || origin.resolve(path, &mut symbols))?;
+        let (public, fingerprints, stored) =
+            timing::measure("opening", || read_body(reader, &program, &constants)).map_err(damaged)?;
+
+        let location = options.database.clone().or_else(|| origin.database(path));
+        let database = origin.open_database(path, &program, location.as_deref());
+        let model = Model {
+            program: Arc::new(program),
+            symbols: Arc::new(symbols),
+            public,
+            options,
+            warnings: Vec::new(),
+            further: Vec::new(),
+            private: None,
+            stored: Some(Arc::new(stored)),
+        };
+        let private = match database {
+            Ok(Some(mut snapshot)) => {
+                let check = || model.check_public_rows(path, &fingerprints, &mut *snapshot, &mut warnings);
+                timing::measure("reading tables", check).map_err(|error| model.report(error))?;
+                Some(Private::Unread(snapshot))
+            }
+            Ok(None) => None,
+            Err(error) if model.options.database.is_some() => return Err(model.report(error)),
+            // Queries need no database, so only a guard reports this.
+            Err(error) => Some(Private::Missing(error)),
+        };
+        Ok(Model { warnings, private: private.map(|private| Arc::new(Mutex::new(private))), ..model })
+    }
+
+    /// The fingerprint of a PUBLIC table, if it has one and still holds `rows`.
+    fn fingerprint(&self, table: PredicateId, rows: &Relation) -> Option<u64> {
+        let Private::Unread(snapshot) = &mut *self.private.as_ref()?.lock().ok()? else { return None };
+        let fingerprint = snapshot.fingerprint(&self.program, table)?;
+        matches!(self.change(table, rows, &mut **snapshot, &mut Vec::new()), Ok(None)).then_some(fingerprint)
+    }
+
+    /// A belief about other PUBLIC rows is not what users believe, so its decisions would be wrong.
+    fn check_public_rows(
+        &self,
+        path: &Path,
+        fingerprints: &Fingerprints,
+        snapshot: &mut dyn Snapshot,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Fallible<()> {
+        for (id, rows) in self.public.enumerate().filter_map(|(id, rows)| Some((id, rows.as_ref()?))) {
+            if fingerprints[id].is_some() && fingerprints[id] == snapshot.fingerprint(&self.program, id) {
+                continue;
+            }
+            if let Some(change) = self.change(id, rows, snapshot, warnings)? {
+                let predicate = &self.program.predicates[id];
+                let span = predicate.table.as_ref().map_or(predicate.span, |table| table.span);
+                let reason = format!("the PUBLIC table `{}` has changed", predicate.name);
+                return Err(wire::stale(path, &reason).label(span, change));
+            }
+        }
+        Ok(())
+    }
+
+    /// One way in which a table differs from the rows that it had `then`.
+    fn change(
+        &self,
+        table: PredicateId,
+        then: &Relation,
+        snapshot: &mut dyn Snapshot,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Fallible<Option<String>> {
+        let mut symbols = Symbols::layer(&self.symbols);
+        let now = snapshot.rows(&self.program, table, &mut symbols, warnings)?;
+        let only_in = |left: &Relation, right: &Relation, verb: &str| {
+            let row = left.rows().find(|row| right.find(row).is_none())?;
+            Some(format!("it has {verb} `{}`", clipped(&self.program.predicates[table].show(row, &symbols))))
+        };
+        Ok(only_in(&now, then, "gained")
+            .or_else(|| (now.len() < then.len()).then(|| only_in(then, &now, "lost"))?))
+    }
+}
+
+type Fingerprints = IdVec<PredicateId, Option<u64>>;
+
+fn read_body(
+    mut reader: Reader,
+    program: &Program,
+    constants: &Decoder,
+) -> Decoded<(PublicRows, Fingerprints, Stored)> {
+    for count in [program.predicates.list.len(), program.clauses.len(), program.beliefs.len()] {
+        ensure(reader.word()? as usize == count)?;
+    }
+    let (mut public, mut fingerprints) = (PublicRows::default(), Fingerprints::default());
+    for predicate in program.predicates.list.iter() {
+        let is_public = predicate.is_public();
+        fingerprints.push(if is_public { reader.optional(Reader::long)? } else { None });
+        public.push(
+            is_public.then(|| constants.relation(predicate.arity, &mut reader).map(Arc::new)).transpose()?,
+        );
+    }
+    let belief = |_| {
+        reader.optional(|reader| {
+            let is_whole = reader.flag()?;
+            Ok((Arc::new(belief::read(reader, program, &public, constants)?), is_whole))
+        })
+    };
+    let beliefs = program.beliefs.ids().map(belief).collect::<Decoded<_>>()?;
+    ensure(reader.is_finished())?;
+    Ok((public, fingerprints, Stored { beliefs, secrets: program.secrets.len() }))
+}
