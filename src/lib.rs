@@ -26,6 +26,7 @@
 //! ```
 
 mod base;
+mod check;
 mod cli;
 mod data;
 mod formats;

@@ -11,6 +11,10 @@ macro_rules! codes {
         impl Code {
             pub const ALL: &[Code] = &[$(Code::$variant,)*];
 
+            pub fn named(name: &str) -> Option<Code> {
+                Code::ALL.iter().copied().find(|code| code.name() == name)
+            }
+
             pub fn name(self) -> &'static str {
                 match self {
                     $(Code::$variant => $name,)*
@@ -62,6 +66,22 @@ codes! {
     SeparateEvidence "separate-evidence",
     StaleModel "stale-model",
     DamagedModel "damaged-model",
+    // Acyclicity and lints.
+    UnguardedDirected "unguarded-directed",
+    UnguardedUndirected "unguarded-undirected",
+    UnguardedNegation "unguarded-negation",
+    CapitalisedConstant "capitalised-constant",
+    SingletonVariable "singleton-variable",
+    UnusedPredicate "unused-predicate",
+    NeverTrue "never-true",
+    MixedArity "mixed-arity",
+    DuplicateClause "duplicate-clause",
+    TrivialSecret "trivial-secret",
+    ImpossibleSecret "impossible-secret",
+    ZeroThreshold "zero-threshold",
+    UnprotectedUser "unprotected-user",
+    MissingDatabase "missing-database",
+    UnknownCode "unknown-code",
     // The REPL.
     ReplCommand "repl-command",
 }

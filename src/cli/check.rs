@@ -7,10 +7,10 @@ use serde_json::json;
 
 use super::Source;
 use super::console::{Console, Done, Failure};
-use crate::base::limits::{self, Budget};
 use crate::base::report::Report;
-use crate::inference::{Part, solve};
-use crate::model::{Blame, Model};
+use crate::check::check;
+use crate::data::disk::Disk;
+use crate::program::Files;
 
 /// Report every error and warning in a model
 #[derive(Args)]
@@ -33,8 +33,9 @@ impl Check {
         let reports: Vec<Report> = self
             .models
             .iter()
-            .map(|path| {
-                Model::load(path, self.source.options()).map_or_else(|report| report, |model| check(&model))
+            .map(|path| match Disk.read(path) {
+                Ok(root) => check(root, &Disk, self.source.options()).report,
+                Err(error) => error.into(),
             })
             .collect();
         if self.json {
@@ -48,17 +49,4 @@ impl Check {
             Ok(())
         }
     }
-}
-
-fn check(model: &Model) -> Report {
-    let errors = model.program.held_beliefs().into_iter().filter_map(|belief| {
-        let outcome = model.compile_whole(belief).and_then(|(compiled, symbols)| {
-            let blame = Blame { program: &model.program, compiled: &compiled, symbols: &symbols.into() };
-            let part = Part::ancestral(&compiled.network, blame.evidence()?, &[]);
-            solve::odds(&compiled.network, &part, &[], &mut Budget::new(limits::INFERENCE_STEPS))
-                .map_err(|failure| blame.explain(failure))
-        });
-        outcome.err()
-    });
-    Report::new(errors.chain(model.warnings.iter().cloned()).collect(), &model.program.sources)
 }
