@@ -41,6 +41,7 @@ impl Grounder<'_> {
                 return self.scan(plan, at, predicate, &key, frame);
             }
             match (self.ground.extents[predicate].find(&key), literal.positive) {
+                (_, false) if self.relaxed.is_some() => {}
                 (AtomId::IMPOSSIBLE, true) if step.recursive => {
                     return self.suspend(plan, at, predicate, &key, frame);
                 }
@@ -156,6 +157,9 @@ impl Grounder<'_> {
 
     /// Adds one grounding of a clause.
     pub fn emit(&mut self, id: ClauseId, frame: &Frame) -> Fallible<()> {
+        if self.relaxed.is_some() {
+            return self.emit_relaxed(id, frame);
+        }
         let clause = &self.program.clauses[id];
         let mut heads = SmallVec::<[(AtomId, Value); 2]>::new();
         for head in &clause.heads {
@@ -260,7 +264,7 @@ impl Grounder<'_> {
     }
 
     #[inline]
-    fn check_terms(&self, clause: ClauseId, values: &[Value]) -> Fallible<()> {
+    pub fn check_terms(&self, clause: ClauseId, values: &[Value]) -> Fallible<()> {
         if values.iter().any(|&value| self.symbols.depth(value) > limits::TERM_DEPTH) {
             return Err(self.endless(
                 clause,

@@ -10,6 +10,7 @@ mod builtins;
 mod goals;
 mod join;
 mod plan;
+pub mod relaxed;
 mod schedule;
 
 use std::ops::Deref;

@@ -17,7 +17,7 @@ const LARGEST_SIZE: u32 = 1 << 29;
 pub struct Grounder<'a> {
     pub program: &'a Program,
     pub symbols: &'a mut Symbols,
-    planner: Planner<'a>,
+    pub planner: Planner<'a>,
     pub ground: Ground,
     pub progress: IdVec<PredicateId, Progress>,
     /// The work of each stratum. A call to a lower one returns only when its queue is empty.
@@ -33,6 +33,8 @@ pub struct Grounder<'a> {
     has_run: Vec<bool>,
     /// Negated atoms that had not been derived when they were met.
     unsettled: Vec<(PredicateId, Row)>,
+    /// Present if this is the relaxed grounding.
+    pub relaxed: Option<super::relaxed::Instances>,
     pub size: Budget,
     pub steps: Budget,
 }
@@ -130,6 +132,7 @@ impl<'a> Grounder<'a> {
             emitted: Set::new(),
             has_run: vec![false; program.clauses.len()],
             unsettled: Vec::new(),
+            relaxed: None,
             size: Budget::new(size),
             steps: Budget::new(size * limits::JOIN_STEPS_PER_SIZE),
         }

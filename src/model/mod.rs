@@ -14,7 +14,7 @@ use crate::data::disk::Disk;
 use crate::data::{self, PrivateRows, Snapshot};
 use crate::ground::{self, Call, PublicRows, Scope};
 use crate::network::{self, Compiled};
-use crate::program::{self, BeliefId, Files, Program, user_name};
+use crate::program::{self, Allowed, BeliefId, Files, Program, user_name};
 pub use failure::Blame;
 pub use run::{Marginal, Probability};
 
@@ -86,6 +86,9 @@ impl Model {
         let mut symbols = Symbols::new();
         let (program, mut diagnostics) =
             timing::measure("parsing", || program::resolve(root, files, &mut symbols));
+        let mut allowed = Allowed::of(&program.sources);
+        diagnostics.append(&mut allowed.mistakes);
+        allowed.silence(&mut diagnostics);
         if diagnostics.iter().any(Diagnostic::is_error) {
             return Err(Report::new(diagnostics, &program.sources));
         }
@@ -98,6 +101,9 @@ impl Model {
         });
         let (public, snapshot) =
             read.map_err(|error| Report::new([&diagnostics[..], &[error]].concat(), &program.sources))?;
+        let tables: Vec<_> = public.iter().flatten().map(|rows| &**rows).collect();
+        diagnostics.extend(program::traps::traps(&program, &symbols, &tables));
+        allowed.silence(&mut diagnostics);
         Ok(Model {
             program: Arc::new(program),
             symbols: Arc::new(symbols),
@@ -191,6 +197,7 @@ impl Model {
                 Arc::new(data::private_rows(&self.program, &mut **snapshot, warnings)?)
             }
         };
+        Allowed::of(&self.program.sources).silence(warnings);
         *private = Private::Read(rows.clone());
         Ok(Some(rows))
     }

@@ -1,5 +1,6 @@
 //! A model with its names resolved and its sugar removed: conjunctive clauses, goals and a policy.
 
+mod allow;
 mod body;
 pub mod builtin;
 mod clauses;
@@ -10,6 +11,7 @@ mod resolve;
 pub mod safe_range;
 mod show;
 pub mod stdlib;
+pub mod traps;
 mod undefined;
 
 use std::collections::BTreeSet;
@@ -18,6 +20,7 @@ use smallvec::SmallVec;
 
 use crate::base::index::{IdVec, id};
 use crate::base::{Map, Rational, Sources, Span, Symbols, Value, value};
+pub use allow::Allowed;
 pub use builtin::Builtin;
 pub use clauses::fit_to_one;
 pub use commands::{resolve_secret, user_name};
@@ -78,6 +81,11 @@ impl Program {
     /// The source text under `span`.
     pub fn text(&self, span: Span) -> &str {
         self.sources.get(span.file.0 as usize).map_or("", |file| &file.text[span.range()])
+    }
+
+    /// Whether `span` is in a module of the standard library.
+    pub fn is_library(&self, span: Span) -> bool {
+        self.sources.get(span.file.0 as usize).is_some_and(|file| file.name.starts_with(stdlib::FOLDER))
     }
 
     /// `file:line`.
