@@ -38,6 +38,10 @@ mod model;
 mod network;
 mod program;
 mod repl;
+#[cfg(feature = "server")]
+mod server;
+mod sql;
+mod store;
 mod syntax;
 
 pub use base::report::Report;

@@ -82,6 +82,12 @@ codes! {
     UnprotectedUser "unprotected-user",
     MissingDatabase "missing-database",
     UnknownCode "unknown-code",
+    History "history",
+    // SQL and the server.
+    Sql "sql",
+    UnknownColumn "unknown-column",
+    ReadOnly "read-only",
+    Server "server",
     // The REPL.
     ReplCommand "repl-command",
 }

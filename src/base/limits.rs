@@ -56,6 +56,29 @@ pub const INFERENCE_STEPS: u64 = 200_000_000_000;
 /// Steps allowed to checking that the evidence of an exported network is possible.
 pub const EXPORT_CHECK_STEPS: u64 = 1_000_000_000;
 
+/// The longest SQL statement, in bytes, with its parameters in place.
+pub const SQL_BYTES: usize = 1 << 20;
+/// How deep an SQL statement may nest.
+pub const SQL_NESTING: usize = 64;
+/// The most parts of an SQL statement. An expression is one, and a column of a table is 100.
+pub const SQL_PARTS: u64 = 1_000_000;
+/// The most columns of an SQL query.
+pub const SQL_COLUMNS: usize = 1600;
+/// The longest LIKE pattern, in bytes.
+pub const LIKE_BYTES: usize = 1000;
+/// The most connections that one process makes to a history in PostgreSQL.
+#[cfg(feature = "postgres")]
+pub const HISTORY_CONNECTIONS: usize = 20;
+/// The time that a client has to log in.
+#[cfg(feature = "server")]
+pub const LOGIN_SECONDS: u64 = 20;
+/// The most prepared statements of one connection, and likewise of its portals and its settings.
+#[cfg(feature = "server")]
+pub const SESSION_ITEMS: usize = 2000;
+/// The most bytes in the prepared statements of one connection, and likewise in its portals.
+#[cfg(feature = "server")]
+pub const SESSION_BYTES: usize = 16 << 20;
+
 /// An allowance of work. It is counted in steps, so that its outcome is the same on every machine.
 #[derive(Debug)]
 pub struct Budget(u64);

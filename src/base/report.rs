@@ -5,6 +5,7 @@ use std::fmt::{self, Write};
 use ariadne::{Color, Config, Fmt, IndexType, ReportKind};
 use serde_json::{Value as Json, json};
 
+use super::credentials::masked;
 use super::diagnostic::{Label, Severity};
 use super::text::{is_unprintable, printable};
 use super::{Diagnostic, FileId, SourceFile, Sources, Span, limits};
@@ -59,7 +60,7 @@ impl Report {
             json!({
                 "severity": severity_name(diagnostic.severity),
                 "code": diagnostic.code.name(),
-                "message": diagnostic.message,
+                "message": masked(&diagnostic.message),
                 "help": diagnostic.help.as_deref().unwrap_or_default(),
                 "notes": diagnostic.notes,
                 "labels": labels.collect::<Vec<_>>(),
@@ -83,7 +84,8 @@ impl Report {
     fn draw_one(&self, diagnostic: &Diagnostic, colour: bool) -> String {
         let tint = if diagnostic.is_error() { Color::Red } else { Color::Yellow };
         let title = format!("{}[{}]", severity_name(diagnostic.severity), diagnostic.code.name());
-        let mut out = format!("{}: {}\n", title.fg(colour.then_some(tint)), printable(&diagnostic.message));
+        let mut out =
+            format!("{}: {}\n", title.fg(colour.then_some(tint)), printable(&masked(&diagnostic.message)));
         let mut files: Vec<FileId> = Vec::new();
         for label in &diagnostic.labels {
             if !files.contains(&label.span.file) {
@@ -137,7 +139,7 @@ fn excerpt(file: &SourceFile, labels: &[&Label], tint: Option<Color>) -> Option<
     let last = labels.iter().map(|label| *lines_of(label).end()).max()?;
     let from = file.line(first).start;
     let mut text = String::new();
-    for c in file.text[from..file.line(last).end].chars() {
+    for c in masked(&file.text[from..file.line(last).end]).chars() {
         match is_unprintable(c) && !matches!(c, '\n' | '\r' | '\t') {
             true => text.extend(std::iter::repeat_n('?', c.len_utf8())),
             false => text.push(c),

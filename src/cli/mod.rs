@@ -4,9 +4,15 @@ mod check;
 mod compile;
 mod console;
 mod fmt;
+mod history;
 mod import;
+mod init;
 mod repl;
 mod run;
+#[cfg(feature = "server")]
+mod serve;
+#[cfg(feature = "server")]
+mod user;
 
 use std::process::ExitCode;
 
@@ -38,6 +44,12 @@ enum Command {
     Import(import::Import),
     Repl(repl::Repl),
     Fmt(fmt::Fmt),
+    Init(init::Init),
+    #[cfg(feature = "server")]
+    Serve(serve::Serve),
+    #[cfg(feature = "server")]
+    User(user::User),
+    History(history::History),
 }
 
 /// What every command that takes a model takes with it.
@@ -68,6 +80,12 @@ pub fn main() -> ExitCode {
         Command::Import(import) => import.execute(&console),
         Command::Repl(repl) => repl.execute(&console),
         Command::Fmt(fmt) => fmt.execute(&console),
+        Command::Init(init) => init.execute(&console),
+        #[cfg(feature = "server")]
+        Command::Serve(serve) => serve.execute(&console),
+        #[cfg(feature = "server")]
+        Command::User(user) => user.execute(&console),
+        Command::History(history) => history.execute(&console),
     });
     if cli.timings {
         timing::totals().iter().for_each(|(stage, time)| {

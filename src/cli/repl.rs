@@ -12,6 +12,7 @@ use crate::base::{Code, Diagnostic, timing};
 use crate::data::disk;
 use crate::model::{Model, Options};
 use crate::repl::{self, Session, Style};
+use crate::store::{Access, Store};
 
 /// Play an attacker against the guard
 #[derive(Args)]
@@ -23,6 +24,9 @@ pub struct Repl {
     model: PathBuf,
     #[command(flatten)]
     source: Source,
+    /// Keep each user's history in this SQLite file or postgres:// database, and go on from it
+    #[arg(long, value_name = "FILE_OR_URL")]
+    history: Option<String>,
     /// Give beliefs as exact fractions too. Decisions are always exact
     #[arg(long)]
     exact: bool,
@@ -65,7 +69,10 @@ impl Repl {
             &self.model,
             Options { exact: self.exact, seed: self.seed, ..self.source.options() },
         )?;
-        let session = Session::new(self.model.clone(), &model)?;
+        let mut session = Session::new(self.model.clone(), &model)?;
+        if let Some(location) = &self.history {
+            session.restore(Store::open(location, Access::Write)?)?;
+        }
         Ok((session, self.transcript.as_deref().map(create_transcript).transpose()?))
     }
 }

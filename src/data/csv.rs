@@ -83,6 +83,31 @@ impl Snapshot for Folder {
     }
 }
 
+/// Each file's table, with the cells of its first line as columns.
+pub fn outline(folder: &Path) -> Fallible<Vec<(String, Vec<String>)>> {
+    let entries = folder.read_dir().map_err(|error| disk::io_error("read", folder, &error))?;
+    let mut tables = Vec::new();
+    for path in entries.filter_map(|entry| Some(entry.ok()?.path())).filter(|path| path.is_file()) {
+        let is_sheet = path
+            .extension()
+            .is_some_and(|end| ["csv", "tsv"].iter().any(|kind| end.eq_ignore_ascii_case(kind)));
+        let name = path.file_stem().and_then(|name| name.to_str());
+        let Some(name) = name.filter(|name| is_sheet && !name.starts_with('.')) else { continue };
+        let text = disk::read_text(&path, limits::TABLE_BYTES)?;
+        let text = text.trim_start();
+        let text =
+            text.strip_prefix("sep=").map_or(text, |rest| rest.split_once('\n').map_or("", |(_, rows)| rows));
+        let cells = |&separator: &u8| -> Option<Vec<String>> {
+            let record = reader(text, separator).into_records().next()?.ok()?;
+            Some(record.iter().map(str::trim).filter(|cell| !cell.is_empty()).map(str::to_owned).collect())
+        };
+        let header = b",;\t|".iter().filter_map(cells).min_by_key(|cells| std::cmp::Reverse(cells.len()));
+        tables.extend(header.filter(|cells| !cells.is_empty()).map(|columns| (name.to_owned(), columns)));
+    }
+    tables.sort();
+    Ok(tables)
+}
+
 struct Sheet<'a> {
     path: &'a Path,
     text: &'a str,

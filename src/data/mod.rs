@@ -3,6 +3,10 @@
 mod csv;
 pub mod disk;
 mod inline;
+#[cfg(feature = "postgres")]
+pub mod postgres;
+pub mod sqlite;
+mod tables;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -11,6 +15,7 @@ use crate::base::relation::Relation;
 use crate::base::{Code, Diagnostic, Fallible, Symbols};
 use crate::ground::PublicRows;
 use crate::program::{Database, PredicateId, Program};
+use tables::{Schema, Tables};
 
 /// One unchanging view of a database.
 pub trait Snapshot: Send {
@@ -51,13 +56,53 @@ pub fn open(program: &Program, location: Option<&str>) -> Fallible<Option<Box<dy
     }
 }
 
+/// The name and the columns of each table at `location`.
+pub fn outline(location: &str) -> Fallible<Vec<(String, Vec<String>)>> {
+    let path = Path::new(location);
+    if path.is_dir() {
+        return csv::outline(path);
+    }
+    let mut schema = open_schema(location, path)?;
+    let tables =
+        schema.tables()?.into_iter().map(|table| schema.columns(&table).map(|columns| (table, columns)));
+    tables.filter(|table| !matches!(table, Ok((_, columns)) if columns.is_empty())).collect()
+}
+
+/// Whether a location is a PostgreSQL URL, and not a path. Anything else is refused unquoted, since
+/// it may hold a password.
+pub fn is_url(location: &str) -> Fallible<bool> {
+    let (problem, help) = match location.split_once("://") {
+        None if !location.contains("password=") => return Ok(false),
+        Some(("postgres" | "postgresql", _)) if cfg!(feature = "postgres") => return Ok(true),
+        Some(("postgres" | "postgresql", _)) => {
+            ("this build of atk cannot reach PostgreSQL", "Build it with the cargo feature `postgres`.")
+        }
+        _ => ("I do not know this kind of location", "Give a path, or a URL that starts with `postgres://`."),
+    };
+    Err(Diagnostic::error(Code::Database, problem).help(help))
+}
+
 fn open_location(location: &str, relative_to: &Path) -> Fallible<Box<dyn Snapshot>> {
     let path = relative_to.join(location);
     if path.is_dir() {
         return Ok(Box::new(csv::Folder::new(path)));
     }
-    Err(Diagnostic::error(Code::Database, format!("I cannot find the database `{}`", path.display()))
-        .help("Name a folder that holds a `TABLE.csv` for each table."))
+    Ok(Box::new(Tables(open_schema(location, &path)?)))
+}
+
+fn open_schema(location: &str, path: &Path) -> Fallible<Box<dyn Schema>> {
+    match is_url(location)? {
+        #[cfg(feature = "postgres")]
+        true => Ok(Box::new(postgres::Postgres::open(location)?)),
+        _ if path.is_file() => Ok(Box::new(sqlite::Sqlite::open(path)?)),
+        _ => Err(Diagnostic::error(
+            Code::Database,
+            format!("I cannot find the database `{}`", path.display()),
+        )
+        .help(
+            "Name a SQLite file, a folder that holds a `TABLE.csv` for each table, or a `postgres://` URL.",
+        )),
+    }
 }
 
 /// Reads the PUBLIC tables. Without a database they are empty.

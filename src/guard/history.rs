@@ -86,13 +86,16 @@ pub enum Cell {
 
 impl Cell {
     pub(crate) fn row(values: &[Value], symbols: &Symbols) -> Vec<Cell> {
-        let cell = |&value: &Value| match symbols.get(value) {
+        values.iter().map(|&value| Cell::of(value, symbols)).collect()
+    }
+
+    pub(crate) fn of(value: Value, symbols: &Symbols) -> Cell {
+        match symbols.get(value) {
             _ if value == Value::NULL => Cell::Null,
             Constant::Number(number) => Cell::Number(number::spell(&number)),
             Constant::Text(text) => Cell::Text(text.to_owned()),
             Constant::Compound(..) => Cell::Term(symbols.show(value)),
-        };
-        values.iter().map(cell).collect()
+        }
     }
 }
 

@@ -11,6 +11,7 @@ mod history;
 mod policy;
 mod query;
 mod question;
+mod reply;
 mod rows;
 mod sample;
 mod user;

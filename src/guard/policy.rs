@@ -18,6 +18,8 @@ pub struct Policy {
     pub beliefs: Vec<Belief>,
     /// The threshold of each of the program's secrets.
     pub thresholds: Vec<Threshold>,
+    /// Made when SQL first needs it.
+    pub(super) catalog: std::sync::OnceLock<crate::sql::Catalog>,
 }
 
 pub struct Belief {
@@ -48,7 +50,7 @@ impl Policy {
         };
         let beliefs =
             timing::measure("calibrating", || compiled.into_iter().map(calibrate).collect::<Fallible<_>>())?;
-        Ok(Policy { model, beliefs, thresholds })
+        Ok(Policy { model, beliefs, thresholds, catalog: Default::default() })
     }
 
     pub fn program(&self) -> &Program {

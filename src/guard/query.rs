@@ -6,6 +6,7 @@ use crate::base::{Code, Diagnostic, Fallible, Span, Symbols};
 use crate::ground::Call;
 use crate::model::Model;
 use crate::program::{OpenFormula, Predicate, PredicateId, formula};
+use crate::sql::{self, Catalog, Layout, Translation};
 use crate::syntax;
 
 /// What to ask, and what of it the reply shows.
@@ -17,14 +18,20 @@ pub struct Query<'t> {
     pub formula: OpenFormula,
     /// Positions among the formula's free variables.
     pub shown: Vec<usize>,
+    /// How the reply is laid out, if the query is SQL.
+    pub layout: Option<Layout>,
     /// The policy's constants, and those that only this query has.
     pub symbols: Symbols,
 }
 
 impl<'t> Query<'t> {
     pub fn parse(text: &'t str, policy: &Policy) -> Fallible<Self> {
+        if sql::text::is_select(text) {
+            return Query::sql(text, policy);
+        }
         let text = without_terminator(text);
-        let (written, given) = syntax::parse_question(text)?;
+        let (written, given) =
+            syntax::parse_question(text).map_err(|error| sql::refuse_statement(text).unwrap_or(error))?;
         if let Some(given) = given {
             return Err(Diagnostic::error(Code::Syntax, "a query cannot have a `given` part")
                 .label(given.span, "a database has no conditional answers")
@@ -34,7 +41,41 @@ impl<'t> Query<'t> {
         let formula = formula::resolve(&written, &mut symbols, &mut |name, arity, span| {
             find_table(policy, name, arity, span)
         })?;
-        Ok(Query { text, shown: (0..formula.search.variables.len()).collect(), formula, symbols })
+        Ok(Query {
+            text,
+            shown: (0..formula.search.variables.len()).collect(),
+            formula,
+            layout: None,
+            symbols,
+        })
+    }
+
+    pub fn sql(text: &'t str, policy: &Policy) -> Fallible<Self> {
+        let (text, mut symbols) =
+            (sql::text::without_terminator(text), Symbols::layer(&policy.model.symbols));
+        let Translation { formula, shown, layout } = sql::translate(text, policy.catalog(), &mut symbols)?;
+        Ok(Query { text, formula, shown, layout: Some(layout), symbols })
+    }
+
+    /// The same query, with its text borrowed from somewhere else.
+    #[cfg(feature = "server")]
+    pub fn with_text(self, text: &str) -> Query<'_> {
+        let Query { formula, shown, layout, symbols, .. } = self;
+        Query { text, formula, shown, layout, symbols }
+    }
+}
+
+impl Policy {
+    /// The tables as SQL sees them.
+    pub fn catalog(&self) -> &Catalog {
+        self.catalog.get_or_init(|| {
+            let (program, mut catalog) = (self.program(), Catalog::default());
+            for id in program.tables().filter(|&id| !is_partial(self, id)) {
+                let possible = self.beliefs.iter().map(|belief| &*belief.compiled.atoms.extents[id].rows);
+                catalog.add(id, &program.predicates[id], possible, &self.model.symbols);
+            }
+            catalog
+        })
     }
 }
 
@@ -95,6 +136,9 @@ impl BeliefQuery {
 
 /// A final `.`, `?` or `;` is optional.
 pub fn without_terminator(text: &str) -> &str {
+    if sql::text::is_select(text) {
+        return sql::text::without_terminator(text);
+    }
     let code = syntax::without_final_comments(text);
     code.strip_suffix(['.', '?', ';']).unwrap_or(code).trim_end()
 }

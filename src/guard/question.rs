@@ -78,7 +78,11 @@ impl Question {
             };
             Line { row: same[0].0.clone(), certain: (same.len() - count) as u64, probe }
         };
-        Ok(Self { lines: solutions.chunk_by(|a, b| a.0 == b.0).map(line).collect() })
+        let mut lines = solutions.chunk_by(|a, b| a.0 == b.0).map(line).collect();
+        if let Some(layout) = &query.layout {
+            super::reply::arrange(&mut lines, layout, &query.symbols, query.formula.span)?;
+        }
+        Ok(Self { lines })
     }
 
     /// Each probe, with the position of its line.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::decide::{Judge, Violation, first_found};
 use super::question::Question;
-use super::{Answer, Cell, Decision, Denial, Event, Leak, Outcome, Policy, Query, Supposed, World};
+use super::{Answer, Cell, Decision, Denial, Event, Leak, Outcome, Policy, Query, Supposed, World, reply};
 use crate::base::diagnostic::clipped;
 use crate::base::limits::{self, Budget};
 use crate::base::{Code, Diagnostic, Fallible};
@@ -56,6 +56,11 @@ impl User {
         }
     }
 
+    /// The same user before their first query.
+    pub fn blank(&self) -> User {
+        User::new(&self.name, &self.policy)
+    }
+
     pub fn decide(&mut self, query: Query) -> Fallible<Decision> {
         Ok(self.pose(query)?.decide())
     }
@@ -101,7 +106,7 @@ impl User {
 
     /// The same user as they were before the event at `position`.
     pub fn rewound(&self, position: usize, world: &World) -> Fallible<User> {
-        let mut earlier = User::new(&self.name, &self.policy);
+        let mut earlier = self.blank();
         self.history[..position]
             .iter()
             .try_for_each(|event| earlier.replay(event.clone(), world).map(drop))?;
@@ -154,7 +159,12 @@ impl Posed<'_, '_> {
 
     /// The true answer. Every belief allows the database, so any one of them can work it out.
     pub fn answer(&self, world: &World) -> Answer {
-        let lines = self.questions[0].lines.iter().zip(world.values(&self.user.minds[0], &self.questions[0]));
+        let (lines, values) =
+            (&self.questions[0].lines, world.values(&self.user.minds[0], &self.questions[0]));
+        if let Some(layout) = &self.query.layout {
+            return reply::answer(lines, &values, layout, &self.query.symbols);
+        }
+        let lines = lines.iter().zip(values);
         let counts = lines.map(|(line, value)| (&line.row, line.certain + u64::from(value)));
         if self.query.formula.columns().len() == 0 {
             return Answer::Boolean(counts.map(|(_, count)| count).sum::<u64>() > 0);
@@ -181,8 +191,16 @@ impl Posed<'_, '_> {
             .zip(&self.questions)
             .filter(|_| matches!(outcome, Outcome::Answered(_)))
         {
-            let (network, mut learned) = (&mind.knowledge.network, Vec::new());
-            for (line, value) in question.lines.iter().zip(world.values(mind, question)) {
+            let values = world.values(mind, question);
+            let (network, mut learned) = (&mut mind.knowledge.network, Vec::new());
+            let cut = self
+                .query
+                .layout
+                .as_ref()
+                .and_then(|layout| reply::cut(&question.lines, &values, layout, network));
+            let (whole, partly) = cut.unwrap_or((values.len(), None));
+            partly.inspect(|&claim| network.unfold(claim, &mut learned));
+            for (line, value) in question.lines[..whole].iter().zip(values) {
                 line.probe.inspect(|probe| network.unfold(probe.is(value, network), &mut learned));
             }
             mind.knowledge.learn(&learned);

@@ -242,6 +242,6 @@ impl<'a> Evaluator<'a> {
 
     fn compare(&mut self, comparison: Comparison, sides: &[Pattern; 2]) -> bool {
         let values = self.bindings.build_row(sides, self.symbols);
-        comparison.holds(self.symbols.compare(values[0], values[1]))
+        comparison.holds_of(values[0], values[1], self.symbols)
     }
 }

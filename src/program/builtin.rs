@@ -35,6 +35,10 @@ pub enum Comparison {
     AtMost,
     Greater,
     AtLeast,
+    /// SQL's LIKE and ILIKE. Only a translated query has it.
+    Like {
+        folds_case: bool,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -48,6 +52,14 @@ pub enum Type {
 }
 
 impl Comparison {
+    #[inline]
+    pub fn holds_of(self, left: Value, right: Value, symbols: &Symbols) -> bool {
+        match self {
+            Comparison::Like { folds_case } => super::like::holds(left, right, folds_case, symbols),
+            _ => self.holds(symbols.compare(left, right)),
+        }
+    }
+
     pub fn holds(self, order: Ordering) -> bool {
         match self {
             Comparison::Equal => order.is_eq(),
@@ -56,6 +68,7 @@ impl Comparison {
             Comparison::AtMost => order.is_le(),
             Comparison::Greater => order.is_gt(),
             Comparison::AtLeast => order.is_ge(),
+            Comparison::Like { .. } => unreachable!("LIKE is not a matter of order"),
         }
     }
 }

@@ -80,14 +80,14 @@ impl Formula {
         }
     }
 
-    fn negated(self) -> Formula {
+    pub fn negated(self) -> Formula {
         match self {
             Formula::Not(inner) => *inner,
             formula => Formula::Not(Box::new(formula)),
         }
     }
 
-    fn exists(variables: Vec<VariableId>, body: Formula) -> Formula {
+    pub fn exists(variables: Vec<VariableId>, body: Formula) -> Formula {
         if variables.is_empty() {
             body
         } else {
@@ -101,10 +101,19 @@ pub fn resolve(written: &ast::Formula, symbols: &mut Symbols, lookup: &mut Looku
     let mut resolver = Resolver { symbols, lookup, names: Names::default() };
     let body = resolver.formula(written)?;
     let Names { variables, free, .. } = resolver.names;
-    let mut search =
-        Search { variables: free.into_iter().map(|(_, id)| id).collect(), candidates: Vec::new(), body };
-    safe_range::plan(&mut search, &variables, written.span)?;
-    Ok(OpenFormula { span: written.span, search, variables })
+    planned(free.into_iter().map(|(_, id)| id).collect(), body, variables, written.span)
+}
+
+/// Plans the search for the `free` variables of a formula whose names are resolved.
+pub fn planned(
+    free: Vec<VariableId>,
+    body: Formula,
+    variables: IdVec<VariableId, Variable>,
+    span: Span,
+) -> Fallible<OpenFormula> {
+    let mut search = Search { variables: free, candidates: Vec::new(), body };
+    safe_range::plan(&mut search, &variables, span)?;
+    Ok(OpenFormula { span, search, variables })
 }
 
 struct Resolver<'a, 'l, 's> {

@@ -6,6 +6,7 @@ pub mod builtin;
 mod clauses;
 mod commands;
 pub mod formula;
+pub mod like;
 mod pattern;
 mod resolve;
 pub mod safe_range;

@@ -87,5 +87,6 @@ fn operator(comparison: Comparison) -> &'static str {
         Comparison::AtMost => "=<",
         Comparison::Greater => ">",
         Comparison::AtLeast => ">=",
+        Comparison::Like { .. } => "like",
     }
 }

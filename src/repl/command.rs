@@ -41,7 +41,10 @@ pub const COMMANDS: [[&str; 3]; 12] = [
 impl<'l> Command<'l> {
     /// `None` for a blank line or a comment.
     pub fn parse(line: &'l str) -> Fallible<Option<Self>> {
-        let line = syntax::without_final_comments(line);
+        // SQL has comments of its own, and `%` is an operator there.
+        let query = line.strip_prefix(':').map_or(line, |rest| rest.trim_start_matches(char::is_alphabetic));
+        let line =
+            if crate::sql::text::is_select(query) { line } else { syntax::without_final_comments(line) };
         if !line.starts_with(':') {
             let is_secret = line
                 .strip_prefix("SECRET")

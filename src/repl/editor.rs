@@ -169,7 +169,7 @@ impl Validator for Assistant {
         let error = match Command::parse(context.input().trim()) {
             Ok(Some(
                 Command::Ask(text) | Command::Try(text) | Command::Observe(text) | Command::Belief(text),
-            )) => syntax::parse_question(text).err(),
+            )) if !crate::sql::text::is_select(text) => syntax::parse_question(text).err(),
             Ok(Some(Command::Secret(text))) => syntax::parse_secret(FileId::ATTACHED, text).err(),
             _ => None,
         };

@@ -4,7 +4,7 @@ mod command;
 mod editor;
 pub mod json;
 mod session;
-mod text;
+pub mod text;
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, IsTerminal, Read, Write};
@@ -41,6 +41,7 @@ pub fn run(session: Session, style: Style) -> io::Result<bool> {
         repl.read_pipe()?;
     }
     repl.out.flush()?;
+    repl.session.close();
     // The process is about to end, and freeing a large network piece by piece only delays that.
     std::mem::forget(repl.session);
     Ok(!repl.has_failed)

@@ -5,17 +5,21 @@ use std::path::PathBuf;
 use super::command::Command;
 use crate::base::diagnostic::counted;
 use crate::base::report::Report;
-use crate::base::{Map, value};
+use crate::base::{Code, Diagnostic, Fallible, Map, value};
 use crate::guard::why::Explanation;
-use crate::guard::{Answer, Decision, Event, Guard, Outcome, Standing, without_terminator};
+use crate::guard::{
+    Answer, Decision, Event, Guard, Outcome, Query, Standing, User, World, without_terminator,
+};
 use crate::model::{Model, Probability};
 use crate::program::{Program, user_name};
+use crate::store::Store;
 
 pub struct Session {
     pub guard: Guard,
     pub user: String,
     path: PathBuf,
     is_sampled: bool,
+    store: Option<Store>,
     /// Each user's last denied `:try`, and the length of their history then.
     tried: Map<String, (Event, usize)>,
 }
@@ -49,8 +53,23 @@ impl Session {
             user: user_name(user),
             path,
             is_sampled: !model.has_database(),
+            store: None,
             tried: Map::new(),
         })
+    }
+
+    /// Takes on every user's stored history, and stores all events from now on.
+    pub fn restore(&mut self, store: Store) -> Result<(), Report> {
+        for name in store.users()? {
+            let (user, world) = self.guard.user(&name);
+            store.turn(user, &mut 0, world, |_| ())?;
+        }
+        self.store = Some(store);
+        Ok(())
+    }
+
+    pub fn close(&self) {
+        self.store.as_ref().inspect(|store| store.close());
     }
 
     pub fn program(&self) -> &Program {
@@ -89,16 +108,11 @@ impl Session {
     pub fn execute(&mut self, line: &str) -> Result<Option<Reply>, Report> {
         const MOST_SECRETS: usize = 1000;
         let Some(command) = Command::parse(line)? else { return Ok(None) };
+        self.prepare_for(&command)?;
         let (guard, user) = (&mut self.guard, &*self.user);
         Ok(Some(match command {
-            Command::Ask(query) => {
-                Reply::Asked(guard.with_query(user, query, |user, query, world| user.ask(query, world))?)
-            }
-            Command::Observe(query) => {
-                Reply::Observed(
-                    guard.with_query(user, query, |user, query, world| user.observe(query, world))?,
-                )
-            }
+            Command::Ask(query) => Reply::Asked(self.durably(query, User::ask)?),
+            Command::Observe(query) => Reply::Observed(self.durably(query, User::observe)?),
             Command::Try(query) => {
                 let decision = guard.with_query(user, query, |user, query, _| user.decide(query))?;
                 if let Decision::Deny(denial) = &decision {
@@ -147,6 +161,37 @@ impl Session {
             Command::Help => Reply::Help,
             Command::Quit => Reply::Quit,
         }))
+    }
+
+    /// With a store, what the user knows may have grown in another process, and it never shrinks.
+    fn prepare_for(&mut self, command: &Command) -> Fallible<()> {
+        let Some(store) = &self.store else { return Ok(()) };
+        match command {
+            Command::Undo | Command::Reset => {
+                Err(Diagnostic::error(Code::ReplCommand, "a stored history cannot be taken back")
+                    .note("The user has seen those answers. A guard that forgot them could grant the rest of an attack.")
+                    .help("To experiment, use `:try`, or start the REPL without `--history`."))
+            }
+            Command::Try(_) | Command::Belief(_) | Command::Secrets | Command::History | Command::Why => {
+                let (user, world) = self.guard.user(&self.user);
+                store.turn(user, &mut (user.history.len() as u64), world, |_| ())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Asks a query. If there is a store, the event is in it before this returns.
+    fn durably<T>(
+        &mut self,
+        text: &str,
+        ask: impl FnOnce(&mut User, Query, &World) -> Fallible<T>,
+    ) -> Result<T, Report> {
+        self.guard.with_query(&self.user, text, |user, query, world| match &self.store {
+            None => ask(user, query, world),
+            Some(store) => {
+                store.turn(user, &mut (user.history.len() as u64), world, |user| ask(user, query, world))?
+            }
+        })
     }
 
     fn why(&mut self) -> Result<Option<Explanation>, Report> {

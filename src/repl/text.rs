@@ -167,7 +167,7 @@ impl Page<'_> {
     }
 }
 
-fn briefly(answer: &Answer) -> String {
+pub fn briefly(answer: &Answer) -> String {
     match answer {
         Answer::Boolean(holds) => holds.to_string(),
         Answer::Rows { rows, .. } => counted(rows.len(), "row"),

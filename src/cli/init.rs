@@ -1,0 +1,72 @@
+//! `atk init`.
+
+use clap::Args;
+
+use super::console::{Console, Done};
+use crate::base::credentials;
+use crate::base::value::quoted;
+use crate::base::{Code, Diagnostic, Fallible, limits};
+use crate::data;
+
+/// Print a first draft of a model
+#[derive(Args)]
+#[command(after_help = "Examples:\n  atk init --db hospital.db > hospital.atk")]
+pub struct Init {
+    /// Declare the tables of a SQLite file, a folder of CSV files or a postgres:// URL
+    #[arg(long, value_name = "LOCATION")]
+    db: String,
+}
+
+impl Init {
+    pub fn execute(self, console: &Console) -> Done {
+        Ok(console.print(&draft(&self.db)?)?)
+    }
+}
+
+fn draft(location: &str) -> Fallible<String> {
+    const START: &str = "% Every table starts out private. Write PUBLIC before the full stop of each one whose rows\n\
+        % everyone knows, and delete the tables and columns that users should not ask about.\n";
+    let tables = data::outline(location)?;
+    let Some((first, first_columns)) = tables.first() else {
+        return Err(Diagnostic::error(Code::Database, format!("`{location}` has no tables"))
+            .help("Name a SQLite file, a folder of CSV files or a postgres:// URL that has some."));
+    };
+    let mut out = START.to_owned();
+    for (name, columns) in &tables {
+        let list: Vec<String> = columns.iter().take(limits::ARITY).map(|column| spelt(column)).collect();
+        if columns.len() > list.len() {
+            out += &format!("% Only the first {} of its {} columns fit.\n", list.len(), columns.len());
+        }
+        out += &format!("TABLE {}({}).\n", spelt(name), list.join(", "));
+    }
+    let public = credentials::removed(location);
+    if public != location {
+        out += "\n% The password is left out. Put it in the environment variable PGPASSWORD.";
+    }
+    let variables: Vec<String> =
+        (1..=first_columns.len().min(limits::ARITY)).map(|at| format!("X{at}")).collect();
+    let atom = format!("{}({})", spelt(first), variables.join(", "));
+    Ok(format!(
+        "{out}\nDATABASE {}.\n\n\
+         % What users believe. Each row that a private table might hold needs a clause, such as:\n\
+         % 0.1::{atom} :- some_public_table({}).\n\n\
+         % What they must not come to believe:\n\
+         % SECRET {atom} FOR ALL USERS THRESHOLD 0.5.\n",
+        in_quotes(&public),
+        variables.join(", "),
+    ))
+}
+
+/// Names are matched without regard to case, so `Patient` needs no quotes as `patient`. Words that
+/// the language uses itself do.
+fn spelt(name: &str) -> String {
+    let folded = name.to_lowercase();
+    let declaration = format!("TABLE {folded}({folded}).");
+    let is_bare = quoted(&folded) == folded
+        && crate::syntax::parse_file(crate::base::FileId::ATTACHED, &declaration).1.is_empty();
+    if is_bare { folded } else { in_quotes(name) }
+}
+
+fn in_quotes(text: &str) -> String {
+    Some(quoted(text)).filter(|spelling| spelling.starts_with('\'')).unwrap_or_else(|| format!("'{text}'"))
+}

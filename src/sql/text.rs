@@ -1,0 +1,129 @@
+//! SQL as text: telling it from a formula, its tokens and their places, and parsing it.
+
+use sqlparser::ast::Query;
+use sqlparser::dialect::PostgreSqlDialect;
+use sqlparser::parser::{Parser, ParserError};
+use sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
+
+use crate::base::diagnostic::clipped;
+use crate::base::{Code, Diagnostic, Fallible, FileId, Span, limits};
+
+/// Whether `text` starts as a SELECT does. `select(X)` is an atom.
+pub fn is_select(text: &str) -> bool {
+    let (word, rest) = first_word(text);
+    word.eq_ignore_ascii_case("select") && !(word == "select" && rest.starts_with('('))
+}
+
+/// The first word after any brackets and comments, and what follows it.
+pub fn first_word(mut text: &str) -> (&str, &str) {
+    loop {
+        text = text.trim_start_matches(|c: char| c == '(' || c.is_whitespace());
+        text = match text.as_bytes() {
+            [b'-', b'-', ..] => text.split_once(['\n', '\r']).map_or("", |(_, rest)| rest),
+            [b'/', b'*', ..] => text[2..].split_once("*/").map_or("", |(_, rest)| rest),
+            _ => {
+                return text
+                    .split_at(text.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(text.len()));
+            }
+        };
+    }
+}
+
+pub fn without_terminator(sql: &str) -> &str {
+    sql.trim_end_matches(|c: char| matches!(c, '.' | '?' | ';') || c.is_whitespace())
+}
+
+pub fn tokens(sql: &str) -> Fallible<Vec<TokenWithSpan>> {
+    if sql.len() > limits::SQL_BYTES {
+        let message = format!("this statement is longer than {} kB", limits::SQL_BYTES >> 10);
+        return Err(Diagnostic::error(Code::Limit, message).help("Split it into several queries."));
+    }
+    Tokenizer::new(&PostgreSqlDialect {}, sql)
+        .tokenize_with_location()
+        .map_err(|error| syntax_error(sql, &error.message, error.location))
+}
+
+/// Parses one SELECT, and hands it to `work`.
+pub(super) fn with_query<T>(sql: &str, work: impl FnOnce(&Query) -> Fallible<T>) -> Fallible<T> {
+    // A chain of operators is a tree as deep as the chain is long, and dropping it recurses.
+    const STACK_PER_TOKEN: usize = 512;
+    let tokens = tokens(sql)?;
+    let stack = (512 << 10) + STACK_PER_TOKEN * tokens.len();
+    stacker::maybe_grow(stack, 2 * stack, || {
+        let mut parser = Parser::new(&PostgreSqlDialect {})
+            .with_recursion_limit(limits::SQL_NESTING)
+            .with_tokens_with_locations(tokens);
+        let query = parser.parse_query().map_err(|error| parse_error(sql, error))?;
+        let mut is_ended = false;
+        while parser.consume_token(&Token::SemiColon) {
+            is_ended = true;
+        }
+        let next = parser.peek_token_ref();
+        match &next.token {
+            Token::EOF => work(&query),
+            _ if is_ended => Err(syntax_error(sql, "a query is one statement", next.span.start)),
+            token => Err(syntax_error(sql, &format!("I did not expect `{token}`"), next.span.start)),
+        }
+    })
+}
+
+/// Turns lines and columns into byte offsets. They must be asked for in order.
+pub struct Offsets<'t> {
+    text: &'t str,
+    offset: usize,
+    location: Location,
+}
+
+impl<'t> Offsets<'t> {
+    pub fn new(text: &'t str) -> Self {
+        Self { text, offset: 0, location: Location::new(1, 1) }
+    }
+
+    pub fn of(&mut self, location: Location) -> usize {
+        while self.location < location
+            && let Some(c) = self.text[self.offset..].chars().next()
+        {
+            let Location { line, column } = self.location;
+            self.location =
+                if c == '\n' { Location::new(line + 1, 1) } else { Location::new(line, column + 1) };
+            self.offset += c.len_utf8();
+        }
+        self.offset
+    }
+}
+
+/// The whole text, if the parser kept no place.
+pub(super) fn span(sql: &str, place: sqlparser::tokenizer::Span) -> Span {
+    let mut offsets = Offsets::new(sql);
+    let range =
+        if place.start.line == 0 { 0..sql.len() } else { offsets.of(place.start)..offsets.of(place.end) };
+    Span::new(FileId::ATTACHED, range)
+}
+
+pub(super) fn too_deep() -> Diagnostic {
+    Diagnostic::error(Code::Limit, format!("this statement nests more than {} deep", limits::SQL_NESTING))
+        .help("Use fewer brackets and subqueries.")
+}
+
+fn parse_error(sql: &str, error: ParserError) -> Diagnostic {
+    let (ParserError::ParserError(message) | ParserError::TokenizerError(message)) = error else {
+        return too_deep();
+    };
+    // The place is only given as part of the message.
+    let placed = message.rsplit_once(" at Line: ").and_then(|(problem, place)| {
+        let (line, column) = place.split_once(", Column: ")?;
+        Some((problem, Location::new(line.parse().ok()?, column.parse().ok()?)))
+    });
+    let (problem, location) = placed.unwrap_or((&message, Location::new(u64::MAX, 0)));
+    let problem =
+        problem.replacen("Expected: ", "I expected ", 1).replacen(", found: EOF", ", but it ends", 1);
+    syntax_error(sql, &problem.replacen(", found: ", ", but found ", 1), location)
+}
+
+fn syntax_error(sql: &str, problem: &str, location: Location) -> Diagnostic {
+    let start = Offsets::new(sql).of(location);
+    let end = sql[start..].find(char::is_whitespace).map_or(sql.len(), |length| start + length);
+    Diagnostic::error(Code::Syntax, format!("I cannot read this SQL: {}", clipped(problem)))
+        .label(Span::new(FileId::ATTACHED, start..end), "here")
+        .help("Write one statement, as in `SELECT name FROM patient WHERE name = 'bob'`.")
+}
