@@ -79,6 +79,19 @@ pub const SESSION_ITEMS: usize = 2000;
 #[cfg(feature = "server")]
 pub const SESSION_BYTES: usize = 16 << 20;
 
+/// Instances allowed to the relaxed grounding of `atk check`, before the allowance for the belief's size.
+pub const RELAXED_SIZE: u64 = 500_000;
+/// The further allowance for each clause, and each atom, node and edge of the compiled belief.
+pub const RELAXED_SIZE_PER_ATOM: u64 = 20;
+/// Steps allowed to the acyclicity analysis of one belief, before the allowance for its size.
+pub const ANALYSIS_STEPS: u64 = 4_000_000;
+/// The further allowance for each atom of the relaxed grounding, and each literal.
+pub const ANALYSIS_STEPS_PER_ITEM: u64 = 100;
+/// The most unsafe structures that are traced in one belief.
+pub const UNSAFE_STRUCTURES: usize = 200;
+/// The most causes of them that are reported.
+pub const UNSAFE_CAUSES: usize = 20;
+
 /// An allowance of work. It is counted in steps, so that its outcome is the same on every machine.
 #[derive(Debug)]
 pub struct Budget(u64);

@@ -3,6 +3,7 @@
 mod check;
 mod compile;
 mod console;
+mod explain;
 mod fmt;
 mod history;
 mod import;
@@ -39,6 +40,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Check(check::Check),
+    Explain(explain::Explain),
     Run(run::Run),
     Compile(compile::Compile),
     Import(import::Import),
@@ -75,6 +77,7 @@ pub fn main() -> ExitCode {
     let console = Console::new();
     let outcome = crate::base::deeply(|| match cli.command {
         Command::Check(check) => check.execute(&console),
+        Command::Explain(explain) => explain.execute(&console),
         Command::Run(run) => run.execute(&console),
         Command::Compile(compile) => compile.execute(&console),
         Command::Import(import) => import.execute(&console),

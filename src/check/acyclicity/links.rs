@@ -1,0 +1,111 @@
+//! What a rule says about the arguments of one of its atoms, and the propagation maps that carry it on.
+
+use smallvec::SmallVec;
+
+use super::annotation::Annotation;
+use super::graph::{Graph, Step, VertexId};
+use crate::base::Value;
+use crate::base::relation::Columns;
+use crate::program::Pattern;
+
+/// Something that is true of the atom at which a walk stands.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Fact {
+    /// These arguments are this constant.
+    Equals(Columns, Value),
+    /// This vertex has a row that agrees with the atom as the slots say.
+    Linked(VertexId, SmallVec<[Slot; 2]>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Slot {
+    /// The value of each of these arguments, or any value if there are none.
+    Shared(Columns),
+    Constant(Value),
+}
+
+/// Why two facts could not be true of one atom.
+pub enum Conflict {
+    Plain,
+    /// Provided that this holds.
+    Given(Annotation),
+}
+
+fn columns_of(term: &Pattern, args: &[Pattern]) -> Columns {
+    (0..args.len()).filter(|&column| args[column] == *term).collect()
+}
+
+/// The facts that the rule of `step` gives about the atom at its start, each with its literal.
+pub fn facts(graph: &Graph, step: Step) -> Vec<(Fact, Option<usize>)> {
+    let args = &graph.start(step).args;
+    let constants =
+        args.iter().filter_map(|arg| Some((Fact::Equals(columns_of(arg, args), arg.as_constant()?), None)));
+    let linked = graph.rule(step.edge()).links().filter(|_| !args.is_empty()).filter_map(|(at, link)| {
+        let slot = |term: &Pattern| match (columns_of(term, args), term) {
+            (Columns::NONE, Pattern::Constant(value)) => Slot::Constant(*value),
+            (columns, _) => Slot::Shared(columns),
+        };
+        Some((Fact::linked(link.vertex, link.args.iter().map(slot).collect())?, Some(at)))
+    });
+    constants.chain(linked).collect()
+}
+
+impl Fact {
+    fn linked(vertex: VertexId, slots: SmallVec<[Slot; 2]>) -> Option<Fact> {
+        let says_something = slots.iter().any(|slot| slot.columns() != Columns::NONE);
+        says_something.then_some(Fact::Linked(vertex, slots))
+    }
+
+    /// What this fact about the start of `step` says about its end.
+    pub fn carried(&self, graph: &Graph, step: Step) -> Option<Fact> {
+        let (from, to) = (&graph.start(step).args, &graph.end(step).args);
+        let map =
+            |columns: Columns| Columns(columns.iter().fold(0, |all, at| all | columns_of(&from[at], to).0));
+        match self {
+            Fact::Equals(columns, value) => Some(map(*columns))
+                .filter(|&columns| columns != Columns::NONE)
+                .map(|columns| Fact::Equals(columns, *value)),
+            Fact::Linked(vertex, slots) => {
+                let carry = |&slot: &Slot| {
+                    if let Slot::Shared(columns) = slot { Slot::Shared(map(columns)) } else { slot }
+                };
+                Fact::linked(*vertex, slots.iter().map(carry).collect())
+            }
+        }
+    }
+
+    pub fn conflict(&self, other: &Fact) -> Option<Conflict> {
+        match (self, other) {
+            (Fact::Equals(ours, a), Fact::Equals(theirs, b)) => {
+                (ours.0 & theirs.0 != 0 && a != b).then_some(Conflict::Plain)
+            }
+            (Fact::Linked(a, ours), Fact::Linked(b, theirs)) => {
+                let all = (0..ours.len()).flat_map(|i| (0..theirs.len()).map(move |j| [i, j]));
+                let pairs: Vec<_> =
+                    all.filter(|&[i, j]| ours[i].columns().0 & theirs[j].columns().0 != 0).collect();
+                let constants = || {
+                    ours.iter().zip(theirs).map(|pair| match pair {
+                        (Slot::Constant(ours), Slot::Constant(theirs)) => Some(ours == theirs),
+                        _ => None,
+                    })
+                };
+                if a == b && pairs.iter().any(|[i, j]| i == j) && constants().any(|same| same == Some(false))
+                {
+                    // As in `age(X, young)` and `age(X, old)`: two different rows with one key.
+                    let key = constants()
+                        .enumerate()
+                        .filter(|&(at, same)| same == Some(true) || pairs.contains(&[at, at]));
+                    return Some(Conflict::Given(Annotation::Unique(*a, key.map(|(at, _)| at).collect())));
+                }
+                (!pairs.is_empty()).then(|| Conflict::Given(Annotation::disjoint([*a, *b], &pairs)))
+            }
+            _ => None,
+        }
+    }
+}
+
+impl Slot {
+    fn columns(self) -> Columns {
+        if let Slot::Shared(columns) = self { columns } else { Columns::NONE }
+    }
+}

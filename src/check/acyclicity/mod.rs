@@ -1,0 +1,161 @@
+//! The acyclicity analysis of *Securing Databases from Probabilistic Inference*.
+//!
+//! A belief is acyclic if annotations on its data guard every cycle of its dependency graph. Its
+//! ground graph is then a forest for all data that keeps those annotations true.
+//!
+//! [`graph`] builds the dependency graph, after the relaxations in [`tables`] and [`rule`]. [`order`]
+//! guards its directed cycles, and [`walks`] all others. Both ask [`annotation`] for what they need.
+//! [`search`] runs them, with [`loops`] for real examples, and [`report`] puts failures into words.
+
+mod annotation;
+mod carry;
+mod connect;
+mod draw;
+mod graph;
+mod links;
+mod loops;
+mod order;
+mod report;
+mod rule;
+mod search;
+mod structure;
+mod tables;
+mod turns;
+mod walks;
+
+use super::{Context, Premise, Shape};
+use crate::base::{Code, Diagnostic, Fallible, Set, Symbols, limits};
+use crate::ground::Scope;
+use crate::ground::relaxed::{self, Relaxed};
+use crate::program::{BeliefId, Pattern, PredicateId, Program};
+use annotation::Annotations;
+use graph::{Graph, Kind};
+pub use graph::{calls, reached};
+use loops::GroundGraph;
+use report::Reporter;
+
+#[derive(Default)]
+pub struct Analysis {
+    /// The annotations that the proof rests on, if there is one.
+    pub proof: Option<Vec<Premise>>,
+    pub warnings: Vec<Diagnostic>,
+    /// The predicates that have no atom even in the relaxed grounding.
+    pub underivable: Vec<PredicateId>,
+    /// The dependency graph, as a cluster in DOT.
+    pub drawing: String,
+}
+
+/// `size` is that of the compiled belief, which the relaxed grounding may exceed only so far.
+pub fn analyse(context: &Context, belief: BeliefId, shape: Shape, size: u64) -> Analysis {
+    let program = &*context.model.program;
+    let mut symbols = Symbols::layer(&context.model.symbols);
+    let relaxed = match relax(context, belief, size, &mut symbols) {
+        Ok(relaxed) => relaxed,
+        Err(error) => {
+            return Analysis { warnings: vec![no_relaxed_grounding(&error)], ..Analysis::default() };
+        }
+    };
+    let extents = relaxed.extents.enumerate();
+    let underivable =
+        extents.filter(|(_, extent)| extent.complete && extent.rows.len() == 0).map(|(id, _)| id).collect();
+    let graph = Graph::new(program, belief, relaxed, &mut symbols);
+    let ground = GroundGraph::new(&graph, &mut symbols);
+    let mut annotations = Annotations::new(&graph, &symbols);
+    let outcome = search::search(&ground, &context.allowed, context.has_data, &mut annotations);
+
+    let mut warnings = unguarded_negations(program, belief);
+    let proof = outcome.proof.filter(|_| warnings.is_empty()).map(|proof| {
+        let mut proof: Vec<_> = proof.into_iter().map(|id| annotations.get(id)).collect();
+        proof.sort_unstable();
+        proof.into_iter().map(|annotation| premise(annotation, &graph)).collect()
+    });
+    let reporter = Reporter { graph: &graph, ground: &ground, annotations: &annotations, shape };
+    warnings.extend(outcome.causes.iter().map(|(structure, alike)| reporter.report(structure, alike)));
+    match warnings.pop_if(|_| outcome.is_partial && !outcome.causes.is_empty()) {
+        Some(last) => warnings.push(last.note("The search stopped at its limit, so more may be unguarded.")),
+        None if annotations.is_exhausted && outcome.is_partial => warnings.push(too_hard()),
+        None => {}
+    }
+    let drawing = context.drawing.map(|model| {
+        let edges = outcome.causes.iter().flat_map(|(structure, alike)| [structure.edges(), alike.clone()]);
+        let title =
+            format!("{}: {}", program.sources[crate::base::FileId(0)].name, program.beliefs[belief].name);
+        draw::cluster(&graph, &edges.flatten().collect::<Set<_>>(), &title, &format!("m{model}b{}", belief.0))
+    });
+    Analysis { proof, warnings, underivable, drawing: drawing.unwrap_or_default() }
+}
+
+/// Grounds all that the user wrote, or if that has no end, just what the model asks for.
+fn relax(context: &Context, belief: BeliefId, size: u64, symbols: &mut Symbols) -> Fallible<Relaxed> {
+    let (model, program) = (context.model, &*context.model.program);
+    let size = limits::RELAXED_SIZE + limits::RELAXED_SIZE_PER_ATOM * (size + program.clauses.len() as u64);
+    let own = program.predicates.list.enumerate();
+    let own: Vec<_> =
+        own.filter(|(_, it)| !it.auxiliary && !program.is_library(it.span)).map(|(id, _)| id).collect();
+    let has_policy = program.predicates.has_tables || !program.secrets.is_empty();
+    let asked = if has_policy || program.goals.is_empty() { Scope::Tables(&[]) } else { Scope::Goals };
+    relaxed::relax(program, belief, &model.public, (asked, &own), size, symbols).or_else(|_| {
+        *symbols = Symbols::layer(&model.symbols);
+        relaxed::relax(program, belief, &model.public, (asked, &[]), size, symbols)
+    })
+}
+
+fn premise(annotation: &annotation::Annotation, graph: &Graph) -> Premise {
+    let predicates =
+        annotation.vertices().into_iter().flat_map(|vertex| match &graph.vertices[vertex].kind {
+            Kind::Predicate(id) => vec![*id],
+            Kind::Table(table) => table.predicates.clone(),
+            Kind::Choice(_) => Vec::new(),
+        });
+    Premise {
+        annotation: annotation.show(graph),
+        meaning: annotation.meaning(graph),
+        predicates: predicates.collect(),
+    }
+}
+
+/// Rules that negate a variable which only their caller binds. One that is local to a negation is no
+/// trouble: it has become a variable of a rule of its own, where it is positive.
+fn unguarded_negations(program: &Program, belief: BeliefId) -> Vec<Diagnostic> {
+    let written = program.clauses.iter().filter(|clause| {
+        clause.belongs_to(belief)
+            && !program.predicates[clause.heads[0].atom.predicate].auxiliary
+            && !program.is_library(clause.span)
+            && clause.body.iter().any(|literal| !literal.positive)
+    });
+    let warn = |clause: &crate::program::Clause| {
+        let bound = Pattern::variables(clause.body.iter().filter(|it| it.positive).flat_map(|it| &it.args));
+        let mut negated =
+            clause.body.iter().filter(|literal| !literal.positive && literal.predicate().is_some());
+        let (literal, loose) = negated.find_map(|literal| {
+            Some((
+                literal,
+                literal.variables().into_iter().find(|variable| bound.binary_search(variable).is_err())?,
+            ))
+        })?;
+        let name = &clause.variables[loose].name;
+        let warning = Diagnostic::warning(Code::UnguardedNegation, format!("`{name}` is negated, but no positive literal lists its values"))
+            .label(literal.span, format!("this holds for every `{name}` that the data does not mention"))
+            .note("The rule works when it is called with a value, but only a negation-guarded program can be proved acyclic.")
+            .help(format!("Add a positive literal that lists the values, such as `item({name})`."));
+        Some(warning)
+    };
+    written.filter_map(warn).collect()
+}
+
+fn no_relaxed_grounding(error: &Diagnostic) -> Diagnostic {
+    let warning = Diagnostic::warning(Code::Limit, "I cannot tell whether this model is acyclic")
+        .note("The analysis grounds the model as if every negated atom were false, and that fails here. Answers are not affected.")
+        .help("Let positive literals and comparisons bound this rule, or accept it with `% atk: allow(limit)`.");
+    error
+        .labels
+        .iter()
+        .take(1)
+        .fold(warning, |warning, label| warning.label(label.span, error.message.clone()))
+}
+
+fn too_hard() -> Diagnostic {
+    Diagnostic::warning(Code::Limit, "the search for a proof of acyclicity passed its limit")
+        .note("Today's data makes no loop in what was searched. Answers are not affected.")
+        .help("Put each guard in the rule where paths part or meet, or start the file with `% atk: allow(limit)`.")
+}

@@ -1,0 +1,234 @@
+//! Looks for a proof of acyclicity, and failing that, for one unsafe structure for each cause.
+
+use std::collections::BTreeSet;
+
+use super::annotation::{Annotation, AnnotationId, Annotations};
+use super::carry;
+use super::graph::{EdgeId, Graph, Kind, RuleId, Step};
+use super::loops::{Forest, GroundGraph, shortest_cycle};
+use super::order::{self, Order};
+use super::structure::{Cause, Structure};
+use super::turns::Turns;
+use super::walks::{Finding, Walks};
+use crate::base::index::IdVec;
+use crate::base::{Code, Map, limits};
+use crate::program::Allowed;
+
+#[derive(Default)]
+pub struct Outcome {
+    /// The annotations that guard every structure, if there are such.
+    pub proof: Option<BTreeSet<AnnotationId>>,
+    /// One structure for each cause, and the closing edges of others with that cause.
+    pub causes: Vec<(Structure, Vec<EdgeId>)>,
+    /// Whether a limit ended the search.
+    pub is_partial: bool,
+}
+
+pub struct Search<'s, 'a> {
+    graph: &'a Graph<'a>,
+    ground: &'s GroundGraph,
+    allowed: &'s Allowed,
+    /// The edges that no structure has been blamed on. Once these hold no loop, every loop is reported.
+    innocent: IdVec<EdgeId, bool>,
+    structures: usize,
+    by_cause: Map<Cause, usize>,
+    by_rule: Map<(RuleId, bool), usize>,
+    outcome: Outcome,
+}
+
+pub fn search<'a>(
+    ground: &GroundGraph,
+    allowed: &Allowed,
+    has_data: bool,
+    annotations: &mut Annotations<'a>,
+) -> Outcome {
+    let graph = annotations.graph;
+    let everything = || IdVec::from(vec![true; graph.edges.len()]);
+    let (structures, by_cause, by_rule, outcome) = Default::default();
+    let mut search =
+        Search { graph, ground, allowed, innocent: everything(), structures, by_cause, by_rule, outcome };
+    let orders = search.directed(annotations);
+    let is_ordered = search.structures == 0;
+    search.ground_loops(annotations);
+    let mut turns = Turns::new(annotations, has_data);
+    debug_assert!(
+        !is_ordered
+            || search.structures == 0
+            || !matches!(Walks::new(everything()).find(&mut turns), Finding::AllGuarded),
+        "the annotations guard a program whose ground graph has a loop"
+    );
+    search.walks(&mut turns);
+    if search.structures == 0 && !search.outcome.is_partial {
+        let mut proof = minimal(&mut turns);
+        proof.extend(orders);
+        let tables = graph.vertices.ids().filter(|&id| matches!(graph.vertices[id].kind, Kind::Table(_)));
+        proof.extend(tables.map(|id| annotations.intern(Annotation::Table(id))));
+        carry::add_premises(&mut proof, annotations);
+        search.outcome.proof = Some(proof);
+    }
+    search.outcome
+}
+
+impl<'a> Search<'_, 'a> {
+    /// Checks each recursive component, and returns the orders of those that have one.
+    fn directed(&mut self, annotations: &mut Annotations<'a>) -> Vec<AnnotationId> {
+        let mut orders = Vec::new();
+        for edges in order::recursive_components(self.graph) {
+            if !self.can_go_on() {
+                break;
+            }
+            let (found, closest) =
+                match (self.ground.directed_loop(&edges), order::order(&edges, annotations)) {
+                    (None, Order::Guarded(order)) => {
+                        orders.extend(order);
+                        continue;
+                    }
+                    (None, Order::Unguarded(_)) if annotations.is_exhausted => {
+                        self.outcome.is_partial = true;
+                        continue;
+                    }
+                    (found, Order::Unguarded(closest)) => (found, closest),
+                    (found, Order::Guarded(_)) => {
+                        debug_assert!(false, "an order guards a component whose ground graph has a cycle");
+                        (found, None)
+                    }
+                };
+            let mut structure = match found {
+                Some(found) => Structure::of_loop(found, edges[0]),
+                None => Structure::of_walk(self.cycle_among(&edges), edges[0]),
+            };
+            structure.blamed = structure.edges().into_iter().max().unwrap_or(edges[0]);
+            structure.choose_lack(
+                closest.map(|id| (id, None)).into_iter().collect(),
+                self.ground,
+                annotations,
+            );
+            let rest: Vec<EdgeId> =
+                edges.iter().copied().filter(|&edge| !structure.steps.contains(&Step::down(edge))).collect();
+            edges.iter().for_each(|&edge| self.innocent[edge] = false);
+            if let Some(at) = self.add(structure) {
+                self.outcome.causes[at].1.extend(rest);
+            }
+        }
+        orders
+    }
+
+    fn cycle_among(&self, edges: &[EdgeId]) -> Vec<Step> {
+        let arcs: Vec<_> =
+            edges.iter().map(|&edge| self.graph.ends(edge)).map(|(from, to)| (from.0, to.0)).collect();
+        let cycle =
+            shortest_cycle(self.graph.vertices.len(), &arcs).expect("a recursive component has a cycle");
+        cycle.into_iter().map(|at| Step::down(edges[at])).collect()
+    }
+
+    /// Later edges take the blame, and those from certain atoms first: their loops cost nothing.
+    fn blame_order(&self, edge: EdgeId) -> (bool, EdgeId) {
+        (self.graph.vertices[self.graph.literal(edge).vertex].is_certain, edge)
+    }
+
+    /// Structures that today's data goes round. These make the clearest reports, so they come first.
+    fn ground_loops(&mut self, annotations: &mut Annotations<'a>) {
+        let mut edges: Vec<EdgeId> = self.graph.edges.ids().filter(|&edge| self.innocent[edge]).collect();
+        edges.sort_by_key(|&edge| self.blame_order(edge));
+        let mut forest = Forest::new(self.ground);
+        for edge in edges {
+            if let Err(closing) = forest.add(edge) {
+                if !self.can_go_on() {
+                    return;
+                }
+                self.add_undirected(
+                    Structure::of_loop(forest.shortest_loop(edge, &closing), edge),
+                    annotations,
+                );
+            }
+        }
+    }
+
+    /// Structures that no guard covers, although today's data does not go round them.
+    fn walks(&mut self, turns: &mut Turns<'_, 'a>) {
+        let mut walks = Walks::new(self.innocent.clone());
+        while !self.outcome.is_partial {
+            match walks.find(turns) {
+                Finding::AllGuarded => return,
+                Finding::TooHard => self.outcome.is_partial = true,
+                Finding::Unguarded(steps) if self.can_go_on() => {
+                    let edges = steps.iter().map(|step| step.edge());
+                    let blamed = edges.max_by_key(|&edge| self.blame_order(edge)).expect("a walk has steps");
+                    walks.in_doubt[blamed] = false;
+                    self.add_undirected(Structure::of_walk(steps, blamed), turns.annotations);
+                }
+                Finding::Unguarded(_) => {}
+            }
+        }
+    }
+
+    /// Whether there is room for one more structure.
+    fn can_go_on(&mut self) -> bool {
+        self.outcome.is_partial |= self.outcome.causes.len() >= limits::UNSAFE_CAUSES
+            || self.structures >= limits::UNSAFE_STRUCTURES;
+        !self.outcome.is_partial
+    }
+
+    fn add_undirected(&mut self, mut structure: Structure, annotations: &mut Annotations<'a>) {
+        self.innocent[structure.blamed] = false;
+        structure.choose_lack(structure.possible_guards(annotations), self.ground, annotations);
+        self.add(structure);
+    }
+
+    /// Files a structure under its cause, and says where, unless nobody wants to hear of it.
+    fn add(&mut self, structure: Structure) -> Option<usize> {
+        let (graph, program, edges) = (self.graph, self.graph.program, structure.edges());
+        self.structures += 1;
+        let code = if structure.is_directed() { Code::UnguardedDirected } else { Code::UnguardedUndirected };
+        let clauses = || {
+            edges
+                .iter()
+                .flat_map(|&edge| &graph.rule(edge).members)
+                .map(|member| program.clauses[member.clause].span)
+        };
+        if clauses().any(|span| self.allowed.covers(code, span))
+            || clauses().all(|span| program.is_library(span))
+        {
+            return None;
+        }
+        let (cause, rule) =
+            (structure.cause(graph), (graph.edges[structure.blamed].0, structure.is_directed()));
+        let is_harmless = matches!(cause, Cause::Certain(_));
+        // Loops through the certain atoms of a rule add nothing to a report on its uncertain ones.
+        let known = self.by_cause.get(&cause).or(self.by_rule.get(&rule).filter(|_| is_harmless)).copied();
+        let at = known.unwrap_or(self.outcome.causes.len());
+        self.by_cause.entry(cause).or_insert(at);
+        self.by_rule.entry(rule).or_insert(at);
+        match self.outcome.causes.get_mut(at) {
+            Some((first, _)) if graph.edges[first.blamed].0 == rule.0 => {}
+            Some((_, alike)) => alike.push(structure.blamed),
+            None => self.outcome.causes.push((structure, Vec::new())),
+        }
+        Some(at)
+    }
+}
+
+/// The annotations that the search used, less those that it can do without, as far as time allows.
+/// Small data satisfies many by accident, and users should not be told to keep those true.
+fn minimal(turns: &mut Turns) -> BTreeSet<AnnotationId> {
+    const STEPS: u64 = 200_000;
+    let graph = turns.annotations.graph;
+    let mut proof = std::mem::take(&mut turns.used);
+    let mut suspects: Vec<AnnotationId> = proof.iter().copied().collect();
+    suspects.sort_by_cached_key(|&id| std::cmp::Reverse((turns.annotations.get(id).oddity(graph), id)));
+    let floor = turns.annotations.steps_left().saturating_sub(STEPS).max(STEPS);
+    for id in suspects {
+        if !proof.contains(&id)
+            || turns.annotations.steps_left() <= floor
+            || !turns.annotations.spend(4 * graph.edges.len())
+        {
+            continue;
+        }
+        turns.allowed = Some(proof.iter().copied().filter(|&other| other != id).collect());
+        turns.used.clear();
+        if let Finding::AllGuarded = Walks::new(vec![true; graph.edges.len()].into()).find(turns) {
+            proof = std::mem::take(&mut turns.used);
+        }
+    }
+    proof
+}

@@ -1,0 +1,337 @@
+//! Lints on clauses, predicates and the policy.
+
+use super::acyclicity::{calls, reached};
+use crate::base::diagnostic::{clipped, closest};
+use crate::base::index::{Id, IdVec, Lists};
+use crate::base::{Code, Constant, Diagnostic, Map, Rational, Set, Span, Symbols, graph, limits, number};
+use crate::network::{Atoms, Literal};
+use crate::program::traps::written_variables;
+use crate::program::{self, BeliefId, Callee, Clause, Pattern, PredicateId, Program, VariableId};
+
+/// The lints that need no data. `earlier` are the warnings of loading, which are not repeated.
+pub fn lints(program: &Program, symbols: &Symbols, earlier: &[Diagnostic]) -> Vec<Diagnostic> {
+    let mut found = singleton_variables(program, earlier);
+    let definitions = first_definitions(program);
+    found.extend(unused_predicates(program, &definitions));
+    found.extend(mixed_arities(program, &definitions));
+    found.extend(duplicate_clauses(program, symbols));
+    found.extend(zero_thresholds(program));
+    found.extend(unprotected_users(program));
+    found
+}
+
+fn own_clauses(program: &Program) -> impl Iterator<Item = &Clause> {
+    program.clauses.iter().filter(|clause| !program.is_library(clause.span))
+}
+
+/// Where the user first defines each predicate, by a clause or as a PUBLIC table.
+fn first_definitions(program: &Program) -> IdVec<PredicateId, Option<Span>> {
+    let declared = program.predicates.list.iter().map(|it| it.table.as_ref().filter(|table| table.public));
+    let mut places: IdVec<PredicateId, _> = declared.map(|table| table.map(|table| table.span)).collect();
+    for head in own_clauses(program).flat_map(|clause| &clause.heads) {
+        if !program.predicates[head.atom.predicate].auxiliary {
+            places[head.atom.predicate].get_or_insert(head.atom.span);
+        }
+    }
+    places
+}
+
+fn singleton_variables(program: &Program, earlier: &[Diagnostic]) -> Vec<Diagnostic> {
+    // `0.5::heads(C).` is the usual way to say "a coin for each C".
+    let is_family_of_coins = |clause: &Clause| clause.is_probabilistic() && clause.body.is_empty();
+    let clauses =
+        own_clauses(program).filter(|clause| !clause.variables.is_empty() && !is_family_of_coins(clause));
+    let goals: Set<Span> = program.goals.iter().map(|goal| goal.span).collect();
+    let explained: Set<Span> =
+        earlier.iter().filter_map(|warning| Some(warning.labels.first()?.span)).collect();
+    let (mut found, mut seen) = (Vec::new(), Set::new());
+    for clause in clauses.filter(|clause| !goals.contains(&clause.span) && seen.insert(clause.span)) {
+        let uses: Vec<_> =
+            written_variables(program, clause.span).filter(|(name, _)| !name.starts_with('_')).collect();
+        let mut counts = Map::<&str, usize>::new();
+        uses.iter().for_each(|(name, _)| *counts.entry(name).or_default() += 1);
+        let singles = uses.iter().filter(|(name, span)| counts[name] == 1 && !explained.contains(span));
+        for &(name, span) in singles.take(limits::DIAGNOSTICS) {
+            let warning = Diagnostic::warning(
+                Code::SingletonVariable,
+                format!("`{name}` occurs only once in its clause"),
+            )
+            .label(span, "so it matches anything");
+            found.push(
+                match closest(name, uses.iter().map(|(other, _)| *other)).filter(|_| name.chars().count() > 2)
+                {
+                    Some(meant) => warning
+                        .help(format!("Did you mean `{meant}`? If not, write `_{name}`."))
+                        .fix(span, meant),
+                    None => warning
+                        .help(format!(
+                            "If that is meant, write `_{name}` or `_`. If not, check its spelling."
+                        ))
+                        .fix(span, format!("_{name}")),
+                },
+            );
+        }
+    }
+    found
+}
+
+/// Of the predicates that nothing asked about depends on, those at the top: the others serve them.
+fn unused_predicates(program: &Program, definitions: &IdVec<PredicateId, Option<Span>>) -> Vec<Diagnostic> {
+    let has_policy = !program.secrets.is_empty() || program.database.is_some();
+    let has_queries = program.goals.iter().any(|goal| goal.observed.is_none());
+    // Without a TABLE command users may ask about anything, unless this is just a ProbLog program.
+    if !program.predicates.has_tables && (has_policy || !has_queries) {
+        return Vec::new();
+    }
+    let mut roots: Vec<u32> =
+        program.tables().filter(|_| program.predicates.has_tables).map(|id| id.0).collect();
+    roots.extend(
+        program
+            .goals
+            .iter()
+            .flat_map(|goal| goal.condition.iter().chain([&goal.atom]))
+            .map(|atom| atom.predicate.0),
+    );
+    for formula in program.secrets.iter().map(|secret| &secret.formula).chain(&program.constraints) {
+        formula.visit_atoms(&mut |atom| roots.push(atom.predicate.0));
+    }
+    let (count, arcs) = (definitions.len(), calls(program.clauses.iter()));
+    let mut is_served = reached(count, roots, &arcs);
+    let read = Lists::group(count, || arcs.iter().copied());
+    let components = graph::components(count, 0..count as u32, |id, out| out.extend(read.get(id)));
+    let mut found = Vec::new();
+    for members in components.iter().rev() {
+        let defined = members.iter().filter_map(|&id| Some((definitions[PredicateId(id)]?, PredicateId(id))));
+        if let Some((span, id)) = defined.min().filter(|_| members.iter().all(|&id| !is_served[id as usize]))
+        {
+            found.push(
+                Diagnostic::warning(Code::UnusedPredicate, format!("`{}` is never used", program.predicates[id].signature()))
+                    .label(span, "no table, secret, constraint, query or evidence depends on this")
+                    .help("Use it in a rule or remove it. If it should add to another predicate, check its spelling."),
+            );
+        }
+        if members.iter().any(|&id| !program.is_library(program.predicates[PredicateId(id)].span)) {
+            members.iter().flat_map(|&id| read.get(id)).for_each(|&id| is_served[id as usize] = true);
+        }
+    }
+    found
+}
+
+fn mixed_arities(program: &Program, definitions: &IdVec<PredicateId, Option<Span>>) -> Vec<Diagnostic> {
+    let mut found = Vec::new();
+    for (id, predicate) in program.predicates.list.enumerate() {
+        let mut namesakes = program.predicates.named(&predicate.name).iter();
+        let first = namesakes.find_map(|&other| Some((other, definitions[other]?)));
+        if let (Some(span), Some((other, earlier))) =
+            (definitions[id], first.filter(|(other, _)| *other != id))
+        {
+            let (name, ours, theirs) =
+                (&predicate.name, predicate.signature(), program.predicates[other].signature());
+            found.push(
+                Diagnostic::warning(
+                    Code::MixedArity,
+                    format!("`{name}` is defined with different numbers of arguments"),
+                )
+                .label(span, format!("this defines `{ours}`"))
+                .label(earlier, format!("this defines `{theirs}`, an unrelated predicate"))
+                .help("Add the missing argument, or give one of them another name."),
+            );
+        }
+    }
+    found
+}
+
+fn duplicate_clauses(program: &Program, symbols: &Symbols) -> Vec<Diagnostic> {
+    let (mut found, mut seen) = (Vec::new(), Map::<_, Vec<&Clause>>::new());
+    for clause in own_clauses(program).filter(|clause| clause.is_probabilistic()) {
+        let same = seen.entry(spelling(program, clause)).or_default();
+        let overlaps = |other: &&&Clause| other.belongs_to(clause.belief) || clause.belongs_to(other.belief);
+        let Some(earlier) = same.iter().find(overlaps) else {
+            same.push(clause);
+            continue;
+        };
+        if earlier.span == clause.span {
+            continue;
+        }
+        let chance = match &clause.heads[..] {
+            [head] => {
+                head.probability.as_ref().and_then(Pattern::as_constant).map(|value| symbols.get(value))
+            }
+            _ => None,
+        };
+        let note = match chance {
+            Some(Constant::Number(chance)) => {
+                let both = Rational::ONE - (Rational::ONE - &chance) * (Rational::ONE - &chance);
+                let [both, chance] = [both, chance].map(|number| clipped(&number::spell(&number)));
+                format!("Each tosses its own coin, so together they give {both}, not {chance}.")
+            }
+            _ => "Each tosses its own coin, so the heads get two chances.".to_owned(),
+        };
+        found.push(
+            Diagnostic::warning(Code::DuplicateClause, "this probabilistic clause is written twice")
+                .label(clause.span, "again here")
+                .label(earlier.span, "first here")
+                .note(note)
+                .help("Remove one, unless they stand for two independent causes.")
+                .fix(clause.span, ""),
+        );
+    }
+    found
+}
+
+/// What is the same for clauses that differ only in the names of variables and the order of literals.
+fn spelling(program: &Program, clause: &Clause) -> Vec<(Role, Vec<Pattern>)> {
+    fn renumbered(args: &[Pattern], numbers: &mut Map<VariableId, VariableId>) -> Vec<Pattern> {
+        let renumber = |arg: &Pattern| match arg {
+            Pattern::Constant(_) => arg.clone(),
+            Pattern::Compound(functor, args) => Pattern::Compound(*functor, renumbered(args, numbers).into()),
+            Pattern::Variable(variable) => {
+                let fresh = VariableId::new(numbers.len());
+                Pattern::Variable(*numbers.entry(*variable).or_insert(fresh))
+            }
+        };
+        args.iter().map(renumber).collect()
+    }
+    let role = |literal: &program::Literal| match literal.callee {
+        Callee::Predicate(id) if !program.predicates[id].auxiliary => Role::Literal(id, literal.positive),
+        Callee::Predicate(_) => Role::Other(program.text(literal.span).split_whitespace().collect()),
+        Callee::Builtin(builtin) => Role::Other(format!("{builtin:?} {}", literal.positive)),
+    };
+    let mut parts = Vec::new();
+    for head in &clause.heads {
+        parts.push((Role::Head(head.atom.predicate), &head.atom.args[..]));
+        parts.push((Role::Probability, head.probability.as_slice()));
+    }
+    let heads = parts.len();
+    parts.extend(clause.body.iter().map(|literal| (role(literal), &literal.args[..])));
+    parts[heads..].sort_by(|a, b| a.0.cmp(&b.0));
+    let mut numbers = Map::new();
+    parts.into_iter().map(|(role, args)| (role, renumbered(args, &mut numbers))).collect()
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Role {
+    Head(PredicateId),
+    Probability,
+    Literal(PredicateId, bool),
+    Other(String),
+}
+
+fn zero_thresholds(program: &Program) -> impl Iterator<Item = Diagnostic> {
+    program.secrets.iter().filter(|secret| secret.threshold.is_zero()).map(|secret| {
+        Diagnostic::warning(Code::ZeroThreshold, "a threshold of 0 protects nothing")
+            .label(secret.span, "no belief is below 0, so this counts as known from the start")
+            .help("Write the belief that users must not reach. `THRESHOLD 1` keeps them from being certain.")
+    })
+}
+
+fn unprotected_users(program: &Program) -> Vec<Diagnostic> {
+    let mut found = Vec::new();
+    for belief in program.beliefs.iter().filter(|belief| !belief.users.except) {
+        let Some(span) = belief.span else { continue };
+        let header = program.text(span).split_inclusive("FOR").next().unwrap_or_default().len();
+        let length =
+            program.text(span)[header..].split(['{', '\n', '\r']).next().unwrap_or_default().trim_end().len();
+        let place = Span { end: span.start + (header + length) as u32, ..span };
+        let is_covered = |user: &&String| program.secrets.iter().any(|secret| secret.users.contains(user));
+        for user in belief.users.names.iter().filter(|user| !is_covered(user)).take(limits::DIAGNOSTICS) {
+            let named = program
+                .secrets
+                .iter()
+                .filter(|secret| !secret.users.except)
+                .flat_map(|secret| &secret.users.names);
+            let help = match closest(user, named.map(String::as_str)) {
+                Some(meant) => format!("Did you mean `{meant}`? A secret is kept from that user."),
+                None => format!("Add a `SECRET … FOR {user}`, or remove the name."),
+            };
+            found.push(
+                Diagnostic::warning(Code::UnprotectedUser, format!("no secret is kept from `{user}`"))
+                    .label(
+                        place,
+                        format!("this says what `{user}` believes, but every query will be answered"),
+                    )
+                    .help(help),
+            );
+        }
+    }
+    found
+}
+
+/// Which predicates are false throughout the beliefs seen so far.
+pub struct Survey<'a> {
+    program: &'a Program,
+    /// For each predicate that one of those beliefs defines, whether it is false in all that do.
+    is_never_true: IdVec<PredicateId, Option<bool>>,
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(program: &'a Program) -> Self {
+        Self { program, is_never_true: vec![None; program.predicates.list.len()].into() }
+    }
+
+    pub fn add(&mut self, belief: BeliefId, atoms: &Atoms, underivable: &[PredicateId]) {
+        let clauses = self.program.clauses.iter().filter(|clause| clause.belongs_to(belief));
+        let defined: Set<PredicateId> =
+            clauses.flat_map(|clause| &clause.heads).map(|head| head.atom.predicate).collect();
+        for id in defined {
+            let is_false =
+                atoms.extents[id].complete && atoms.of(id).all(|(_, literal)| literal == Literal::FALSE);
+            *self.is_never_true[id].get_or_insert(true) &= is_false || underivable.binary_search(&id).is_ok();
+        }
+    }
+
+    /// Reports the predicates at which the trouble starts, unless another warning points at them.
+    pub fn warnings(self, lints: &[Diagnostic], earlier: &[Diagnostic]) -> Vec<Diagnostic> {
+        let program = self.program;
+        let is_about_use = |found: &&Diagnostic| {
+            matches!(
+                found.code,
+                Code::UnusedPredicate | Code::UndefinedPredicate | Code::UnevaluatedArithmetic
+            )
+        };
+        let explained: Vec<Span> = lints
+            .iter()
+            .chain(earlier)
+            .filter(is_about_use)
+            .filter_map(|found| Some(found.labels.first()?.span))
+            .collect();
+        let (count, arcs) = (self.is_never_true.len(), calls(program.clauses.iter()));
+        let read = Lists::group(count, || arcs.iter().copied());
+        let clauses = Lists::group(count, || {
+            own_clauses(program).flat_map(|clause| {
+                clause.heads.iter().map(move |head| (head.atom.predicate.0, (clause, head.atom.span)))
+            })
+        });
+        let (mut found, mut is_excuse) = (Vec::new(), vec![false; count]);
+        for members in graph::components(count, 0..count as u32, |id, out| out.extend(read.get(id))).iter() {
+            let never = || {
+                members.iter().map(|&id| PredicateId(id)).filter(|&id| self.is_never_true[id] == Some(true))
+            };
+            let is_excused = |&(clause, _): &(&Clause, Span)| {
+                let is_inside = |span: &Span| {
+                    span.file == clause.span.file && clause.span.range().contains(&(span.start as usize))
+                };
+                // `h :- fail.` has a literal that spans the whole clause.
+                let is_hopeless = |literal: &program::Literal| match literal.callee {
+                    Callee::Predicate(id) => literal.positive && is_excuse[id.index()],
+                    Callee::Builtin(_) => literal.span == clause.span,
+                };
+                clause.body.iter().any(is_hopeless) || explained.iter().any(is_inside)
+            };
+            let written = never().filter(|&id| !program.predicates[id].auxiliary);
+            let mut culprits =
+                written.filter_map(|id| Some((id, clauses.get(id.0).iter().find(|it| !is_excused(it))?.1)));
+            if let Some((id, span)) = culprits.next() {
+                found.push(
+                    Diagnostic::warning(Code::NeverTrue, format!("`{}` can never be true", program.predicates[id].signature()))
+                        .label(span, "with today's data, no clause for this ever fires")
+                        .help("Check the constants and the order of arguments in the body. A recursion needs a base case."),
+                );
+            }
+            never()
+                .filter(|&id| !program.predicates[id].auxiliary)
+                .for_each(|id| is_excuse[id.index()] = true);
+        }
+        found
+    }
+}
