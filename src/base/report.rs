@@ -127,18 +127,23 @@ fn severity_name(severity: Severity) -> &'static str {
     }
 }
 
-/// The labelled lines of one file, unless they are too long to be worth drawing.
+/// The labelled lines of one file, unless they are too long or too far down to be worth drawing.
 fn excerpt(file: &SourceFile, labels: &[&Label], tint: Option<Color>) -> Option<String> {
     const WIDEST_LINE: usize = 400;
+    const LAST_LINE: usize = 200_000;
     let lines_of = |label: &Label| file.position(label.span.start).0..=file.position(label.span.end).0;
     if labels.iter().flat_map(|label| lines_of(label)).any(|line| file.line(line).len() > WIDEST_LINE) {
         return None;
     }
-    // ariadne indexes all the text that it is given, so it gets only the lines that it needs.
+    // ariadne indexes all the text that it is given, so the lines that it does not need are left empty.
+    // Its own line offset would not do: the margin ignores it.
     let first = labels.iter().map(|label| *lines_of(label).start()).min()?;
     let last = labels.iter().map(|label| *lines_of(label).end()).max()?;
-    let from = file.line(first).start;
-    let mut text = String::new();
+    if last > LAST_LINE {
+        return None;
+    }
+    let (from, padding) = (file.line(first).start, first - 1);
+    let mut text = "\n".repeat(padding);
     for c in masked(&file.text[from..file.line(last).end]).chars() {
         match is_unprintable(c) && !matches!(c, '\n' | '\r' | '\t') {
             true => text.extend(std::iter::repeat_n('?', c.len_utf8())),
@@ -148,7 +153,8 @@ fn excerpt(file: &SourceFile, labels: &[&Label], tint: Option<Color>) -> Option<
     text.push(' ');
 
     let name = printable(&file.name);
-    let place = |label: &Label| (&*name, label.span.start as usize - from..label.span.end as usize - from);
+    let offset = |at: u32| at as usize - from + padding;
+    let place = |label: &Label| (&*name, offset(label.span.start)..offset(label.span.end));
     let config = Config::new().with_color(tint.is_some()).with_index_type(IndexType::Byte);
     let mut report = ariadne::Report::build(ReportKind::Error, place(labels[0])).with_config(config);
     let mut ordered: Vec<_> = labels.iter().enumerate().collect();
@@ -163,7 +169,7 @@ fn excerpt(file: &SourceFile, labels: &[&Label], tint: Option<Color>) -> Option<
         });
     }
     let mut drawn = Vec::new();
-    let source = ariadne::Source::from(text).with_display_line_offset(first - 1);
+    let source = ariadne::Source::from(text);
     report.finish().write((&*name, source), &mut drawn).ok()?;
     // The first line is ariadne's own headline.
     Some(
