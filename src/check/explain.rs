@@ -23,7 +23,10 @@ pub fn plain(lesson: &str) -> String {
     let (mut out, mut is_example) = (String::new(), false);
     for line in lesson.lines() {
         match line.starts_with("```") {
-            true => is_example = !is_example,
+            true => {
+                is_example = !is_example;
+                out.extend(line.split_once(" file=").map(|(_, name)| format!("  {name}:\n")));
+            }
             false => out.extend([if is_example && !line.is_empty() { "    " } else { "" }, line, "\n"]),
         }
     }

@@ -29,6 +29,8 @@ pub struct Verdict {
     pub belief: String,
     /// The annotations that prove the belief acyclic, if any do.
     pub proof: Option<Vec<Premise>>,
+    /// Whether a warning says why there is no proof.
+    pub is_explained: bool,
     pub shape: Shape,
     /// Its dependency graph as a cluster in DOT, if that was asked for.
     pub drawing: String,
@@ -38,6 +40,8 @@ pub struct Verdict {
 pub struct Premise {
     pub annotation: String,
     pub meaning: String,
+    /// Whether the rules make it follow from the other premises.
+    pub is_implied: bool,
     predicates: Vec<PredicateId>,
 }
 
@@ -142,11 +146,13 @@ impl Context<'_> {
         }
         let shape = timing::measure("measuring the network", || Shape::of(&compiled));
         let size = compiled.atoms.size + (shape.nodes + shape.edges) as u64;
-        let analysis = timing::measure("acyclicity", || acyclicity::analyse(self, belief, shape, size));
+        let mut analysis = timing::measure("acyclicity", || acyclicity::analyse(self, belief, shape, size));
         atoms.add(belief, &compiled.atoms, &analysis.underivable);
+        self.allowed.silence(&mut analysis.warnings);
+        let is_explained = !analysis.warnings.is_empty();
         diagnostics.extend(analysis.warnings);
         let name = program.beliefs[belief].name.clone();
-        Ok(Verdict { belief: name, proof: analysis.proof, shape, drawing: analysis.drawing })
+        Ok(Verdict { belief: name, proof: analysis.proof, is_explained, shape, drawing: analysis.drawing })
     }
 }
 

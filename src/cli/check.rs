@@ -1,6 +1,5 @@
 //! `atk check`.
 
-use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -12,7 +11,7 @@ use crate::base::diagnostic::counted;
 use crate::base::report::Report;
 use crate::base::text::printable;
 use crate::base::{Code, Diagnostic, Fallible};
-use crate::check::{Checked, Shape, Verdict};
+use crate::check::{Checked, Premise, Shape, Verdict};
 use crate::data::disk;
 use crate::model::Model;
 
@@ -103,6 +102,7 @@ impl Check {
 }
 
 fn describe(path: &Path, Verdict { belief, proof, shape, .. }: &Verdict) -> Json {
+    let implied = proof.iter().flatten().filter(|premise| premise.is_implied);
     json!({
         "model": path.display().to_string(),
         "name": belief,
@@ -112,12 +112,11 @@ fn describe(path: &Path, Verdict { belief, proof, shape, .. }: &Verdict) -> Json
         "nodes": shape.nodes,
         "edges": shape.edges,
         "annotations": proof.iter().flatten().map(|premise| &*premise.annotation).collect::<Json>(),
+        "implied": implied.map(|premise| &*premise.annotation).collect::<Json>(),
     })
 }
 
-fn summary(path: &Path, Verdict { belief, proof, shape, .. }: &Verdict) -> String {
-    const MOST_PREMISES: usize = 40;
-    const WIDEST_ANNOTATION: usize = 40;
+fn summary(path: &Path, Verdict { belief, proof, is_explained, shape, .. }: &Verdict) -> String {
     let Shape { is_polytree, width, fits, nodes, edges } = *shape;
     let mut lines = vec![format!(
         "{}: the belief `{belief}` is {}.",
@@ -135,24 +134,31 @@ fn summary(path: &Path, Verdict { belief, proof, shape, .. }: &Verdict) -> Strin
         counted(edges, "edge"),
         if fits { "" } else { " or more" },
     ));
-    match proof.as_deref() {
-        None => {}
-        Some([]) => lines.push("  The proof holds whatever the data.".to_owned()),
-        Some(premises) => {
-            lines.push("  The proof holds for all data that keeps these true:".to_owned());
-            let shown = &premises[..premises.len().min(MOST_PREMISES)];
-            let widths =
-                shown.iter().map(|premise| premise.annotation.chars().count().min(WIDEST_ANNOTATION));
-            let width = widths.max().unwrap_or(0);
-            lines.extend(
-                shown.iter().map(|premise| format!("    {:width$}  {}", premise.annotation, premise.meaning)),
-            );
-            let rest = premises.len() - shown.len();
-            lines.extend((rest > 0).then(|| format!("    and {rest} more, which `--json` lists")));
-        }
-    }
-    lines.iter().fold(String::new(), |mut out, line| {
-        let _ = writeln!(out, "{}", printable(line));
-        out
-    })
+    let (implied, assumed): (Vec<_>, Vec<_>) = proof.iter().flatten().partition(|premise| premise.is_implied);
+    lines.extend(match proof {
+        None if *is_explained => None,
+        None => Some("  What is unguarded is allowed by a comment, or lies in the library.".to_owned()),
+        Some(_) if assumed.is_empty() => Some("  The proof holds whatever the data.".to_owned()),
+        Some(_) => Some("  The proof holds for all data that keeps these true:".to_owned()),
+    });
+    lines.extend(table(&assumed));
+    lines.extend((!implied.is_empty()).then(|| "  The rules then make these true as well:".to_owned()));
+    lines.extend(table(&implied));
+    lines.iter().map(|line| printable(line).into_owned() + "\n").collect()
+}
+
+fn table(premises: &[&Premise]) -> Vec<String> {
+    const MOST_PREMISES: usize = 30;
+    const WIDEST_ANNOTATION: usize = 40;
+    let (shown, rest) = premises.split_at(premises.len().min(MOST_PREMISES));
+    let width = shown
+        .iter()
+        .map(|premise| premise.annotation.chars().count())
+        .max()
+        .unwrap_or(0)
+        .min(WIDEST_ANNOTATION);
+    let lines = shown.iter().map(|premise| format!("    {:width$}  {}", premise.annotation, premise.meaning));
+    lines
+        .chain((!rest.is_empty()).then(|| format!("    and {} more, which `--json` lists", rest.len())))
+        .collect()
 }

@@ -1,6 +1,9 @@
 //! Tests of the `atk` binary and the library, as their users see them. One crate links once.
 
+mod check;
+mod codes;
 mod docs;
 mod examples;
 mod fmt;
+mod forests;
 mod support;

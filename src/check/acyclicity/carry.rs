@@ -9,10 +9,19 @@ use super::rule::{Atom, Rule};
 use crate::base::Set;
 use crate::program::Pattern;
 
-/// Adds to `proof` the annotations that its own follow from. One that follows from none stays a claim
-/// about what the rules derive from today's data.
-pub fn add_premises(proof: &mut BTreeSet<AnnotationId>, annotations: &mut Annotations) {
-    let mut pending: Vec<AnnotationId> = proof.iter().copied().collect();
+#[derive(Default)]
+pub struct Proof {
+    /// What the data must keep true.
+    pub assumed: Vec<AnnotationId>,
+    /// What the guards use, and the rules make of the others.
+    pub implied: Vec<AnnotationId>,
+}
+
+/// The annotations that `used` ones come down to, and then those of `used` that follow from them.
+/// One that follows from none stays a claim about what the rules derive from the data.
+pub fn trace(used: BTreeSet<AnnotationId>, annotations: &mut Annotations) -> Proof {
+    let mut pending: Vec<AnnotationId> = used.iter().copied().collect();
+    let (mut seen, mut proof) = (used.clone(), Proof::default());
     while let Some(id) = pending.pop() {
         let premises = match annotations.get(id).clone() {
             Annotation::Unique(vertex, key) => unique(vertex, &key, annotations),
@@ -20,10 +29,17 @@ pub fn add_premises(proof: &mut BTreeSet<AnnotationId>, annotations: &mut Annota
                 (0..2).find_map(|side| disjoint(&sides[side], &sides[1 - side], annotations))
             }
             Annotation::Order(arrows) => (0..arrows.len()).find_map(|at| order(&arrows, at, annotations)),
-            Annotation::Table(vertex) => Some(table(vertex, annotations)),
+            Annotation::Table(_) => None,
         };
-        pending.extend(premises.into_iter().flatten().filter(|&premise| proof.insert(premise)));
+        match premises {
+            None => proof.assumed.push(id),
+            Some(premises) => {
+                proof.implied.extend(used.get(&id));
+                pending.extend(premises.into_iter().filter(|&premise| seen.insert(premise)));
+            }
+        }
     }
+    proof
 }
 
 /// The rules of a vertex, if all its atoms come from them.
@@ -99,14 +115,4 @@ fn order(arrows: &[Arrow], at: usize, annotations: &mut Annotations) -> Option<V
         premise = Some(vec![id]);
     }
     premise
-}
-
-/// What makes the rules of a table strongly connected. Its own annotation covers the rest.
-fn table(vertex: VertexId, annotations: &mut Annotations) -> Vec<AnnotationId> {
-    let graph = annotations.graph;
-    let premises = |rule: &Rule| match connect(rule, &rule.head.args, rule.visible, annotations) {
-        Connection::Connected(used) => used,
-        Connection::Open(_) => Vec::new(),
-    };
-    graph.vertices[vertex].rules.iter().map(|&id| &graph.rules[id]).flat_map(premises).collect()
 }

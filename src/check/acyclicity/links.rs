@@ -24,13 +24,6 @@ pub enum Slot {
     Constant(Value),
 }
 
-/// Why two facts could not be true of one atom.
-pub enum Conflict {
-    Plain,
-    /// Provided that this holds.
-    Given(Annotation),
-}
-
 fn columns_of(term: &Pattern, args: &[Pattern]) -> Columns {
     (0..args.len()).filter(|&column| args[column] == *term).collect()
 }
@@ -74,33 +67,30 @@ impl Fact {
         }
     }
 
-    pub fn conflict(&self, other: &Fact) -> Option<Conflict> {
-        match (self, other) {
-            (Fact::Equals(ours, a), Fact::Equals(theirs, b)) => {
-                (ours.0 & theirs.0 != 0 && a != b).then_some(Conflict::Plain)
-            }
-            (Fact::Linked(a, ours), Fact::Linked(b, theirs)) => {
-                let all = (0..ours.len()).flat_map(|i| (0..theirs.len()).map(move |j| [i, j]));
-                let pairs: Vec<_> =
-                    all.filter(|&[i, j]| ours[i].columns().0 & theirs[j].columns().0 != 0).collect();
-                let constants = || {
-                    ours.iter().zip(theirs).map(|pair| match pair {
-                        (Slot::Constant(ours), Slot::Constant(theirs)) => Some(ours == theirs),
-                        _ => None,
-                    })
-                };
-                if a == b && pairs.iter().any(|[i, j]| i == j) && constants().any(|same| same == Some(false))
-                {
-                    // As in `age(X, young)` and `age(X, old)`: two different rows with one key.
-                    let key = constants()
-                        .enumerate()
-                        .filter(|&(at, same)| same == Some(true) || pairs.contains(&[at, at]));
-                    return Some(Conflict::Given(Annotation::Unique(*a, key.map(|(at, _)| at).collect())));
-                }
-                (!pairs.is_empty()).then(|| Conflict::Given(Annotation::disjoint([*a, *b], &pairs)))
-            }
-            _ => None,
+    /// Whether the two cannot be true of one atom, whatever the data.
+    pub fn contradicts(&self, other: &Fact) -> bool {
+        matches!((self, other), (Fact::Equals(ours, a), Fact::Equals(theirs, b)) if ours.0 & theirs.0 != 0 && a != b)
+    }
+
+    /// The annotation under which the two cannot be true of one atom.
+    pub fn separator(&self, other: &Fact) -> Option<Annotation> {
+        let (Fact::Linked(a, ours), Fact::Linked(b, theirs)) = (self, other) else { return None };
+        let all = (0..ours.len()).flat_map(|i| (0..theirs.len()).map(move |j| [i, j]));
+        let pairs: Vec<_> = all.filter(|&[i, j]| ours[i].columns().0 & theirs[j].columns().0 != 0).collect();
+        let constants_agree = || {
+            ours.iter().zip(theirs).map(|pair| match pair {
+                (Slot::Constant(ours), Slot::Constant(theirs)) => Some(ours == theirs),
+                _ => None,
+            })
+        };
+        if a == b && pairs.iter().any(|[i, j]| i == j) && constants_agree().any(|same| same == Some(false)) {
+            // As in `age(X, young)` and `age(X, old)`: two different rows with one key.
+            let key = constants_agree()
+                .enumerate()
+                .filter(|&(at, same)| same == Some(true) || pairs.contains(&[at, at]));
+            return Some(Annotation::Unique(*a, key.map(|(at, _)| at).collect()));
         }
+        (!pairs.is_empty()).then(|| Annotation::disjoint([*a, *b], &pairs))
     }
 }
 

@@ -65,9 +65,11 @@ pub fn analyse(context: &Context, belief: BeliefId, shape: Shape, size: u64) -> 
 
     let mut warnings = unguarded_negations(program, belief);
     let proof = outcome.proof.filter(|_| warnings.is_empty()).map(|proof| {
-        let mut proof: Vec<_> = proof.into_iter().map(|id| annotations.get(id)).collect();
-        proof.sort_unstable();
-        proof.into_iter().map(|annotation| premise(annotation, &graph)).collect()
+        let assumed = proof.assumed.into_iter().map(|id| (false, annotations.get(id)));
+        let mut all: Vec<_> =
+            assumed.chain(proof.implied.into_iter().map(|id| (true, annotations.get(id)))).collect();
+        all.sort_unstable();
+        all.into_iter().map(|(is_implied, annotation)| premise(annotation, is_implied, &graph)).collect()
     });
     let reporter = Reporter { graph: &graph, ground: &ground, annotations: &annotations, shape };
     warnings.extend(outcome.causes.iter().map(|(structure, alike)| reporter.report(structure, alike)));
@@ -100,7 +102,7 @@ fn relax(context: &Context, belief: BeliefId, size: u64, symbols: &mut Symbols) 
     })
 }
 
-fn premise(annotation: &annotation::Annotation, graph: &Graph) -> Premise {
+fn premise(annotation: &annotation::Annotation, is_implied: bool, graph: &Graph) -> Premise {
     let predicates =
         annotation.vertices().into_iter().flat_map(|vertex| match &graph.vertices[vertex].kind {
             Kind::Predicate(id) => vec![*id],
@@ -110,6 +112,7 @@ fn premise(annotation: &annotation::Annotation, graph: &Graph) -> Premise {
     Premise {
         annotation: annotation.show(graph),
         meaning: annotation.meaning(graph),
+        is_implied,
         predicates: predicates.collect(),
     }
 }

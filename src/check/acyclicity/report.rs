@@ -65,6 +65,8 @@ impl Reporter<'_> {
                 format!("one rule can read the same {from} twice to derive {to}")
             }
             [[_], [_]] => format!("two rules can derive {to} from the same {from}"),
+            [_, _] if from == to => format!("two paths can lead from one atom of {from} to another"),
+            _ if from == to => format!("several atoms of {to} can share the same ancestors"),
             [_, _] => format!("two paths can lead from the same {from} to the same {to}"),
             _ => format!("several atoms of {to} can depend on the same atoms of {from}"),
         }
@@ -128,9 +130,18 @@ impl Reporter<'_> {
                 + &hops
                 + if edges.len() > MOST_ITEMS { " → …" } else { "" }
         };
-        let legs = structure.legs();
-        let paths = Vec::from_iter(legs.iter().take(MOST_ITEMS).map(|leg| path(leg))).join(", ");
-        let more = if legs.len() > MOST_ITEMS { ", …" } else { "" };
+        let mut legs = structure.legs();
+        legs.sort_by_key(|leg| leg.iter().map(|step| step.edge()).min());
+        // A long walk takes the same paths many times, but a structure has at least two.
+        let (mut paths, mut seen) = (Vec::from_iter(legs.iter().map(|leg| path(leg))), Set::new());
+        if paths.len() > 2 {
+            paths.retain(|path| seen.insert(path.clone()));
+        }
+        if paths.len() == 1 && !structure.is_directed() {
+            paths.push(paths[0].clone());
+        }
+        let more = if paths.len() > MOST_ITEMS { ", …" } else { "" };
+        let paths = paths[..paths.len().min(MOST_ITEMS)].join(", ");
         match structure.is_directed() {
             true => format!("Unsafe structure: the cycle {paths}, which no order guards."),
             false => format!("Unsafe structure: ⟨{paths}{more}⟩, neither head- nor tail-guarded."),
@@ -315,10 +326,10 @@ impl Reporter<'_> {
                 )
             }
             Some(lack @ Annotation::Disjoint([(left, _), (right, _)])) if left != right => {
-                format!("Make {} disjoint there, to keep the guarantee as the data grows", names(lack))
+                format!("Make {} disjoint, to keep the guarantee as the data grows", names(lack))
             }
             Some(lack) => {
-                format!("Change the data so that {}, to keep the guarantee as it grows", lack.meaning(graph))
+                format!("To keep the guarantee as the data grows, see to it that {}", lack.meaning(graph))
             }
             None if choice => {
                 "Give this disjunction a predicate of its own, with one constant for each head, and no two \

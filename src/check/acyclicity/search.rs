@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::annotation::{Annotation, AnnotationId, Annotations};
-use super::carry;
+use super::carry::{self, Proof};
 use super::graph::{EdgeId, Graph, Kind, RuleId, Step};
 use super::loops::{Forest, GroundGraph, shortest_cycle};
 use super::order::{self, Order};
@@ -17,7 +17,7 @@ use crate::program::Allowed;
 #[derive(Default)]
 pub struct Outcome {
     /// The annotations that guard every structure, if there are such.
-    pub proof: Option<BTreeSet<AnnotationId>>,
+    pub proof: Option<Proof>,
     /// One structure for each cause, and the closing edges of others with that cause.
     pub causes: Vec<(Structure, Vec<EdgeId>)>,
     /// Whether a limit ended the search.
@@ -63,8 +63,7 @@ pub fn search<'a>(
         proof.extend(orders);
         let tables = graph.vertices.ids().filter(|&id| matches!(graph.vertices[id].kind, Kind::Table(_)));
         proof.extend(tables.map(|id| annotations.intern(Annotation::Table(id))));
-        carry::add_premises(&mut proof, annotations);
-        search.outcome.proof = Some(proof);
+        search.outcome.proof = Some(carry::trace(proof, annotations));
     }
     search.outcome
 }
@@ -103,11 +102,11 @@ impl<'a> Search<'_, 'a> {
                 self.ground,
                 annotations,
             );
-            let rest: Vec<EdgeId> =
-                edges.iter().copied().filter(|&edge| !structure.steps.contains(&Step::down(edge))).collect();
             edges.iter().for_each(|&edge| self.innocent[edge] = false);
             if let Some(at) = self.add(structure) {
-                self.outcome.causes[at].1.extend(rest);
+                let (first, alike) = &mut self.outcome.causes[at];
+                let shown = first.edges();
+                alike.extend(edges.into_iter().filter(|edge| !shown.contains(edge)));
             }
         }
         orders

@@ -3,7 +3,7 @@
 use super::annotation::{Annotation, AnnotationId, Annotations, Refutation};
 use super::connect::{Connection, connect};
 use super::graph::{EdgeId, Graph, RuleId, Step, VertexId};
-use super::links::{self, Conflict, Fact};
+use super::links::{self, Fact};
 use super::loops::{GroundGraph, Loop};
 use crate::base::{Set, Value};
 
@@ -132,7 +132,7 @@ impl Structure {
             // A guard that rests on what both legs need would only hold if neither could be taken.
             for one in ours.iter().filter(|&fact| !theirs.contains(fact)) {
                 for other in theirs.iter().filter(|&fact| !ours.contains(fact)) {
-                    if let Some(Conflict::Given(annotation)) = one.conflict(other)
+                    if let Some(annotation) = one.separator(other)
                         && !matches!(&annotation, Annotation::Disjoint([left, right]) if left == right)
                     {
                         found.push((annotations.intern(annotation), Some(turn)));

@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::annotation::{Annotation, AnnotationId, Annotations};
 use super::connect::{Connection, connect};
 use super::graph::{RuleId, Step};
-use super::links::{self, Conflict, Fact};
+use super::links::{self, Fact};
 use crate::base::Map;
 use crate::base::index::{IdVec, id};
 
@@ -43,16 +43,17 @@ pub struct Turns<'s, 'a> {
     has_data: bool,
     facts: IdVec<FactId, Fact>,
     fact_ids: Map<Fact, FactId>,
-    at_start: Map<Step, Rc<[FactId]>>,
-    /// An annotation comes with its oddity.
-    conflicts: Map<(FactId, FactId), Option<Option<(u8, AnnotationId)>>>,
+    at_start: IdVec<Step, Option<Rc<[FactId]>>>,
+    /// The annotation that would set two facts at odds, with its oddity.
+    separators: Map<(FactId, FactId), Option<(u8, AnnotationId)>>,
     connections: Map<(RuleId, Option<usize>), Option<Vec<AnnotationId>>>,
 }
 
 impl<'s, 'a> Turns<'s, 'a> {
     pub fn new(annotations: &'s mut Annotations<'a>, has_data: bool) -> Self {
-        let (used, allowed, facts, fact_ids, at_start, conflicts, connections) = Default::default();
-        Self { annotations, used, allowed, has_data, facts, fact_ids, at_start, conflicts, connections }
+        let (used, allowed, facts, fact_ids, separators, connections) = Default::default();
+        let at_start = vec![None; 2 * annotations.graph.edges.len()].into();
+        Self { annotations, used, allowed, has_data, facts, fact_ids, at_start, separators, connections }
     }
 
     /// A walk of one step.
@@ -103,27 +104,24 @@ impl<'s, 'a> Turns<'s, 'a> {
         if before.is_empty() {
             return false;
         }
-        let (after, mut reasons) = (self.at_start(step), SmallVec::<[_; 4]>::new());
+        let after = self.at_start(step);
+        let pairs = || before.iter().flat_map(|&(ours, _)| after.iter().map(move |&theirs| (ours, theirs)));
+        if pairs().any(|(ours, theirs)| self.facts[ours].contradicts(&self.facts[theirs])) {
+            return true;
+        }
         if !self.annotations.spend(before.len() * after.len() / 2) {
             return false;
         }
-        for (&(ours, _), &theirs) in
-            before.iter().flat_map(|ours| after.iter().map(move |theirs| (ours, theirs)))
-        {
-            match self.conflict(ours, theirs) {
-                None => {}
-                Some(None) => return true,
-                Some(Some((oddity, id)))
-                    if self.allowed.as_ref().is_none_or(|allowed| allowed.contains(&id)) =>
-                {
-                    let is_deadly = after.contains(&ours)
-                        || before.iter().any(|&(fact, _)| fact == theirs)
-                        || matches!(self.annotations.get(id), Annotation::Disjoint([left, right]) if left == right);
-                    reasons.extend(
-                        (self.has_data || !is_deadly).then_some((oddity + DEADLY * u8::from(is_deadly), id)),
-                    );
-                }
-                Some(Some(_)) => {}
+        let mut reasons = SmallVec::<[_; 4]>::new();
+        for (ours, theirs) in pairs() {
+            let Some((oddity, id)) = self.separator(ours, theirs) else { continue };
+            let is_deadly = after.contains(&ours)
+                || before.iter().any(|&(fact, _)| fact == theirs)
+                || matches!(self.annotations.get(id), Annotation::Disjoint([left, right]) if left == right);
+            if self.allowed.as_ref().is_none_or(|allowed| allowed.contains(&id))
+                && (self.has_data || !is_deadly)
+            {
+                reasons.push((oddity + DEADLY * u8::from(is_deadly), id));
             }
         }
         reasons.sort_unstable();
@@ -132,21 +130,16 @@ impl<'s, 'a> Turns<'s, 'a> {
         reason.is_some()
     }
 
-    fn conflict(&mut self, ours: FactId, theirs: FactId) -> Option<Option<(u8, AnnotationId)>> {
-        *self.conflicts.entry((ours.min(theirs), ours.max(theirs))).or_insert_with(|| {
+    fn separator(&mut self, ours: FactId, theirs: FactId) -> Option<(u8, AnnotationId)> {
+        *self.separators.entry((ours.min(theirs), ours.max(theirs))).or_insert_with(|| {
             self.annotations.spend(4);
-            match self.facts[ours].conflict(&self.facts[theirs])? {
-                Conflict::Plain => Some(None),
-                Conflict::Given(annotation) => Some(Some((
-                    annotation.oddity(self.annotations.graph),
-                    self.annotations.intern(annotation),
-                ))),
-            }
+            let annotation = self.facts[ours].separator(&self.facts[theirs])?;
+            Some((annotation.oddity(self.annotations.graph), self.annotations.intern(annotation)))
         })
     }
 
     fn at_start(&mut self, step: Step) -> Rc<[FactId]> {
-        if let Some(known) = self.at_start.get(&step) {
+        if let Some(known) = &self.at_start[step] {
             return known.clone();
         }
         let graph = self.annotations.graph;
@@ -156,7 +149,7 @@ impl<'s, 'a> Turns<'s, 'a> {
         let mut ids: Vec<FactId> = facts.into_iter().map(|(fact, _)| self.intern(fact)).collect();
         ids.sort_unstable();
         ids.dedup();
-        self.at_start.entry(step).or_insert(ids.into()).clone()
+        self.at_start[step].insert(ids.into()).clone()
     }
 
     fn carried(&mut self, memory: &Memory, step: Step, depth: u32) -> Memory {
