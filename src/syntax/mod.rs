@@ -19,11 +19,26 @@ lalrpop_util::lalrpop_mod!(
     "/atklog.rs"
 );
 
+static PARSER: LazyLock<grammar::ParsedParser> = LazyLock::new(grammar::ParsedParser::new);
+
 /// Parses a whole file. A broken statement is reported and left out.
 pub fn parse_file(file: FileId, text: &str) -> (Vec<Statement<'_>>, Vec<Diagnostic>) {
     match parse(file, text, Token::StartFile, Context::Clause) {
         (Some(Parsed::File(statements)), diagnostics) => (statements, diagnostics),
-        (_, diagnostics) => (Vec::new(), diagnostics),
+        (_, diagnostics) => (before_the_unfinished_end(file, text), diagnostics),
+    }
+}
+
+/// Recovery skips to the end of a statement or a block, so text that stops short is given one.
+fn before_the_unfinished_end(file: FileId, text: &str) -> Vec<Statement<'_>> {
+    let mended = [Token::Stop, Token::CloseBlock].into_iter().find_map(|ending| {
+        let mut builder = build::Builder { file, text, diagnostics: Vec::new() };
+        let ending = [Token::Invalid(""), ending].map(|token| (text.len(), token, text.len()));
+        PARSER.parse(&mut builder, tokens(text, Token::StartFile, Context::Clause).chain(ending)).ok()
+    });
+    match mended {
+        Some(Parsed::File(statements)) => statements,
+        _ => Vec::new(),
     }
 }
 
@@ -82,10 +97,17 @@ fn parse<'s>(
     start: Token<'s>,
     context: Context,
 ) -> (Option<Parsed<'s>>, Vec<Diagnostic>) {
-    static PARSER: LazyLock<grammar::ParsedParser> = LazyLock::new(grammar::ParsedParser::new);
     let mut builder = build::Builder { file, text, diagnostics: Vec::new() };
-    let tokens = Lexer::new(text, context).filter(|(_, token, _)| *token != Token::Comment);
-    let parsed = PARSER.parse(&mut builder, std::iter::once((0, start, 0)).chain(tokens));
+    let parsed = PARSER.parse(&mut builder, tokens(text, start, context));
     let parsed = parsed.map_err(|error| builder.report(error)).ok();
     (parsed, builder.diagnostics)
+}
+
+fn tokens<'s>(
+    text: &'s str,
+    start: Token<'s>,
+    context: Context,
+) -> impl Iterator<Item = (usize, Token<'s>, usize)> {
+    std::iter::once((0, start, 0))
+        .chain(Lexer::new(text, context).filter(|(_, token, _)| *token != Token::Comment))
 }
