@@ -8,7 +8,7 @@ use serde_json::{Value as Json, json};
 use super::credentials::masked;
 use super::diagnostic::{Label, Severity};
 use super::text::{is_unprintable, printable};
-use super::{Diagnostic, FileId, SourceFile, Sources, Span, limits};
+use super::{Code, Diagnostic, FileId, SourceFile, Sources, Span, limits};
 
 /// Errors and warnings about a model, its data or a query.
 ///
@@ -74,7 +74,7 @@ impl Report {
         drawn.join("\n")
     }
 
-    fn file<'a>(&'a self, diagnostic: &'a Diagnostic, span: Span) -> Option<&'a SourceFile> {
+    pub(crate) fn file<'a>(&'a self, diagnostic: &'a Diagnostic, span: Span) -> Option<&'a SourceFile> {
         match span.file {
             FileId::ATTACHED => diagnostic.attached.as_deref(),
             file => self.sources.get(file.0 as usize).map(|file| &**file),
@@ -114,6 +114,7 @@ impl Report {
 fn with_users_lines(found: Diagnostic, sources: &Sources) -> Diagnostic {
     let usage = |label: &Label| sources.get(label.span.file.0 as usize)?.usage.get();
     let lines = match found.labels.iter().map(usage).collect::<Option<Vec<_>>>().as_deref() {
+        Some([first, ..]) if found.code == Code::UndefinedPredicate => std::slice::from_ref(&first.loaded),
         Some([first, ..]) => first.behind(found.labels[0].span),
         _ => &[],
     };

@@ -41,7 +41,7 @@ impl Grounder<'_> {
                 return self.scan(plan, at, predicate, &key, frame);
             }
             match (self.ground.extents[predicate].find(&key), literal.positive) {
-                (_, false) if self.relaxed.is_some() => {}
+                (_, false) if self.skips_negation(plan.clause, predicate) => {}
                 (AtomId::IMPOSSIBLE, true) if step.recursive => {
                     return self.suspend(plan, at, predicate, &key, frame);
                 }

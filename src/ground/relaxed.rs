@@ -2,11 +2,11 @@
 
 use super::schedule::{Frame, Grounder};
 use super::{AtomId, Extent, PublicRows, Rows, Scope};
-use crate::base::index::{IdVec, Lists};
+use crate::base::index::{Id, IdVec, Lists};
 use crate::base::limits::{self, Budget};
 use crate::base::relation::Columns;
-use crate::base::{Fallible, Symbols, Value};
-use crate::program::{BeliefId, ClauseId, PredicateId, Program};
+use crate::base::{Fallible, Symbols, Value, graph};
+use crate::program::{BeliefId, Clause, ClauseId, PredicateId, Program};
 
 /// Everything that could be derived if nothing stood in the way. Nothing is folded away.
 pub struct Relaxed {
@@ -20,6 +20,8 @@ pub struct Instances {
     pub clauses: Vec<ClauseId>,
     /// The values of each one's variables.
     pub values: Lists<Value>,
+    /// For each predicate, whether relaxing adds no atom to it.
+    is_exact: Vec<bool>,
 }
 
 /// Grounds `scope`, and all of each of `listed` that needs no arguments, into at most `size` instances.
@@ -32,7 +34,7 @@ pub fn relax(
     symbols: &mut Symbols,
 ) -> Fallible<Relaxed> {
     let mut grounder = Grounder::new(program, belief, public, symbols);
-    grounder.relaxed = Some(Instances::default());
+    grounder.relaxed = Some(Instances { is_exact: grounder.exact_predicates(), ..Instances::default() });
     (grounder.size, grounder.steps) = (Budget::new(size), Budget::new(size * limits::JOIN_STEPS_PER_SIZE));
     for &predicate in listed {
         if grounder.planner.is_callable(predicate, Columns::NONE) {
@@ -45,6 +47,44 @@ pub fn relax(
 }
 
 impl Grounder<'_> {
+    /// The library sorts and counts its input with negation, which would have no end if it were
+    /// relaxed. Where the negated predicate is exact, keeping to it loses no real instance.
+    #[inline]
+    pub fn skips_negation(&self, clause: &Clause, negated: PredicateId) -> bool {
+        let is_kept =
+            |relaxed: &Instances| relaxed.is_exact[negated.index()] && self.program.is_library(clause.span);
+        self.relaxed.as_ref().is_some_and(|relaxed| !is_kept(relaxed))
+    }
+
+    /// Those that depend on no coin, and on no negation but the library's stratified ones.
+    fn exact_predicates(&self) -> Vec<bool> {
+        let (program, strata) = (self.program, &self.planner.strata);
+        let rules = || {
+            program
+                .clauses
+                .iter()
+                .flat_map(|clause| clause.heads.iter().map(move |head| (head.atom.predicate, clause)))
+        };
+        let is_relaxed = |&(head, clause): &(PredicateId, &Clause)| {
+            let mut negated = clause.body.iter().filter(|it| !it.positive).filter_map(|it| it.predicate());
+            let is_skipped = |id: PredicateId| {
+                !program.is_library(clause.span) || strata[id.index()] == strata[head.index()]
+            };
+            clause.is_probabilistic() || negated.any(is_skipped)
+        };
+        let readers = Lists::group(strata.len(), || {
+            let plain = rules().filter(|(_, clause)| !clause.is_probabilistic());
+            plain.flat_map(|(head, clause)| {
+                clause.body.iter().filter_map(move |it| Some((it.predicate()?.0, head.0)))
+            })
+        });
+        let sources = rules().filter(is_relaxed).map(|(head, _)| head.0);
+        let mut is_exact = vec![true; strata.len()];
+        let reached = graph::components(strata.len(), sources, |id, out| out.extend(readers.get(id)));
+        reached.items().iter().for_each(|&id| is_exact[id as usize] = false);
+        is_exact
+    }
+
     /// Records one grounding of a clause, and makes all its heads certain.
     #[cold]
     pub fn emit_relaxed(&mut self, id: ClauseId, frame: &Frame) -> Fallible<()> {

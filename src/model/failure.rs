@@ -8,7 +8,7 @@ use crate::base::limits::{self, Budget};
 use crate::base::{Code, Diagnostic, Fallible, Symbols};
 use crate::inference::{Failure, solve};
 use crate::network::{Compiled, Literal, NodeId};
-use crate::program::Program;
+use crate::program::{Program, stdlib};
 
 /// What it takes to trace nodes and evidence back to their source.
 #[derive(Clone, Copy)]
@@ -67,6 +67,14 @@ impl Blame<'_> {
     }
 
     fn clash(self, positions: &[usize]) -> Diagnostic {
+        for observation in positions.iter().map(|&at| &self.compiled.evidence[at]) {
+            let (span, claim) = observation.describe(self.program, self.symbols);
+            if let Some(remedy) = stdlib::remedy(self.program, span) {
+                return Diagnostic::error(Code::ImpossibleEvidence, "the module cannot use this input")
+                    .label(span, format!("it requires that {claim}"))
+                    .help(remedy);
+            }
+        }
         let (message, help) = match positions.len() {
             1 => (
                 "this evidence is impossible".to_owned(),

@@ -24,6 +24,17 @@ impl Allowed {
         for (id, file) in sources.enumerate().filter(|(_, file)| file.text.contains(MARK)) {
             allowed.read(id, file);
         }
+        // What is allowed where a module of the library is loaded is allowed inside it.
+        for (id, file) in sources.enumerate() {
+            let Some(loaded) = file.usage.get().map(|usage| usage.loaded.span) else { continue };
+            for (_, places) in &mut allowed.places {
+                if places.iter().any(|place| {
+                    place.file == loaded.file && place.range().contains(&(loaded.start as usize))
+                }) {
+                    places.push(Span::new(id, 0..file.text.len()));
+                }
+            }
+        }
         for (_, places) in &mut allowed.places {
             places.sort_unstable();
             places.dedup_by(|next, last| {
@@ -55,11 +66,12 @@ impl Allowed {
     fn read(&mut self, id: FileId, file: &SourceFile) {
         let (statements, comments) = outline(id, &file.text);
         let line = |offset| file.position(offset).0;
-        for comment in comments {
+        for (comment, follows_block) in comments {
             let codes = self.codes(comment, &file.text[comment.range()]);
             let next = statements.partition_point(|statement| statement.start < comment.start);
             let place = match statements[..next].last() {
                 None => Span::new(id, 0..file.text.len()),
+                Some(_) if let Some(block) = follows_block => block,
                 // A comment inside a clause, or at the end of its line, is about that clause.
                 Some(&last) if comment.start < last.end && !is_block(file, last) => last,
                 Some(&last) if comment.start >= last.end && line(last.end) == line(comment.start) => last,
@@ -119,18 +131,25 @@ fn is_block(file: &SourceFile, statement: Span) -> bool {
 }
 
 /// The statements of a file, those in blocks too, and its comments to `atk`. Both are in order.
-fn outline(file: FileId, text: &str) -> (Vec<Span>, Vec<Span>) {
+/// A comment at the end of the line that closes a block comes with that block.
+fn outline(file: FileId, text: &str) -> (Vec<Span>, Vec<(Span, Option<Span>)>) {
+    let mut closed: Option<Span> = None;
     let (mut statements, mut comments) = (Vec::<Span>::new(), Vec::new());
     let (mut current, mut block, mut previous) = (None, None, Token::Stop);
     for (start, token, end) in Lexer::new(text, Context::Clause) {
         let span = Span::new(file, start..end);
         if token == Token::Comment {
-            comments.extend(request(&text[start..end]).map(|_| span));
+            closed = closed.filter(|block| !text[block.end as usize..start].contains(['\n', '\r']));
+            comments.extend(request(&text[start..end]).map(|_| (span, closed)));
             continue;
         }
+        closed = closed.filter(|_| token == Token::Stop);
         match (current, token) {
             (None, Token::CloseBlock) => {
-                block.take().into_iter().for_each(|at: usize| statements[at].end = span.end)
+                closed = block.take().map(|at: usize| {
+                    statements[at].end = span.end;
+                    statements[at]
+                });
             }
             (None, Token::Stop) => {}
             (None, _) => {

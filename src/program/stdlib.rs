@@ -27,6 +27,18 @@ pub fn module(name: &str) -> Option<Arc<SourceFile>> {
     Some(SourceFile::new(format!("{FOLDER}/{name}.atk"), *text))
 }
 
+/// Whether a module keeps this name to itself, as `mobility` does `mobility_step`.
+pub fn is_internal(file: &SourceFile, name: &str) -> bool {
+    name.split_once('_').is_some_and(|(module, _)| file.name == format!("{FOLDER}/{module}.atk"))
+}
+
+/// A module refuses bad input with evidence that cannot hold, and gives the remedy in a comment on
+/// that line. This is the remedy, if the evidence at `span` is of that kind.
+pub fn remedy(program: &Program, span: Span) -> Option<&str> {
+    let rest = program.is_library(span).then(|| &program.sources[span.file].text[span.end as usize..])?;
+    rest.lines().next()?.trim_start().strip_prefix("% ")
+}
+
 /// Tells each module which of the user's lines lead to each of its clauses, for `Report` to show.
 /// `modules` has each module with the user's directive that brought it in.
 pub(super) fn record_usage(program: &Program, modules: &Map<FileId, Span>) {

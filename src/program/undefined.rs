@@ -156,6 +156,12 @@ fn undefined_predicate(
     let known =
         program.predicates.list.enumerate().filter(|(id, known)| defined[id.index()] && !known.auxiliary);
     let known: Vec<_> = known.map(|(_, known)| known).collect();
+    if program.is_library(span) {
+        let own = known.iter().filter(|known| !program.is_library(known.span)).map(|known| &*known.name);
+        let near = closest(&predicate.name, own)
+            .map_or(String::new(), |name| format!(" Is `{name}` a misspelling of it?"));
+        return found.help(format!("The module needs it. Supply it as facts or as a PUBLIC table.{near}"));
+    }
     if let Some(namesake) = known.iter().find(|known| known.name == predicate.name) {
         return found
             .help(format!("Did you mean `{}`? Check the number of arguments.", namesake.signature()));

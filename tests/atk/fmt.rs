@@ -90,3 +90,22 @@ fn the_examples_and_the_library_are_formatted() {
     sandbox.copy("stdlib");
     assert_eq!(sandbox.atk("fmt --check examples stdlib", "").shown(), "[exit 0]");
 }
+
+#[test]
+fn an_allow_comment_stays_with_its_clause() {
+    let sandbox = Sandbox::with_model(
+        "a(1). b:-a(P). c:-a(Q). % atk: allow(singleton-variable)
+         d:-a(R).
+         % atk: allow(singleton-variable)
+         e:-a(S). f:-a(T).
+         BELIEF FOR eve { g:-a(U). } % atk: allow(singleton-variable)
+         h:-a(V). SECRET a(1) FOR eve THRESHOLD 1.",
+    );
+    for _ in 0..2 {
+        let checked = sandbox.atk("check model.atk --json", "").json().remove(0);
+        let found = checked["diagnostics"].as_array().unwrap().iter();
+        let singles = found.filter(|found| found["code"] == "singleton-variable");
+        assert_eq!(String::from_iter(singles.map(|found| &found["message"].as_str().unwrap()[1..2])), "PRTV");
+        assert_eq!(sandbox.atk("fmt model.atk", "").status, 0);
+    }
+}
