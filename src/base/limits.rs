@@ -81,7 +81,7 @@ pub const SESSION_BYTES: usize = 16 << 20;
 
 /// Instances allowed to the relaxed grounding of `atk check`, before the allowance for the belief's size.
 pub const RELAXED_SIZE: u64 = 500_000;
-/// The further allowance for each clause, and each atom, node and edge of the compiled belief.
+/// The further allowance for each clause, and each atom and node of the compiled belief.
 pub const RELAXED_SIZE_PER_ATOM: u64 = 20;
 /// Steps allowed to the acyclicity analysis of one belief, before the allowance for its size.
 pub const ANALYSIS_STEPS: u64 = 4_000_000;

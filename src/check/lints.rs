@@ -96,7 +96,8 @@ fn unused_predicates(program: &Program, definitions: &IdVec<PredicateId, Option<
         formula.visit_atoms(&mut |atom| roots.push(atom.predicate.0));
     }
     let (count, arcs) = (definitions.len(), calls(program.clauses.iter()));
-    let mut is_served = reached(count, roots, &arcs);
+    let is_used = reached(count, roots, &arcs);
+    let mut is_served = is_used.clone();
     let read = Lists::group(count, || arcs.iter().copied());
     let components = graph::components(count, 0..count as u32, |id, out| out.extend(read.get(id)));
     let mut found = Vec::new();
@@ -104,10 +105,23 @@ fn unused_predicates(program: &Program, definitions: &IdVec<PredicateId, Option<
         let defined = members.iter().filter_map(|&id| Some((definitions[PredicateId(id)]?, PredicateId(id))));
         if let Some((span, id)) = defined.min().filter(|_| members.iter().all(|&id| !is_served[id as usize]))
         {
+            let used = is_used
+                .iter()
+                .zip(program.predicates.list.iter())
+                .filter(|(is_used, it)| **is_used && !it.auxiliary);
+            let most = if found.len() < limits::DIAGNOSTICS { count } else { 0 };
+            let names = used.take(most).map(|(_, it)| &*it.name).filter(|name| name.len() > 2);
+            let help = match closest(&program.predicates[id].name, names) {
+                Some(meant) => format!("Did you mean `{meant}`? If not, use it in a rule or remove it."),
+                None => "Use it in a rule, or remove it.".to_owned(),
+            };
             found.push(
-                Diagnostic::warning(Code::UnusedPredicate, format!("`{}` is never used", program.predicates[id].signature()))
-                    .label(span, "no table, secret, constraint, query or evidence depends on this")
-                    .help("Use it in a rule or remove it. If it should add to another predicate, check its spelling."),
+                Diagnostic::warning(
+                    Code::UnusedPredicate,
+                    format!("`{}` is never used", program.predicates[id].signature()),
+                )
+                .label(span, "no table, secret, constraint, query or evidence depends on this")
+                .help(help),
             );
         }
         if members.iter().any(|&id| !program.is_library(program.predicates[PredicateId(id)].span)) {

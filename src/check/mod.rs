@@ -145,8 +145,8 @@ impl Context<'_> {
             diagnostics.extend(surveyed.err());
         }
         let shape = timing::measure("measuring the network", || Shape::of(&compiled));
-        let size = compiled.atoms.size + (shape.nodes + shape.edges) as u64;
-        let mut analysis = timing::measure("acyclicity", || acyclicity::analyse(self, belief, shape, size));
+        let mut analysis =
+            timing::measure("acyclicity", || acyclicity::analyse(self, belief, &compiled, shape));
         atoms.add(belief, &compiled.atoms, &analysis.underivable);
         self.allowed.silence(&mut analysis.warnings);
         let is_explained = !analysis.warnings.is_empty();

@@ -22,19 +22,30 @@ pub struct Instances {
     pub values: Lists<Value>,
     /// For each predicate, whether relaxing adds no atom to it.
     is_exact: Vec<bool>,
+    heeds_certainty: bool,
 }
 
-/// Grounds `scope`, and all of each of `listed` that needs no arguments, into at most `size` instances.
+/// What to ground, and how.
+pub struct Request<'a> {
+    pub scope: Scope<'a>,
+    /// Predicates to ground in full as well, if they need no arguments.
+    pub listed: &'a [PredicateId],
+    /// Whether a negated atom that is certainly true stops the user's rules too, and not only the library's.
+    pub heeds_certainty: bool,
+    /// The most instances and calls.
+    pub size: u64,
+}
+
 pub fn relax(
     program: &Program,
     belief: BeliefId,
     public: &PublicRows,
-    (scope, listed): (Scope, &[PredicateId]),
-    size: u64,
+    Request { scope, listed, heeds_certainty, size }: Request,
     symbols: &mut Symbols,
 ) -> Fallible<Relaxed> {
     let mut grounder = Grounder::new(program, belief, public, symbols);
-    grounder.relaxed = Some(Instances { is_exact: grounder.exact_predicates(), ..Instances::default() });
+    let is_exact = grounder.exact_predicates(heeds_certainty);
+    grounder.relaxed = Some(Instances { is_exact, heeds_certainty, ..Instances::default() });
     (grounder.size, grounder.steps) = (Budget::new(size), Budget::new(size * limits::JOIN_STEPS_PER_SIZE));
     for &predicate in listed {
         if grounder.planner.is_callable(predicate, Columns::NONE) {
@@ -51,13 +62,15 @@ impl Grounder<'_> {
     /// relaxed. Where the negated predicate is exact, keeping to it loses no real instance.
     #[inline]
     pub fn skips_negation(&self, clause: &Clause, negated: PredicateId) -> bool {
-        let is_kept =
-            |relaxed: &Instances| relaxed.is_exact[negated.index()] && self.program.is_library(clause.span);
+        let is_kept = |relaxed: &Instances| {
+            relaxed.is_exact[negated.index()]
+                && (relaxed.heeds_certainty || self.program.is_library(clause.span))
+        };
         self.relaxed.as_ref().is_some_and(|relaxed| !is_kept(relaxed))
     }
 
-    /// Those that depend on no coin, and on no negation but the library's stratified ones.
-    fn exact_predicates(&self) -> Vec<bool> {
+    /// Those that depend on no coin, and on no negation but stratified ones that are kept to.
+    fn exact_predicates(&self, heeds_certainty: bool) -> Vec<bool> {
         let (program, strata) = (self.program, &self.planner.strata);
         let rules = || {
             program
@@ -68,7 +81,8 @@ impl Grounder<'_> {
         let is_relaxed = |&(head, clause): &(PredicateId, &Clause)| {
             let mut negated = clause.body.iter().filter(|it| !it.positive).filter_map(|it| it.predicate());
             let is_skipped = |id: PredicateId| {
-                !program.is_library(clause.span) || strata[id.index()] == strata[head.index()]
+                !(heeds_certainty || program.is_library(clause.span))
+                    || strata[id.index()] == strata[head.index()]
             };
             clause.is_probabilistic() || negated.any(is_skipped)
         };

@@ -216,12 +216,12 @@ fn private_rows_are_not_read() {
 }
 
 #[test]
-fn a_recursion_that_only_negation_ends_is_not_proved() {
-    let model = "stop(3). 0.5::n(0). 0.5::n(M) :- n(N), \\+ stop(N), M is N + 1.";
-    assert_eq!(
-        (codes(model), &check(model)["beliefs"][0]["acyclic"]),
-        (vec!["limit".to_owned()], &json!(false))
-    );
+fn a_negation_that_grounding_depends_on_is_heeded_if_it_is_certain() {
+    let model = "n(0). n(2). 0.5::half(Y) :- n(X), \\+ zero(X), Y is 1 / X.";
+    assert_eq!(check(&format!("zero(0). {model}"))["beliefs"][0]["acyclic"], true);
+    let by_chance = format!("1.0::zero(0). {model}");
+    assert_eq!(codes(&by_chance), ["limit"]);
+    assert_eq!(check(&by_chance)["beliefs"][0]["acyclic"], false);
 }
 
 #[test]

@@ -6,4 +6,5 @@ mod docs;
 mod examples;
 mod fmt;
 mod forests;
+mod polytrees;
 mod support;

@@ -163,7 +163,9 @@ impl<'a> Graph<'a> {
             Kind::Table(table) => {
                 clipped(&Vec::from_iter(table.predicates.iter().map(|&id| self.predicate_name(id))).join(";"))
             }
-            Kind::Choice(clause) => format!("choice@{}", self.line(self.program.clauses[*clause].span)),
+            Kind::Choice(clause) => {
+                format!("[choice on line {}]", self.line(self.program.clauses[*clause].span))
+            }
         }
     }
 
@@ -192,13 +194,17 @@ impl<'a> Graph<'a> {
         }
         let text = self.quote(predicate.span);
         let name = text.split('(').next().unwrap_or_default().trim();
+        // The literal that reads it is the negation, where its own span may be the whole clause.
+        let reader = self.leaving.get(id.0).iter().find(|step| step.is_down());
+        let read = reader.map_or(text.clone(), |step| self.quote(self.literal(step.edge()).span));
         match predicate.name.split('_').next() {
-            Some("caused") => name.to_owned(),
-            Some("inhibited") => format!("\\+{name}"),
-            _ if text.contains(":-") || text.contains("<-") => {
-                format!("[part of line {}]", self.line(predicate.span))
-            }
-            _ => format!("[{text}]"),
+            Some("caused") => format!("[causes of {name}]"),
+            Some("inhibited") => format!("[\\+{name}]"),
+            Some("negated") => format!(
+                "[{}]",
+                read.strip_prefix("\\+").or(read.strip_prefix("not")).unwrap_or(&read).trim_start()
+            ),
+            _ => format!("[body on line {}]", self.line(predicate.span)),
         }
     }
 

@@ -26,7 +26,8 @@ mod walks;
 use super::{Context, Premise, Shape};
 use crate::base::{Code, Diagnostic, Fallible, Set, Symbols, limits};
 use crate::ground::Scope;
-use crate::ground::relaxed::{self, Relaxed};
+use crate::ground::relaxed::{self, Relaxed, Request};
+use crate::network::Compiled;
 use crate::program::{BeliefId, Pattern, PredicateId, Program};
 use annotation::Annotations;
 use graph::{Graph, Kind};
@@ -45,11 +46,10 @@ pub struct Analysis {
     pub drawing: String,
 }
 
-/// `size` is that of the compiled belief, which the relaxed grounding may exceed only so far.
-pub fn analyse(context: &Context, belief: BeliefId, shape: Shape, size: u64) -> Analysis {
+pub fn analyse(context: &Context, belief: BeliefId, compiled: &Compiled, shape: Shape) -> Analysis {
     let program = &*context.model.program;
     let mut symbols = Symbols::layer(&context.model.symbols);
-    let relaxed = match relax(context, belief, size, &mut symbols) {
+    let relaxed = match relax(context, belief, compiled, &mut symbols) {
         Ok(relaxed) => relaxed,
         Err(error) => {
             return Analysis { warnings: vec![no_relaxed_grounding(&error)], ..Analysis::default() };
@@ -87,19 +87,27 @@ pub fn analyse(context: &Context, belief: BeliefId, shape: Shape, size: u64) -> 
     Analysis { proof, warnings, underivable, drawing: drawing.unwrap_or_default() }
 }
 
-/// Grounds all that the user wrote, or if that has no end, just what the model asks for.
-fn relax(context: &Context, belief: BeliefId, size: u64, symbols: &mut Symbols) -> Fallible<Relaxed> {
-    let (model, program) = (context.model, &*context.model.program);
-    let size = limits::RELAXED_SIZE + limits::RELAXED_SIZE_PER_ATOM * (size + program.clauses.len() as u64);
-    let own = program.predicates.list.enumerate();
-    let own: Vec<_> =
-        own.filter(|(_, it)| !it.auxiliary && !program.is_library(it.span)).map(|(id, _)| id).collect();
+/// Grounds all that the user wrote. If that has no end, it settles for what compiling needed.
+fn relax(
+    context: &Context,
+    belief: BeliefId,
+    compiled: &Compiled,
+    symbols: &mut Symbols,
+) -> Fallible<Relaxed> {
+    let (model, program, extents) = (context.model, &*context.model.program, &compiled.atoms.extents);
+    let items = compiled.atoms.size + (compiled.network.len() + program.clauses.len()) as u64;
+    let size = limits::RELAXED_SIZE + limits::RELAXED_SIZE_PER_ATOM * items;
     let has_policy = program.predicates.has_tables || !program.secrets.is_empty();
-    let asked = if has_policy || program.goals.is_empty() { Scope::Tables(&[]) } else { Scope::Goals };
-    relaxed::relax(program, belief, &model.public, (asked, &own), size, symbols).or_else(|_| {
+    let scope = if has_policy || program.goals.is_empty() { Scope::Tables(&[]) } else { Scope::Goals };
+    let is_own = |id| !program.predicates[id].auxiliary && !program.is_library(program.predicates[id].span);
+    let mut attempt = |is_retry: bool| {
+        let listed =
+            Vec::from_iter(extents.ids().filter(|&id| extents[id].complete || (!is_retry && is_own(id))));
         *symbols = Symbols::layer(&model.symbols);
-        relaxed::relax(program, belief, &model.public, (asked, &[]), size, symbols)
-    })
+        let request = Request { scope, listed: &listed, heeds_certainty: is_retry, size };
+        relaxed::relax(program, belief, &model.public, request, symbols)
+    };
+    attempt(false).or_else(|_| attempt(true))
 }
 
 fn premise(annotation: &annotation::Annotation, is_implied: bool, graph: &Graph) -> Premise {
@@ -148,7 +156,7 @@ fn unguarded_negations(program: &Program, belief: BeliefId) -> Vec<Diagnostic> {
 
 fn no_relaxed_grounding(error: &Diagnostic) -> Diagnostic {
     let warning = Diagnostic::warning(Code::Limit, "I cannot tell whether this model is acyclic")
-        .note("The analysis grounds the model as if every negated atom were false, and that fails here. Answers are not affected.")
+        .note("The analysis grounds the model as if every uncertain negated atom were false, and that fails here. Answers are not affected.")
         .help("Let positive literals and comparisons bound this rule, or accept it with `% atk: allow(limit)`.");
     error
         .labels

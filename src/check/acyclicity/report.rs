@@ -91,19 +91,20 @@ impl Reporter<'_> {
                 [_, _] => format!("a second path, from {from} to {to}"),
                 _ => format!("from {from} to {to}"),
             };
-            warning = warning.label(graph.literal(edge).span, role + &self.condition(edge));
+            warning = warning.label(graph.literal(edge).span, role + &self.condition(edge, &edges));
         }
         warning
     }
 
     /// The literals that decide whether an edge is taken.
-    fn condition(&self, edge: EdgeId) -> String {
+    fn condition(&self, edge: EdgeId, structure: &[EdgeId]) -> String {
         const MOST_LITERALS: usize = 2;
         let (graph, own) = (self.graph, self.graph.literal(edge));
         let variables = Pattern::variables(&own.args);
         let is_related = |args| Pattern::variables(args).iter().any(|variable| variables.contains(variable));
+        let is_beside = |span| structure.iter().all(|&edge| graph.literal(edge).span != span);
         let beside =
-            graph.rule(edge).links().filter(|(_, link)| link.span != own.span && is_related(&link.args));
+            graph.rule(edge).links().filter(|(_, link)| is_beside(link.span) && is_related(&link.args));
         let literals: Vec<String> =
             beside.take(MOST_LITERALS).map(|(_, link)| graph.quote(link.span)).collect();
         if literals.is_empty() { String::new() } else { format!(", taken when {}", literals.join(" and ")) }
@@ -228,8 +229,8 @@ impl Reporter<'_> {
     fn no_guard(&self, structure: &Structure) -> String {
         let graph = self.graph;
         if structure.is_directed() {
-            return "Closest guard: none. No literal leads from an argument of the recursive call to the same \
-                    argument of the head in every rule, so there is nothing for ORD to hold of."
+            return "Closest guard: none. ORD needs a literal that leads from an argument of the recursive call \
+                    to one of the head, somewhere on every cycle."
                 .to_owned();
         }
         let edges = structure.edges();
@@ -298,6 +299,8 @@ impl Reporter<'_> {
             .iter()
             .any(|&step| matches!(graph.vertices[graph.start(step).vertex].kind, Kind::Choice(_)));
         let lack = structure.lack.as_ref().map(|lack| self.annotations.get(lack.annotation));
+        let is_tail_guard =
+            structure.lack.as_ref().and_then(|lack| lack.turn).is_some_and(|turn| !turn.is_down());
         let names = |annotation: &Annotation| {
             let mut vertices = annotation.vertices();
             vertices.dedup();
@@ -310,15 +313,19 @@ impl Reporter<'_> {
                     names(lack)
                 )
             }
-            None if structure.is_directed() => format!(
-                "Let each recursive rule follow a relation without cycles, as in `p(Y) :- p(X), before(X, Y).`, or count up with `is`"
-            ),
+            None if structure.is_directed() => {
+                "Let each recursive rule follow a relation without cycles, as in `p(Y) :- p(X), before(X, Y)`, or count up with `is`".to_owned()
+            }
             _ if is_certain
                 && graph.vertices[literal.vertex].is_certain
                 && self.is_implied(structure.blamed) =>
             {
                 format!("Remove `{text}` if another literal already implies it")
             }
+            Some(Annotation::Unique(vertex, key)) if key.is_empty() && is_tail_guard => format!(
+                "If any one row of {} will do, say so in a rule of its own, such as `any :- item(_).`, and read that here",
+                self.name(*vertex)
+            ),
             Some(Annotation::Unique(vertex, key)) if key.is_empty() => {
                 format!(
                     "Join {} to the rest of the rule by a shared variable, so that it cannot pair with everything",
@@ -333,7 +340,7 @@ impl Reporter<'_> {
             }
             None if choice => {
                 "Give this disjunction a predicate of its own, with one constant for each head, and no two \
-                               clauses that apply at once"
+                 clauses that apply at once"
                     .to_owned()
             }
             None if structure.steps.len() == 2
@@ -344,7 +351,8 @@ impl Reporter<'_> {
                 )
             }
             None => format!(
-                "Drop `{text}` here, or give each path a positive literal on what they share, from two disjoint tables"
+                "Let one path only lead from an atom of {} to one of {head}, or have the paths need rows of two disjoint tables",
+self.names(structure.corners(true, graph))
             ),
         };
         format!(

@@ -32,7 +32,7 @@ pub struct Search<'s, 'a> {
     innocent: IdVec<EdgeId, bool>,
     structures: usize,
     by_cause: Map<Cause, usize>,
-    by_rule: Map<(RuleId, bool), usize>,
+    by_rule: Map<RuleId, Option<usize>>,
     outcome: Outcome,
 }
 
@@ -185,21 +185,21 @@ impl<'a> Search<'_, 'a> {
                 .flat_map(|&edge| &graph.rule(edge).members)
                 .map(|member| program.clauses[member.clause].span)
         };
+        let (cause, rule) = (structure.cause(graph), graph.edges[structure.blamed].0);
+        // Loops through the certain atoms of a rule add nothing to what is said of its uncertain ones.
+        if let Some(&known) = self.by_rule.get(&rule).filter(|_| matches!(cause, Cause::Certain(_))) {
+            return known;
+        }
         if clauses().any(|span| self.allowed.covers(code, span))
             || clauses().all(|span| program.is_library(span))
         {
+            self.by_rule.entry(rule).or_insert(None);
             return None;
         }
-        let (cause, rule) =
-            (structure.cause(graph), (graph.edges[structure.blamed].0, structure.is_directed()));
-        let is_harmless = matches!(cause, Cause::Certain(_));
-        // Loops through the certain atoms of a rule add nothing to a report on its uncertain ones.
-        let known = self.by_cause.get(&cause).or(self.by_rule.get(&rule).filter(|_| is_harmless)).copied();
-        let at = known.unwrap_or(self.outcome.causes.len());
-        self.by_cause.entry(cause).or_insert(at);
-        self.by_rule.entry(rule).or_insert(at);
+        let at = *self.by_cause.entry(cause).or_insert(self.outcome.causes.len());
+        self.by_rule.entry(rule).or_insert(Some(at));
         match self.outcome.causes.get_mut(at) {
-            Some((first, _)) if graph.edges[first.blamed].0 == rule.0 => {}
+            Some((first, _)) if graph.edges[first.blamed].0 == rule => {}
             Some((_, alike)) => alike.push(structure.blamed),
             None => self.outcome.causes.push((structure, Vec::new())),
         }
