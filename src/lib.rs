@@ -34,6 +34,7 @@ mod ground;
 mod guard;
 mod inference;
 mod layout;
+mod lsp;
 mod model;
 mod network;
 mod program;

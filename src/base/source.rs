@@ -81,9 +81,13 @@ impl SourceFile {
 
     /// The line and the column in characters, both counted from 1.
     pub fn position(&self, offset: u32) -> (usize, usize) {
-        let line = self.line_starts().partition_point(|&start| start <= offset);
+        let line = self.line_number(offset);
         let before = self.text.get(self.line_starts()[line - 1] as usize..offset as usize);
         (line, before.map_or(0, |text| text.chars().count()) + 1)
+    }
+
+    pub fn line_number(&self, offset: u32) -> usize {
+        self.line_starts().partition_point(|&start| start <= offset)
     }
 
     /// The bytes of a line, counted from 1, with its ending.

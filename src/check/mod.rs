@@ -68,7 +68,6 @@ struct Context<'a> {
 }
 
 /// Loads a model and checks it.
-#[allow(dead_code, reason = "the language server calls it")]
 pub fn check(root: Arc<SourceFile>, files: &dyn Files, options: Options) -> Checked {
     Checked::new(Model::from_files(root, files, options), None)
 }
@@ -89,7 +88,6 @@ impl Checked {
     }
 
     /// The annotations on `predicate` that a proof of acyclicity rests on, each with its meaning.
-    #[allow(dead_code, reason = "the language server calls it")]
     pub fn annotations(&self, predicate: PredicateId) -> Vec<String> {
         let mut found = Vec::new();
         for premise in self.verdicts.iter().flat_map(|verdict| verdict.proof.iter().flatten()) {

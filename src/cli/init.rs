@@ -3,23 +3,33 @@
 use clap::Args;
 
 use super::console::{Console, Done};
+use super::examples;
 use crate::base::credentials;
 use crate::base::value::quoted;
 use crate::base::{Code, Diagnostic, Fallible, limits};
 use crate::data;
 
-/// Print a first draft of a model
+/// Write out an example, or print a first draft of a model
 #[derive(Args)]
-#[command(after_help = "Examples:\n  atk init --db hospital.db > hospital.atk")]
+#[command(
+    after_help = "Examples:\n  atk init --example hospital\n  atk init --db hospital.db > hospital.atk"
+)]
+#[group(required = true, multiple = false)]
 pub struct Init {
     /// Declare the tables of a SQLite file, a folder of CSV files or a postgres:// URL
     #[arg(long, value_name = "LOCATION")]
-    db: String,
+    db: Option<String>,
+    /// Write NAME.atk, and a script for the REPL, to the current folder
+    #[arg(long, value_name = "NAME", value_parser = examples::names())]
+    example: Option<String>,
 }
 
 impl Init {
     pub fn execute(self, console: &Console) -> Done {
-        Ok(console.print(&draft(&self.db)?)?)
+        match self.example {
+            Some(name) => examples::write(&name, console),
+            None => Ok(console.print(&draft(&self.db.unwrap_or_default())?)?),
+        }
     }
 }
 

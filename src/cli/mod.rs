@@ -3,11 +3,14 @@
 mod check;
 mod compile;
 mod console;
+mod examples;
 mod explain;
 mod fmt;
 mod history;
 mod import;
 mod init;
+mod lsp;
+mod manual;
 mod repl;
 mod run;
 #[cfg(feature = "server")]
@@ -29,6 +32,12 @@ use console::{Console, Failure};
 /// denies any query whose answer could lift a belief in a secret to its threshold.
 #[derive(Parser)]
 #[command(name = "atk", version)]
+#[command(after_help = "Examples:
+  atk init --example hospital    write out a model to start from
+  atk check hospital.atk         find its mistakes
+  atk repl hospital.atk          play the attacker
+
+Exit status: 0 success (a denial is one), 1 errors in the input, 2 wrong usage.")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -52,6 +61,9 @@ enum Command {
     #[cfg(feature = "server")]
     User(user::User),
     History(history::History),
+    Lsp(lsp::Lsp),
+    Completions(manual::Completions),
+    Man(manual::Man),
 }
 
 /// What every command that takes a model takes with it.
@@ -89,6 +101,9 @@ pub fn main() -> ExitCode {
         #[cfg(feature = "server")]
         Command::User(user) => user.execute(&console),
         Command::History(history) => history.execute(&console),
+        Command::Lsp(lsp) => lsp.execute(),
+        Command::Completions(completions) => completions.execute(),
+        Command::Man(man) => man.execute(),
     });
     if cli.timings {
         timing::totals().iter().for_each(|(stage, time)| {

@@ -11,6 +11,7 @@ use crate::server::accounts;
 
 /// Manage the accounts of `atk serve`
 #[derive(Args)]
+#[command(after_help = "Examples:\n  atk user add mallory --users users.txt")]
 pub struct User {
     #[command(subcommand)]
     action: Action,

@@ -14,7 +14,7 @@ use crate::data::disk::Disk;
 use crate::data::{self, PrivateRows, Snapshot};
 use crate::ground::{self, Call, PublicRows, Scope};
 use crate::network::{self, Compiled};
-use crate::program::{self, Allowed, BeliefId, Files, Program, user_name};
+use crate::program::{self, Allowed, BeliefId, Database, Files, Program, user_name};
 pub use failure::Blame;
 pub use run::{Marginal, Probability};
 
@@ -93,7 +93,12 @@ impl Model {
             return Err(Report::new(diagnostics, &program.sources));
         }
         let read = timing::measure("reading tables", || {
-            let mut snapshot = data::open(&program, options.database.as_deref())?;
+            let is_remote =
+                matches!(&program.database, Some(Database::At { location, .. }) if location.contains("://"));
+            let mut snapshot = match is_remote && !files.may_connect() {
+                true => None,
+                false => data::open(&program, options.database.as_deref())?,
+            };
             Ok((
                 data::public_rows(&program, snapshot.as_deref_mut(), &mut symbols, &mut diagnostics)?,
                 snapshot,
@@ -205,6 +210,13 @@ impl Model {
     /// The same model with more constants, and with no way to the private rows.
     pub(crate) fn without_database(&self, symbols: Symbols) -> Model {
         Model { symbols: Arc::new(symbols), private: None, ..self.clone() }
+    }
+
+    /// Ends the snapshot of the database without reading the private rows.
+    pub(crate) fn with_public_rows_only(self) -> Model {
+        let closed = Diagnostic::error(Code::Database, "the database has been closed");
+        let private = self.has_database().then(|| Arc::new(Mutex::new(Private::Missing(closed))));
+        Model { private, ..self }
     }
 
     pub(crate) fn has_database(&self) -> bool {

@@ -81,7 +81,7 @@ impl Model {
         run().map(|marginals| marginals.concat()).map_err(|error| self.report(error))
     }
 
-    fn marginals(&self, belief: BeliefId, is_alternative: bool) -> Fallible<Vec<Marginal>> {
+    pub(crate) fn marginals(&self, belief: BeliefId, is_alternative: bool) -> Fallible<Vec<Marginal>> {
         let (program, mut symbols) = (&*self.program, Symbols::layer(&self.symbols));
         let compiled = self.compile_belief(belief, Scope::Goals, &mut symbols)?;
         let symbols = Arc::new(symbols);

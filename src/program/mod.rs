@@ -27,7 +27,7 @@ pub use clauses::fit_to_one;
 pub use commands::{resolve_secret, user_name};
 pub use formula::OpenFormula;
 pub use pattern::{Bindings, Pattern, Variable, VariableId, constant};
-pub use resolve::{Files, resolve};
+pub use resolve::{Files, include_candidates, resolve};
 
 id!(PredicateId);
 id!(ClauseId);

@@ -15,6 +15,18 @@ pub trait Files {
     /// A name that is the same for every path to one file, if the file exists.
     fn identify(&self, path: &Path) -> Option<PathBuf>;
     fn read(&self, path: &Path) -> Fallible<Arc<SourceFile>>;
+
+    /// Whether a database that these files name by URL is opened. If not, the model has none.
+    fn may_connect(&self) -> bool {
+        true
+    }
+}
+
+/// The paths that `name` may stand for when the file at `from` includes it, in order.
+pub fn include_candidates(from: &Path, name: &str) -> impl Iterator<Item = PathBuf> {
+    ["", ".atk", ".pl"]
+        .map(|ending| from.parent().unwrap_or(Path::new("")).join(format!("{name}{ending}")))
+        .into_iter()
 }
 
 /// Resolves `root` and all that it includes. The program is only usable if there is no error.
@@ -155,14 +167,13 @@ impl<'a> Resolver<'a> {
                 .label(span, "this is a Python module")
                 .help("Run it beforehand, and supply what it computes as facts or as a PUBLIC table."));
         }
-        let folder = Path::new(&self.program.sources[span.file].name).parent().unwrap_or(Path::new(""));
-        let mut candidates =
-            ["", ".atk", ".pl"].into_iter().map(|extension| folder.join(format!("{name}{extension}")));
+        let from = Path::new(&self.program.sources[span.file].name);
+        let mut candidates = include_candidates(from, name);
         let Some((identity, path)) = candidates.find_map(|path| Some((self.files.identify(&path)?, path)))
         else {
             return Err(Diagnostic::error(
                 Code::File,
-                format!("I cannot find `{}`", folder.join(name).display()),
+                format!("I cannot find `{}`", from.with_file_name(name).display()),
             )
             .label(span, "it is included here")
             .help("The path is relative to the including file. I also tried it with `.atk` and `.pl`."));

@@ -7,4 +7,6 @@ mod examples;
 mod fmt;
 mod forests;
 mod polytrees;
+mod help;
+mod stdlib;
 mod support;
