@@ -42,7 +42,7 @@ impl<'s> Plan<'_, 's> {
             };
             let word = &self.words[self.at];
             for comment in &word.comments {
-                if comment.gap != Gap::SameLine {
+                if comment.gap != Gap::Blanks {
                     start_line(self, comment.gap);
                 }
                 self.comment(comment);
@@ -259,18 +259,18 @@ impl<'s> Plan<'_, 's> {
         }
         let mut ends_line = false;
         for comment in &self.words[self.at].comments {
-            if comment.gap != Gap::SameLine {
+            if comment.gap != Gap::Blanks {
                 self.items.push(Item::Break(Break::Always, indent));
             }
             self.comment(comment);
-            ends_line |= comment.gap != Gap::SameLine || comment.runs_to_end_of_line();
+            ends_line |= comment.gap != Gap::Blanks || comment.runs_to_end_of_line();
         }
         self.items.extend(ends_line.then_some(Item::Break(Break::Always, indent)));
         ends_line
     }
 
     fn comment(&mut self, comment: &Comment<'s>) {
-        if comment.gap == Gap::SameLine {
+        if comment.gap == Gap::Blanks {
             if comment.runs_to_end_of_line() {
                 return self.items.push(Item::Remark(comment.text));
             }

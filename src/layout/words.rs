@@ -26,8 +26,8 @@ pub struct Comment<'s> {
 /// What comes between a word or a comment and the one before it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Gap {
-    SameLine,
-    NewLine,
+    Blanks,
+    LineEnd,
     EmptyLine,
 }
 
@@ -35,10 +35,10 @@ impl<'s> Words<'s> {
     /// Reads text that has no syntax errors.
     pub fn read(file: FileId, source: &'s str) -> Fallible<Self> {
         let (mut list, mut comments, mut open) = (Vec::<Word>::new(), Vec::new(), Vec::new());
-        let (mut read, mut least_gap) = (0, Gap::NewLine);
+        let (mut read, mut least_gap) = (0, Gap::LineEnd);
         for (start, token, end) in Lexer::new(source, Context::Clause) {
             let gap = Gap::of(&source[read..start]).max(least_gap);
-            (read, least_gap) = (end, Gap::SameLine);
+            (read, least_gap) = (end, Gap::Blanks);
             let at = list.len();
             match token {
                 Token::Comment => {
@@ -47,7 +47,7 @@ impl<'s> Words<'s> {
                 }
                 // A block needs no full stop.
                 Token::Stop if list.last().is_some_and(|word| word.token == Token::CloseBlock) => {
-                    least_gap = if comments.is_empty() { Gap::SameLine } else { gap };
+                    least_gap = if comments.is_empty() { Gap::Blanks } else { gap };
                     continue;
                 }
                 Token::Open | Token::OpenList | Token::OpenBlock => open.push(at),
@@ -69,7 +69,7 @@ impl<'s> Words<'s> {
             token: Token::Invalid(""),
             text: "",
             comments,
-            gap: Gap::NewLine,
+            gap: Gap::LineEnd,
             last: list.len(),
         });
         Ok(Self { list })
@@ -99,8 +99,8 @@ impl<'s> Comment<'s> {
 impl Gap {
     fn of(blanks: &str) -> Self {
         match lines(blanks).take(3).count() {
-            1 => Gap::SameLine,
-            2 => Gap::NewLine,
+            1 => Gap::Blanks,
+            2 => Gap::LineEnd,
             _ => Gap::EmptyLine,
         }
     }
