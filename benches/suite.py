@@ -13,6 +13,7 @@ from pathlib import Path
 
 import classics
 import driver
+import lsp
 import peers
 from driver import Repl
 from hospital import SHAPES, Hospital
@@ -268,6 +269,11 @@ def networks(options: argparse.Namespace) -> Rows:
         yield "Geometric mean", "", f"{math.prod(ratios) ** (1 / len(ratios)):.1f}×", ""
 
 
+def editing(_: argparse.Namespace) -> Rows:
+    """From an edit to its diagnostics, in the language server"""
+    return lsp.rows()
+
+
 BENCHMARKS: list[Callable[[argparse.Namespace], Rows]] = [
     decisions,
     setup,
@@ -278,6 +284,7 @@ BENCHMARKS: list[Callable[[argparse.Namespace], Rows]] = [
     formulas,
     programs,
     networks,
+    editing,
 ]
 
 

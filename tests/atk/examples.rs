@@ -21,7 +21,7 @@ fn each_example_plays_as_its_snapshot_shows() {
         let played = sandbox.atk(&format!("repl {name}.atk --transcript played"), script);
         assert_eq!((played.status, &*played.err), (0, ""), "{name}");
         let transcript = std::fs::read_to_string(sandbox.path("played")).unwrap();
-        snapshot("examples", name, &format!("{}\n\n{transcript}", checked.shown()));
+        snapshot("examples", name, &transcript);
     }
 }
 
