@@ -13,10 +13,11 @@ from pathlib import Path
 
 import classics
 import driver
-import lsp
 import peers
 from driver import Repl
 from hospital import SHAPES, Hospital
+
+import lsp
 
 Rows = Iterator[tuple[object, ...]]
 SCRATCH = tempfile.TemporaryDirectory()

@@ -6,7 +6,7 @@ mod docs;
 mod examples;
 mod fmt;
 mod forests;
-mod polytrees;
 mod help;
+mod polytrees;
 mod stdlib;
 mod support;

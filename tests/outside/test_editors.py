@@ -22,7 +22,8 @@ def engine():
 
 def tokens(text):
     """Each token that is not blank, with its scopes."""
-    command = ["node", ENGINE / "tokenise.js", EXTENSION / MANIFEST["contributes"]["grammars"][0]["path"]]
+    grammar = EXTENSION / MANIFEST["contributes"]["grammars"][0]["path"]
+    command = ["node", str(ENGINE / "tokenise.js"), str(grammar)]
     done = subprocess.run(command, input=text, capture_output=True, encoding="utf-8", check=True)
     return [(word, scopes) for word, scopes in json.loads(done.stdout) if word.strip()]
 
@@ -39,7 +40,7 @@ def test_command_words_are_keywords_only_in_commands():
         BELIEF FOR USERS NOT IN {a} { 0.5::zoë(IN, 'it''s % no.', and). }  % FOR
         SECRET p(X) and q FOR ALL USERS THRESHOLD 1/2. /* . */ TABLE::b.
     """
-    kinds = {}
+    kinds: dict[str, list[str]] = {}
     for word, scopes in tokens(text):
         kinds.setdefault(word, []).append(scopes[-1].split(".")[0])
     assert kinds["IN"] == ["keyword", "variable"]

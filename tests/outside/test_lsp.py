@@ -21,7 +21,7 @@ HEAVY = "n(0). n(Y) :- n(X), Y is X + 1. query(n(_)).\n"
 
 
 @pytest_lsp.fixture(config=pytest_lsp.ClientServerConfig(server_command=[ATK, "lsp"]))
-async def client(lsp_client: pytest_lsp.LanguageClient):
+async def client(lsp_client):
     lsp_client.published = {}
     del lsp_client.protocol.fm.features[lsp.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS]
 
@@ -47,7 +47,7 @@ class Document:
     """An open document, which need not be on disk."""
 
     def __init__(self, client, path, text):
-        self.client, self.text, self.version = client, text, 1
+        self.client, self.text, self.version, self.is_open = client, text, 1, True
         self.uri = path if isinstance(path, str) else path.as_uri()
         self.id = lsp.TextDocumentIdentifier(self.uri)
         item = lsp.TextDocumentItem(self.uri, "atklog", 1, text)
@@ -70,10 +70,10 @@ class Document:
 
     def close(self):
         self.client.text_document_did_close(lsp.DidCloseTextDocumentParams(self.id))
-        self.version = None
+        self.is_open = False
 
     async def shows(self, code, present=True):
-        return await shows(self.client, self.uri, self.version, code, present)
+        return await shows(self.client, self.uri, self.version if self.is_open else None, code, present)
 
     async def hover(self, word):
         params = lsp.HoverParams(self.id, self.range(word).start)
@@ -159,7 +159,12 @@ async def test_a_problem_in_the_library_is_shown_at_the_users_line(client):
     document = Document(client, "untitled:Untitled-1", text)
     assert (await document.shows("probability")).range == document.range("allele_frequency(g, 2).")
     (place,) = await document.definition("carrier")
-    assert Path(to_fs_path(place.uri)).read_text().split("\n")[place.range.start.line].startswith("carrier(")
+    assert (
+        Path(str(to_fs_path(place.uri)))
+        .read_text()
+        .split("\n")[place.range.start.line]
+        .startswith("carrier(")
+    )
 
 
 async def test_hover_gives_annotations_and_each_belief(client, tmp_path):
