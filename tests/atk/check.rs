@@ -123,6 +123,16 @@ fn constants_and_keys_tell_rules_apart() {
 }
 
 #[test]
+fn ground_rules_for_one_predicate_need_no_order() {
+    let rules: String = (0..3_000).map(|day| format!("0.5::rain(d{}) :- rain(d{day}).\n", day + 1)).collect();
+    assert_proved(&format!("0.5::rain(d0).\n{rules}"), &[]);
+    assert_eq!(
+        codes("0.5::rain(mon). 0.5::rain(tue) :- rain(mon). 0.5::rain(mon) :- rain(tue)."),
+        ["unguarded-directed"]
+    );
+}
+
+#[test]
 fn many_valued_variables_are_one_vertex_if_their_states_exclude_each_other() {
     let sky = "0.5::sky(D, sun); 0.3::sky(D, cloud); 0.2::sky(D, rain) :- day(D). day(mon).
         0.1::wet(D) :- sky(D, sun).

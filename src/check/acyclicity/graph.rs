@@ -1,6 +1,7 @@
 //! The dependency graph of a belief: a vertex for each predicate, an edge for each literal of a rule.
 
 use super::rule::{self, Atom, Rule};
+use super::sites::Sites;
 use super::tables::{self, Table};
 use crate::base::diagnostic::clipped;
 use crate::base::index::{Id, IdVec, Lists, id};
@@ -47,6 +48,7 @@ pub struct Graph<'a> {
     pub edges: IdVec<EdgeId, (RuleId, usize)>,
     /// The steps that start at each vertex.
     pub leaving: Lists<Step>,
+    pub sites: Sites,
 }
 
 pub struct Vertex {
@@ -95,7 +97,15 @@ impl<'a> Graph<'a> {
             Vertex::new(Kind::Predicate(PredicateId(id)), extent.rows, !is_uncertain[id as usize])
         });
         let (vertices, rules, edges) = (vertices.collect(), IdVec::default(), IdVec::default());
-        let mut graph = Self { program, belief, vertices, rules, edges, leaving: Lists::default() };
+        let mut graph = Self {
+            program,
+            belief,
+            vertices,
+            rules,
+            edges,
+            leaving: Lists::default(),
+            sites: Sites::default(),
+        };
 
         let tables = tables::find(program, &groundings, symbols);
         let table_of: Map<_, _> = tables.into_iter().flat_map(|table| graph.add_table(table)).collect();
@@ -116,6 +126,7 @@ impl<'a> Graph<'a> {
         let steps =
             || (0..2 * graph.edges.len()).map(Step::new).map(|step| (graph.start(step).vertex.0, step));
         graph.leaving = Lists::group(graph.vertices.len(), steps);
+        graph.sites = Sites::new(&graph);
         graph
     }
 

@@ -4,8 +4,8 @@ use smallvec::SmallVec;
 
 use super::annotation::Annotation;
 use super::graph::{Graph, Step, VertexId};
-use crate::base::Value;
 use crate::base::relation::Columns;
+use crate::base::{Value, limits};
 use crate::program::Pattern;
 
 /// Something that is true of the atom at which a walk stands.
@@ -25,7 +25,8 @@ pub enum Slot {
 }
 
 fn columns_of(term: &Pattern, args: &[Pattern]) -> Columns {
-    (0..args.len()).filter(|&column| args[column] == *term).collect()
+    // The coin of a disjunction may have more arguments than a mask has bits.
+    (0..args.len().min(limits::ARITY)).filter(|&column| args[column] == *term).collect()
 }
 
 /// The facts that the rule of `step` gives about the atom at its start, each with its literal.

@@ -18,6 +18,7 @@ mod order;
 mod report;
 mod rule;
 mod search;
+mod sites;
 mod structure;
 mod tables;
 mod turns;

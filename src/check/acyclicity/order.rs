@@ -24,13 +24,14 @@ pub enum Order {
 
 /// The edges inside each strongly connected component that has any.
 pub fn recursive_components(graph: &Graph) -> Vec<Vec<EdgeId>> {
-    let dependencies: DiGraphMap<VertexId, ()> = graph.edges.ids().map(|edge| graph.ends(edge)).collect();
+    let ends = |edge| graph.sites.ends(Step::down(edge));
+    let dependencies: DiGraphMap<u32, ()> = graph.edges.ids().map(ends).collect();
     let components = petgraph::algo::kosaraju_scc(&dependencies);
     let numbered =
         components.iter().enumerate().flat_map(|(at, members)| members.iter().map(move |&id| (id, at)));
     let (component, mut inside) = (numbered.collect::<Map<_, _>>(), vec![Vec::new(); components.len()]);
     for edge in graph.edges.ids() {
-        let (from, to) = graph.ends(edge);
+        let (from, to) = ends(edge);
         if component[&from] == component[&to] {
             inside[component[&from]].push(edge);
         }
@@ -141,7 +142,8 @@ impl Search<'_, '_> {
         let graph = self.annotations.graph;
         self.steps = self.steps.saturating_sub(self.edges.len());
         let staying = self.edges.iter().zip(&self.moves).filter(|(_, how)| **how == Move::Stays);
-        let staying: DiGraphMap<VertexId, ()> = staying.map(|(&edge, _)| graph.ends(edge)).collect();
+        let staying: DiGraphMap<u32, ()> =
+            staying.map(|(&edge, _)| graph.sites.ends(Step::down(edge))).collect();
         petgraph::algo::toposort(&staying, None).ok()?;
         let advancing: Vec<&Move> = self.moves.iter().filter(|how| **how != Move::Stays).collect();
         let arrows = advancing

@@ -113,10 +113,9 @@ impl<'a> Search<'_, 'a> {
     }
 
     fn cycle_among(&self, edges: &[EdgeId]) -> Vec<Step> {
-        let arcs: Vec<_> =
-            edges.iter().map(|&edge| self.graph.ends(edge)).map(|(from, to)| (from.0, to.0)).collect();
+        let arcs: Vec<_> = edges.iter().map(|&edge| self.graph.sites.ends(Step::down(edge))).collect();
         let cycle =
-            shortest_cycle(self.graph.vertices.len(), &arcs).expect("a recursive component has a cycle");
+            shortest_cycle(self.graph.sites.leaving.len(), &arcs).expect("a recursive component has a cycle");
         cycle.into_iter().map(|at| Step::down(edges[at])).collect()
     }
 

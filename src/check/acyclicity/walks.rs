@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 use petgraph::graph::{DiGraph, NodeIndex};
 use petgraph::visit::NodeFiltered;
 
-use super::graph::{EdgeId, Step, VertexId};
+use super::graph::{EdgeId, Step};
 use super::turns::{FOREVER, State, Turns};
 use crate::base::Map;
 use crate::base::index::{IdVec, NONE};
@@ -81,17 +81,17 @@ impl Walks {
         Finding::TooHard
     }
 
-    /// A walk can only leave a vertex that has one edge by turning back, which is often guarded.
+    /// A walk can only leave a site that has one edge by turning back, which is often guarded.
     fn drop_dead_ends(&mut self, turns: &mut Turns) {
         let graph = turns.annotations.graph;
         turns.annotations.spend(graph.edges.len() / 4);
         let open = |steps: &[Step]| steps.iter().filter(|step| self.in_doubt[step.edge()]).count();
-        let mut degrees: IdVec<VertexId, usize> = graph.leaving.iter().map(open).collect();
-        let mut ends: VecDeque<VertexId> = degrees.ids().filter(|&vertex| degrees[vertex] == 1).collect();
-        while let Some(vertex) = ends.pop_front() {
-            let only = graph.leaving.get(vertex.0).iter().find(|step| self.in_doubt[step.edge()]);
+        let mut degrees: Vec<usize> = graph.sites.leaving.iter().map(open).collect();
+        let mut ends: VecDeque<usize> = (0..degrees.len()).filter(|&site| degrees[site] == 1).collect();
+        while let Some(site) = ends.pop_front() {
+            let only = graph.sites.leaving.get(site as u32).iter().find(|step| self.in_doubt[step.edge()]);
             if let Some(&step) = only.filter(|&&step| turns.is_connected(step)) {
-                let neighbour = graph.end(step).vertex;
+                let neighbour = graph.sites.ends(step).1 as usize;
                 self.in_doubt[step.edge()] = false;
                 degrees[neighbour] -= 1;
                 ends.extend((degrees[neighbour] == 1).then_some(neighbour));
@@ -115,7 +115,7 @@ impl Walks {
             intern(turns.begin(Step::down(edge)), &mut states, &mut queue);
         }
         while let Some((id, state)) = queue.pop_front() {
-            let onward = graph.leaving.get(graph.end(state.last).vertex.0);
+            let onward = graph.sites.leaving.get(graph.sites.ends(state.last).1);
             if !turns.annotations.spend(4 + onward.len()) {
                 return None;
             }
