@@ -39,6 +39,7 @@ codes! {
     UnknownModule "unknown-module",
     UndefinedPredicate "undefined-predicate",
     LiteralOrder "literal-order",
+    RoundedArithmetic "rounded-arithmetic",
     UnevaluatedArithmetic "unevaluated-arithmetic",
     // Commands and formulas.
     InvalidCommand "invalid-command",

@@ -266,11 +266,24 @@ impl Symbols {
                 }
                 out.push(']');
             }
-            Constant::Compound(functor, args) => match (self.as_text(functor), args) {
-                (Some(operator @ ("+" | "-" | "*" | "/")), &[left, right]) if self.depth(value) == 1 => {
-                    self.write(left, out);
+            Constant::Compound(functor, args) => match (self.operator(value), args) {
+                (Some((",", _)), _) => {
+                    let mut rest = value;
+                    while let (Some((",", _)), Constant::Compound(_, &[item, tail])) =
+                        (self.operator(rest), self.get(rest))
+                    {
+                        out.push(if rest == value { '(' } else { ',' });
+                        deeply(|| self.write(item, out));
+                        rest = tail;
+                    }
+                    out.push(',');
+                    deeply(|| self.write(rest, out));
+                    out.push(')');
+                }
+                (Some((operator, tightness)), &[left, right]) => {
+                    deeply(|| self.write_operand(left, tightness, out));
                     out.push_str(operator);
-                    self.write(right, out);
+                    deeply(|| self.write_operand(right, tightness + 1, out));
                 }
                 _ => {
                     self.write(functor, out);
@@ -278,6 +291,24 @@ impl Symbols {
                 }
             },
         }
+    }
+
+    /// The infix operator of a term, and how tightly it binds. A tuple brings its own brackets.
+    fn operator(&self, value: Value) -> Option<(&str, u8)> {
+        let Constant::Compound(functor, [_, _]) = self.get(value) else { return None };
+        match self.as_text(functor)? {
+            operator @ ("+" | "-") => Some((operator, 1)),
+            operator @ ("*" | "/") => Some((operator, 2)),
+            operator @ "," => Some((operator, 3)),
+            _ => None,
+        }
+    }
+
+    fn write_operand(&self, value: Value, tightness: u8, out: &mut String) {
+        let is_looser = self.operator(value).is_some_and(|(_, own)| own < tightness);
+        out.extend(is_looser.then_some('('));
+        self.write(value, out);
+        out.extend(is_looser.then_some(')'));
     }
 
     fn write_args(&self, args: &[Value], out: &mut String) {

@@ -35,6 +35,10 @@ pub fn run(
             let value = bindings.build(&args[from], symbols);
             return holds(bindings.unify(&args[to], value, symbols));
         }
+        Builtin::Sort => {
+            let sorted = sorted(bindings.build(&args[0], symbols), symbols);
+            return holds(sorted.is_some_and(|sorted| bindings.unify(&args[1], sorted, symbols)));
+        }
         Builtin::Between if known.contains(2) => {
             let candidate = number(2)?;
             return holds(candidate.is_int() && (whole(0)?..=whole(1)?).contains(&candidate));
@@ -67,6 +71,19 @@ fn has_type(value: Value, kind: Type, symbols: &Symbols) -> bool {
         (Type::Compound, Constant::Compound(..)) => true,
         _ => false,
     }
+}
+
+/// The distinct items of a list, in the canonical order.
+fn sorted(mut list: Value, symbols: &mut Symbols) -> Option<Value> {
+    let mut items = Vec::new();
+    while let Constant::Compound(Value::CONS, &[item, tail]) = symbols.get(list) {
+        items.push(item);
+        list = tail;
+    }
+    items.sort_by(|&left, &right| symbols.compare(right, left));
+    items.dedup();
+    (list == Value::NIL)
+        .then(|| items.into_iter().fold(list, |tail, item| symbols.compound(Value::CONS, &[item, tail])))
 }
 
 fn length(mut list: Value, symbols: &Symbols) -> Option<usize> {

@@ -173,7 +173,7 @@ impl<'p> Planner<'p> {
             Callee::Predicate(predicate) => self.is_callable(predicate, known),
             Callee::Builtin(Builtin::Unify | Builtin::Successor | Builtin::Plus) => missing == 1,
             Callee::Builtin(Builtin::Is) => known.contains(1),
-            Callee::Builtin(Builtin::Length) => known.contains(0),
+            Callee::Builtin(Builtin::Length | Builtin::Sort) => known.contains(0),
             Callee::Builtin(Builtin::Between) => known.contains(0) && known.contains(1),
             Callee::Builtin(Builtin::Numeric(_) | Builtin::Canonical(_) | Builtin::Type(_)) => false,
         }

@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use smallvec::{SmallVec, smallvec};
 
-use super::builtin::Comparison;
 use super::clauses::check_arity;
 use super::pattern::Scope;
 use super::resolve::Resolver;
@@ -36,6 +35,26 @@ enum Item<'b> {
 }
 
 impl Body {
+    /// Terms that both hold variables are unified part by part, since `=` needs one side whole.
+    fn test(span: Span, builtin: Builtin, left: Pattern, right: Pattern) -> Body {
+        match (builtin, left, right) {
+            (Builtin::Unify, Pattern::Compound(f, left), Pattern::Compound(g, right)) => {
+                if f != g || left.len() != right.len() {
+                    return Body::Or(span, Vec::new());
+                }
+                let parts =
+                    left.into_iter().zip(right).map(|(left, right)| Body::test(span, builtin, left, right));
+                Body::And(parts.collect())
+            }
+            (_, left, right) => Body::Literal(Literal {
+                span,
+                positive: true,
+                callee: Callee::Builtin(builtin),
+                args: [left, right].into(),
+            }),
+        }
+    }
+
     /// Its variables, with or without those under a negation.
     pub fn variables(&self, negated: bool) -> Variables {
         match self {
@@ -70,11 +89,10 @@ impl Resolver<'_> {
         }
         let mut builtin = |builtin: Builtin, left: &Term<'s>, right: &Term<'s>| -> Fallible<Body> {
             let mut side = |term| match builtin {
-                Builtin::Is | Builtin::Numeric(_) => self.expression(context, term),
+                Builtin::Is | Builtin::Numeric(_) => self.arithmetic(context, term),
                 _ => self.pattern(context, term),
             };
-            let args = [side(left)?, side(right)?].into();
-            Ok(Body::Literal(Literal { span, positive: true, callee: Callee::Builtin(builtin), args }))
+            Ok(Body::test(span, builtin, side(left)?, side(right)?))
         };
         Ok(match term.as_apply() {
             Some(("true", [])) => Body::And(Vec::new()),
@@ -228,40 +246,7 @@ impl Resolver<'_> {
                 }
             }
         };
-        let literals: Vec<Literal> = branch.into_iter().map(literal).collect();
-        self.diagnostics.extend(order_warning(context, &literals));
+        let literals = branch.into_iter().map(literal).collect();
         (literals, bound)
     }
-}
-
-/// Prolog runs a test as soon as it meets it, even if a later literal would bind its variables.
-fn order_warning(context: &Context, literals: &[Literal]) -> Option<Diagnostic> {
-    let is_test = |literal: &Literal| {
-        !literal.positive
-            || matches!(
-                literal.callee,
-                Callee::Builtin(Builtin::Canonical(Comparison::Equal | Comparison::Unequal))
-            )
-    };
-    let (mut bound, mut tested) = (Variables::new(), BTreeMap::new());
-    for literal in literals {
-        for variable in literal.variables() {
-            if is_test(literal) {
-                tested.entry(variable).or_insert(literal.span);
-            } else if bound.insert(variable)
-                && let Some(&test) = tested.get(&variable)
-                && !matches!(literal.callee, Callee::Builtin(Builtin::Numeric(_) | Builtin::Canonical(_)))
-            {
-                let name = &context.scope.variables[variable].name;
-                let warning =
-                    Diagnostic::warning(Code::LiteralOrder, "ProbLog could give this rule another meaning")
-                        .label(test, format!("Prolog would test this before `{name}` has a value"))
-                        .label(literal.span, format!("`{name}` gets its value here"))
-                        .note("In AtkLog the order of literals does not matter: the test sees the value.")
-                        .help("Move the test to the right, and both will agree.");
-                return Some(warning);
-            }
-        }
-    }
-    None
 }

@@ -6,7 +6,7 @@ use dashu_base::{Abs, Signed};
 use dashu_int::IBig;
 use smallvec::SmallVec;
 
-use super::{Bindings, Pattern};
+use super::{Bindings, Pattern, rounded};
 use crate::base::diagnostic::clipped;
 use crate::base::{Code, Constant, Diagnostic, Rational, Span, Symbols, Value, deeply, limits, number};
 
@@ -24,6 +24,7 @@ pub enum Builtin {
     Successor,
     Plus,
     Length,
+    Sort,
     Type(Type),
 }
 
@@ -103,6 +104,7 @@ impl Builtin {
             ("succ", 2) => Builtin::Successor,
             ("plus", 3) => Builtin::Plus,
             ("length", 2) => Builtin::Length,
+            ("sort", 2) => Builtin::Sort,
             ("atom", 1) => Builtin::Type(Type::Atom),
             ("atomic", 1) => Builtin::Type(Type::Atomic),
             ("number", 1) => Builtin::Type(Type::Number),
@@ -119,7 +121,7 @@ pub fn is_unsupported(name: &str, arity: usize) -> bool {
     const ANY_ARITY: &str = "call call_nc call_in_scope try_call subquery subquery_in_scope debugprint write writeln writenl error";
     const FIXED: &str = "findall/3 findall/4 all/3 all_or_none/3 setof/3 bagof/3 forall/2 aggregate_all/3 once/1 \
         assert/1 asserta/1 assertz/1 retract/1 retractall/1 clause/2 clause/3 var/1 nonvar/1 ground/1 float/1 \
-        rational/1 callable/1 simple/1 primitive/1 functor/3 arg/3 copy_term/2 compare/3 sort/2 msort/2 \
+        rational/1 callable/1 simple/1 primitive/1 functor/3 arg/3 copy_term/2 compare/3 msort/2 \
         atom_number/2 atom_concat/3 atom_chars/2 atom_length/2 nl/0 print/1 cut/1 cut/2 possible/1 nocache/2 \
         sample_uniform1/3 numbervars/2 numbervars/3 varnumbers/2 subsumes_term/2 subsumes_chk/2 seq/1 \
         create_scope/2 find_scope/2 set_state/1 reset_state/0 check_state/1 print_state/0 cmd_args/1 \
@@ -159,12 +161,12 @@ impl Undefined {
             Undefined::UnknownFunction(name, arity) => (
                 Code::Unsupported,
                 format!("the function `{name}/{arity}` is not supported"),
-                "Use + - * / // mod rem div ** ^ min max abs sign floor ceiling round truncate, or bit operators.",
+                "Use + - * / // mod rem div ** ^ min max abs sign floor ceiling round truncate sqrt exp log sin cos tan, or bit operators.",
             ),
             Undefined::Inexact(name) => (
                 Code::Unsupported,
                 format!("`{name}` is not supported here, because its value is not an exact rational"),
-                "Work the value out beforehand, and write it as a decimal.",
+                "Write it as a decimal, or write `exp`, `log` or `sqrt` directly in `is`, where they are rounded.",
             ),
             Undefined::TooLarge => (
                 Code::Limit,
@@ -262,13 +264,11 @@ fn apply(name: &str, args: &[Rational]) -> Computed {
         ("/\\", [x, y]) => (whole(x)? & whole(y)?).into(),
         ("\\/", [x, y]) => (whole(x)? | whole(y)?).into(),
         ("xor", [x, y]) => (whole(x)? ^ whole(y)?).into(),
-        (
-            "exp" | "log" | "log2" | "log10" | "sin" | "cos" | "tan" | "asin" | "acos" | "atan" | "tanh"
-            | "erf" | "gamma",
-            _,
-        ) => {
-            return Err(Undefined::Inexact(name.into()));
-        }
+        (_, [_]) if rounded::function(name).is_some() => return Err(Undefined::Inexact(name.into())),
+        _ if let Some(name) = name.strip_prefix(rounded::MARK) => match apply(name, args) {
+            Err(Undefined::Inexact(_)) => rounded::apply(name, args)?,
+            exact => exact?,
+        },
         _ => return Err(Undefined::UnknownFunction(name.into(), args.len())),
     })
 }

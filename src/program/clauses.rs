@@ -88,7 +88,7 @@ impl Resolver<'_> {
                 .label(term.span, "here")
                 .help("Write the probability that the attacker believes."));
         }
-        let pattern = self.expression(context, term)?;
+        let pattern = self.arithmetic(context, term)?;
         if pattern.as_constant().is_none() {
             return Ok(pattern);
         }
@@ -205,7 +205,6 @@ impl Resolver<'_> {
         self.expression(context, term)
     }
 
-    /// A term that will be evaluated.
     pub(super) fn expression<'s>(&mut self, context: &mut Context<'s>, term: &Term<'s>) -> Fallible<Pattern> {
         Pattern::of(term, self.symbols, &mut |name, span| context.scope.id(name, span))
     }

@@ -115,7 +115,7 @@ impl Pattern {
             .fold(last, |tail, item| Pattern::compound(functor, vec![item, tail], symbols)))
     }
 
-    fn compound(functor: Value, args: Vec<Pattern>, symbols: &mut Symbols) -> Pattern {
+    pub(super) fn compound(functor: Value, args: Vec<Pattern>, symbols: &mut Symbols) -> Pattern {
         match args.iter().map(Pattern::as_constant).collect::<Option<Row>>() {
             Some(values) => Pattern::Constant(symbols.compound(functor, &values)),
             None => Pattern::Compound(functor, args.into()),

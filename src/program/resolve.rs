@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Belief, BeliefId, PredicateId, Program, Users, stdlib, undefined};
+use super::{Belief, BeliefId, PredicateId, Program, Users, order, stdlib, undefined};
 use crate::base::diagnostic::{closest, listed};
 use crate::base::{Code, Diagnostic, Fallible, FileId, Map, Set, SourceFile, Span, Symbols};
 use crate::syntax::ast::{Statement, StatementKind, Term, TermKind};
@@ -182,6 +182,7 @@ impl<'a> Resolver<'a> {
     }
 
     fn finish(mut self) -> (Program, Vec<Diagnostic>) {
+        stdlib::yield_lists(&mut self.program);
         self.check_public_tables();
         self.check_slashes();
         // A clause that did not resolve may have been the definition.
@@ -189,6 +190,7 @@ impl<'a> Resolver<'a> {
         self.apply_inhibitors();
         let Self { mut program, mut diagnostics, excused, modules, .. } = self;
         let undefined = undefined::resolve(&mut program, &excused);
+        diagnostics.extend(order::warnings(&program));
         stdlib::record_usage(&program, &modules);
         diagnostics.extend(undefined.into_iter().filter(|found| is_whole || undefined::is_certain(found)));
         (program, diagnostics)

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
-use super::{Clause, PredicateId, Program};
+use super::{BeliefId, Callee, Clause, PredicateId, Program};
 use crate::base::diagnostic::Label;
 use crate::base::source::Usage;
 use crate::base::{FileId, Map, Set, SourceFile, Span};
+use crate::syntax::ast::{Statement, StatementKind};
+use crate::syntax::parse_file;
 
 const MODULES: &[(&str, &str)] = &[
     ("genetics", include_str!("../../stdlib/genetics.atk")),
@@ -37,6 +39,51 @@ pub fn is_internal(file: &SourceFile, name: &str) -> bool {
 pub fn remedy(program: &Program, span: Span) -> Option<&str> {
     let rest = program.is_library(span).then(|| &program.sources[span.file].text[span.end as usize..])?;
     rest.lines().next()?.trim_start().strip_prefix("% ")
+}
+
+/// As in ProbLog, a name that the user defines hides that of `lists`, which goes on calling its own.
+/// The other modules are there to be added to.
+pub(super) fn yield_lists(program: &mut Program) {
+    let name = format!("{FOLDER}/lists.atk");
+    let files: Vec<FileId> =
+        program.sources.ids().filter(|&file| program.sources[file].name == name).collect();
+    if files.is_empty() {
+        return;
+    }
+    let in_lists = |clause: &Clause| files.contains(&clause.span.file);
+    let own = program.clauses.iter().filter(|clause| !in_lists(clause) && clause.belief == BeliefId::DEFAULT);
+    let own: Set<PredicateId> =
+        own.flat_map(|clause| &clause.heads).map(|head| head.atom.predicate).collect();
+    let mut hidden = Map::new();
+    for clause in program.clauses.iter_mut().filter(|clause| in_lists(clause)) {
+        let (atom, predicates) = (&mut clause.heads[0].atom, &mut program.predicates);
+        if own.contains(&atom.predicate) || predicates[atom.predicate].table.is_some() {
+            let name = predicates[atom.predicate].name.clone();
+            atom.predicate = *hidden
+                .entry(atom.predicate)
+                .or_insert_with(|| predicates.auxiliary(&name, atom.args.len(), atom.span));
+        }
+    }
+    for literal in
+        program.clauses.iter_mut().filter(|clause| in_lists(clause)).flat_map(|clause| &mut clause.body)
+    {
+        if let Some(&renamed) = literal.predicate().and_then(|callee| hidden.get(&callee)) {
+            literal.callee = Callee::Predicate(renamed);
+        }
+    }
+}
+
+/// Whether `lists` defines this predicate.
+pub(super) fn is_in_lists(name: &str, arity: usize) -> bool {
+    let Some(module) = module("lists") else { return false };
+    let defines = |statement: &Statement| match &statement.kind {
+        StatementKind::Clause { head, .. } => {
+            head.as_apply().is_some_and(|(known, args)| known == name && args.len() == arity)
+        }
+        _ => false,
+    };
+    module.text.contains(&format!("\n{name}("))
+        && parse_file(FileId::ATTACHED, &module.text).0.iter().any(defines)
 }
 
 /// Tells each module which of the user's lines lead to each of its clauses, for `Report` to show.

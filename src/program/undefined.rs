@@ -166,7 +166,7 @@ fn undefined_predicate(
         return found
             .help(format!("Did you mean `{}`? Check the number of arguments.", namesake.signature()));
     }
-    if matches!((&*predicate.name, predicate.arity), ("member", 2) | ("append", 3)) {
+    if super::stdlib::is_in_lists(&predicate.name, predicate.arity) {
         return found.help("Load it with `:- use_module(library(lists)).`");
     }
     match closest(&predicate.name, known.iter().map(|known| &*known.name)) {

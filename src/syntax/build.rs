@@ -46,7 +46,16 @@ impl<'s> Builder<'s> {
             TermKind::Number(number) if sign == "-" => {
                 self.term(start, end, TermKind::Number(Box::new(-*number)))
             }
-            _ => self.apply(start, end, sign, vec![operand]),
+            // In `-2^2`, Prolog reads the sign as part of the number.
+            TermKind::Apply(name, mut sides)
+                if name == "^"
+                    && matches!(&sides[..], [Term { kind: TermKind::Number(_), span, .. }, _] if span.start as usize == start + 1) =>
+            {
+                let base = sides.remove(0);
+                sides.insert(0, self.signed(start, base.span.end as usize, sign, base));
+                self.apply(start, end, name, sides)
+            }
+            kind => self.apply(start, end, sign, vec![Term { kind, ..operand }]),
         }
     }
 
