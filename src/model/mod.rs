@@ -154,6 +154,10 @@ impl Model {
         let is_plain = !self.program.predicates.has_tables
             && self.program.secrets.is_empty()
             && !self.program.goals.is_empty();
+        // To list every list would only find the limit, and slowly.
+        if is_plain && self.program.nests_terms() {
+            return compile(Scope::Goals);
+        }
         match compile(Scope::Tables(&self.further)) {
             Err(error) if is_plain && matches!(error.code, Code::EndlessGrounding | Code::Limit) => {
                 compile(Scope::Goals)

@@ -81,6 +81,16 @@ impl Program {
         self.beliefs.ids().skip(usize::from(!default_is_held)).collect()
     }
 
+    /// Whether a clause of the user's builds a term on what it derives itself, as list predicates do.
+    pub fn nests_terms(&self) -> bool {
+        let nests = |clause: &Clause, head: &Atom| {
+            head.args.iter().any(|arg| matches!(arg, Pattern::Compound(..)))
+                && clause.body.iter().any(|literal| literal.predicate() == Some(head.predicate))
+        };
+        let mut written = self.clauses.iter().filter(|clause| !self.is_library(clause.span));
+        written.any(|clause| clause.heads.iter().any(|head| nests(clause, &head.atom)))
+    }
+
     /// The source text under `span`.
     pub fn text(&self, span: Span) -> &str {
         self.sources.get(span.file.0 as usize).map_or("", |file| &file.text[span.range()])
