@@ -2,11 +2,16 @@
 
 mod check;
 mod codes;
+mod compile;
 mod docs;
 mod examples;
 mod fmt;
 mod forests;
 mod help;
+mod import;
+mod mutation;
 mod polytrees;
+mod problog;
 mod stdlib;
+mod stored;
 mod support;

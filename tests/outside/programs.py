@@ -16,7 +16,9 @@ VARIABLES = ["X", "Y", "Z"]
 
 
 def atk(*args: str | Path) -> subprocess.CompletedProcess[str]:
-    return subprocess.run([os.environ["ATK"], *args], capture_output=True, text=True, timeout=300)
+    return subprocess.run(
+        [os.environ["ATK"], *args], check=False, capture_output=True, text=True, timeout=300
+    )
 
 
 def marginals(model: Path) -> dict[str, float] | None:
@@ -54,8 +56,12 @@ class Layers:
     def __init__(self, rng: random.Random, most_arity: int):
         self.rng, self.domain = rng, ["1", "2", "3"][: rng.randint(2, 3)]
         self.layers = [
-            [(f"{letter}{i}", rng.randint(0, most_arity)) for i in range(rng.randint(1, 3))] for letter in "pqr"
+            [(f"{letter}{i}", rng.randint(0, most_arity)) for i in range(rng.randint(1, 3))]
+            for letter in "pqr"
         ]
+
+    def up_to(self, level: int) -> list[Predicate]:
+        return [predicate for layer in self.layers[: level + 1] for predicate in layer]
 
     def ground(self, predicate: Predicate) -> str:
         return atom(predicate[0], self.rng.choices(self.domain, k=predicate[1]))
@@ -72,16 +78,16 @@ class Layers:
             parts = [self.literal(level - 1, variables, depth + 1) for _ in range(2)]
             return "\\+ (" + rng.choice([" ; ", ", "]).join(parts) + ")"
         if kind < 0.45 and level > 0:
-            return "\\+ " + self.over(rng.choice(sum(self.layers[:level], [])), variables + ["_"] * (kind < 0.25))
+            return "\\+ " + self.over(rng.choice(self.up_to(level - 1)), variables + ["_"] * (kind < 0.25))
         if kind < 0.55 and variables:
             test = rng.choice(["{} < {}", "{} \\= {}", "{} = {}", "{} + 1 >= {} * 2", "{} mod 2 =:= {} - 1"])
             return test.format(rng.choice(variables), rng.choice(variables + self.domain))
-        return self.over(rng.choice(sum(self.layers[: level + 1], self.layers[level])), variables)
+        return self.over(rng.choice(self.layers[level] + self.up_to(level)), variables)
 
     def rule(self, level: int) -> str:
         rng, variables, body = self.rng, [], []
         for _ in range(rng.randint(0, 2)):
-            name, arity = rng.choice(sum(self.layers[: level + 1], [("d", 1)]))
+            name, arity = rng.choice([("d", 1), *self.up_to(level)])
             args = rng.choices(VARIABLES + ["_", "1"], weights=[4, 3, 1, 1, 1], k=arity)
             variables += [arg for arg in args if arg in VARIABLES]
             body.append(atom(name, args))
@@ -93,7 +99,7 @@ class Layers:
         return f"{head} :- {', '.join(body)}."
 
     def program(self) -> list[str]:
-        rng, everything = self.rng, sum(self.layers, [])
+        rng, everything = self.rng, self.up_to(2)
         lines = [f"d({value})." for value in self.domain]
         for predicate in everything:
             lines += [f"{chance(rng)}::{self.ground(predicate)}." for _ in range(1 + predicate[1])]
@@ -131,7 +137,9 @@ def graph(rng: random.Random) -> list[str]:
     """Reachability and influence on a graph with cycles, by each kind of recursion."""
     size = rng.randint(3, 5)
     pairs = [(a, b) for a in range(size) for b in range(size)]
-    lines = [f"{rng.choice(['', *[chance(rng) + '::'] * 4])}e({a},{b})." for a, b in rng.sample(pairs, size + 2)]
+    lines = [
+        f"{rng.choice(['', *[chance(rng) + '::'] * 4])}e({a},{b})." for a, b in rng.sample(pairs, size + 2)
+    ]
     lines.append(rng.choice(["arc(X,Y) :- e(X,Y).", "arc(X,Y) :- e(X,Y) ; e(Y,X)."]))
     step = rng.choice(["arc(X,Z), path(Z,Y)", "path(X,Z), arc(Z,Y)"] + ["path(X,Z), path(Z,Y)"] * (size < 4))
     lines += ["path(X,Y) :- arc(X,Y).", f"path(X,Y) :- {step}."]
@@ -149,7 +157,9 @@ def timed(rng: random.Random) -> list[str]:
         heads = [f"s({following},T)" for following in rng.sample("abc", 2)]
         extra = rng.choice(["", ", noise(T)", ", \\+ noise(S)", f", \\+ s({rng.choice('abc')},S)"])
         lines.append(f"{disjunction(rng, heads)} :- {back}, s({state},S){extra}.")
-    weight = rng.choice(["1 / (T + 2)", "0.5 ** T", "min(0.9, T * 0.2)", "(T mod 3 + 1) / 4", "abs(2 - T) / 8"])
+    weight = rng.choice(
+        ["1 / (T + 2)", "0.5 ** T", "min(0.9, T * 0.2)", "(T mod 3 + 1) / 4", "abs(2 - T) / 8"]
+    )
     lines.append(f"P::seen(T) :- s({rng.choice('abc')},T), P is {weight}.")
     lines.append(f"n(T,K) :- {back}, n(S,J), (seen(T), K is J + 1 ; \\+ seen(T), K = J).")
     last = rng.randint(1, 3)
