@@ -7,6 +7,7 @@
 //! guards its directed cycles, and [`walks`] all others. Both ask [`annotation`] for what they need.
 //! [`search`] runs them, with [`loops`] for real examples, and [`report`] puts failures into words.
 
+mod advice;
 mod annotation;
 mod carry;
 mod connect;

@@ -173,8 +173,11 @@ impl Search<'_, '_> {
             for (column, next) in rule.head.args.iter().enumerate() {
                 let mut add = |how| options.push((Position::from_elem(column, 1), how));
                 compare(rule, term, next, symbols).into_iter().for_each(&mut add);
-                for (_, link) in rule.links().filter(|_| term != next) {
-                    if let (Some(from), Some(to)) = (find([term], &link.args), find([next], &link.args)) {
+                for (_, link) in rule.links() {
+                    let to =
+                        link.args.iter().rposition(|arg| arg == next).map(|to| Position::from_elem(to, 1));
+                    if let Some((from, to)) = find([term], &link.args).zip(to).filter(|(from, to)| from != to)
+                    {
                         add(Move::Follows(Arrow { vertex: link.vertex, from, to }));
                     }
                 }

@@ -1,11 +1,11 @@
 //! Explains an unsafe structure to someone who has not read the paper.
 
-use super::annotation::{Annotation, Annotations};
+use super::annotation::Annotations;
 use super::graph::{EdgeId, Graph, Kind, Step, VertexId};
 use super::loops::GroundGraph;
 use super::structure::{Lack, Structure};
 use crate::base::diagnostic::{counted, listed};
-use crate::base::{Code, Diagnostic, Set, Span};
+use crate::base::{Diagnostic, Set, Span};
 use crate::check::Shape;
 use crate::program::Pattern;
 
@@ -22,7 +22,7 @@ pub struct Reporter<'a> {
 impl Reporter<'_> {
     /// `alike` are the closing edges of other structures with the same cause.
     pub fn report(&self, structure: &Structure, alike: &[EdgeId]) -> Diagnostic {
-        let code = if structure.is_directed() { Code::UnguardedDirected } else { Code::UnguardedUndirected };
+        let code = structure.code();
         let mut warning = self.label_edges(Diagnostic::warning(code, self.headline(structure)), structure);
         warning = warning.note(self.outline(structure));
         warning = match &structure.lack {
@@ -42,11 +42,11 @@ impl Reporter<'_> {
         warning.help(self.repair(structure))
     }
 
-    fn name(&self, vertex: VertexId) -> String {
+    pub fn name(&self, vertex: VertexId) -> String {
         format!("`{}`", self.graph.name(vertex))
     }
 
-    fn names(&self, vertices: Vec<VertexId>) -> String {
+    pub fn names(&self, vertices: Vec<VertexId>) -> String {
         some_of(vertices.into_iter().map(|vertex| self.name(vertex)).collect())
     }
 
@@ -242,7 +242,7 @@ impl Reporter<'_> {
         let mut negated: Vec<String> = beside.map(|atom| format!("`{}`", graph.quote(atom.span))).collect();
         negated.retain(|text| text.starts_with("`\\+") || text.starts_with("`not"));
         negated.dedup();
-        match negated.is_empty() {
+        match negated.len() < 2 {
             true => "Closest guard: none. No two literals beside the paths could tell them apart by DIS."
                 .to_owned(),
             false => format!(
@@ -267,108 +267,6 @@ impl Reporter<'_> {
         let rest = atoms.len().saturating_sub(MOST_ITEMS);
         let rest = if rest > 0 { format!("… {rest} more … ") } else { String::new() };
         format!("Ground loop: {hops}{rest}{}", atom(&atoms[0]))
-    }
-
-    fn cost(&self, structure: &Structure) -> String {
-        let Shape { is_polytree, width, fits, .. } = self.shape;
-        match structure.certain_vertex(self.graph) {
-            Some(vertex) => format!(
-                "Cost: only the proof. {} is certain, so it is no part of the network.",
-                self.name(vertex)
-            ),
-            None if is_polytree => {
-                "Cost: answers stay exact, and today's network is still a polytree.".to_owned()
-            }
-            None if fits => format!(
-                "Cost: answers stay exact. Today's network has loops and width {width}; time and memory double with each step of width."
-            ),
-            None => format!(
-                "Cost: today's network has width {width} or more, too wide for tables. Questions go to decision diagrams, and may be refused."
-            ),
-        }
-    }
-
-    fn repair(&self, structure: &Structure) -> String {
-        let graph = self.graph;
-        let code = if structure.is_directed() { Code::UnguardedDirected } else { Code::UnguardedUndirected };
-        let literal = graph.literal(structure.blamed);
-        let (text, head) = (graph.quote(literal.span), self.name(graph.ends(structure.blamed).1));
-        let is_certain = structure.certain_vertex(graph).is_some();
-        let choice = structure
-            .steps
-            .iter()
-            .any(|&step| matches!(graph.vertices[graph.start(step).vertex].kind, Kind::Choice(_)));
-        let lack = structure.lack.as_ref().map(|lack| self.annotations.get(lack.annotation));
-        let is_tail_guard =
-            structure.lack.as_ref().and_then(|lack| lack.turn).is_some_and(|turn| !turn.is_down());
-        let names = |annotation: &Annotation| {
-            let mut vertices = annotation.vertices();
-            vertices.dedup();
-            self.names(vertices)
-        };
-        let repair = match lack {
-            Some(lack @ Annotation::Order(_)) => {
-                format!(
-                    "Remove one row of that cycle from {}, or number the rounds with an argument that grows",
-                    names(lack)
-                )
-            }
-            None if structure.is_directed() => {
-                "Let each recursive rule follow a relation without cycles, as in `p(Y) :- p(X), before(X, Y)`, or count up with `is`".to_owned()
-            }
-            _ if is_certain
-                && graph.vertices[literal.vertex].is_certain
-                && self.is_implied(structure.blamed) =>
-            {
-                format!("Remove `{text}` if another literal already implies it")
-            }
-            Some(Annotation::Unique(vertex, key)) if key.is_empty() && is_tail_guard => format!(
-                "If any one row of {} will do, say so in a rule of its own, such as `any :- item(_).`, and read that here",
-                self.name(*vertex)
-            ),
-            Some(Annotation::Unique(vertex, key)) if key.is_empty() => {
-                format!(
-                    "Join {} to the rest of the rule by a shared variable, so that it cannot pair with everything",
-                    self.name(*vertex)
-                )
-            }
-            Some(lack @ Annotation::Disjoint([(left, _), (right, _)])) if left != right => {
-                format!("Make {} disjoint, to keep the guarantee as the data grows", names(lack))
-            }
-            Some(lack) => {
-                format!("To keep the guarantee as the data grows, see to it that {}", lack.meaning(graph))
-            }
-            None if choice => {
-                "Give this disjunction a predicate of its own, with one constant for each head, and no two \
-                 clauses that apply at once"
-                    .to_owned()
-            }
-            None if structure.steps.len() == 2
-                && graph.edges[structure.steps[0].edge()].0 != graph.edges[structure.steps[1].edge()].0 =>
-            {
-                format!(
-                    "Write these rules for {head} over the same atoms, with `\\+` where needed, so that they merge into one table"
-                )
-            }
-            None => format!(
-                "Let one path only lead from an atom of {} to one of {head}, or have the paths need rows of two disjoint tables",
-self.names(structure.corners(true, graph))
-            ),
-        };
-        format!(
-            "{repair}.\nIf the loop is part of the model, accept it with `% atk: allow({})`.",
-            code.name()
-        )
-    }
-
-    /// Whether the other literals of its rule bind all the variables of an edge's literal.
-    fn is_implied(&self, edge: EdgeId) -> bool {
-        let own = self.graph.literal(edge);
-        let others = self.graph.rule(edge).links().filter(|(_, link)| link.span != own.span);
-        let bound = Pattern::variables(others.flat_map(|(_, link)| &link.args));
-        own.is_link
-            && own.args.len() <= 1
-            && Pattern::variables(&own.args).iter().all(|variable| bound.contains(variable))
     }
 }
 

@@ -11,7 +11,7 @@ use super::structure::{Cause, Structure};
 use super::turns::Turns;
 use super::walks::{Finding, Walks};
 use crate::base::index::IdVec;
-use crate::base::{Code, Map, limits};
+use crate::base::{Map, limits};
 use crate::program::Allowed;
 
 #[derive(Default)]
@@ -177,7 +177,7 @@ impl<'a> Search<'_, 'a> {
     fn add(&mut self, structure: Structure) -> Option<usize> {
         let (graph, program, edges) = (self.graph, self.graph.program, structure.edges());
         self.structures += 1;
-        let code = if structure.is_directed() { Code::UnguardedDirected } else { Code::UnguardedUndirected };
+        let code = structure.code();
         let clauses = || {
             edges
                 .iter()

@@ -5,7 +5,7 @@ use super::connect::{Connection, connect};
 use super::graph::{EdgeId, Graph, RuleId, Step, VertexId};
 use super::links::{self, Fact};
 use super::loops::{GroundGraph, Loop};
-use crate::base::{Set, Value};
+use crate::base::{Code, Set, Value};
 
 pub struct Structure {
     /// A closed walk. If it has a turn, it starts where two paths part.
@@ -51,6 +51,10 @@ impl Structure {
 
     pub fn is_directed(&self) -> bool {
         self.steps.iter().all(|step| step.is_down())
+    }
+
+    pub fn code(&self) -> Code {
+        if self.is_directed() { Code::UnguardedDirected } else { Code::UnguardedUndirected }
     }
 
     /// The stretches between turns. They go down and up by turns.
