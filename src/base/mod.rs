@@ -7,6 +7,7 @@ pub mod graph;
 pub mod index;
 pub mod limits;
 pub mod number;
+pub mod parallel;
 pub mod relation;
 pub mod report;
 pub mod source;

@@ -76,12 +76,15 @@ impl Relation {
 
     #[inline]
     pub fn find(&self, values: &[Value]) -> Option<u32> {
-        self.rows.find(values.iter().copied(), |row| self.row(row).iter().copied())
+        self.rows.find(values, |row| self.row(row).iter().copied())
     }
 
     /// The row's number, and whether it is new.
     #[inline]
     pub fn insert(&mut self, values: &[Value]) -> (u32, bool) {
+        if let Some(row) = self.rows.find_dense(values).flatten() {
+            return (row, false);
+        }
         let (cells, arity) = (&self.cells, self.arity);
         let key_of = |row: u32| cells[row as usize * arity..][..arity].iter().copied();
         let row = *self.rows.entry(values.iter().copied(), self.len, key_of);
@@ -132,7 +135,7 @@ impl Index {
 
     #[inline]
     pub fn first(&self, relation: &Relation, key: &[Value]) -> Option<u32> {
-        self.newest.find(key.iter().copied(), |row| self.columns.of(relation.row(row)))
+        self.newest.find(key, |row| self.columns.of(relation.row(row)))
     }
 
     #[inline]
@@ -189,19 +192,22 @@ impl Directory {
         state.finish()
     }
 
-    #[inline]
-    fn find<K: Iterator<Item = Value>>(
-        &self,
-        key: impl Iterator<Item = Value> + Clone,
-        key_of: impl Fn(u32) -> K,
-    ) -> Option<u32> {
-        match self.dense.get(Self::slot(self.single, key.clone())) {
-            Some(&row) => (row != NONE).then_some(row),
-            None => self
-                .sparse
-                .find(Self::hash(&self.hasher, key.clone()), |&row| key_of(row).eq(key.clone()))
-                .copied(),
-        }
+    /// The answer, if the array has it.
+    #[inline(always)]
+    fn find_dense(&self, key: &[Value]) -> Option<Option<u32>> {
+        let &row = self.dense.get(Self::slot(self.single, key.iter().copied()))?;
+        Some((row != NONE).then_some(row))
+    }
+
+    #[inline(always)]
+    fn find<K: Iterator<Item = Value>>(&self, key: &[Value], key_of: impl Fn(u32) -> K) -> Option<u32> {
+        self.find_dense(key).unwrap_or_else(|| self.find_sparse(key, key_of))
+    }
+
+    #[inline(never)]
+    fn find_sparse<K: Iterator<Item = Value>>(&self, key: &[Value], key_of: impl Fn(u32) -> K) -> Option<u32> {
+        let key = key.iter().copied();
+        self.sparse.find(Self::hash(&self.hasher, key.clone()), |&row| key_of(row).eq(key.clone())).copied()
     }
 
     /// The row under `key`, which becomes `fresh` if there is none.

@@ -7,7 +7,7 @@ use csv::{ReaderBuilder, StringRecord};
 use super::{Snapshot, disk};
 use crate::base::diagnostic::{clipped, closest, counted, listed};
 use crate::base::relation::{Relation, Row};
-use crate::base::{Code, Diagnostic, Fallible, FileId, Span, Symbols, Value, limits, number};
+use crate::base::{Code, Diagnostic, Fallible, FileId, Span, Symbols, Value, limits, number, parallel};
 use crate::program::{PredicateId, Program, Table};
 
 pub struct Folder(PathBuf);
@@ -138,48 +138,23 @@ impl Sheet<'_> {
         warnings: &mut Vec<Diagnostic>,
     ) -> Fallible<Relation> {
         let header = self.header(table)?;
-        let mut reader = reader(&self.text[header.end..], header.separator);
-        let (mut relation, mut record, mut row) =
-            (Relation::new(table.columns.len()), StringRecord::new(), Row::new());
-        let (mut has_warned, mut last) = (false, 0);
-        // The text is valid UTF-8 in memory and rows may be ragged, so reading cannot fail.
-        while let Ok(true) = reader.read_record(&mut record) {
-            last = header.end + start_of(&record);
-            if record.as_slice().trim_start().is_empty() {
-                continue;
+        let (mut relation, mut row) = (Relation::new(table.columns.len()), Row::new());
+        let mut scan = Scan { sheet: self, reader: reader(&self.text[header.end..], header.separator), header, last: 0, warning: None };
+        parallel::ahead(self.text.len() / 8, std::iter::from_fn(|| scan.batch().transpose()), |batch| {
+            let (Batch { text, ends }, mut start) = (batch?, 0);
+            for ends in ends.chunks_exact(table.columns.len()) {
+                row.clear();
+                ends.iter().for_each(|&end| row.push(value(&text[std::mem::replace(&mut start, end)..end], symbols)));
+                relation.insert(&row);
             }
-            let is_short = header.positions.iter().any(|&position| position >= record.len());
-            if is_short || record.iter().skip(header.width).any(|extra| !extra.trim().is_empty()) {
-                let message = format!(
-                    "this row has {}, but the header has {}",
-                    counted(record.len(), "cell"),
-                    header.width
-                );
-                let help = format!(
-                    "Give it a cell for each column, and put quotes around a cell that holds {:?}.",
-                    char::from(header.separator)
-                );
-                return Err(self.at(Diagnostic::error(Code::Database, message), last, "this row").help(help));
-            }
-            row.clear();
-            for cell in header.positions.iter().map(|&position| &record[position]) {
-                row.push(value(cell, symbols));
-                if !has_warned && let Some(warning) = doubt(cell, header.separator) {
-                    warnings.push(self.at(warning, last, "in this row, and perhaps in later ones"));
-                    has_warned = true;
-                }
-            }
-            relation.insert(&row);
-        }
-        let last_row = self.text[last.max(header.end)..].trim();
+            Ok(())
+        })?;
+        warnings.extend(scan.warning);
+        let last_row = self.text[scan.last.max(scan.header.end)..].trim();
         if last_row.matches('"').count() % 2 == 1 && (last_row.contains('\n') || last_row.starts_with('"')) {
-            let error = Diagnostic::error(
-                Code::Database,
-                "a quote is never closed, so it swallows the rest of the file",
-            );
-            return Err(self
-                .at(error, last, "it opens in this row")
-                .help("Close it. Write a quote inside quotes twice."));
+            let error = Diagnostic::error(Code::Database, "a quote is never closed, so it swallows the rest of the file");
+            let help = "Close it. Write a quote inside quotes twice.";
+            return Err(self.at(error, scan.last, "it opens in this row").help(help));
         }
         Ok(relation)
     }
@@ -257,6 +232,53 @@ impl Sheet<'_> {
         diagnostic
             .label(Span::new(FileId::ATTACHED, text.len() - (end - start)..text.len()), label)
             .attach(&self.path.display().to_string(), &text)
+    }
+}
+
+/// The rows under a header, checked and cut into cells.
+struct Scan<'a> {
+    sheet: &'a Sheet<'a>,
+    header: Header,
+    reader: csv::Reader<&'a [u8]>,
+    /// Where the latest row starts.
+    last: usize,
+    /// One for each file is enough.
+    warning: Option<Diagnostic>,
+}
+
+/// The declared cells of some rows, end to end.
+struct Batch {
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Scan<'_> {
+    fn batch(&mut self) -> Fallible<Option<Batch>> {
+        const CELLS: usize = 4096;
+        let (mut batch, mut record) = (Batch { text: String::new(), ends: Vec::with_capacity(CELLS) }, StringRecord::new());
+        let Header { separator, end, width, ref positions } = self.header;
+        // The text is valid UTF-8 in memory and rows may be ragged, so reading cannot fail.
+        while batch.ends.len() < CELLS && self.reader.read_record(&mut record).unwrap_or(false) {
+            self.last = end + start_of(&record);
+            if record.as_slice().trim_start().is_empty() {
+                continue;
+            }
+            let is_short = || positions.iter().any(|&position| position >= record.len());
+            if record.len() != width && (is_short() || record.iter().skip(width).any(|extra| !extra.trim().is_empty())) {
+                let message = format!("this row has {}, but the header has {width}", counted(record.len(), "cell"));
+                let help = format!("Give it a cell for each column, and quote a cell that holds {:?}.", char::from(separator));
+                return Err(self.sheet.at(Diagnostic::error(Code::Database, message), self.last, "this row").help(help));
+            }
+            for cell in positions.iter().map(|&position| &record[position]) {
+                batch.text.push_str(cell);
+                batch.ends.push(batch.text.len());
+                if self.warning.is_none() {
+                    let label = "in this row, and perhaps in later ones";
+                    self.warning = doubt(cell, separator).map(|warning| self.sheet.at(warning, self.last, label));
+                }
+            }
+        }
+        Ok((!batch.ends.is_empty()).then_some(batch))
     }
 }
 

@@ -96,7 +96,7 @@ pub struct Plan<'p> {
 #[derive(Default)]
 pub struct Frame {
     pub bindings: Bindings,
-    pub body: smallvec::SmallVec<[GroundLiteral; 8]>,
+    pub body: Vec<GroundLiteral>,
 }
 
 impl<'a> Grounder<'a> {

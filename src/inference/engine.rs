@@ -8,7 +8,7 @@ use super::order::Aim;
 use super::tree::Tree;
 use super::watch::{Watch, Watched};
 use super::{Inferred, Part, solve};
-use crate::base::Set;
+use crate::base::{Set, parallel};
 use crate::base::index::Lists;
 use crate::base::limits::Budget;
 use crate::network::{Literal, Network, NodeId};
@@ -36,10 +36,10 @@ impl Engine {
         budget: &mut Budget,
     ) -> Inferred<Self> {
         let part = Part::whole(&network, evidence);
-        let mut plan = Plan::new(&network, &part, Aim::LIVE)?;
+        let (plan, components) = parallel::both(network.len(), || Plan::new(&network, &part, Aim::LIVE), || network.components());
+        let mut plan = plan?;
         let wide = std::mem::take(&mut plan.left_out);
         let (tree, faint) = Tree::new(&network, plan)?;
-        let components = network.components();
         let component = |node: NodeId| components[node.0 as usize];
         let apart: Set<u32> =
             wide.iter().map(|(part, _)| part.nodes[0]).chain(faint).map(component).collect();

@@ -35,7 +35,7 @@ pub fn weigh(
             .or_insert_with(|| whole_numbers(network.table_by_id(factor.table)))[factor.offset as usize..];
         let table = &mut tables[layout.cliques[factor.clique].table()];
         budget.spend(cost(table, &weights[..1]))?;
-        layout.projections[factor.projection].zip(table, |entry, at| *entry *= &weights[at]);
+        plan.factor_projections[factor.projection].zip(table, |entry, at| *entry *= &weights[at]);
     }
     for &(id, literal) in plan.exclusions.iter().chain([&(start, literal)]) {
         let entries =

@@ -73,15 +73,6 @@ impl Knowledge {
         }
     }
 
-    /// Roughly the memory that this user's trees take.
-    pub fn bytes(&self) -> usize {
-        let region = |region: &super::regions::Region| match &region.solver {
-            Solver::Live(live) => live.overlay.bytes() + 2 * size_of_val(&live.tree.tables[..]),
-            _ => 0,
-        };
-        self.overlay.bytes() + self.regions.list.iter().map(region).sum::<usize>()
-    }
-
     /// Conditions on `literals` for good. Together they must be possible.
     pub fn learn(&mut self, literals: &[Literal]) {
         if literals.iter().any(|literal| self.area(literal.node).is_none()) {

@@ -4,16 +4,14 @@
 //! had when it was eliminated. A clique's table has a row for each state of the separator and a
 //! column for each state of the variable. A clique comes before its parent.
 
-use smallvec::SmallVec;
-
 use super::order::{self, Aim, Graph};
+use super::projection::{Projection, ProjectionId, Projections};
 use super::{Failure, Inferred, Part};
-use crate::base::Map;
+use crate::base::{Map, parallel};
 use crate::base::index::{Id, IdVec, Lists, NONE, id};
 use crate::network::{Literal, Network, NodeId, TableId};
 
 id!(CliqueId);
-id!(ProjectionId);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Clique {
@@ -46,46 +44,6 @@ impl Clique {
     #[inline]
     pub fn row_range(&self) -> std::ops::Range<usize> {
         self.rows_at as usize..(self.rows_at + self.rows) as usize
-    }
-}
-
-/// Maps each entry of a clique to an entry of a table over some of its variables.
-///
-/// Entry `i` maps to `outer[i / inner.len()] + inner[i % inner.len()]`. So the maps stay small for
-/// huge cliques, and for small ones they are a single flat loop.
-#[derive(Debug)]
-pub struct Projection {
-    outer: Box<[u32]>,
-    inner: Box<[u32]>,
-}
-
-impl Projection {
-    /// `axes` gives the states of each variable, and its stride in the smaller table.
-    fn new(axes: &[[u32; 2]]) -> Self {
-        const INNER_ENTRIES: u64 = 1024;
-        let offsets = |axes: &[[u32; 2]]| {
-            let widen = |all: Vec<u32>, &[states, stride]: &[u32; 2]| {
-                all.iter().flat_map(|at| (0..states).map(move |state| at + state * stride)).collect()
-            };
-            axes.iter().fold(vec![0], widen).into()
-        };
-        let fits = |&split: &usize| {
-            axes[split..].iter().map(|axis| u64::from(axis[0])).product::<u64>() <= INNER_ENTRIES
-        };
-        let (outer, inner) =
-            axes.split_at((0..axes.len()).find(fits).unwrap_or(axes.len().saturating_sub(1)));
-        Self { outer: offsets(outer), inner: offsets(inner) }
-    }
-
-    /// Calls `visit` with each of a clique's `entries` and the position that it maps to.
-    #[inline(always)]
-    pub fn zip<T>(&self, entries: impl IntoIterator<Item = T>, mut visit: impl FnMut(T, usize)) {
-        let mut entries = entries.into_iter();
-        for &base in &self.outer {
-            for (&offset, entry) in self.inner.iter().zip(entries.by_ref()) {
-                visit(entry, (base + offset) as usize);
-            }
-        }
     }
 }
 
@@ -155,6 +113,7 @@ pub struct Plan {
     /// The node of each clique.
     pub nodes: IdVec<CliqueId, NodeId>,
     pub factors: Vec<Factor>,
+    pub factor_projections: IdVec<ProjectionId, Projection>,
     /// Evidence that rules out states without pinning one.
     pub exclusions: Vec<(CliqueId, Literal)>,
     /// The components that were too wide, each with the width that it reached.
@@ -205,10 +164,9 @@ impl Plan {
         separators.for_each_mut(|separator| separator.sort_unstable_by(|a, b| b.cmp(a)));
 
         let states = nodes.iter().map(|&node| network.states(node)).collect();
-        let mut shaper =
-            Shaper { separators, states, projections: IdVec::default(), known: Map::new(), axes: Vec::new() };
-        let cliques = shaper.cliques();
-        let factors = part.nodes.iter().filter_map(|&node| shaper.factor(network, node, &slots)).collect();
+        let shaper = Shaper { separators, states };
+        let ((cliques, projections), (factors, factor_projections)) =
+            parallel::both(nodes.len(), || shaper.cliques(), || shaper.factors(network, &part.nodes, &slots));
         let exclusions = part.evidence.iter().filter_map(|&literal| match slots.get(literal.node) {
             Slot::Free(clique) => Some((clique, literal)),
             _ => None,
@@ -219,44 +177,39 @@ impl Plan {
             rows: cliques.last().map_or(0, |last| last.row_range().end),
             width: shaper.separators.iter().map(<[u32]>::len).max().unwrap_or(0),
             largest: cliques.iter().map(Clique::entries).max().unwrap_or(1),
-            projections: shaper.projections,
+            projections: projections.list,
             cliques,
             slots,
         };
-        Ok(Plan { layout, nodes, factors, exclusions, left_out: Vec::new() })
+        Ok(Plan { layout, nodes, factors, factor_projections: factor_projections.list, exclusions, left_out: Vec::new() })
     }
 }
 
 /// The free variables of a node's table.
-fn scope(network: &Network, node: NodeId, slots: &Slots) -> SmallVec<[u32; 8]> {
-    let mut scope = SmallVec::new();
-    for &member in network.parents(node).iter().chain([&node]) {
-        if let Slot::Free(variable) = slots.get(member) {
-            scope.push(variable.0);
-        }
-    }
-    scope
+#[inline]
+fn scope(network: &Network, node: NodeId, slots: &Slots) -> impl Iterator<Item = u32> {
+    network.parents(node).iter().copied().chain([node]).filter_map(|member| match slots.get(member) {
+        Slot::Free(variable) => Some(variable.0),
+        _ => None,
+    })
 }
 
 /// Links the free variables of each table. A table that has none is checked on the spot.
 fn moral_graph(network: &Network, part: &Part, free: &[NodeId], slots: &Slots) -> Inferred<Graph> {
-    let mut graph =
-        Graph { states: free.iter().map(|&node| network.states(node)).collect(), edges: Vec::new() };
-    let pinned = |node: NodeId| if let Slot::Pinned(state) = slots.get(node) { state } else { 0 };
-    for &node in &part.nodes {
-        let scope = scope(network, node, slots);
-        for (at, &variable) in scope.iter().enumerate() {
-            graph.edges.extend(scope[..at].iter().map(|&earlier| [earlier, variable]));
-        }
+    let mut graph = Graph { states: free.iter().map(|&node| network.states(node)).collect(), edges: Vec::new() };
+    let pinned = |&node: &NodeId| if let Slot::Pinned(state) = slots.get(node) { state } else { 0 };
+    let is_possible = |node: NodeId| {
         let table = network.table(node);
-        if scope.is_empty()
-            && table
-                .probability(
-                    table.configuration(network.parents(node).iter().map(|&parent| pinned(parent))),
-                    pinned(node),
-                )
-                .is_zero()
-        {
+        !table.probability(table.configuration(network.parents(node).iter().map(pinned)), pinned(&node)).is_zero()
+    };
+    let mut variables = Vec::new();
+    for &node in &part.nodes {
+        variables.clear();
+        scope(network, node, slots).for_each(|variable| {
+            variables.iter().for_each(|&earlier| graph.edges.push([earlier, variable]));
+            variables.push(variable);
+        });
+        if variables.is_empty() && !is_possible(node) {
             return Err(Failure::Impossible(node));
         }
     }
@@ -280,9 +233,9 @@ fn set_aside(
             wide.len() - 1
         });
     }
-    let owner = |variable: Option<&u32>| wide_of.get(&labels[*variable? as usize]).copied();
+    let owner = |variable: Option<u32>| wide_of.get(&labels[variable? as usize]).copied();
     for &node in &part.nodes {
-        let Some(at) = owner(scope(network, node, slots).first()) else {
+        let Some(at) = owner(scope(network, node, slots).next()) else {
             narrow.nodes.push(node);
             continue;
         };
@@ -295,7 +248,7 @@ fn set_aside(
     }
     for &literal in &part.evidence {
         match slots.get(literal.node) {
-            Slot::Free(variable) if let Some(at) = owner(Some(&variable.0)) => {
+            Slot::Free(variable) if let Some(at) = owner(Some(variable.0)) => {
                 wide[at].0.evidence.push(literal)
             }
             _ => narrow.evidence.push(literal),
@@ -309,67 +262,59 @@ struct Shaper {
     /// Each from the last eliminated to the first, which is the parent.
     separators: Lists<u32>,
     states: Vec<u32>,
-    projections: IdVec<ProjectionId, Projection>,
-    known: Map<Vec<[u32; 2]>, ProjectionId>,
-    axes: Vec<[u32; 2]>,
 }
 
-type Strides = SmallVec<[(u32, u32); 8]>;
-
 impl Shaper {
-    fn cliques(&mut self) -> IdVec<CliqueId, Clique> {
-        let (count, mut table_at, mut rows_at) = (self.states.len() as u32, 0, 0);
-        let clique = |variable: u32| {
-            let (mut strides, mut rows) = (Strides::new(), 1);
-            for &other in self.separators.get(variable).iter().rev() {
+    fn cliques(&self) -> (IdVec<CliqueId, Clique>, Projections) {
+        let (mut cliques, mut projections, mut strides) = (Vec::with_capacity(self.states.len()), Projections::default(), Vec::new());
+        let (mut table_at, mut rows_at) = (0, 0);
+        for (separator, &states) in self.separators.iter().zip(&self.states) {
+            let mut rows = 1;
+            strides.clear();
+            for &other in separator.iter().rev() {
                 strides.push((other, rows));
                 rows *= self.states[other as usize];
             }
-            let (parent, states) =
-                (strides.first().map_or(NONE, |first| first.0), self.states[variable as usize]);
-            let projection =
-                if parent == NONE { ProjectionId(NONE) } else { self.projection(parent, &strides) };
-            let clique = Clique { parent, states, rows, table_at, rows_at, projection };
+            let parent = separator.last().copied().unwrap_or(NONE);
+            let projection = if parent == NONE { ProjectionId(NONE) } else { projections.intern(self.axes(parent, &strides)) };
+            cliques.push(Clique { parent, states, rows, table_at, rows_at, projection });
             (table_at, rows_at) = (table_at + rows * states, rows_at + rows);
-            clique
-        };
-        (0..count).map(clique).collect()
+        }
+        (cliques.into(), projections)
     }
 
-    fn factor(&mut self, network: &Network, node: NodeId, slots: &Slots) -> Option<Factor> {
-        let (mut strides, mut stride, mut offset) = (Strides::new(), 1u32, 0u32);
-        let table = network.table(node);
-        for (&member, &states) in
-            [(&node, &table.states)].into_iter().chain(network.parents(node).iter().zip(&table.parents).rev())
-        {
-            match slots.get(member) {
-                Slot::Free(variable) => strides.push((variable.0, stride)),
-                Slot::Pinned(state) => offset = offset.wrapping_add(state.wrapping_mul(stride)),
-                Slot::Absent => unreachable!("a part holds or pins the parents of its nodes"),
+    fn factors(&self, network: &Network, nodes: &[NodeId], slots: &Slots) -> (Vec<Factor>, Projections) {
+        let (mut factors, mut projections, mut strides) = (Vec::with_capacity(nodes.len()), Projections::default(), Vec::new());
+        for &node in nodes {
+            let (table, mut stride, mut offset, mut clique) = (network.table(node), 1u32, 0u32, NONE);
+            let mut place = |member: NodeId, states: u32| {
+                match slots.get(member) {
+                    Slot::Free(variable) => {
+                        strides.push((variable.0, stride));
+                        clique = clique.min(variable.0);
+                    }
+                    Slot::Pinned(state) => offset = offset.wrapping_add(state.wrapping_mul(stride)),
+                    Slot::Absent => unreachable!("a part holds or pins the parents of its nodes"),
+                }
+                stride = stride.wrapping_mul(states);
+            };
+            place(node, table.states);
+            network.parents(node).iter().zip(&table.parents).rev().for_each(|(&parent, &states)| place(parent, states));
+            if clique != NONE {
+                let projection = projections.intern(self.axes(clique, &strides));
+                factors.push(Factor { clique: CliqueId(clique), table: network.table_id(node), offset, projection });
             }
-            stride = stride.wrapping_mul(states);
+            strides.clear();
         }
-        let clique = strides.iter().map(|&(variable, _)| variable).min()?;
-        Some(Factor {
-            clique: CliqueId(clique),
-            table: network.table_id(node),
-            offset,
-            projection: self.projection(clique, &strides),
-        })
+        (factors, projections)
     }
 
-    fn projection(&mut self, clique: u32, strides: &[(u32, u32)]) -> ProjectionId {
-        let stride = |variable: u32| {
-            strides.iter().find(|(other, _)| *other == variable).map_or(0, |(_, stride)| *stride)
-        };
-        self.axes.clear();
-        for &variable in self.separators.get(clique).iter().chain([&clique]) {
-            self.axes.push([self.states[variable as usize], stride(variable)]);
-        }
-        self.known.get(&self.axes).copied().unwrap_or_else(|| {
-            let id = self.projections.push(Projection::new(&self.axes));
-            self.known.insert(self.axes.clone(), id);
-            id
+    /// The states of each variable of a clique, with its stride if `strides` has one for it.
+    #[inline]
+    fn axes(&self, clique: u32, strides: &[(u32, u32)]) -> impl Iterator<Item = (u32, u32)> {
+        self.separators.get(clique).iter().copied().chain([clique]).map(move |variable| {
+            let stride = strides.iter().find(|(other, _)| *other == variable).map_or(0, |(_, stride)| *stride);
+            (self.states[variable as usize], stride)
         })
     }
 }

@@ -19,6 +19,7 @@ mod odds;
 mod order;
 mod overlay;
 mod part;
+mod projection;
 mod regions;
 pub mod solve;
 mod tree;

@@ -3,7 +3,7 @@
 
 use super::Odds;
 use super::layout::CliqueId;
-use super::tree::{Tree, normalise};
+use super::tree::{Tree, multiply, normalise};
 use super::weight::{Float, any_faint};
 use crate::base::Map;
 use crate::base::index::NONE;
@@ -75,12 +75,6 @@ impl<W: Float> Overlay<W> {
         tree.roundings + self.roundings
     }
 
-    pub fn bytes(&self) -> usize {
-        self.changes.allocation_size()
-            + size_of::<W>() * self.tables.capacity()
-            + size_of::<f64>() * self.certificates.capacity()
-    }
-
     #[inline]
     pub fn change(&self, id: CliqueId) -> Change {
         self.changes.get(&id).copied().unwrap_or(UNCHANGED)
@@ -114,6 +108,7 @@ impl<W: Float> Overlay<W> {
         let change = self.changes.entry(id).or_insert(UNCHANGED);
         if change.certificate >= STALE {
             change.certificate = self.certificates.len() as u32;
+            make_room(&mut self.certificates, 1 + measured_at.len());
             self.certificates.resize(self.certificates.len() + 1 + measured_at.len(), 0.0);
         }
         let slots = self.certificates[change.certificate as usize..].iter_mut();
@@ -193,15 +188,15 @@ impl<W: Float> Overlay<W> {
                     .zip((0..clique.states).cycle())
                     .filter(|(_, state)| !literal.holds_in(*state))
                     .for_each(|(entry, _)| *entry = W::ZERO),
-                Some(child) => tree.layout.projections[tree.layout.cliques[child].projection]
-                    .zip(&mut *table, |entry, row| *entry = entry.times(&sums[row])),
+                Some(child) => multiply(table, &tree.layout.projections[tree.layout.cliques[child].projection], sums),
             }
             sums.resize(clique.rows as usize, W::ZERO);
             if normalise(table, sums) | any_faint(sums) {
                 return Err(Faint);
             }
-            is_absorbed = sums.iter().all(|total| *total == sums[0]);
-            self.roundings += 2.0;
+            is_absorbed = !sums[0].is_zero() && sums.iter().all(|total| (total.over(&sums[0]).float() - 1.0).abs() <= 4.0 * f64::EPSILON);
+            // Sums that differ by their own rounding count as equal, and that is charged for.
+            self.roundings += if is_absorbed { 12.0 } else { 2.0 };
             self.steps += 2 * table.len() as u64;
         }
         Ok(())
@@ -242,11 +237,19 @@ impl<W: Float> Overlay<W> {
             _ => change.certificate = STALE,
         }
         if to_write && (change.table == NONE || is_supposed) {
+            make_room(&mut self.tables, clique.entries());
             match std::mem::replace(&mut change.table, self.tables.len() as u32) {
                 NONE => self.tables.extend_from_slice(&tree.tables[clique.table()]),
                 at => self.tables.extend_from_within(at as usize..at as usize + clique.entries()),
             }
         }
         change.table as usize
+    }
+}
+
+/// Grows by a quarter and not by doubling, since thousands of users each keep the unused part.
+fn make_room<T>(items: &mut Vec<T>, more: usize) {
+    if items.capacity() - items.len() < more {
+        items.reserve_exact(more.max(items.len() / 4).max(64));
     }
 }

@@ -10,6 +10,7 @@
 //! never compound.
 
 use super::layout::{CliqueId, Layout, Plan};
+use super::projection::Projection;
 use super::weight::{Weight, any_faint, sum};
 use super::{Failure, Inferred};
 use crate::base::Map;
@@ -27,7 +28,7 @@ pub struct Tree<W> {
 impl<W: Weight> Tree<W> {
     /// Also gives nodes near which a weight grew faint. Nothing connected to those can be trusted.
     pub fn new(network: &Network, plan: Plan) -> Inferred<(Self, Vec<NodeId>)> {
-        let Plan { layout, nodes, factors, exclusions, .. } = plan;
+        let Plan { layout, nodes, factors, factor_projections, exclusions, .. } = plan;
         let (tables, priors) = (vec![W::ONE; layout.entries], vec![W::ZERO; layout.rows]);
         let roundings = roundings(&layout, factors.len());
         let mut fill = Fill {
@@ -45,7 +46,7 @@ impl<W: Weight> Tree<W> {
             });
             let (Tree { layout, tables, .. }, weights) = (&mut fill.tree, &weights[factor.offset as usize..]);
             let table = &mut tables[layout.cliques[factor.clique].table()];
-            layout.projections[factor.projection].zip(table, |entry, at| *entry = entry.times(&weights[at]));
+            multiply(table, &factor_projections[factor.projection], weights);
             fill.faint[factor.clique.0 as usize] |= *is_faint;
             fill.count_product(factor.clique);
         }
@@ -140,13 +141,20 @@ impl<W: Weight> Fill<W> {
         let is_possible = !message.iter().all(W::is_zero);
         self.faint[clique.parent().unwrap_or(id).0 as usize] |= is_faint;
         if let Some(parent) = clique.parent() {
-            layout.projections[clique.projection]
-                .zip(&mut tables[layout.cliques[parent].table()], |entry, at| {
-                    *entry = entry.times(&message[at])
-                });
+            multiply(&mut tables[layout.cliques[parent].table()], &layout.projections[clique.projection], message);
             self.count_product(parent);
         }
         is_possible
+    }
+}
+
+/// Multiplies each entry of a clique's table by the entry of `factor` that it maps to.
+#[inline]
+pub fn multiply<W: Weight>(table: &mut [W], projection: &Projection, factor: &[W]) {
+    let (bases, offsets) = projection.blocks();
+    for (block, &base) in table.chunks_exact_mut(offsets.len()).zip(bases) {
+        let factor = &factor[base as usize..];
+        block.iter_mut().zip(offsets).for_each(|(entry, &offset)| *entry = entry.times(&factor[offset as usize]));
     }
 }
 

@@ -164,16 +164,16 @@ impl<'s> Scope<'s> {
 /// The values of a clause's or a formula's variables during a search.
 #[derive(Clone, Debug, Default)]
 pub struct Bindings {
-    values: Row,
+    values: Vec<Value>,
     /// The variables in the order that they were bound, for backtracking.
-    trail: smallvec::SmallVec<[VariableId; 8]>,
+    trail: Vec<VariableId>,
 }
 
 impl Bindings {
     pub const UNBOUND: Value = Value(u32::MAX);
 
     pub fn new(variables: usize) -> Self {
-        Self { values: smallvec::smallvec![Self::UNBOUND; variables], trail: Default::default() }
+        Self { values: vec![Self::UNBOUND; variables], trail: Default::default() }
     }
 
     /// Takes up the [`values`](Self::values) of a suspended search.
@@ -210,7 +210,7 @@ impl Bindings {
     }
 
     /// Matches `pattern` against `value`. Even a failed match may bind: [`undo`](Self::undo) it.
-    #[inline]
+    #[inline(always)]
     pub fn unify(&mut self, pattern: &Pattern, value: Value, symbols: &Symbols) -> bool {
         match pattern {
             Pattern::Constant(constant) => *constant == value,
@@ -240,7 +240,7 @@ impl Bindings {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn build_row<'p>(
         &self,
         patterns: impl IntoIterator<Item = &'p Pattern>,
