@@ -51,6 +51,8 @@ pub const FORMULA_STEPS_PER_ROW: u64 = 10;
 pub const DECISION_STEPS: u64 = 500_000_000;
 /// The further allowance for each node.
 pub const DECISION_STEPS_PER_NODE: u64 = 2_000;
+/// Partial answers that the search of a set query may try for one secret.
+pub const ANSWERS_PER_SECRET: u64 = 1 << 18;
 /// Steps allowed to the inference behind one `atk run`, `:belief` or opening of a database.
 pub const INFERENCE_STEPS: u64 = 200_000_000_000;
 /// Steps allowed to checking that the evidence of an exported network is possible.

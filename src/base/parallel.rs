@@ -17,10 +17,19 @@ pub fn both<A, B: Send>(size: usize, first: impl FnOnce() -> A, second: impl FnO
 }
 
 /// Feeds `items` to `consume` in order, working out the next few meanwhile if they are of some `size`.
-pub fn ahead<T: Send, E>(size: usize, mut items: impl Iterator<Item = T> + Send, consume: impl FnMut(T) -> Result<(), E>) -> Result<(), E> {
+pub fn ahead<T: Send, E>(
+    size: usize,
+    mut items: impl Iterator<Item = T> + Send,
+    consume: impl FnMut(T) -> Result<(), E>,
+) -> Result<(), E> {
     if size < WORTH_A_THREAD {
         return items.try_for_each(consume);
     }
     let (sender, receiver) = mpsc::sync_channel(16);
-    both(size, move || receiver.into_iter().try_for_each(consume), move || items.all(|item| sender.send(item).is_ok())).0
+    both(
+        size,
+        move || receiver.into_iter().try_for_each(consume),
+        move || items.all(|item| sender.send(item).is_ok()),
+    )
+    .0
 }

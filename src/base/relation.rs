@@ -205,7 +205,11 @@ impl Directory {
     }
 
     #[inline(never)]
-    fn find_sparse<K: Iterator<Item = Value>>(&self, key: &[Value], key_of: impl Fn(u32) -> K) -> Option<u32> {
+    fn find_sparse<K: Iterator<Item = Value>>(
+        &self,
+        key: &[Value],
+        key_of: impl Fn(u32) -> K,
+    ) -> Option<u32> {
         let key = key.iter().copied();
         self.sparse.find(Self::hash(&self.hasher, key.clone()), |&row| key_of(row).eq(key.clone())).copied()
     }

@@ -139,23 +139,34 @@ impl Sheet<'_> {
     ) -> Fallible<Relation> {
         let header = self.header(table)?;
         let (mut relation, mut row) = (Relation::new(table.columns.len()), Row::new());
-        let mut scan = Scan { sheet: self, reader: reader(&self.text[header.end..], header.separator), header, last: 0, warning: None };
+        let mut scan = Scan {
+            sheet: self,
+            reader: reader(&self.text[header.end..], header.separator),
+            header,
+            last: 0,
+            warning: None,
+        };
         parallel::ahead(self.text.len() / 8, std::iter::from_fn(|| scan.batch().transpose()), |batch| {
             let (Batch { text, ends }, mut start) = (batch?, 0);
             for ends in ends.chunks_exact(table.columns.len()) {
                 row.clear();
-                ends.iter().for_each(|&end| row.push(value(&text[std::mem::replace(&mut start, end)..end], symbols)));
+                ends.iter().for_each(|&end| {
+                    row.push(value(&text[std::mem::replace(&mut start, end)..end], symbols))
+                });
                 relation.insert(&row);
             }
             Ok(())
         })?;
-        warnings.extend(scan.warning);
         let last_row = self.text[scan.last.max(scan.header.end)..].trim();
         if last_row.matches('"').count() % 2 == 1 && (last_row.contains('\n') || last_row.starts_with('"')) {
-            let error = Diagnostic::error(Code::Database, "a quote is never closed, so it swallows the rest of the file");
+            let error = Diagnostic::error(
+                Code::Database,
+                "a quote is never closed, so it swallows the rest of the file",
+            );
             let help = "Close it. Write a quote inside quotes twice.";
             return Err(self.at(error, scan.last, "it opens in this row").help(help));
         }
+        warnings.extend(scan.warning);
         Ok(relation)
     }
 
@@ -255,7 +266,8 @@ struct Batch {
 impl Scan<'_> {
     fn batch(&mut self) -> Fallible<Option<Batch>> {
         const CELLS: usize = 4096;
-        let (mut batch, mut record) = (Batch { text: String::new(), ends: Vec::with_capacity(CELLS) }, StringRecord::new());
+        let (mut batch, mut record) =
+            (Batch { text: String::new(), ends: Vec::with_capacity(CELLS) }, StringRecord::new());
         let Header { separator, end, width, ref positions } = self.header;
         // The text is valid UTF-8 in memory and rows may be ragged, so reading cannot fail.
         while batch.ends.len() < CELLS && self.reader.read_record(&mut record).unwrap_or(false) {
@@ -264,17 +276,27 @@ impl Scan<'_> {
                 continue;
             }
             let is_short = || positions.iter().any(|&position| position >= record.len());
-            if record.len() != width && (is_short() || record.iter().skip(width).any(|extra| !extra.trim().is_empty())) {
-                let message = format!("this row has {}, but the header has {width}", counted(record.len(), "cell"));
-                let help = format!("Give it a cell for each column, and quote a cell that holds {:?}.", char::from(separator));
-                return Err(self.sheet.at(Diagnostic::error(Code::Database, message), self.last, "this row").help(help));
+            if record.len() != width
+                && (is_short() || record.iter().skip(width).any(|extra| !extra.trim().is_empty()))
+            {
+                let message =
+                    format!("this row has {}, but the header has {width}", counted(record.len(), "cell"));
+                let help = format!(
+                    "Give it a cell for each column, and quote a cell that holds {:?}.",
+                    char::from(separator)
+                );
+                return Err(self
+                    .sheet
+                    .at(Diagnostic::error(Code::Database, message), self.last, "this row")
+                    .help(help));
             }
             for cell in positions.iter().map(|&position| &record[position]) {
                 batch.text.push_str(cell);
                 batch.ends.push(batch.text.len());
                 if self.warning.is_none() {
                     let label = "in this row, and perhaps in later ones";
-                    self.warning = doubt(cell, separator).map(|warning| self.sheet.at(warning, self.last, label));
+                    self.warning =
+                        doubt(cell, separator).map(|warning| self.sheet.at(warning, self.last, label));
                 }
             }
         }

@@ -40,7 +40,7 @@ pub fn first_found<T>(searches: impl Iterator<Item = Inferred<Option<T>>>) -> In
     outcome
 }
 
-impl Judge<'_> {
+impl<'a> Judge<'a> {
     /// A violation, if any answer that the user thinks possible has one.
     pub fn decide(
         self,
@@ -73,6 +73,10 @@ impl Judge<'_> {
         self.secrets[secret as usize].literal
     }
 
+    pub fn threshold(self, secret: u32) -> &'a Threshold {
+        &self.thresholds[self.secrets[secret as usize].secret as usize]
+    }
+
     /// Whether a secret is below its threshold, given more evidence under which it has `odds`.
     /// This is the one place where floats hand over to integers.
     pub fn is_below(
@@ -83,7 +87,7 @@ impl Judge<'_> {
         given: &[Literal],
         budget: &mut Budget,
     ) -> Inferred<bool> {
-        let threshold = &self.thresholds[self.secrets[secret as usize].secret as usize];
+        let threshold = self.threshold(secret);
         match odds.is_below(threshold) {
             Some(is_below) => Ok(is_below),
             None => {

@@ -3,16 +3,29 @@
 //! Once all rows are known, a secret depends only on those that the Bayes ball reaches from it,
 //! usually its close relatives. The search goes through their values, the most telling first. A
 //! partial answer that reaches the threshold is enough: some way of completing it then does too.
+//!
+//! Rows that are independent given the secret, such as its subject's children, each multiply its odds
+//! by a factor of their own. So they are searched apart, and the worst case is a product.
 
-use super::decide::{Judge, Probes, Violation};
+use super::decide::{Judge, Probes, Violation, first_found};
 use super::question::Probe;
-use crate::base::limits::Budget;
+use crate::base::limits::{self, Budget};
 use crate::base::{Map, Set, deeply};
 use crate::inference::{Inferred, Knowledge, Odds, Sight};
 use crate::network::{Literal, NodeId};
 
-/// The values that lead to a violation, last first, and the odds of the secret under them.
-type Found = Option<(Vec<(usize, u32)>, Odds)>;
+/// A search for the answers that make one secret most likely.
+struct Search<'a> {
+    judge: Judge<'a>,
+    secret: u32,
+    before: Odds,
+    /// How many values of a probe to follow up.
+    breadth: usize,
+    path: Vec<(usize, u32)>,
+    /// The highest odds that have been met, and the values that gave them.
+    highest: (Odds, Vec<(usize, u32)>),
+    visits: Budget,
+}
 
 impl Judge<'_> {
     /// The nodes of `probes` must all be known to inference.
@@ -32,25 +45,66 @@ impl Judge<'_> {
 
         let mut searches = Vec::new();
         for secret in self.secrets_near(knowledge, probes) {
-            let Some(before) = self.protected(knowledge, secret, budget)? else { continue };
+            let before = self.protected(knowledge, secret, budget)?;
+            let Some(before) = before.filter(|before| before.is_possible(true)) else { continue };
             let reach = knowledge.reach(&[self.literal(secret).node], |node| {
                 sights.get(&node).copied().unwrap_or(Sight::Hidden)
             });
             budget.spend(STEPS_PER_VISIT * reach.came_from.len() as u64)?;
             let relevant: Vec<(usize, Probe)> =
                 reach.observed.iter().filter_map(|node| by_node.get(node)).flatten().copied().collect();
-            searches.push((secret, before, relevant));
             // A quick look at every secret comes before a full search of any.
-            if let Some(violation) =
-                self.violation(knowledge, &searches[searches.len() - 1], false, budget)?
-            {
+            if let Some(violation) = Search::new(self, secret, before, 1).run(knowledge, &relevant, budget)? {
                 return Ok(Some(violation));
             }
+            searches.push((secret, before, relevant));
         }
-        searches
-            .iter()
-            .find_map(|search| self.violation(knowledge, search, true, budget).transpose())
-            .transpose()
+        first_found(
+            searches.iter().map(|(secret, before, relevant)| {
+                self.in_parts(knowledge, *secret, *before, relevant, budget)
+            }),
+        )
+    }
+
+    fn in_parts(
+        self,
+        knowledge: &mut Knowledge,
+        secret: u32,
+        before: Odds,
+        probes: &Probes,
+        budget: &mut Budget,
+    ) -> Inferred<Option<Violation>> {
+        const FEW_PROBES: usize = 4;
+        let (literal, full_search) = (self.literal(secret), || Search::new(self, secret, before, usize::MAX));
+        if probes.len() <= FEW_PROBES || knowledge.network.states(literal.node) > 2 {
+            return full_search().run(knowledge, probes, budget);
+        }
+        let nodes: Vec<NodeId> = probes.iter().map(|(_, probe)| probe.node()).collect();
+        let mut parts: Vec<_> =
+            knowledge.partition_given(&nodes, literal.node, budget)?.into_iter().zip(probes).collect();
+        parts.sort_by_key(|(part, _)| *part);
+
+        let (mut bound, mut values) = (before, Vec::new());
+        for part in parts.chunk_by(|a, b| a.0 == b.0) {
+            let (mut search, probes): (_, Vec<_>) =
+                (full_search(), part.iter().map(|(_, probe)| **probe).collect());
+            if let Some(violation) = search.run(knowledge, &probes, budget)? {
+                return Ok(Some(violation));
+            }
+            bound = bound.moved_as(&before, &search.highest.0);
+            values.extend(search.highest.1);
+        }
+        if parts[0].0 == parts[parts.len() - 1].0 || bound.is_below(self.threshold(secret)) == Some(true) {
+            return Ok(None);
+        }
+        let probe_of: Map<usize, Probe> = probes.iter().copied().collect();
+        let given: Vec<Literal> =
+            values.iter().map(|(line, value)| probe_of[line].is(*value, &knowledge.network)).collect();
+        match self.is_below(knowledge, secret, &bound, &given, budget)? {
+            // Floats picked these values, so others may be better by a hair.
+            true => full_search().run(knowledge, probes, budget),
+            false => Ok(Some(Violation { secret, before, after: bound, values })),
+        }
     }
 
     /// Looks for a violation in the lowest and the highest answer of each probe. Those often say
@@ -92,56 +146,54 @@ impl Judge<'_> {
         secrets.sort_unstable();
         secrets
     }
+}
 
-    fn violation(
-        self,
-        knowledge: &mut Knowledge,
-        search: &(u32, Odds, Vec<(usize, Probe)>),
-        backtrack: bool,
-        budget: &mut Budget,
-    ) -> Inferred<Option<Violation>> {
-        let &(secret, before, ref relevant) = search;
-        let found = self.search(knowledge, secret, relevant, backtrack, budget)?;
-        Ok(found.map(|(values, after)| Violation { secret, before, after, values }))
+impl<'a> Search<'a> {
+    fn new(judge: Judge<'a>, secret: u32, before: Odds, breadth: usize) -> Self {
+        let visits = Budget::new(limits::ANSWERS_PER_SECRET);
+        Self { judge, secret, before, breadth, path: Vec::new(), highest: (before, Vec::new()), visits }
     }
 
-    fn search(
-        self,
+    fn run(
+        &mut self,
         knowledge: &mut Knowledge,
-        secret: u32,
         probes: &Probes,
-        backtrack: bool,
         budget: &mut Budget,
-    ) -> Inferred<Found> {
+    ) -> Inferred<Option<Violation>> {
         let Some((&(line, probe), later)) = probes.split_first() else { return Ok(None) };
-        let mut options = Vec::new();
+        let (judge, secret, mut options) = (self.judge, self.secret, Vec::new());
         for value in probe.values(&knowledge.network) {
             let literal = probe.is(value, &knowledge.network);
             if !knowledge.odds(literal, budget)?.is_possible(true) {
                 continue;
             }
-            let (odds, is_below) = knowledge.supposing(literal, budget, |knowledge, budget| {
-                let odds = knowledge.odds(self.literal(secret), budget)?;
-                Ok((odds, self.is_below(knowledge, secret, &odds, &[], budget)?))
+            self.visits.spend(1)?;
+            let (after, is_below) = knowledge.supposing(literal, budget, |knowledge, budget| {
+                let odds = knowledge.odds(judge.literal(secret), budget)?;
+                Ok((odds, judge.is_below(knowledge, secret, &odds, &[], budget)?))
             })?;
+            let values = || [&self.path[..], &[(line, value)]].concat();
             if !is_below {
-                return Ok(Some((vec![(line, value)], odds)));
+                return Ok(Some(Violation { secret, before: self.before, after, values: values() }));
+            }
+            // A belief is an average over the answers that complete it, so the highest is a complete one.
+            if later.is_empty() && self.highest.0.raise_to(&after) {
+                self.highest.1 = values();
             }
             // No further answer revives a secret that has been ruled out.
-            options.extend((odds.is_possible(true) && !later.is_empty()).then_some((
-                odds.probability(),
-                value,
-                literal,
-            )));
+            if after.is_possible(true) && !later.is_empty() {
+                options.push((after.probability(), value, literal));
+            }
         }
         options.sort_by(|a, b| b.0.total_cmp(&a.0));
-        for (_, value, literal) in options.into_iter().take(if backtrack { usize::MAX } else { 1 }) {
-            let deeper = |knowledge: &mut Knowledge, budget: &mut Budget| {
-                deeply(|| self.search(knowledge, secret, later, backtrack, budget))
-            };
-            if let Some((mut values, odds)) = knowledge.supposing(literal, budget, deeper)? {
-                values.push((line, value));
-                return Ok(Some((values, odds)));
+        for (_, value, literal) in options.into_iter().take(self.breadth) {
+            self.path.push((line, value));
+            let found = knowledge.supposing(literal, budget, |knowledge, budget| {
+                deeply(|| self.run(knowledge, later, budget))
+            })?;
+            self.path.pop();
+            if found.is_some() {
+                return Ok(found);
             }
         }
         Ok(None)

@@ -165,7 +165,7 @@ impl<'a> Reading<'a> {
         clauses.dedup();
         clauses
             .into_iter()
-            .take(MOST_ROWS / 2)
+            .take(if observations.is_empty() { MOST_ROWS / 2 } else { 0 })
             .fold(error, |error, span| error.label(span, "this does not allow it"))
     }
 }

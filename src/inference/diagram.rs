@@ -61,7 +61,8 @@ impl<'a> Compiler<'a> {
         const MOST_COINS: u64 = u16::MAX as u64 - 2;
         let entries = |table: &Table| table.configurations().saturating_mul(table.states.into());
         let tables = || part.nodes.iter().map(|&node| network.table(node));
-        if tables().any(|table| entries(table) > limits::LIVE_CLIQUE_ENTRIES) {
+        let uncertain = tables().filter(|table| !table.is_deterministic()).count() as u64;
+        if uncertain > MOST_COINS || tables().any(|table| entries(table) > limits::LIVE_CLIQUE_ENTRIES) {
             return Err(Exhausted);
         }
         let coins: u64 = tables()

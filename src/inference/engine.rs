@@ -8,9 +8,9 @@ use super::order::Aim;
 use super::tree::Tree;
 use super::watch::{Watch, Watched};
 use super::{Inferred, Part, solve};
-use crate::base::{Set, parallel};
 use crate::base::index::Lists;
 use crate::base::limits::Budget;
+use crate::base::{Set, parallel};
 use crate::network::{Literal, Network, NodeId};
 
 pub struct Engine {
@@ -36,7 +36,8 @@ impl Engine {
         budget: &mut Budget,
     ) -> Inferred<Self> {
         let part = Part::whole(&network, evidence);
-        let (plan, components) = parallel::both(network.len(), || Plan::new(&network, &part, Aim::LIVE), || network.components());
+        let (plan, components) =
+            parallel::both(network.len(), || Plan::new(&network, &part, Aim::LIVE), || network.components());
         let mut plan = plan?;
         let wide = std::mem::take(&mut plan.left_out);
         let (tree, faint) = Tree::new(&network, plan)?;

@@ -271,6 +271,30 @@ impl Knowledge {
         )
     }
 
+    /// For each of `nodes`, a number that it shares with all those that it is not independent of, given
+    /// the state of `given`.
+    pub fn partition_given(
+        &self,
+        nodes: &[NodeId],
+        given: NodeId,
+        budget: &mut Budget,
+    ) -> Inferred<Vec<usize>> {
+        let is_cut = |node| node == given || self.evidence.sight(node, &self.network) == Sight::Pinned;
+        let reach = self.reach(nodes, |node| if node == given { Sight::Pinned } else { Sight::Hidden });
+        budget.spend(STEPS_PER_VISIT * reach.came_from.len() as u64)?;
+        // A node that is not cut and is in a requisite table has a requisite table of its own.
+        let number = |node: &NodeId| reach.requisite.binary_search(node).ok().filter(|_| !is_cut(*node));
+        let mut joined = UnionFind::<usize>::new(reach.requisite.len());
+        for node in &reach.requisite {
+            let family = self.network.parents(*node).iter().chain([node]).filter_map(number);
+            family.reduce(|first, next| (joined.union(first, next), first).1);
+        }
+        Ok(nodes
+            .iter()
+            .map(|node| number(node).map_or(usize::MAX, |number| joined.find_mut(number)))
+            .collect())
+    }
+
     /// The cones under `tops`, in sets that share no area.
     fn independent(&self, tops: Vec<NodeId>) -> Vec<Cone> {
         let mut numbered: Vec<_> = self.partition(&tops).0.into_iter().zip(tops).collect();

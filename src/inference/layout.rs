@@ -7,8 +7,8 @@
 use super::order::{self, Aim, Graph};
 use super::projection::{Projection, ProjectionId, Projections};
 use super::{Failure, Inferred, Part};
-use crate::base::{Map, parallel};
 use crate::base::index::{Id, IdVec, Lists, NONE, id};
+use crate::base::{Map, parallel};
 use crate::network::{Literal, Network, NodeId, TableId};
 
 id!(CliqueId);
@@ -181,7 +181,14 @@ impl Plan {
             cliques,
             slots,
         };
-        Ok(Plan { layout, nodes, factors, factor_projections: factor_projections.list, exclusions, left_out: Vec::new() })
+        Ok(Plan {
+            layout,
+            nodes,
+            factors,
+            factor_projections: factor_projections.list,
+            exclusions,
+            left_out: Vec::new(),
+        })
     }
 }
 
@@ -196,11 +203,14 @@ fn scope(network: &Network, node: NodeId, slots: &Slots) -> impl Iterator<Item =
 
 /// Links the free variables of each table. A table that has none is checked on the spot.
 fn moral_graph(network: &Network, part: &Part, free: &[NodeId], slots: &Slots) -> Inferred<Graph> {
-    let mut graph = Graph { states: free.iter().map(|&node| network.states(node)).collect(), edges: Vec::new() };
+    let mut graph =
+        Graph { states: free.iter().map(|&node| network.states(node)).collect(), edges: Vec::new() };
     let pinned = |&node: &NodeId| if let Slot::Pinned(state) = slots.get(node) { state } else { 0 };
     let is_possible = |node: NodeId| {
         let table = network.table(node);
-        !table.probability(table.configuration(network.parents(node).iter().map(pinned)), pinned(&node)).is_zero()
+        !table
+            .probability(table.configuration(network.parents(node).iter().map(pinned)), pinned(&node))
+            .is_zero()
     };
     let mut variables = Vec::new();
     for &node in &part.nodes {
@@ -266,7 +276,8 @@ struct Shaper {
 
 impl Shaper {
     fn cliques(&self) -> (IdVec<CliqueId, Clique>, Projections) {
-        let (mut cliques, mut projections, mut strides) = (Vec::with_capacity(self.states.len()), Projections::default(), Vec::new());
+        let (mut cliques, mut projections, mut strides) =
+            (Vec::with_capacity(self.states.len()), Projections::default(), Vec::new());
         let (mut table_at, mut rows_at) = (0, 0);
         for (separator, &states) in self.separators.iter().zip(&self.states) {
             let mut rows = 1;
@@ -276,7 +287,11 @@ impl Shaper {
                 rows *= self.states[other as usize];
             }
             let parent = separator.last().copied().unwrap_or(NONE);
-            let projection = if parent == NONE { ProjectionId(NONE) } else { projections.intern(self.axes(parent, &strides)) };
+            let projection = if parent == NONE {
+                ProjectionId(NONE)
+            } else {
+                projections.intern(self.axes(parent, &strides))
+            };
             cliques.push(Clique { parent, states, rows, table_at, rows_at, projection });
             (table_at, rows_at) = (table_at + rows * states, rows_at + rows);
         }
@@ -284,7 +299,8 @@ impl Shaper {
     }
 
     fn factors(&self, network: &Network, nodes: &[NodeId], slots: &Slots) -> (Vec<Factor>, Projections) {
-        let (mut factors, mut projections, mut strides) = (Vec::with_capacity(nodes.len()), Projections::default(), Vec::new());
+        let (mut factors, mut projections, mut strides) =
+            (Vec::with_capacity(nodes.len()), Projections::default(), Vec::new());
         for &node in nodes {
             let (table, mut stride, mut offset, mut clique) = (network.table(node), 1u32, 0u32, NONE);
             let mut place = |member: NodeId, states: u32| {
@@ -299,10 +315,20 @@ impl Shaper {
                 stride = stride.wrapping_mul(states);
             };
             place(node, table.states);
-            network.parents(node).iter().zip(&table.parents).rev().for_each(|(&parent, &states)| place(parent, states));
+            network
+                .parents(node)
+                .iter()
+                .zip(&table.parents)
+                .rev()
+                .for_each(|(&parent, &states)| place(parent, states));
             if clique != NONE {
                 let projection = projections.intern(self.axes(clique, &strides));
-                factors.push(Factor { clique: CliqueId(clique), table: network.table_id(node), offset, projection });
+                factors.push(Factor {
+                    clique: CliqueId(clique),
+                    table: network.table_id(node),
+                    offset,
+                    projection,
+                });
             }
             strides.clear();
         }
@@ -313,7 +339,8 @@ impl Shaper {
     #[inline]
     fn axes(&self, clique: u32, strides: &[(u32, u32)]) -> impl Iterator<Item = (u32, u32)> {
         self.separators.get(clique).iter().copied().chain([clique]).map(move |variable| {
-            let stride = strides.iter().find(|(other, _)| *other == variable).map_or(0, |(_, stride)| *stride);
+            let stride =
+                strides.iter().find(|(other, _)| *other == variable).map_or(0, |(_, stride)| *stride);
             (self.states[variable as usize], stride)
         })
     }

@@ -53,6 +53,23 @@ impl Odds {
         }
     }
 
+    /// These odds, multiplied by the factor that takes `before` to `after`. `before` must be uncertain.
+    pub fn moved_as(&self, before: &Odds, after: &Odds) -> Odds {
+        let weights =
+            [0, 1].map(|side| self.weights[side].times(&after.weights[side].over(&before.weights[side])));
+        Self { weights, roundings: self.roundings + before.roundings + after.roundings + 2.0 }
+    }
+
+    /// Becomes the higher of the two, with an error bound that covers both. Says whether that is `other`.
+    pub fn raise_to(&mut self, other: &Odds) -> bool {
+        let is_higher = other.weights[1].times(&self.weights[0]) > self.weights[1].times(&other.weights[0]);
+        *self = Self {
+            roundings: self.roundings.max(other.roundings) + 1.0,
+            ..if is_higher { *other } else { *self }
+        };
+        is_higher
+    }
+
     /// Whether the true probability is below `threshold`, if the error bound can tell.
     pub fn is_below(&self, threshold: &Threshold) -> Option<bool> {
         // p < t exactly when yes × (1 − t) < no × t.

@@ -188,13 +188,16 @@ impl<W: Float> Overlay<W> {
                     .zip((0..clique.states).cycle())
                     .filter(|(_, state)| !literal.holds_in(*state))
                     .for_each(|(entry, _)| *entry = W::ZERO),
-                Some(child) => multiply(table, &tree.layout.projections[tree.layout.cliques[child].projection], sums),
+                Some(child) => {
+                    multiply(table, &tree.layout.projections[tree.layout.cliques[child].projection], sums)
+                }
             }
             sums.resize(clique.rows as usize, W::ZERO);
             if normalise(table, sums) | any_faint(sums) {
                 return Err(Faint);
             }
-            is_absorbed = !sums[0].is_zero() && sums.iter().all(|total| (total.over(&sums[0]).float() - 1.0).abs() <= 4.0 * f64::EPSILON);
+            is_absorbed = !sums[0].is_zero()
+                && sums.iter().all(|total| (total.over(&sums[0]).float() - 1.0).abs() <= 4.0 * f64::EPSILON);
             // Sums that differ by their own rounding count as equal, and that is charged for.
             self.roundings += if is_absorbed { 12.0 } else { 2.0 };
             self.steps += 2 * table.len() as u64;

@@ -20,11 +20,17 @@ impl Projection {
     fn new(axes: &[Axis]) -> Self {
         const INNER_ENTRIES: u64 = 1024;
         let offsets = |axes: &[Axis]| {
-            let widen = |all: Vec<u32>, &axis: &Axis| all.iter().flat_map(|at| (0..(axis >> 32) as u32).map(move |state| at + state * axis as u32)).collect();
+            let widen = |all: Vec<u32>, &axis: &Axis| {
+                all.iter()
+                    .flat_map(|at| (0..(axis >> 32) as u32).map(move |state| at + state * axis as u32))
+                    .collect()
+            };
             axes.iter().fold(vec![0], widen).into()
         };
-        let fits = |&split: &usize| axes[split..].iter().map(|axis| axis >> 32).product::<u64>() <= INNER_ENTRIES;
-        let (outer, inner) = axes.split_at((0..axes.len()).find(fits).unwrap_or(axes.len().saturating_sub(1)));
+        let fits =
+            |&split: &usize| axes[split..].iter().map(|axis| axis >> 32).product::<u64>() <= INNER_ENTRIES;
+        let (outer, inner) =
+            axes.split_at((0..axes.len()).find(fits).unwrap_or(axes.len().saturating_sub(1)));
         Self { outer: offsets(outer), inner: offsets(inner) }
     }
 

@@ -141,7 +141,11 @@ impl<W: Weight> Fill<W> {
         let is_possible = !message.iter().all(W::is_zero);
         self.faint[clique.parent().unwrap_or(id).0 as usize] |= is_faint;
         if let Some(parent) = clique.parent() {
-            multiply(&mut tables[layout.cliques[parent].table()], &layout.projections[clique.projection], message);
+            multiply(
+                &mut tables[layout.cliques[parent].table()],
+                &layout.projections[clique.projection],
+                message,
+            );
             self.count_product(parent);
         }
         is_possible
@@ -154,7 +158,10 @@ pub fn multiply<W: Weight>(table: &mut [W], projection: &Projection, factor: &[W
     let (bases, offsets) = projection.blocks();
     for (block, &base) in table.chunks_exact_mut(offsets.len()).zip(bases) {
         let factor = &factor[base as usize..];
-        block.iter_mut().zip(offsets).for_each(|(entry, &offset)| *entry = entry.times(&factor[offset as usize]));
+        block
+            .iter_mut()
+            .zip(offsets)
+            .for_each(|(entry, &offset)| *entry = entry.times(&factor[offset as usize]));
     }
 }
 

@@ -130,7 +130,7 @@ impl Observation {
                 let (constraint, bindings) =
                     (&program.constraints[constraint], Bindings::resume(&self.values));
                 let case = bindings.show(&constraint.variables, symbols).map(|case| format!(" for {case}"));
-                (constraint.span, format!("this holds{}", case.unwrap_or_default()))
+                (constraint.span, format!("this must hold{}", case.unwrap_or_default()))
             }
         }
     }

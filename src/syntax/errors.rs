@@ -119,7 +119,9 @@ fn in_words(expected: &[String]) -> String {
             {
                 if expects(expected, "exists") { "a formula" } else { "a term" }.to_owned()
             }
-            "+ or -" | "a bit operator" | "* or /" | "a power" | "a comparison" => "an operator".to_owned(),
+            "+ or -" | "a bit operator" | "* or /" | "a power" | "a comparison" | "::" => {
+                "an operator".to_owned()
+            }
             ":" | "->" if expects(expected, "a power") || expects(expected, ";") => continue,
             "a quoted name" if expects(expected, "a name") => continue,
             "invalid text" | "given" => continue,

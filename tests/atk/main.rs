@@ -3,7 +3,9 @@
 mod check;
 mod codes;
 mod compile;
+mod csv;
 mod docs;
+mod errors;
 mod examples;
 mod fmt;
 mod forests;
@@ -14,4 +16,6 @@ mod polytrees;
 mod problog;
 mod stdlib;
 mod stored;
+mod guard;
+mod repl;
 mod support;
