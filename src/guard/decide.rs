@@ -48,15 +48,21 @@ impl<'a> Judge<'a> {
         question: &Question,
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
+        const FEW_SECRETS: usize = 64;
+        if !self.applies.contains(&true) {
+            return Ok(None);
+        }
         if let [line] = &question.lines[..]
             && let Some(probe @ Probe::Truth(literal)) = line.probe
             && let Some(area) = knowledge.area(literal.node)
         {
-            return if self.guards(knowledge, area) {
-                self.by_cases(knowledge, &[(0, probe)], budget)
-            } else {
-                Ok(None)
-            };
+            // Deciding is cheaper than looking through a long list of other users' secrets.
+            if knowledge.watched(&area).nth(FEW_SECRETS).is_none() && !self.guards(knowledge, area) {
+                return Ok(None);
+            }
+            let outcome = self.by_cases(knowledge, &[(0, probe)], budget);
+            return outcome
+                .or_else(|failure| if self.guards(knowledge, area) { Err(failure) } else { Ok(None) });
         }
         first_found(
             self.groups(knowledge, question)

@@ -35,7 +35,7 @@ struct Search<'g> {
     /// Even attempts weigh an edge by the states of its ends. Later ones add seeded noise.
     attempt: u64,
     random: fastrand::Rng,
-    edges: Set<[u32; 2]>,
+    edges: Edges,
     /// May still list eliminated variables: a hub's list is only cleaned once it is short.
     neighbours: Vec<Vec<u32>>,
     degrees: Vec<u32>,
@@ -57,7 +57,7 @@ impl<'g> Search<'g> {
             graph,
             attempt,
             random: fastrand::Rng::with_seed(attempt),
-            edges: graph.edges.iter().map(|&[a, b]| edge(a, b)).collect(),
+            edges: Edges::new(graph),
             degrees: neighbours.iter().map(|list| list.len() as u32).collect(),
             scores: vec![Some((0, 0)); neighbours.len()],
             neighbours,
@@ -99,15 +99,16 @@ impl<'g> Search<'g> {
 
     /// Adds an edge if it is new, and notes the variables that no longer have to add it.
     fn connect(&mut self, a: u32, b: u32, touched: &mut Vec<u32>) {
-        if !self.edges.insert(edge(a, b)) {
+        if !self.edges.insert(a, b) {
             return;
         }
         let (few, many) = if self.degrees[a as usize] < self.degrees[b as usize] { (a, b) } else { (b, a) };
         let candidates = self.neighbours[few as usize].iter().rev().take(2 * MOST_NEIGHBOURS as usize);
         self.steps += candidates.len() as u64;
-        touched.extend(candidates.filter(|&&other| {
-            self.scores[other as usize].is_some() && self.edges.contains(&edge(other, many))
-        }));
+        touched.extend(
+            candidates
+                .filter(|&&other| self.scores[other as usize].is_some() && self.edges.contains(other, many)),
+        );
         for (from, to) in [(a, b), (b, a)] {
             self.neighbours[from as usize].push(to);
             self.degrees[from as usize] += 1;
@@ -127,7 +128,7 @@ impl<'g> Search<'g> {
                 let pairs =
                     around.iter().enumerate().flat_map(|(at, &a)| around[..at].iter().map(move |&b| (a, b)));
                 let fill: u64 = pairs
-                    .filter(|&(a, b)| !self.edges.contains(&edge(a, b)))
+                    .filter(|&(a, b)| !self.edges.contains(a, b))
                     .map(|(a, b)| weight(a) * weight(b))
                     .sum();
                 score.0 = fill * if self.attempt < 2 { 64 } else { self.random.u64(64..112) };
@@ -139,6 +140,41 @@ impl<'g> Search<'g> {
     }
 }
 
-fn edge(a: u32, b: u32) -> [u32; 2] {
-    [a.min(b), a.max(b)]
+/// The search does little but test for edges, so a graph that is small enough gets a matrix.
+enum Edges {
+    Matrix { side: usize, cells: Vec<bool> },
+    Hashed(Set<(u32, u32)>),
+}
+
+impl Edges {
+    fn new(graph: &Graph) -> Self {
+        const LARGEST_SIDE: usize = 1500;
+        let side = graph.states.len();
+        let mut edges = if side <= LARGEST_SIDE {
+            Edges::Matrix { side, cells: vec![false; side * side] }
+        } else {
+            Edges::Hashed(Set::new())
+        };
+        graph.edges.iter().for_each(|&[a, b]| _ = edges.insert(a, b));
+        edges
+    }
+
+    #[inline]
+    fn contains(&self, a: u32, b: u32) -> bool {
+        match self {
+            Edges::Matrix { side, cells } => cells[a as usize * side + b as usize],
+            Edges::Hashed(edges) => edges.contains(&(a.min(b), a.max(b))),
+        }
+    }
+
+    /// Whether it is new.
+    fn insert(&mut self, a: u32, b: u32) -> bool {
+        match self {
+            Edges::Matrix { side, cells } => {
+                cells[b as usize * *side + a as usize] = true;
+                !std::mem::replace(&mut cells[a as usize * *side + b as usize], true)
+            }
+            Edges::Hashed(edges) => edges.insert((a.min(b), a.max(b))),
+        }
+    }
 }

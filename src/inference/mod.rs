@@ -22,6 +22,7 @@ mod part;
 mod projection;
 mod regions;
 pub mod solve;
+mod ties;
 mod tree;
 mod watch;
 mod weight;

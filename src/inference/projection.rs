@@ -20,12 +20,15 @@ impl Projection {
     fn new(axes: &[Axis]) -> Self {
         const INNER_ENTRIES: u64 = 1024;
         let offsets = |axes: &[Axis]| {
-            let widen = |all: Vec<u32>, &axis: &Axis| {
-                all.iter()
-                    .flat_map(|at| (0..(axis >> 32) as u32).map(move |state| at + state * axis as u32))
-                    .collect()
-            };
-            axes.iter().fold(vec![0], widen).into()
+            let mut offsets = vec![0];
+            for &axis in axes.iter().rev() {
+                let (faster, stride) = (offsets.len(), axis as u32);
+                for state in 1..(axis >> 32) as usize {
+                    offsets.extend_from_within(..faster);
+                    offsets[state * faster..].iter_mut().for_each(|offset| *offset += state as u32 * stride);
+                }
+            }
+            offsets.into()
         };
         let fits =
             |&split: &usize| axes[split..].iter().map(|axis| axis >> 32).product::<u64>() <= INNER_ENTRIES;

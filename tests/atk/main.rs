@@ -17,5 +17,6 @@ mod problog;
 mod stdlib;
 mod stored;
 mod guard;
+mod polytrees;
 mod repl;
 mod support;

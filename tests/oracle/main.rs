@@ -8,6 +8,7 @@ mod guard;
 mod ladder;
 mod marginals;
 mod programs;
+mod wide;
 mod worlds;
 
 /// One random generator for each of `count` cases.

@@ -30,6 +30,23 @@ impl Program {
         }
     }
 
+    /// A hidden cause and nine signs of it, some of which also depend on the one before.
+    pub fn star(random: &mut Rng) -> Program {
+        let (mut draft, cause) = (Draft::default(), [("cause".to_owned(), Vec::new())]);
+        draft.layers.push(Vec::new());
+        draft.weighted_clause(&[(cause[0].clone(), ratio(1, 3))], &[], &[], None);
+        let sign = |number: u8| ("a".to_owned(), vec![char::from(b'0' + number)]);
+        for number in 0..9 {
+            draft.layers.push(Vec::new());
+            let earlier = [sign(number.max(1) - 1)];
+            let bodies: [(&[Atom], &[Atom]); 3] = [(&cause, &[]), (&[], &cause), (&earlier, &[])];
+            for (needs, forbids) in bodies.into_iter().take(if number > 0 && random.bool() { 3 } else { 2 }) {
+                draft.weighted_clause(&[(sign(number), ratio(random.i64(1..5), 5))], needs, forbids, None);
+            }
+        }
+        Program { belief: Belief::of(&draft.layers).unwrap(), text: draft.text, atoms: draft.atoms }
+    }
+
     pub fn bit(&self, name: &str, args: &[u8]) -> World {
         self.atoms.iter().position(|atom| atom.0 == name && atom.1 == args).map_or(0, |bit| 1 << bit)
     }
