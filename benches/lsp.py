@@ -13,8 +13,8 @@ EDITS = 40
 URI = "untitled:model.atk"
 
 
-def model(lines: int) -> str:
-    """Diseases that run in a family, each also a cause of the next. Half of the lines are rules."""
+def model(lines: int, loops: bool) -> str:
+    """Diseases that run in a family. With `loops`, most also cause the next, which is not acyclic."""
     text = ["% An edit goes here.", "TABLE person(name) PUBLIC.", "TABLE mother(parent, child) PUBLIC."]
     diseases, people = lines // 8, 10
     for n in range(diseases):
@@ -23,7 +23,9 @@ def model(lines: int) -> str:
             f"0.01::d{n}(X) :- person(X).",
             f"0.2::d{n}(Y) :- mother(X, Y), d{n}(X).",
         ]
-        text.append(f"0.1::d{n}(X) :- d{n - 1}(X)." if n % 4 else f"SECRET d{n}(p3) FOR eve THRESHOLD 0.9.")
+        text.append(
+            f"0.1::d{n}(X) :- d{n - 1}(X)." if loops and n % 4 else f"SECRET d{n}(p3) FOR eve THRESHOLD 0.9."
+        )
     rows = [f"person(p{n})." for n in range(people)] + [f"mother(p{n}, p{n + 1})." for n in range(people - 1)]
     more = lines - len(text) - len(rows) - 2
     text += [f"0.02::d{n % diseases}(p{n // diseases})." for n in range(more)]
@@ -65,21 +67,22 @@ class Server:
 
 
 def rows() -> Iterator[tuple[object, ...]]:
-    yield "Lines", "Edit", "Median", "Slowest"
+    yield "Model", "Edit", "Median", "Slowest"
     # Only the whole of `atk check` finds the second.
     edits = [
         ("a syntax error", "oops(.", "syntax"),
         ("a lint", "0.5::d0(X) :- mother(X, Lone).", "singleton-variable"),
     ]
-    for lines in (1_000, 10_000):
+    for lines, loops in [(1_000, False), (1_000, True), (10_000, False)]:
         for name, line, code in edits:
             server = Server()
-            document = {"uri": URI, "languageId": "atklog", "version": 0, "text": model(lines)}
+            document = {"uri": URI, "languageId": "atklog", "version": 0, "text": model(lines, loops)}
             server.send("textDocument/didOpen", {"textDocument": document})
             server.receive()
             times = [server.edit(version, line, code) * 1e3 for version in range(1, EDITS + 1)]
             server.process.communicate()
-            yield f"{lines:,}", name, f"{statistics.median(times):.1f} ms", f"{max(times):.1f} ms"
+            shape = f"{lines:,} lines, {'with loops' if loops else 'acyclic'}"
+            yield shape, name, f"{statistics.median(times):.1f} ms", f"{max(times):.1f} ms"
 
 
 if __name__ == "__main__":
