@@ -14,7 +14,7 @@ URI = "untitled:model.atk"
 
 
 def model(lines: int, loops: bool) -> str:
-    """Diseases that run in a family. With `loops`, most also cause the next, which is not acyclic."""
+    """Diseases that run in a family. With `loops`, most also cause the next."""
     text = ["% An edit goes here.", "TABLE person(name) PUBLIC.", "TABLE mother(parent, child) PUBLIC."]
     diseases, people = lines // 8, 10
     for n in range(diseases):
@@ -81,7 +81,7 @@ def rows() -> Iterator[tuple[object, ...]]:
             server.receive()
             times = [server.edit(version, line, code) * 1e3 for version in range(1, EDITS + 1)]
             server.process.communicate()
-            shape = f"{lines:,} lines, {'with loops' if loops else 'acyclic'}"
+            shape = f"{lines:,} lines, {'with loops' if loops else 'a polytree'}"
             yield shape, name, f"{statistics.median(times):.1f} ms", f"{max(times):.1f} ms"
 
 
