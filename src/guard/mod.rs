@@ -125,11 +125,11 @@ impl Guard {
     }
 
     fn over(model: &Model, private: Option<Arc<PrivateRows>>) -> Fallible<Guard> {
-        let policy = Arc::new(Policy::new(model)?);
-        let private = private.map_or_else(|| sample::draw(&policy, model.options.seed).map(Arc::new), Ok)?;
-        let world = Arc::new(crate::base::timing::measure("checking the database", || {
-            World::new(&policy, &private)
-        })?);
+        let (policy, checked) = Policy::new(model, |model, beliefs| {
+            private.map(|rows| Ok((World::new(model, beliefs, &rows)?, rows)))
+        })?;
+        let (world, private) = checked.unwrap_or_else(|| sample::draw(&policy, model.options.seed))?;
+        let (policy, world) = (Arc::new(policy), Arc::new(world));
         Ok(Guard { policy, world, private, users: Map::new(), warnings: Vec::new() })
     }
 

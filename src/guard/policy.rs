@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::base::limits::{self, Budget};
-use crate::base::{Fallible, SourceFile, Symbols, timing};
+use crate::base::{Fallible, SourceFile, Symbols, parallel, timing};
 use crate::ground::Scope;
 use crate::inference::{Engine, Threshold, Watched};
 use crate::model::{Blame, Model};
@@ -29,7 +29,11 @@ pub struct Belief {
 }
 
 impl Policy {
-    pub fn new(model: &Model) -> Fallible<Policy> {
+    /// Compiles and calibrates each belief. Work that needs only the networks can go on `meanwhile`.
+    pub fn new<T: Send>(
+        model: &Model,
+        meanwhile: impl FnOnce(&Model, &[(BeliefId, Arc<Compiled>)]) -> T + Send,
+    ) -> Fallible<(Policy, T)> {
         let mut symbols = Symbols::layer(&model.symbols);
         let compile = |id| Ok((id, model.compile_belief(id, Scope::Tables(&model.further), &mut symbols)?));
         let compiled: Vec<_> =
@@ -37,8 +41,8 @@ impl Policy {
         let model = model.without_database(symbols);
         let thresholds: Vec<Threshold> =
             model.program.secrets.iter().map(|secret| Threshold::new(&secret.threshold)).collect();
-        let calibrate = |(id, compiled): (BeliefId, Arc<Compiled>)| {
-            let blame = Blame { program: &model.program, compiled: &compiled, symbols: &model.symbols };
+        let calibrate = |(id, compiled): &(BeliefId, Arc<Compiled>)| {
+            let blame = Blame { program: &model.program, compiled, symbols: &model.symbols };
             let (evidence, watched) = (blame.evidence()?, watched(&compiled.secrets, &thresholds));
             let engine = Engine::new(
                 compiled.network.clone(),
@@ -46,11 +50,15 @@ impl Policy {
                 &watched,
                 &mut Budget::new(limits::INFERENCE_STEPS),
             );
-            Ok(Belief { id, engine: Arc::new(engine.map_err(|failure| blame.explain(failure))?), compiled })
+            let engine = Arc::new(engine.map_err(|failure| blame.explain(failure))?);
+            Ok(Belief { id: *id, engine, compiled: compiled.clone() })
         };
-        let beliefs =
-            timing::measure("calibrating", || compiled.into_iter().map(calibrate).collect::<Fallible<_>>())?;
-        Ok(Policy { model, beliefs, thresholds, catalog: Default::default() })
+        let (beliefs, other) = parallel::both(
+            compiled.iter().map(|(_, compiled)| compiled.network.len()).sum(),
+            || timing::measure("calibrating", || compiled.iter().map(calibrate).collect::<Fallible<_>>()),
+            || meanwhile(&model, &compiled),
+        );
+        Ok((Policy { beliefs: beliefs?, model, thresholds, catalog: Default::default() }, other))
     }
 
     pub fn program(&self) -> &Program {
@@ -65,9 +73,8 @@ impl Policy {
         }
     }
 
-    /// The name of a belief, for messages, unless it is the only one.
     pub fn belief_name(&self, belief: usize) -> Option<&str> {
-        (self.program().beliefs.len() > 1).then(|| &*self.program().beliefs[self.beliefs[belief].id].name)
+        self.program().belief_name(self.beliefs[belief].id)
     }
 
     /// The model with one more `SECRET` command.

@@ -1,5 +1,7 @@
 //! Draws a database from a belief, to play against when a model has none.
 
+use std::sync::Arc;
+
 use super::{Policy, World};
 use crate::base::limits::{self, Budget};
 use crate::base::relation::Relation;
@@ -8,8 +10,9 @@ use crate::data::PrivateRows;
 use crate::inference::{Inferred, Knowledge};
 
 /// Every belief must allow the result, so this tries each of them in turn until one does.
-pub fn draw(policy: &Policy, seed: u64) -> Fallible<PrivateRows> {
+pub fn draw(policy: &Policy, seed: u64) -> Fallible<(World, Arc<PrivateRows>)> {
     const ATTEMPTS_PER_BELIEF: usize = 50;
+    let beliefs: Vec<_> = policy.beliefs.iter().map(|belief| (belief.id, belief.compiled.clone())).collect();
     let mut random = fastrand::Rng::with_seed(seed);
     let mut attempts =
         (0..policy.beliefs.len()).cycle().take(policy.beliefs.len() * ATTEMPTS_PER_BELIEF).peekable();
@@ -17,8 +20,8 @@ pub fn draw(policy: &Policy, seed: u64) -> Fallible<PrivateRows> {
         let belief = attempts.next().unwrap_or(0);
         let rows = draw_from(policy, belief, &mut random)
             .map_err(|failure| policy.blame(belief).explain(failure))?;
-        match World::new(policy, &rows) {
-            Ok(_) => return Ok(rows),
+        match World::new(&policy.model, &beliefs, &rows) {
+            Ok(world) => return Ok((world, Arc::new(rows))),
             Err(_) if attempts.peek().is_some() => {}
             Err(error) => {
                 return Err(error.note(

@@ -1,18 +1,19 @@
 //! The real database, as one world of each belief, and the check that each belief allows it.
 
+use std::sync::Arc;
+
 use smallvec::SmallVec;
 
-use super::Policy;
 use super::question::Question;
 use super::user::Mind;
 use crate::base::diagnostic::{clipped, listed};
 use crate::base::limits::{self, Budget};
-use crate::base::{Code, Diagnostic, Fallible, Map, Symbols};
+use crate::base::{Code, Diagnostic, Fallible, Map, Symbols, timing};
 use crate::data::PrivateRows;
 use crate::inference::{Cone, solve};
-use crate::model::Blame;
-use crate::network::{Literal, NodeId, Source};
-use crate::program::PredicateId;
+use crate::model::{Blame, Model};
+use crate::network::{Compiled, Literal, NodeId, Source};
+use crate::program::{BeliefId, PredicateId};
 
 pub struct World {
     /// For each belief, a state for each node that agrees with the tables. Hidden nodes get any.
@@ -20,16 +21,21 @@ pub struct World {
 }
 
 impl World {
-    pub fn new(policy: &Policy, private: &PrivateRows) -> Fallible<World> {
-        let states = (0..policy.beliefs.len()).map(|belief| {
-            Reading::new(policy.blame(belief), private).and_then(Reading::states).map_err(
-                |error| match policy.belief_name(belief) {
+    pub fn new(
+        model: &Model,
+        beliefs: &[(BeliefId, Arc<Compiled>)],
+        private: &PrivateRows,
+    ) -> Fallible<World> {
+        let states = beliefs.iter().map(|(id, compiled)| {
+            let blame = Blame { program: &model.program, compiled, symbols: &model.symbols };
+            Reading::new(blame, private).and_then(Reading::states).map_err(|error| {
+                match model.program.belief_name(*id) {
                     Some(name) => error.note(format!("This is under the belief `{name}`.")),
                     None => error,
-                },
-            )
+                }
+            })
         });
-        Ok(World { states: states.collect::<Fallible<_>>()? })
+        timing::measure("checking the database", || Ok(World { states: states.collect::<Fallible<_>>()? }))
     }
 
     /// The true value of each line's probe, or 0 where it has none.

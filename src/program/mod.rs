@@ -91,6 +91,11 @@ impl Program {
         written.any(|clause| clause.heads.iter().any(|head| nests(clause, &head.atom)))
     }
 
+    /// The name of a belief, for messages, unless it is the only one.
+    pub fn belief_name(&self, belief: BeliefId) -> Option<&str> {
+        (self.beliefs.len() > 1).then(|| &*self.beliefs[belief].name)
+    }
+
     /// The source text under `span`.
     pub fn text(&self, span: Span) -> &str {
         self.sources.get(span.file.0 as usize).map_or("", |file| &file.text[span.range()])
