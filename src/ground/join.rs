@@ -293,11 +293,20 @@ impl Grounder<'_> {
 }
 
 fn unbound_variable(clause: &Clause, variable: VariableId, place: Span) -> Diagnostic {
+    let in_term = clause.heads.iter().flat_map(|head| &head.atom.args).any(|arg| {
+        let variables = Pattern::variables([arg]);
+        variables.len() > 1 && variables.contains(&variable)
+    });
     let variable = &clause.variables[variable];
     let error =
         Diagnostic::error(Code::UnboundVariable, format!("nothing gives `{}` a value", variable.name))
             .label(variable.span, "neither the body nor the call binds this");
     let is_inside = place.start <= variable.span.start && variable.span.end <= place.end;
     let error = if is_inside { error } else { error.label(place, "this needs its value") };
+    let error = match in_term {
+        true => error
+            .note("A call only supplies a term if all of it is known. Pass its parts as separate arguments."),
+        false => error,
+    };
     error.help(format!("Add a positive literal that lists its values, such as `item({})`, or always call the clause with it known.", variable.name))
 }

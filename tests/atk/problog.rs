@@ -218,6 +218,7 @@ fn errors_name_their_cause() {
         "0.5::sleep :- \\+ noise.\nsnore :- sleep.\nnoise :- snore.\nquery(noise).",
         "0.5::key. 0.5::rain.\nlocked :- \\+ key.\n0.5::inside :- key.\nevidence(locked).\nevidence(rain).\nevidence(inside).\nquery(key).",
         "likes(kim, Anything).\nhappy(P) :- likes(P, What).\nquery(happy(kim)).",
+        "step(move(From, To)) :- To is From + 1.\nq(To) :- step(move(1, To)).\nquery(q(_)).",
         "wrap(core).\nwrap(box(X)) :- wrap(X).\nquery(wrap(_)).",
         "odds(ann, 3).\nP::wins(X) :- odds(X, N), P is N / 2.\nquery(wins(_)).",
         "p(1).\nq(L) :- findall(X, p(X), L).\nquery(q(_)).",
