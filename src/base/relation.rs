@@ -61,6 +61,14 @@ impl Relation {
         Self { arity, len: 0, cells: Vec::new(), rows: Directory::new(arity), indexes: Mutex::default() }
     }
 
+    /// Makes room for `rows` more.
+    pub fn reserve(&mut self, rows: usize) {
+        self.cells.reserve(rows * self.arity);
+        if self.len == 0 && !self.rows.single {
+            self.rows.sparse = HashTable::with_capacity(rows);
+        }
+    }
+
     pub fn len(&self) -> u32 {
         self.len
     }

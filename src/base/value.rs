@@ -111,17 +111,36 @@ impl Symbols {
         if let Some(known) = self.find_text(hash, text) {
             return known;
         }
-        let value = Value::tagged(TEXT, self.below[TEXT as usize] + self.text_ends.len());
-        self.letters.push_str(text);
-        self.text_ends.push(self.letters.len() as u32);
+        let value = self.push_text(text);
         self.text_ids.insert_unique(spread(hash), (hash, value), |entry| spread(entry.0));
         value
     }
 
-    /// Makes room for `count` more text constants.
-    pub fn reserve_texts(&mut self, count: usize) {
-        self.text_ends.reserve(count);
-        self.text_ids.reserve(count, |entry| spread(entry.0));
+    /// Like [`text`](Self::text), for many texts that differ from each other. They cannot be looked up
+    /// until [`index_texts`](Self::index_texts), so that slow part can run beside other work.
+    pub fn unindexed_text(&mut self, text: &str) -> Value {
+        self.find_text(self.hasher.hash_one(text) as u32, text).unwrap_or_else(|| self.push_text(text))
+    }
+
+    /// Whether the unindexed texts did all differ.
+    pub fn index_texts(&mut self) -> bool {
+        let unindexed = self.text_ids.len()..self.text_ends.len();
+        self.text_ids.reserve(unindexed.len(), |entry| spread(entry.0));
+        unindexed.into_iter().all(|index| {
+            let hash = self.hasher.hash_one(self.own_text(index)) as u32;
+            let is_new = self.find_text(hash, self.own_text(index)).is_none();
+            let value = Value::tagged(TEXT, self.below[TEXT as usize] + index);
+            self.text_ids.insert_unique(spread(hash), (hash, value), |entry| spread(entry.0));
+            is_new
+        })
+    }
+
+    #[inline]
+    fn push_text(&mut self, text: &str) -> Value {
+        let value = Value::tagged(TEXT, self.below[TEXT as usize] + self.text_ends.len());
+        self.letters.push_str(text);
+        self.text_ends.push(self.letters.len() as u32);
+        value
     }
 
     pub fn integer(&mut self, integer: i64) -> Value {

@@ -81,13 +81,13 @@ impl Encoder {
 pub struct Decoder(Vec<Value>);
 
 impl Decoder {
+    /// Leaves [`Symbols::index_texts`] to the caller.
     pub fn read(reader: &mut Reader, symbols: &mut Symbols) -> Decoded<Self> {
         let count = reader.count()?;
         let mut decoder = Decoder(Vec::with_capacity(count));
-        symbols.reserve_texts(count);
         for _ in 0..count {
             let value = match reader.word()? {
-                TEXT => symbols.text(reader.text()?),
+                TEXT => symbols.unindexed_text(reader.text()?),
                 INTEGER => symbols.integer(reader.long()? as i64),
                 NUMBER => symbols.number(&reader.rational()?),
                 COMPOUND => {
@@ -123,7 +123,9 @@ impl Decoder {
 
     pub fn relation(&self, arity: usize, reader: &mut Reader) -> Decoded<Relation> {
         let (mut relation, mut row) = (Relation::new(arity), vec![Value::NIL; arity]);
-        for _ in 0..reader.word()? {
+        let rows = reader.word()? as usize;
+        relation.reserve(rows.min(reader.words_left() / arity.max(1)));
+        for _ in 0..rows {
             for cell in &mut row {
                 *cell = self.value(reader)?;
             }

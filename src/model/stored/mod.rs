@@ -23,7 +23,7 @@ use crate::base::diagnostic::clipped;
 use crate::base::index::IdVec;
 use crate::base::relation::Relation;
 use crate::base::report::Report;
-use crate::base::{Code, Diagnostic, Fallible, Symbols, limits, timing};
+use crate::base::{Code, Diagnostic, Fallible, Symbols, limits, parallel, timing};
 use crate::data::{Snapshot, disk};
 use crate::ground::{PublicRows, Scope};
 use crate::network::Compiled;
@@ -105,11 +105,18 @@ impl Model {
         let mut reader = timing::measure("opening", || wire::unseal(path, &bytes))?;
         let origin = Origin::read(&mut reader).map_err(damaged)?;
         let mut symbols = Symbols::new();
-        let constants =
-            timing::measure("opening", || Decoder::read(&mut reader, &mut symbols)).map_err(damaged)?;
         let (program, mut warnings) = timing::measure("parsing", || origin.resolve(path, &mut symbols))?;
-        let (public, fingerprints, stored) =
-            timing::measure("opening", || read_body(reader, &program, &constants)).map_err(damaged)?;
+        let read = || {
+            let constants = Decoder::read(&mut reader, &mut symbols)?;
+            let (body, are_distinct) = parallel::both(
+                reader.words_left(),
+                || read_body(reader, &program, &constants),
+                || symbols.index_texts(),
+            );
+            ensure(are_distinct).and(body)
+        };
+        let (public, fingerprints, stored) = timing::measure("opening", read).map_err(damaged)?;
+        drop(bytes);
 
         let location = options.database.clone().or_else(|| origin.database(path));
         let database = origin.open_database(path, &program, location.as_deref());

@@ -162,7 +162,7 @@ impl<'b> Reader<'b> {
 
     /// How many items follow, each of a word at least.
     pub fn count(&mut self) -> Decoded<usize> {
-        Ok(self.below(self.0.len() / 4 + 1)? as usize)
+        Ok(self.below(self.words_left() + 1)? as usize)
     }
 
     #[inline]
@@ -190,6 +190,10 @@ impl<'b> Reader<'b> {
         mut read: impl FnMut(&mut Self) -> Decoded<T>,
     ) -> Decoded<C> {
         (0..self.count()?).map(|_| read(self)).collect()
+    }
+
+    pub fn words_left(&self) -> usize {
+        self.0.len() / 4
     }
 
     pub fn is_finished(&self) -> bool {
