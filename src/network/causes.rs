@@ -339,7 +339,10 @@ fn for_each_match(
     visit: &mut impl FnMut(usize),
 ) {
     let Some((&parent, later)) = parents.split_first() else { return visit(prefix) };
-    for state in (0..cards[0])
+    // With a rule for each of many states, trying them all would take quadratic time.
+    let pinned = body.iter().find(|literal| literal.node == parent && literal.is_positive());
+    for state in pinned
+        .map_or(0..cards[0], |literal| literal.state()..literal.state() + 1)
         .filter(|&state| body.iter().all(|literal| literal.node != parent || literal.holds_in(state)))
     {
         for_each_match(body, later, &cards[1..], prefix * cards[0] as usize + state as usize, visit);
