@@ -161,6 +161,8 @@ impl Planner<'_> {
             });
         }
         self.budget.spend(useful.len() as u64)?;
+        useful.sort_unstable();
+        useful.dedup();
         let (mut branches, mut common) = (Vec::new(), vec![true; bound.len()]);
         for &option in options {
             let mut reached = bound.clone();
