@@ -17,6 +17,15 @@ pub fn masked(text: &str) -> Cow<'_, str> {
         }
         from = start + url.len();
     }
+    // libpq's other form of address is refused, but its line is still quoted.
+    for (at, key) in text.match_indices(" password=") {
+        let before = &text[text.ceil_char_boundary(at.saturating_sub(LONGEST_URL))..at];
+        let rest = &text[at + key.len()..];
+        let length = rest.find([' ', '\n', '\r']).unwrap_or(rest.len());
+        if ["host=", "dbname=", "user="].iter().any(|other| before.contains(other)) {
+            masked.to_mut().replace_range(at + key.len()..at + key.len() + length, &"*".repeat(length));
+        }
+    }
     masked
 }
 
@@ -64,6 +73,7 @@ mod tests {
             ("postgres://db/x?password=abc&user=kim", "postgres://db/x?password=***&user=kim"),
             ("postgres://kim:abc…", "postgres://kim:***…"),
             ("postgres://kim@db:5432/x, password=X", "postgres://kim@db:5432/x, password=X"),
+            ("host=db password=abc user=kim", "host=db password=*** user=kim"),
         ] {
             assert_eq!(masked(text), shown);
         }
