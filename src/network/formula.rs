@@ -3,7 +3,7 @@
 use super::{Atoms, Literal, Network};
 use crate::base::limits::{self, Budget};
 use crate::base::relation::{Columns, Relation, Row};
-use crate::base::{Code, Diagnostic, Fallible, Symbols, deeply};
+use crate::base::{Code, Diagnostic, Fallible, Map, Symbols, deeply};
 use crate::program::builtin::Comparison;
 use crate::program::formula::{Formula, Search};
 use crate::program::safe_range::Generator;
@@ -61,6 +61,15 @@ struct Evaluator<'a> {
     symbols: &'a mut Symbols,
     bindings: Bindings,
     budget: Budget,
+    searches: Map<*const Search, Searched>,
+    /// The gates below this length may be in `searches`, so they are never dropped.
+    kept: usize,
+}
+
+enum Searched {
+    Once,
+    Open,
+    Closed(Literal),
 }
 
 /// The generators still to run: these, and then those of the enclosing union.
@@ -76,12 +85,14 @@ impl<'a> Evaluator<'a> {
         work: impl FnOnce(&mut Self) -> Evaluated<()>,
     ) -> Fallible<()> {
         let budget = Budget::new(limits::FORMULA_STEPS + limits::FORMULA_STEPS_PER_ROW * atoms.size);
-        work(&mut Self { atoms, network, symbols, bindings: Bindings::new(formula.variables.len()), budget })
-            .map_err(|_| {
+        let bindings = Bindings::new(formula.variables.len());
+        work(&mut Self { atoms, network, symbols, bindings, budget, searches: Map::new(), kept: 0 }).map_err(
+            |_| {
                 Diagnostic::error(Code::Limit, "this formula has too many cases to evaluate")
                     .label(formula.span, "its variables combine in too many ways")
                     .help("Join its atoms on shared variables, or narrow them with constants.")
-            })
+            },
+        )
     }
 
     fn condition(&mut self, formula: &Formula) -> Evaluated<Literal> {
@@ -98,15 +109,51 @@ impl<'a> Evaluator<'a> {
                 let (left, right) = (self.condition(&pair[0])?, self.condition(&pair[1])?);
                 self.network.iff(left, right)
             }
-            Formula::Exists(search) => {
-                let (mark, mut failures) = (self.network.len(), Vec::new());
-                self.for_each_candidate(search, &mut |evaluator, _| {
-                    failures.push(!evaluator.condition(&search.body)?);
-                    Ok(failures.last() != Some(&Literal::FALSE))
-                })?;
-                !self.conjoin(mark, failures)?
-            }
+            Formula::Exists(search) => self.exists(search)?,
         })
+    }
+
+    /// A search that reads no outer variable is the same for every row, so it is not repeated.
+    fn exists(&mut self, search: &Search) -> Evaluated<Literal> {
+        let key = std::ptr::from_ref(search);
+        let is_closed = match self.searches.get(&key) {
+            Some(&Searched::Closed(condition)) => return Ok(condition),
+            Some(Searched::Open) => false,
+            Some(Searched::Once) => {
+                self.searches.insert(key, Searched::Open);
+                self.is_closed(search)
+            }
+            None => {
+                self.searches.insert(key, Searched::Once);
+                false
+            }
+        };
+        let (mark, mut failures) = (self.network.len(), Vec::new());
+        self.for_each_candidate(search, &mut |evaluator, _| {
+            failures.push(!evaluator.condition(&search.body)?);
+            Ok(failures.last() != Some(&Literal::FALSE))
+        })?;
+        let condition = !self.conjoin(mark, failures)?;
+        if is_closed {
+            self.searches.insert(key, Searched::Closed(condition));
+            self.kept = self.network.len();
+        }
+        Ok(condition)
+    }
+
+    fn is_closed(&self, search: &Search) -> bool {
+        let mut is_closed = true;
+        search.body.visit(&mut |part| {
+            let patterns = match part {
+                Formula::Atom(atom) => &atom.args[..],
+                Formula::Compare(_, sides) => sides,
+                _ => &[],
+            };
+            for pattern in patterns {
+                pattern.visit(&mut |variable| is_closed &= self.bindings.get(variable).is_none());
+            }
+        });
+        is_closed
     }
 
     /// The condition on which every part is as `holds` says.
@@ -128,7 +175,7 @@ impl<'a> Evaluator<'a> {
         let conjunction = self.network.and(conditions);
         self.budget.spend((self.network.len() - before) as u64)?;
         if conjunction.as_constant().is_some() {
-            self.network.truncate(mark);
+            self.network.truncate(mark.max(self.kept));
         }
         Ok(conjunction)
     }
