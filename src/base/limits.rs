@@ -66,6 +66,8 @@ pub const SQL_NESTING: usize = 64;
 pub const SQL_PARTS: u64 = 1_000_000;
 /// The most columns of an SQL query.
 pub const SQL_COLUMNS: usize = 1600;
+/// The largest reply that an SQL query could have, in bytes. A cell is its text and 32 more.
+pub const REPLY_BYTES: u64 = 512 << 20;
 /// The longest LIKE pattern, in bytes.
 pub const LIKE_BYTES: usize = 1000;
 /// The most connections that one process makes to a history in PostgreSQL.

@@ -81,6 +81,7 @@ impl Question {
         let mut lines = solutions.chunk_by(|a, b| a.0 == b.0).map(line).collect();
         if let Some(layout) = &query.layout {
             super::reply::arrange(&mut lines, layout, &query.symbols, query.formula.span)?;
+            super::reply::check_size(&lines, layout, &query.symbols, network)?;
         }
         Ok(Self { lines })
     }

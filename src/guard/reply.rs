@@ -7,7 +7,7 @@ use std::cmp::Ordering;
 
 use super::question::{Line, Probe};
 use super::{Answer, Cell};
-use crate::base::{Code, Diagnostic, Fallible, Map, Span, Symbols, Value};
+use crate::base::{Code, Diagnostic, Fallible, Map, Span, Symbols, Value, limits};
 use crate::network::{Literal, Network};
 use crate::sql::{Content, Key, Layout};
 
@@ -43,6 +43,38 @@ pub fn arrange(lines: &mut Vec<Line>, layout: &Layout, symbols: &Symbols, span: 
         if lines.iter().any(|line| line.probe.is_some() && alike[&line.row[..layout.visible]] > 1) {
             return refuse("ORDER BY a column that is not selected", "Select that column too.");
         }
+    }
+    Ok(())
+}
+
+/// Refuses a reply that could be too large. Going by its real size would reveal that size.
+pub fn check_size(lines: &[Line], layout: &Layout, symbols: &Symbols, network: &Network) -> Fallible<()> {
+    const BYTES_PER_CELL: u64 = 32;
+    let length = |value: Value| match symbols.as_text(value) {
+        Some(text) => text.len(),
+        None if value.as_small().is_some() => 0,
+        None => symbols.show(value).len(),
+    };
+    let (mut fixed, mut uses) = (0, vec![0; layout.visible]);
+    for column in &layout.columns {
+        match column.content {
+            Content::Count => return Ok(()),
+            Content::Constant(value) => fixed += length(value) as u64,
+            Content::Shown(at) => uses[at] += 1,
+        }
+    }
+    fixed += BYTES_PER_CELL * layout.columns.len() as u64;
+    let (mut total, mut widest) = (0, 0);
+    for line in lines {
+        let width =
+            fixed + uses.iter().zip(&line.row).map(|(uses, &value)| uses * length(value) as u64).sum::<u64>();
+        let most = line.certain + line.probe.map_or(0, |probe| u64::from(probe.values(network).end - 1));
+        (total, widest) = (width.saturating_mul(most).saturating_add(total), width.max(widest));
+    }
+    if total.min(widest.saturating_mul(layout.limit.unwrap_or(u64::MAX))) > limits::REPLY_BYTES {
+        let message =
+            format!("the reply to this query could be larger than {} MB", limits::REPLY_BYTES >> 20);
+        return Err(Diagnostic::error(Code::Limit, message).help("Select fewer columns, or fewer rows."));
     }
     Ok(())
 }

@@ -84,11 +84,20 @@ pub fn add(path: &Path, name: &str, password: &str, replaces: bool) -> Fallible<
     let is_kept = |line: &&str| {
         !line.is_empty() && !line.starts_with(HEADER) && account(line).is_none_or(|(known, _)| known != name)
     };
+    #[cfg(unix)]
+    let before = path.metadata();
     disk::write_atomically(path, |out| {
         writeln!(out, "{HEADER}{FORMAT}")?;
         lines(&text).filter(is_kept).try_for_each(|line| writeln!(out, "{line}"))?;
         writeln!(out, "{name}:{verifier}")
-    })
+    })?;
+    // If root adds an account, the server must still be able to read the file.
+    #[cfg(unix)]
+    if let Ok(before) = before {
+        use std::os::unix::fs::{MetadataExt, chown};
+        let _ = chown(path, Some(before.uid()), Some(before.gid()));
+    }
+    Ok(())
 }
 
 fn lines(text: &str) -> impl Iterator<Item = &str> {

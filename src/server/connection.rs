@@ -234,7 +234,7 @@ impl Connection<'_> {
             (portal.prepared.clone(), &portal.formats[..])
         };
         Ok(match &prepared.columns[..] {
-            [] => self.wire.send(NoData::new()),
+            [] if !matches!(prepared.statement, Statement::Select(_)) => self.wire.send(NoData::new()),
             _ => self.wire.send(description(&prepared.columns, formats)),
         }?)
     }

@@ -62,6 +62,10 @@ fn classify(sql: &str, tokens: &[Placed]) -> Served<Statement> {
     const LONGEST_COMMAND: usize = 64;
     let is_query = |(token, _): &Placed| *token == Token::LParen || is_word(token, "select");
     if is_query(&tokens[0]) {
+        // Pools send this when they take a connection back.
+        if matches!(tokens, [_, (name, _), _, _] if is_word(name, "pg_advisory_unlock_all")) {
+            return Ok(Statement::Nothing("SELECT 0"));
+        }
         return facts(&tokens[1..])
             .map_or_else(|| select(sql, tokens, false), |facts| Ok(Statement::Facts(facts)));
     }

@@ -130,8 +130,12 @@ fn write_numeric(spelling: &str) -> Vec<u8> {
     let [before, after] = [whole, fraction].map(|part| part.len().next_multiple_of(4));
     let padded = format!("{whole:0>before$}{fraction:0<after$}");
     let digit = |four: &[u8]| four.iter().fold(0, |digit, byte| 10 * digit + u16::from(byte - b'0'));
-    let head = [(padded.len() / 4) as u16, (before / 4 - 1) as u16, sign, fraction.len() as u16];
-    head.into_iter().chain(padded.as_bytes().chunks(4).map(digit)).flat_map(u16::to_be_bytes).collect()
+    let digits: Vec<u16> = padded.as_bytes().chunks(4).map(digit).collect();
+    let first = digits.iter().position(|&digit| digit > 0).unwrap_or(0);
+    let digits = &digits[first..digits.iter().rposition(|&digit| digit > 0).map_or(0, |last| last + 1)];
+    let weight = ((before / 4) as u16).wrapping_sub(1 + first as u16);
+    let head = [digits.len() as u16, weight, sign, fraction.len() as u16];
+    head.iter().chain(digits).flat_map(|word| word.to_be_bytes()).collect()
 }
 
 /// Appends one field of a row.

@@ -103,7 +103,7 @@ impl Translator<'_> {
         for item in items {
             let item = self.operand(item, scope)?;
             let item = self.adapt(item, needle);
-            match item.literal() {
+            match item.literal().filter(|_| needle.term.as_constant().is_none()) {
                 Some(value) => literals.push(value),
                 None => {
                     let needle = self.adapt(needle.clone(), &item);

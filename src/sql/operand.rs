@@ -61,6 +61,10 @@ impl Translator<'_> {
             Expr::Value(literal) => this.literal(&literal.value, expression),
             Expr::UnaryOp { op: op @ (UnaryOperator::Minus | UnaryOperator::Plus), expr } => {
                 let operand = this.operand(expr, scope)?;
+                if operand.is_parameter() {
+                    this.expect(&operand, Kind::Decimal);
+                    return Ok(Operand { domain: Domain::DECIMAL, ..operand });
+                }
                 match operand.literal().map(|value| this.symbols.get(value)) {
                     Some(Constant::Number(number)) => {
                         Ok(this.number(&if *op == UnaryOperator::Minus { -number } else { number }))

@@ -129,8 +129,10 @@ impl Translator<'_> {
             && let Some((Expr::Function(function), name)) = expression_of(item)
             && function.name.to_string().eq_ignore_ascii_case("count")
         {
-            let rows = self.counted(rows, function, &scope)?;
-            return Ok(Selection { rows, source: Vec::new(), count: name.or(Some("count".into())) });
+            let (mut rows, name) = (self.counted(rows, function, &scope)?, name.unwrap_or("count".into()));
+            // ORDER BY may name the count, but one row needs no sorting.
+            rows.columns = vec![Column::new(&name, self.number(&0.into()))];
+            return Ok(Selection { rows, source: Vec::new(), count: Some(name) });
         }
         for item in &select.projection {
             self.project(item, &mut rows, &scope)?;
@@ -146,6 +148,9 @@ impl Translator<'_> {
     fn project(&mut self, item: &SelectItem, rows: &mut Bag, scope: &Scope) -> Fallible<()> {
         let copy = |column: &Column| Column::new(&column.name, column.value.clone());
         match (item, expression_of(item)) {
+            (SelectItem::Wildcard(_), _) if rows.conditions.is_empty() => {
+                return Err(self.refuse("`*` without FROM", item));
+            }
             (SelectItem::Wildcard(options), _) if options.to_string().is_empty() => {
                 rows.columns.extend(scope.columns.iter().filter(|column| !column.is_merged).map(copy));
             }
@@ -299,9 +304,7 @@ impl Translator<'_> {
         };
         match &order.kind {
             OrderByKind::Expressions(keys) if keys.iter().all(is_plain) && order.interpolate.is_none() => {
-                // A count is one row, so there is nothing to sort.
-                let keys = keys.iter().filter(|_| selection.count.is_none());
-                keys.map(|key| Ok((self.key(&key.expr, selection)?, key))).collect()
+                keys.iter().map(|key| Ok((self.key(&key.expr, selection)?, key))).collect()
             }
             _ => Err(self.refuse("this form of ORDER BY", order)),
         }

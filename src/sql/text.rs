@@ -2,6 +2,7 @@
 
 use sqlparser::ast::Query;
 use sqlparser::dialect::PostgreSqlDialect;
+use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Token, TokenWithSpan, Tokenizer};
 
@@ -48,6 +49,9 @@ pub(super) fn with_query<T>(sql: &str, work: impl FnOnce(&Query) -> Fallible<T>)
     // A chain of operators is a tree as deep as the chain is long, and dropping it recurses.
     const STACK_PER_TOKEN: usize = 512;
     let tokens = tokens(sql)?;
+    if readings(&tokens) > limits::SQL_BYTES as u64 {
+        return Err(too_deep());
+    }
     let stack = (512 << 10) + STACK_PER_TOKEN * tokens.len();
     stacker::maybe_grow(stack, 2 * stack, || {
         let mut parser = Parser::new(&PostgreSqlDialect {})
@@ -65,6 +69,28 @@ pub(super) fn with_query<T>(sql: &str, work: impl FnOnce(&Query) -> Fallible<T>)
             token => Err(syntax_error(sql, &format!("I did not expect `{token}`"), next.span.start)),
         }
     })
+}
+
+/// How many tokens the parser may read. After `((SELECT` it tries each bracket as the start of the
+/// subquery, so nesting those multiplies its work.
+fn readings(tokens: &[TokenWithSpan]) -> u64 {
+    let (mut enclosing, mut tries, mut run, mut total) = (Vec::new(), 1_u64, 0, 0_u64);
+    for TokenWithSpan { token, .. } in tokens {
+        match token {
+            Token::Whitespace(_) => continue,
+            Token::LParen => enclosing.push(tries),
+            Token::RParen => tries = enclosing.pop().unwrap_or(tries),
+            Token::Word(word)
+                if matches!(word.keyword, Keyword::SELECT | Keyword::WITH | Keyword::VALUES) =>
+            {
+                tries = tries.saturating_mul(run.max(1));
+            }
+            _ => {}
+        }
+        run = if *token == Token::LParen { run + 1 } else { 0 };
+        total = total.saturating_add(tries);
+    }
+    total
 }
 
 /// Turns lines and columns into byte offsets. They must be asked for in order.
@@ -101,7 +127,7 @@ pub(super) fn span(sql: &str, place: sqlparser::tokenizer::Span) -> Span {
 }
 
 pub(super) fn too_deep() -> Diagnostic {
-    Diagnostic::error(Code::Limit, format!("this statement nests more than {} deep", limits::SQL_NESTING))
+    Diagnostic::error(Code::Limit, "this statement nests too deeply")
         .help("Use fewer brackets and subqueries.")
 }
 

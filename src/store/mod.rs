@@ -23,7 +23,7 @@ pub use entry::date;
 /// The version of the stored format.
 const FORMAT: i32 = 1;
 /// How many entries are read at a time.
-const PAGE: usize = 1000;
+const PAGE: usize = 256;
 
 pub struct Store(Box<dyn Backend>);
 

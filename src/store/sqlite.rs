@@ -193,8 +193,10 @@ fn entry(row: &Row) -> rusqlite::Result<Entry> {
 
 /// The system releases the lock when the file is closed, however the process ends.
 fn lock_file(folder: &Path, name: &str) -> io::Result<File> {
-    let open = || File::options().create(true).append(true).read(true).open(folder.join(name));
-    let file = open().or_else(|_| fs::create_dir_all(folder).and_then(|()| open()))?;
+    // Reading is enough to lock a file, even one that an administrator's REPL has made.
+    let path = folder.join(name);
+    let file =
+        File::open(&path).or_else(|_| fs::create_dir_all(folder).and_then(|()| File::create(&path)))?;
     file.lock().map(|()| file)
 }
 

@@ -75,6 +75,8 @@ fn the_dialect_is_postgresql() {
         ("SELECT * FROM father f JOIN mother m USING (child)", "carl,bob,alice"),
         ("SELECT f.* FROM public.father AS f NATURAL JOIN smokes s(child)", "bob,carl"),
         ("SELECT COUNT(born) FILTER (WHERE name IS DISTINCT FROM 'bob') FROM PATIENT", "4"),
+        ("SELECT COUNT(*) AS n FROM smokes WHERE '2' IN (1, 2) ORDER BY n", "3"),
+        ("SELECT COUNT(*) FROM smokes ORDER BY name", "error: unknown-column"),
         ("SELECT \"NAME\" FROM patient", "error: unknown-column"),
         ("SELECT DISTINCT name FROM patient ORDER BY born", "error: sql"),
     ] {
@@ -191,6 +193,13 @@ fn the_repl_names_columns_and_keeps_percent_signs() {
 }
 
 #[test]
+fn a_subquery_that_is_the_same_for_every_row_is_worked_out_once() {
+    let mut guard = open("TABLE t(x). 0.5::t(X) :- between(1, 4000, X). DATABASE { t(7). t(9). }");
+    let sql = "SELECT x FROM t WHERE EXISTS (SELECT * FROM t WHERE x > 8) AND x <> 9";
+    assert_eq!(reply(&mut guard, "eve", sql), "7");
+}
+
+#[test]
 fn long_statements_are_answered_and_deep_ones_refused() {
     let mut guard = clinic();
     let names: Vec<String> = (0..20_000).map(|at| format!("'n{at}'")).collect();
@@ -203,6 +212,18 @@ fn long_statements_are_answered_and_deep_ones_refused() {
         (format!("SELECT 1{}", "+1".repeat(100_000)), "error: unsupported"),
         (format!("{from} TRUE{}", " IS TRUE".repeat(20_000)), "error: limit"),
         (format!("{from} {}TRUE{}", "(".repeat(5000), ")".repeat(5000)), "error: limit"),
+        (
+            format!("SELECT '{}' FROM cancer a, cancer b, cancer c, cancer d", "x".repeat(500_000)),
+            "error: limit",
+        ),
+        (
+            format!(
+                "SELECT 1 FROM {}smokes{}",
+                "((SELECT 1 FROM ".repeat(20),
+                ") a JOIN smokes ON TRUE)".repeat(20)
+            ),
+            "error: limit",
+        ),
         (format!("SELECT '{}'", "x".repeat(2 << 20)), "error: limit"),
     ] {
         assert_eq!(reply(&mut guard, "doctor", &sql), expected, "{}", &sql[..60]);

@@ -174,7 +174,9 @@ fn random_queries_give_the_rows_that_sqlite_gives() {
             };
             let mut expected = rows(&sqlite, &sql);
             if !is_ordered {
-                [&mut got, &mut expected].into_iter().for_each(|rows| rows.sort_by_key(|row| format!("{row:?}")));
+                [&mut got, &mut expected]
+                    .into_iter()
+                    .for_each(|rows| rows.sort_by_key(|row| format!("{row:?}")));
             }
             assert_eq!(got, expected, "seed {seed}: {sql}");
             with_rows += u64::from(!got.is_empty());

@@ -118,7 +118,7 @@ def test_psycopg_with_transactions_prepared_statements_and_pipelines(serve):
 @pytest.mark.parametrize("placeholder", ["%s", "%t", "%b"])
 def test_values_survive_the_wire(serve, binary, placeholder):
     day, key = datetime.date(1999, 12, 31), uuid.uuid4()
-    same = [None, True, False, 0, -7, 2**40, 10**30, "", "zoë\\'\n$1", "''", "\\"]
+    same: list[object] = [None, True, False, 0, -7, 2**40, 10**30, "", "zoë\\'\n$1", "''", "\\"]
     same += [Decimal(text) for text in ("0.00001", "-12345.678", "100000000.5")]
     with serve() as port, psycopg.connect(address(port, "doctor")) as connection:
         for sent, got in [*zip(same, same, strict=True), (0.5, Decimal("0.5")), (day, str(day))]:
