@@ -1,8 +1,8 @@
 //! A query, put to one belief: the few random variables whose values are its answer.
 
 use super::Query;
-use crate::base::Fallible;
 use crate::base::relation::Row;
+use crate::base::{Fallible, Set};
 use crate::network::{Atoms, Literal, Network, NodeId, formula};
 
 /// One line for each row that the reply might show, in the order of the reply.
@@ -19,7 +19,7 @@ pub struct Line {
 }
 
 /// A number that an answer reveals.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Probe {
     /// 1 if the literal holds, and otherwise 0.
     Truth(Literal),
@@ -86,8 +86,10 @@ impl Question {
         Ok(Self { lines })
     }
 
-    /// Each probe, with the position of its line.
+    /// Each probe, with the position of its first line. Many rows may hang on one condition.
     pub fn probes(&self) -> impl Iterator<Item = (usize, Probe)> + Clone {
-        self.lines.iter().enumerate().filter_map(|(at, line)| Some((at, line.probe?)))
+        let mut seen = Set::new();
+        let all = self.lines.iter().enumerate().filter_map(|(at, line)| Some((at, line.probe?)));
+        all.filter(move |&(_, probe)| self.lines.len() == 1 || seen.insert(probe))
     }
 }
