@@ -73,10 +73,10 @@ impl Judge<'_> {
                 let mut after: SmallVec<[Odds; 4]> = protected.iter().map(|_| Odds::NONE).collect();
                 for case in cases {
                     knowledge.supposing_all(&case.literals, budget, &mut |knowledge, budget| {
-                        let mut sums = protected.iter().zip(&mut after);
-                        sums.try_for_each(|(&(secret, _), sum)| {
-                            Ok(sum.add_case(&case.chance, &knowledge.odds(self.literal(secret), budget)?))
-                        })
+                        for (&(secret, _), sum) in protected.iter().zip(&mut after) {
+                            sum.add_case(&case.chance, &knowledge.odds(self.literal(secret), budget)?);
+                        }
+                        Ok(())
                     })?;
                 }
                 let given: SmallVec<[Literal; 4]> = probes

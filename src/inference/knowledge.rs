@@ -93,15 +93,8 @@ impl Knowledge {
             return;
         }
         match self.place(literal.node) {
-            Some(Place::Shared(clique)) => {
-                if SCRATCH
-                    .with_borrow_mut(|scratch| {
-                        self.overlay.observe(&self.engine.tree, clique, literal, &mut scratch.narrow.0)
-                    })
-                    .is_err()
-                {
-                    self.set_apart(literal.node);
-                }
+            Some(Place::Shared(clique)) if self.observe_shared(clique, literal).is_err() => {
+                _ = self.set_apart(literal.node)
             }
             Some(Place::Region(region, clique)) => self.observe_in(region, clique, literal),
             _ => {}
@@ -120,9 +113,7 @@ impl Knowledge {
             Place::Settled(_) | Place::Afresh => Supposition::Nothing,
             Place::Shared(clique) => {
                 self.overlay.begin_supposing();
-                let observed = SCRATCH.with_borrow_mut(|scratch| {
-                    self.overlay.observe(&self.engine.tree, clique, literal, &mut scratch.narrow.0)
-                });
+                let observed = self.observe_shared(clique, literal);
                 self.faint.extend(observed.is_err().then(|| self.engine.components[literal.node.0 as usize]));
                 observed.map_or(Supposition::Faint, |()| Supposition::Shared)
             }
@@ -346,6 +337,12 @@ impl Knowledge {
 
     fn is_faint(&self, component: u32) -> bool {
         self.faint.contains(&component)
+    }
+
+    fn observe_shared(&mut self, clique: CliqueId, literal: Literal) -> Result<(), Faint> {
+        SCRATCH.with_borrow_mut(|scratch| {
+            self.overlay.observe(&self.engine.tree, clique, literal, &mut scratch.narrow.0)
+        })
     }
 
     fn observe_in(&mut self, region: RegionId, clique: CliqueId, literal: Literal) {

@@ -5,7 +5,7 @@ use dashu_int::UBig;
 use super::layout::{CliqueId, Layout, Plan, Slot};
 use super::order::Aim;
 use super::tree::Tree;
-use super::weight::{Weight, Wide, sum};
+use super::weight::{Weight, Wide};
 use super::{Failure, Inferred, Odds, Part, diagram, integer};
 use crate::base::limits::{self, Budget};
 use crate::base::{Map, Rational};
@@ -204,15 +204,28 @@ fn read<'a, W: Weight>(tree: &'a Tree<W>, targets: &'a [Literal]) -> impl Iterat
     targets.iter().map(move |&target| {
         let mut weights = match place(&tree.layout, target) {
             Err(holds) => return if holds { [W::ZERO, W::ONE] } else { [W::ONE, W::ZERO] },
-            Ok(clique) => {
-                let marginal: &Vec<W> = marginals.entry(clique).or_insert_with(|| tree.marginal(clique));
-                let (before, rest) = marginal.split_at(target.state() as usize);
-                [sum(&[sum(before), sum(&rest[1..])]), rest[0].clone()]
-            }
+            Ok(clique) => marginals.entry(clique).or_insert_with(|| with_complements(tree.marginal(clique)))
+                [target.state() as usize]
+                .clone(),
         };
         if !target.is_positive() {
             weights.reverse();
         }
         weights
     })
+}
+
+/// For each weight, the sum of all the others, and then itself. Subtracting would lose precision.
+fn with_complements<W: Weight>(weights: Vec<W>) -> Vec<[W; 2]> {
+    let (mut before, mut after) = (W::ZERO, W::ZERO);
+    let mut pairs: Vec<[W; 2]> = weights.into_iter().map(|weight| [W::ZERO, weight]).collect();
+    for [others, weight] in &mut pairs {
+        others.add(&before);
+        before.add(weight);
+    }
+    for [others, weight] in pairs.iter_mut().rev() {
+        others.add(&after);
+        after.add(weight);
+    }
+    pairs
 }

@@ -231,12 +231,6 @@ impl Network {
         }
     }
 
-    /// Whether the network has no loop even when the direction of its edges is ignored.
-    pub fn is_polytree(&self) -> bool {
-        let mut joined = petgraph::unionfind::UnionFind::<u32>::new(self.len());
-        self.nodes().all(|node| self.parents(node).iter().all(|parent| joined.union(parent.0, node.0)))
-    }
-
     /// For each node, a number that exactly the nodes connected to it share.
     pub fn components(&self) -> Vec<u32> {
         let mut joined = petgraph::unionfind::UnionFind::<u32>::new(self.len());

@@ -19,6 +19,7 @@ use super::session::Session;
 use crate::base::text::printable;
 use crate::base::{FileId, value};
 use crate::guard::Policy;
+use crate::sql;
 use crate::syntax::lexer::{Context, Lexer};
 use crate::syntax::token::Token;
 use crate::syntax::{self, is_unfinished};
@@ -166,14 +167,21 @@ impl Highlighter for Assistant {
 impl Validator for Assistant {
     /// An entry that stops too soon continues on the next line. An empty line ends it anyway.
     fn validate(&self, context: &mut ValidationContext) -> rustyline::Result<ValidationResult> {
-        let error = match Command::parse(context.input().trim()) {
+        let stops_early = match Command::parse(context.input().trim()) {
+            Ok(Some(Command::Ask(text) | Command::Try(text) | Command::Observe(text)))
+                if sql::text::is_select(text) =>
+            {
+                sql::text::is_unfinished(text)
+            }
             Ok(Some(
                 Command::Ask(text) | Command::Try(text) | Command::Observe(text) | Command::Belief(text),
-            )) if !crate::sql::text::is_select(text) => syntax::parse_question(text).err(),
-            Ok(Some(Command::Secret(text))) => syntax::parse_secret(FileId::ATTACHED, text).err(),
-            _ => None,
+            )) => syntax::parse_question(text).is_err_and(|error| is_unfinished(&error)),
+            Ok(Some(Command::Secret(text))) => {
+                syntax::parse_secret(FileId::ATTACHED, text).is_err_and(|error| is_unfinished(&error))
+            }
+            _ => false,
         };
-        let goes_on = error.is_some_and(|error| is_unfinished(&error)) && !context.input().ends_with('\n');
+        let goes_on = stops_early && !context.input().ends_with('\n');
         Ok(if goes_on { ValidationResult::Incomplete } else { ValidationResult::Valid(None) })
     }
 }

@@ -131,6 +131,13 @@ pub(super) fn too_deep() -> Diagnostic {
         .help("Use fewer brackets and subqueries.")
 }
 
+const ENDS_EARLY: &str = ", but it ends";
+
+/// Whether more text could complete a statement that does not parse.
+pub fn is_unfinished(sql: &str) -> bool {
+    with_query(sql, |_| Ok(())).is_err_and(|error| error.message.ends_with(ENDS_EARLY))
+}
+
 fn parse_error(sql: &str, error: ParserError) -> Diagnostic {
     let (ParserError::ParserError(message) | ParserError::TokenizerError(message)) = error else {
         return too_deep();
@@ -141,8 +148,7 @@ fn parse_error(sql: &str, error: ParserError) -> Diagnostic {
         Some((problem, Location::new(line.parse().ok()?, column.parse().ok()?)))
     });
     let (problem, location) = placed.unwrap_or((&message, Location::new(u64::MAX, 0)));
-    let problem =
-        problem.replacen("Expected: ", "I expected ", 1).replacen(", found: EOF", ", but it ends", 1);
+    let problem = problem.replacen("Expected: ", "I expected ", 1).replacen(", found: EOF", ENDS_EARLY, 1);
     syntax_error(sql, &problem.replacen(", found: ", ", but found ", 1), location)
 }
 

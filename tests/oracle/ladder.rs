@@ -90,8 +90,11 @@ fn play(random: &mut Rng) -> [usize; 2] {
     let threshold = |random: &mut Rng, node: usize| {
         if random.u8(..12) == 0 { hint[node].reduced() } else { ratio(random.i64(300..1000), 1000) }
     };
-    let secrets: Vec<(usize, Ratio)> =
-        (0..size).filter_map(|node| (random.u8(..5) == 0).then(|| (node, threshold(random, node)))).collect();
+    let secrets: Vec<(usize, Ratio)> = random
+        .choose_multiple(0..size, size / 5)
+        .into_iter()
+        .map(|node| (node, threshold(random, node)))
+        .collect();
 
     let mut text = ladder.clauses() + "TABLE a(x).\nDATABASE {";
     (0..size).filter(|&node| world[node]).for_each(|node| text += &format!(" a({node})."));
