@@ -82,7 +82,7 @@ codes! {
     ZeroThreshold "zero-threshold",
     UnprotectedUser "unprotected-user",
     MissingDatabase "missing-database",
-    UnknownCode "unknown-code",
+    UnknownName "unknown-code",
     History "history",
     // SQL and the server.
     Sql "sql",

@@ -22,13 +22,15 @@ pub const NUMBER_BITS: usize = 100_000;
 /// How deep a term built during grounding may nest. Each item of a list is a level.
 pub const TERM_DEPTH: u32 = 100_000;
 /// Atoms, calls and ground rules allowed to any program, before the allowance for its size.
-pub const GROUND_SIZE: u64 = 12_000_000;
+pub const GROUND_SIZE: u64 = 6_000_000;
+/// The same for listing all of a program that counts, before settling for what its queries need.
+pub const LISTING_SIZE: u64 = 300_000;
 /// The further allowance for each table row and clause.
 pub const GROUND_SIZE_PER_ROW: u64 = 50;
 /// Join steps allowed for each unit of ground size.
-pub const JOIN_STEPS_PER_SIZE: u64 = 25;
+pub const JOIN_STEPS_PER_SIZE: u64 = 40;
 /// Bytes of numbers and terms that grounding may build.
-pub const BUILT_BYTES: usize = 256 << 20;
+pub const BUILT_BYTES: usize = 128 << 20;
 /// Ground rules that may be spent on unfolding the positive cycles of one belief.
 pub const UNFOLDED_RULES: u64 = 5_000_000;
 
@@ -68,6 +70,8 @@ pub const SQL_PARTS: u64 = 1_000_000;
 pub const SQL_COLUMNS: usize = 1600;
 /// The largest reply that an SQL query could have, in bytes. A cell is its text and 32 more.
 pub const REPLY_BYTES: u64 = 512 << 20;
+/// The most rows of a reply that could come from other private rows than they do.
+pub const UNPLACED_ROWS: u64 = 256;
 /// The longest LIKE pattern, in bytes.
 pub const LIKE_BYTES: usize = 1000;
 /// The most connections that one process makes to a history in PostgreSQL.
@@ -111,6 +115,15 @@ impl Budget {
 
     pub fn left(&self) -> u64 {
         self.0
+    }
+
+    /// Runs `work` on one part in `parts` of what is left, so that it cannot starve what comes next.
+    pub fn share<T>(&mut self, parts: u64, work: impl FnOnce(&mut Budget) -> T) -> T {
+        let mut share = Budget(self.0 / parts);
+        self.0 -= share.0;
+        let outcome = work(&mut share);
+        self.0 += share.0;
+        outcome
     }
 
     /// Takes `steps` if that many are left, and otherwise nothing, so that cheaper work can go on.

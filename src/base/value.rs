@@ -189,6 +189,10 @@ impl Symbols {
         row.iter().map(import).collect()
     }
 
+    pub fn has_text(&self, text: &str) -> bool {
+        self.find_text(self.hasher.hash_one(text) as u32, text).is_some()
+    }
+
     pub fn get(&self, value: Value) -> Constant<'_> {
         let (layer, index) = self.locate(value);
         match value.kind() {
@@ -300,7 +304,8 @@ impl Symbols {
                     out.push(')');
                 }
                 (Some((operator, tightness)), &[left, right]) => {
-                    deeply(|| self.write_operand(left, tightness, out));
+                    let groups_left = matches!(operator, "+" | "-" | "*" | "/");
+                    deeply(|| self.write_operand(left, tightness + u8::from(!groups_left), out));
                     out.push_str(operator);
                     deeply(|| self.write_operand(right, tightness + 1, out));
                 }
@@ -316,9 +321,11 @@ impl Symbols {
     fn operator(&self, value: Value) -> Option<(&str, u8)> {
         let Constant::Compound(functor, [_, _]) = self.get(value) else { return None };
         match self.as_text(functor)? {
+            operator @ "=" => Some((operator, 0)),
             operator @ ("+" | "-") => Some((operator, 1)),
             operator @ ("*" | "/") => Some((operator, 2)),
-            operator @ "," => Some((operator, 3)),
+            operator @ (":" | "**" | "^") => Some((operator, 3)),
+            operator @ "," => Some((operator, 4)),
             _ => None,
         }
     }

@@ -31,7 +31,7 @@ impl Explain {
                 .or_else(|| names().find(|code| name.len() > 2 && code.contains(&name)));
             let hint = meant.map_or(String::new(), |meant| format!("Did you mean `{meant}`? "));
             let error =
-                Diagnostic::error(Code::UnknownCode, format!("there is no code `{}`", clipped(&written)));
+                Diagnostic::error(Code::UnknownName, format!("there is no code `{}`", clipped(&written)));
             return Err(error.help(hint + "`atk explain` lists the codes.").into());
         };
         Ok(console.print(&format!("{name}\n\n{}", plain(lesson)))?)

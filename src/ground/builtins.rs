@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use crate::base::relation::Columns;
 use crate::base::{Constant, Rational, Symbols, Value, number};
-use crate::program::builtin::{Type, Undefined, evaluate, integer};
+use crate::program::builtin::{Type, Undefined, evaluate, evaluate_small, integer};
 use crate::program::{Bindings, Builtin, Pattern};
 
 pub enum Outcome {
@@ -23,7 +23,14 @@ pub fn run(
     let number = |column: usize| evaluate(&args[column], bindings, symbols);
     let whole = |column: usize| number(column).and_then(integer).map(Rational::from);
     let holds = |holds: bool| Ok(Outcome::Holds(holds));
+    let small = |column: usize| evaluate_small(&args[column], bindings, symbols);
     let (column, result) = match builtin {
+        Builtin::Numeric(comparison) if let (Some(left), Some(right)) = (small(0), small(1)) => {
+            return holds(comparison.holds(left.cmp(&right)));
+        }
+        Builtin::Is if let Some(value) = small(1).and_then(Value::small) => {
+            return holds(bindings.unify(&args[0], value, symbols));
+        }
         Builtin::Numeric(comparison) => return holds(comparison.holds(number(0)?.cmp(&number(1)?))),
         Builtin::Canonical(comparison) => {
             let sides = bindings.build_row(args, symbols);

@@ -60,13 +60,19 @@ impl Grounder<'_> {
             add(bindings.build_row(&goal.atom.args, self.symbols));
             return Ok(());
         }
-        let mark = bindings.mark();
+        let (mark, mut is_empty) = (bindings.mark(), true);
         for row in rows {
             let args = self.ground.extents[goal.atom.predicate].rows.row(row);
             if bindings.unify_row(&goal.atom.args, args, self.symbols) {
                 add(args.into());
+                is_empty = false;
             }
             bindings.undo(mark);
+        }
+        if is_empty && observed == Some(true) {
+            return Err(Diagnostic::error(Code::ImpossibleEvidence, "this evidence is impossible")
+                .label(goal.span, "no clause can derive an instance of it")
+                .help("Remove it, or add a clause that allows it."));
         }
         Ok(())
     }

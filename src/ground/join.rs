@@ -17,18 +17,23 @@ impl Grounder<'_> {
     pub fn run(&mut self, plan: &Plan, from: usize, frame: &mut Frame) -> Fallible<()> {
         for (at, step) in plan.order.steps.iter().enumerate().skip(from) {
             let literal = step.literal;
+            if self.has_faults
+                && !step.known.iter().all(|column| frame.bindings.is_ground(&literal.args[column]))
+            {
+                continue;
+            }
             let predicate = match literal.callee {
                 Callee::Predicate(predicate) => predicate,
                 Callee::Builtin(builtin) => {
-                    let outcome =
-                        builtins::run(builtin, &literal.args, step.known, &mut frame.bindings, self.symbols);
-                    match outcome.map_err(|undefined| {
-                        self.with_bindings(undefined.at(literal.span), plan.clause, frame)
-                    })? {
-                        Outcome::Holds(holds) if holds == literal.positive => continue,
-                        Outcome::Holds(_) => return Ok(()),
-                        Outcome::Range(range) => return self.count_through(plan, at, range, frame),
+                    match builtins::run(builtin, &literal.args, step.known, &mut frame.bindings, self.symbols)
+                    {
+                        Ok(Outcome::Holds(holds)) if holds == literal.positive => {}
+                        Ok(Outcome::Holds(_)) => return Ok(()),
+                        Ok(Outcome::Range(range)) => return self.count_through(plan, at, range, frame),
+                        Err(undefined) if undefined.is_avoidable() => self.hold_fault(at, frame),
+                        Err(undefined) => return Err(self.fault(undefined, plan, at, frame)),
                     }
+                    continue;
                 }
             };
             let key =
@@ -53,6 +58,9 @@ impl Grounder<'_> {
                 }
                 (atom, positive) => frame.body.push(GroundLiteral::new(atom, positive)),
             }
+        }
+        if self.has_faults {
+            self.raise_fault(plan, frame)?;
         }
         if let Some((variable, place)) = plan.order.stuck {
             return Err(unbound_variable(plan.clause, variable, place));
@@ -284,7 +292,7 @@ impl Grounder<'_> {
             .help("Give a recursion a bound, such as `N < 100`, and make the literals of a body share variables.")
     }
 
-    fn with_bindings(&self, error: Diagnostic, clause: &Clause, frame: &Frame) -> Diagnostic {
+    pub fn with_bindings(&self, error: Diagnostic, clause: &Clause, frame: &Frame) -> Diagnostic {
         match frame.bindings.show(&clause.variables, self.symbols) {
             Some(case) => error.note(format!("This happens when {case}.")),
             None => error,

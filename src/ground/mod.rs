@@ -7,6 +7,7 @@
 //! completes, and nothing recurses on the depth of the data.
 
 mod builtins;
+mod faults;
 mod goals;
 mod join;
 mod plan;
@@ -65,14 +66,16 @@ impl Call {
     }
 }
 
+/// `size` is the limit on atoms, calls and ground rules, before the allowance for rows and clauses.
 pub fn ground(
     program: &Program,
     belief: BeliefId,
     public: &PublicRows,
     scope: Scope,
+    size: u64,
     symbols: &mut Symbols,
 ) -> Fallible<Ground> {
-    let mut grounder = schedule::Grounder::new(program, belief, public, symbols);
+    let mut grounder = schedule::Grounder::new(program, belief, public, size, symbols);
     grounder.call_roots(scope)?;
     let goals = grounder.goals(belief)?;
     Ok(grounder.finish(goals))

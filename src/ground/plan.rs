@@ -6,7 +6,7 @@ use crate::base::index::{Id, Lists};
 use crate::base::relation::Columns;
 use crate::base::{Map, Span, deeply, graph};
 use crate::program::{
-    BeliefId, Builtin, Callee, Clause, ClauseId, Literal, PredicateId, Program, VariableId,
+    BeliefId, Builtin, Callee, Clause, ClauseId, Literal, Pattern, PredicateId, Program, VariableId,
 };
 
 /// A clause, and which of its heads.
@@ -35,6 +35,8 @@ pub struct Planner<'p> {
     /// Predicates share a stratum if they are mutually recursive or are heads of one clause.
     /// Calls only go to the same stratum or a lower one.
     pub strata: Vec<u32>,
+    /// For each predicate, whether it or anything that it calls does arithmetic.
+    computes: Vec<bool>,
     callable: Map<(PredicateId, Columns), bool>,
     /// Calls found callable, in order. Later ones may rest on an earlier one still being checked.
     assumed: Vec<(PredicateId, Columns)>,
@@ -59,11 +61,17 @@ impl<'p> Planner<'p> {
                 );
             }
         });
-        let mut strata = vec![0; count];
+        let (mut strata, mut computes) = (vec![0; count], vec![false; count]);
         for (stratum, members) in (0..).zip(components.iter()) {
-            members.iter().for_each(|&predicate| strata[predicate as usize] = stratum);
+            let clauses = members.iter().flat_map(|&predicate| definitions.get(predicate));
+            let mut literals =
+                clauses.filter(|(_, head)| *head == 0).flat_map(|&(id, _)| &program.clauses[id].body);
+            let does = literals.any(|literal| is_computed(literal, &computes));
+            for &predicate in members {
+                (strata[predicate as usize], computes[predicate as usize]) = (stratum, does);
+            }
         }
-        Self { program, definitions, strata, callable: Map::new(), assumed: Vec::new() }
+        Self { program, definitions, strata, computes, callable: Map::new(), assumed: Vec::new() }
     }
 
     /// Whether every clause of `predicate` binds all its variables when called with `known`.
@@ -99,8 +107,9 @@ impl<'p> Planner<'p> {
         let stratum = self.strata[called.predicate.index()];
         let mut waiting: VecDeque<&Literal> = clause.body.iter().collect();
         let mut order = Order { steps: Vec::with_capacity(waiting.len()), stuck: None, forced: false };
+        let mut has_new_values = false;
         while let Some(first) = waiting.front() {
-            let at = self.choose(&waiting, &bound, stratum).or_else(|| {
+            let at = self.choose(&waiting, &bound, stratum, has_new_values).or_else(|| {
                 // Let the callee report which of its variables lacks a value, if it comes to that.
                 order.forced = true;
                 waiting.iter().position(|literal| literal.positive && literal.predicate().is_some())
@@ -115,6 +124,8 @@ impl<'p> Planner<'p> {
                 return order;
             };
             let step = self.step(waiting[at], &bound, stratum);
+            has_new_values |= step.known.len() < step.literal.args.len()
+                && (step.literal.predicate().is_none() || is_computed(step.literal, &self.computes));
             step.literal.args.iter().for_each(|arg| arg.mark_bound(&mut bound));
             order.steps.push(step);
             waiting.remove(at);
@@ -129,7 +140,16 @@ impl<'p> Planner<'p> {
     /// Keeps to the written order, which the author chose so that tests guard what follows them,
     /// with two exceptions: a lookup goes before a scan, and whatever can go before a recursive
     /// call does, since it may be what ends the recursion.
-    fn choose(&mut self, waiting: &VecDeque<&'p Literal>, bound: &[bool], stratum: u32) -> Option<usize> {
+    ///
+    /// A rule that does arithmetic may rely on the recursive call as its guard. It only goes first if
+    /// the recursion could lack an end: the body `has_new_values`, or the call builds a term.
+    fn choose(
+        &mut self,
+        waiting: &VecDeque<&'p Literal>,
+        bound: &[bool],
+        stratum: u32,
+        has_new_values: bool,
+    ) -> Option<usize> {
         const LOOKAHEAD: usize = 64;
         let (mut scan, mut recursive_call, mut recursive_negation) = (None, None, None);
         for (at, &literal) in waiting.iter().enumerate() {
@@ -147,6 +167,10 @@ impl<'p> Planner<'p> {
                 }
                 _ if is_scan => scan = scan.or(Some(at)),
                 _ if step.recursive => recursive_call = recursive_call.or(Some(at)),
+                Callee::Predicate(predicate)
+                    if self.computes[predicate.index()]
+                        && recursive_call
+                            .is_some_and(|call| !has_new_values && !builds_term(waiting[call])) => {}
                 _ if scan.is_none() => return Some(at),
                 Callee::Builtin(Builtin::Unify) => return Some(at),
                 Callee::Predicate(predicate) if self.is_callable(predicate, Columns::NONE) => {
@@ -178,4 +202,12 @@ impl<'p> Planner<'p> {
             Callee::Builtin(Builtin::Numeric(_) | Builtin::Canonical(_) | Builtin::Type(_)) => false,
         }
     }
+}
+
+fn is_computed(literal: &Literal, computes: &[bool]) -> bool {
+    literal.is_arithmetic() || literal.predicate().is_some_and(|predicate| computes[predicate.index()])
+}
+
+fn builds_term(literal: &Literal) -> bool {
+    literal.args.iter().any(|arg| matches!(arg, Pattern::Compound(..)))
 }

@@ -43,7 +43,7 @@ pub fn relax(
     Request { scope, listed, heeds_certainty, size }: Request,
     symbols: &mut Symbols,
 ) -> Fallible<Relaxed> {
-    let mut grounder = Grounder::new(program, belief, public, symbols);
+    let mut grounder = Grounder::new(program, belief, public, size, symbols);
     let is_exact = grounder.exact_predicates(heeds_certainty);
     grounder.relaxed = Some(Instances { is_exact, heeds_certainty, ..Instances::default() });
     (grounder.size, grounder.steps) = (Budget::new(size), Budget::new(size * limits::JOIN_STEPS_PER_SIZE));

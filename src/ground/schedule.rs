@@ -33,6 +33,8 @@ pub struct Grounder<'a> {
     has_run: Vec<bool>,
     /// Negated atoms that had not been derived when they were met.
     unsettled: Vec<(PredicateId, Row)>,
+    /// Whether any arithmetic has had no value so far.
+    pub has_faults: bool,
     /// Present if this is the relaxed grounding.
     pub relaxed: Option<super::relaxed::Instances>,
     pub size: Budget,
@@ -104,6 +106,7 @@ impl<'a> Grounder<'a> {
         program: &'a Program,
         belief: BeliefId,
         public: &PublicRows,
+        size: u64,
         symbols: &'a mut Symbols,
     ) -> Self {
         let extent = |(id, rows): (PredicateId, &Option<_>)| Extent {
@@ -114,8 +117,7 @@ impl<'a> Grounder<'a> {
             complete: rows.is_some(),
         };
         let rows: u64 = public.iter().flatten().map(|rows| u64::from(rows.len())).sum();
-        let size = (limits::GROUND_SIZE
-            + limits::GROUND_SIZE_PER_ROW * (rows + program.clauses.len() as u64))
+        let size = (size + limits::GROUND_SIZE_PER_ROW * (rows + program.clauses.len() as u64))
             .min(LARGEST_SIZE.into());
         Self {
             program,
@@ -132,6 +134,7 @@ impl<'a> Grounder<'a> {
             emitted: Set::new(),
             has_run: vec![false; program.clauses.len()],
             unsettled: Vec::new(),
+            has_faults: false,
             relaxed: None,
             size: Budget::new(size),
             steps: Budget::new(size * limits::JOIN_STEPS_PER_SIZE),

@@ -23,6 +23,7 @@ pub struct Standing {
 impl User {
     /// The highest belief among the alternatives that allow the `given` part.
     pub fn belief(&mut self, mut query: BeliefQuery) -> Fallible<Probability> {
+        self.require_belief()?;
         let mut highest: Option<Probability> = None;
         for mind in &mut self.minds {
             let kept = mind.knowledge.network.begin_question();

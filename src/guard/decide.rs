@@ -3,7 +3,7 @@
 use super::question::{Probe, Question};
 use crate::base::Set;
 use crate::base::limits::Budget;
-use crate::inference::{Area, Inferred, Knowledge, Odds, Threshold};
+use crate::inference::{Area, Failure, Inferred, Knowledge, Odds, Threshold};
 use crate::network::{GroundSecret, Literal};
 
 /// The secrets that one user must not learn, under one belief.
@@ -64,11 +64,15 @@ impl<'a> Judge<'a> {
             return outcome
                 .or_else(|failure| if self.guards(knowledge, area) { Err(failure) } else { Ok(None) });
         }
-        first_found(
-            self.groups(knowledge, question)
-                .iter()
-                .map(|probes| self.decide_group(knowledge, probes, budget)),
-        )
+        let groups = self.groups(knowledge, question);
+        let found = first_found(groups.iter().map(|probes| self.decide_group(knowledge, probes, budget)))?;
+        // What such a reply teaches ties all its rows together, in an order that it alone decides.
+        let fits =
+            || knowledge.surely_fits(&knowledge.cone(question.probes().map(|(_, probe)| probe.node())));
+        if found.is_none() && question.is_ambiguous && !groups.is_empty() && !fits() {
+            return Err(Failure::Exhausted);
+        }
+        Ok(found)
     }
 
     pub fn applies_to(self, secret: u32) -> bool {
@@ -128,14 +132,18 @@ impl<'a> Judge<'a> {
         {
             return self.by_cases(knowledge, probes, budget);
         }
+        if !cone.gates.is_empty() && budget.share(16, |budget| self.leaves_are_safe(knowledge, &cone, budget))
+        {
+            return knowledge.check_width(cone, budget).map(|()| None);
+        }
         // Building the tree also shows that the user's network could take the answer.
-        let outcome = knowledge.with_gates(cone, budget, |knowledge, budget| match probes {
-            [_] => self.by_cases(knowledge, probes, budget),
-            _ => self.by_rows(knowledge, probes, budget),
+        let outcome = budget.share(2, |budget| {
+            knowledge.with_gates(cone, budget, |knowledge, budget| match probes {
+                [_] => self.by_cases(knowledge, probes, budget),
+                _ => self.by_rows(knowledge, probes, budget),
+            })
         });
-        outcome.or_else(|failure| {
-            self.by_extremes(knowledge, probes, budget).ok().flatten().map(Some).ok_or(failure)
-        })
+        outcome.or_else(|failure| self.by_extremes(knowledge, probes, budget).map(Some).ok_or(failure))
     }
 
     /// The probes in sets that are independent of each other, without those that touch no secret.

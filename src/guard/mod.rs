@@ -5,9 +5,11 @@
 //! [`World`], which is only asked once a query has been permitted.
 
 mod beliefs;
+mod bounds;
 mod cases;
 mod decide;
 mod history;
+mod lesson;
 mod policy;
 mod query;
 mod question;
@@ -24,7 +26,7 @@ use crate::base::report::Report;
 use crate::base::{Diagnostic, Fallible, Map};
 use crate::data::PrivateRows;
 use crate::model::{Model, Probability};
-use crate::program::user_name;
+use crate::program::{BeliefId, user_name};
 pub use beliefs::Standing;
 pub use history::{Answer, Cell, Decision, Denial, Event, Leak, Outcome, Supposed};
 pub use policy::Policy;
@@ -125,9 +127,28 @@ impl Guard {
     }
 
     fn over(model: &Model, private: Option<Arc<PrivateRows>>) -> Fallible<Guard> {
-        let (policy, checked) = Policy::new(model, |model, beliefs| {
+        let held = model.program.held_beliefs();
+        Guard::with_beliefs(model, &held, None, private.clone()).or_else(|error| match &held[..] {
+            // The top-level clauses need not make sense alone, if nothing is kept from those who hold them.
+            [BeliefId::DEFAULT, blocks @ ..]
+                if !blocks.is_empty() && !model.program.default_has_secrets() =>
+            {
+                Guard::with_beliefs(model, blocks, Some(error), private)
+            }
+            _ => Err(error),
+        })
+    }
+
+    fn with_beliefs(
+        model: &Model,
+        held: &[BeliefId],
+        refusal: Option<Diagnostic>,
+        private: Option<Arc<PrivateRows>>,
+    ) -> Fallible<Guard> {
+        let (mut policy, checked) = Policy::new(model, held, |model, beliefs| {
             private.map(|rows| Ok((World::new(model, beliefs, &rows)?, rows)))
         })?;
+        policy.refusal = refusal;
         let (world, private) = checked.unwrap_or_else(|| sample::draw(&policy, model.options.seed))?;
         let (policy, world) = (Arc::new(policy), Arc::new(world));
         Ok(Guard { policy, world, private, users: Map::new(), warnings: Vec::new() })

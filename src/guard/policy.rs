@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::base::limits::{self, Budget};
-use crate::base::{Fallible, SourceFile, Symbols, parallel, timing};
+use crate::base::{Diagnostic, Fallible, SourceFile, Symbols, parallel, timing};
 use crate::ground::Scope;
 use crate::inference::{Engine, Threshold, Watched};
 use crate::model::{Blame, Model};
@@ -18,6 +18,8 @@ pub struct Policy {
     pub beliefs: Vec<Belief>,
     /// The threshold of each of the program's secrets.
     pub thresholds: Vec<Threshold>,
+    /// Why the top-level clauses alone are not among the beliefs, if someone holds them.
+    pub(super) refusal: Option<Diagnostic>,
     /// Made when SQL first needs it.
     pub(super) catalog: std::sync::OnceLock<crate::sql::Catalog>,
 }
@@ -32,12 +34,12 @@ impl Policy {
     /// Compiles and calibrates each belief. Work that needs only the networks can go on `meanwhile`.
     pub fn new<T: Send>(
         model: &Model,
+        held: &[BeliefId],
         meanwhile: impl FnOnce(&Model, &[(BeliefId, Arc<Compiled>)]) -> T + Send,
     ) -> Fallible<(Policy, T)> {
         let mut symbols = Symbols::layer(&model.symbols);
         let compile = |id| Ok((id, model.compile_belief(id, Scope::Tables(&model.further), &mut symbols)?));
-        let compiled: Vec<_> =
-            model.program.held_beliefs().into_iter().map(compile).collect::<Fallible<_>>()?;
+        let compiled: Vec<_> = held.iter().copied().map(compile).collect::<Fallible<_>>()?;
         let model = model.without_database(symbols);
         let thresholds: Vec<Threshold> =
             model.program.secrets.iter().map(|secret| Threshold::new(&secret.threshold)).collect();
@@ -58,7 +60,10 @@ impl Policy {
             || timing::measure("calibrating", || compiled.iter().map(calibrate).collect::<Fallible<_>>()),
             || meanwhile(&model, &compiled),
         );
-        Ok((Policy { beliefs: beliefs?, model, thresholds, catalog: Default::default() }, other))
+        Ok((
+            Policy { beliefs: beliefs?, model, thresholds, refusal: None, catalog: Default::default() },
+            other,
+        ))
     }
 
     pub fn program(&self) -> &Program {

@@ -8,6 +8,8 @@ use crate::network::{Atoms, Literal, Network, NodeId, formula};
 /// One line for each row that the reply might show, in the order of the reply.
 pub struct Question {
     pub lines: Vec<Line>,
+    /// Whether the reply could leave open which lines it is made of.
+    pub is_ambiguous: bool,
 }
 
 pub struct Line {
@@ -25,6 +27,13 @@ pub enum Probe {
     Truth(Literal),
     /// The state of a node.
     State(NodeId),
+}
+
+impl Line {
+    /// How often the row could be in the reply.
+    pub fn most(&self, network: &Network) -> u64 {
+        self.certain + self.probe.map_or(0, |probe| u64::from(probe.values(network).end - 1))
+    }
 }
 
 impl Probe {
@@ -79,11 +88,13 @@ impl Question {
             Line { row: same[0].0.clone(), certain: (same.len() - count) as u64, probe }
         };
         let mut lines = solutions.chunk_by(|a, b| a.0 == b.0).map(line).collect();
+        let mut is_ambiguous = false;
         if let Some(layout) = &query.layout {
-            super::reply::arrange(&mut lines, layout, &query.symbols, query.formula.span)?;
+            super::reply::arrange(&mut lines, layout, &query.symbols);
+            is_ambiguous = super::reply::is_ambiguous(&lines, layout, network, query.formula.span)?;
             super::reply::check_size(&lines, layout, &query.symbols, network)?;
         }
-        Ok(Self { lines })
+        Ok(Self { lines, is_ambiguous })
     }
 
     /// Each probe, with the position of its first line. Many rows may hang on one condition.

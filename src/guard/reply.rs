@@ -1,19 +1,16 @@
 //! What an SQL reply shows of a question, given its order, its offset and its limit.
-//!
-//! The user must be taken to know exactly that. Less would let the next answer complete a leak.
-//! More would make later decisions depend on rows that the user has not seen.
 
 use std::cmp::Ordering;
 
-use super::question::{Line, Probe};
+use super::question::Line;
 use super::{Answer, Cell};
 use crate::base::{Code, Diagnostic, Fallible, Map, Span, Symbols, Value, limits};
-use crate::network::{Literal, Network};
+use crate::network::Network;
 use crate::sql::{Content, Key, Layout};
 
-/// Sorts the lines, and drops those that the limit hides in every world. Refuses a reply that would
-/// not show which lines it is made of. The lines come from the belief, so no private row has a say.
-pub fn arrange(lines: &mut Vec<Line>, layout: &Layout, symbols: &Symbols, span: Span) -> Fallible<()> {
+/// Sorts the lines, and drops those that the limit hides in every world. The lines come from the
+/// belief, so no private row has a say.
+pub fn arrange(lines: &mut Vec<Line>, layout: &Layout, symbols: &Symbols) {
     if !layout.order.is_empty() {
         lines.sort_by(|a, b| {
             let mut orders =
@@ -21,30 +18,41 @@ pub fn arrange(lines: &mut Vec<Line>, layout: &Layout, symbols: &Symbols, span: 
             orders.find(|order| order.is_ne()).unwrap_or(Ordering::Equal)
         });
     }
-    if let Some((last, _)) = last_shown(lines.iter().map(|line| line.certain), layout) {
+    if let Some(last) = last_shown(lines, layout) {
         lines.truncate(last + 1);
         lines[last].probe = None;
     }
-    let Some(first_uncertain) = lines.iter().position(|line| line.probe.is_some()) else { return Ok(()) };
-    let refuse = |what: &str, help: &str| {
-        Err(Diagnostic::error(Code::Unsupported, format!("{what} is not supported for these private rows"))
-            .label(span, "the reply would tell of rows that it does not show")
-            .help(help))
-    };
-    if lines[..=first_uncertain].iter().map(|line| line.certain).sum::<u64>() < layout.offset {
-        return refuse(
-            "OFFSET",
-            "Go on from the last row that you saw, as in `WHERE name > 'bob' ORDER BY name`.",
-        );
-    }
+}
+
+/// Whether the reply could leave open which lines it is made of. Refuses one that could for too many rows.
+pub fn is_ambiguous(lines: &[Line], layout: &Layout, network: &Network, span: Span) -> Fallible<bool> {
+    let Some(first_uncertain) = lines.iter().position(|line| line.probe.is_some()) else { return Ok(false) };
+    let skipped =
+        layout.offset.saturating_sub(lines[..=first_uncertain].iter().map(|line| line.certain).sum());
+    let mut alike = Map::<&[Value], u32>::new();
     if lines[0].row.len() > layout.visible {
-        let mut alike = Map::<&[Value], u32>::new();
         lines.iter().for_each(|line| *alike.entry(&line.row[..layout.visible]).or_default() += 1);
-        if lines.iter().any(|line| line.probe.is_some() && alike[&line.row[..layout.visible]] > 1) {
-            return refuse("ORDER BY a column that is not selected", "Select that column too.");
-        }
     }
-    Ok(())
+    let lookalikes =
+        lines.iter().filter(|line| alike.get(&line.row[..layout.visible]).is_some_and(|&count| count > 1));
+    if skipped == 0 && lookalikes.clone().all(|line| line.probe.is_none()) {
+        return Ok(false);
+    }
+    let lookalikes =
+        lookalikes.map(|line| line.most(network)).sum::<u64>().min(layout.limit.unwrap_or(u64::MAX));
+    if skipped.saturating_add(lookalikes) <= limits::UNPLACED_ROWS {
+        return Ok(true);
+    }
+    let (what, help) = match skipped > lookalikes {
+        true => ("OFFSET", "Go on from the last row that you saw, as in `WHERE name > 'bob' ORDER BY name`."),
+        false => ("ORDER BY a column that is not selected", "Select that column too."),
+    };
+    Err(Diagnostic::error(
+        Code::Limit,
+        format!("{what} works for at most {} private rows", limits::UNPLACED_ROWS),
+    )
+    .label(span, "the reply would tell of rows that it does not show")
+    .help(help))
 }
 
 /// Refuses a reply that could be too large. Going by its real size would reveal that size.
@@ -68,8 +76,7 @@ pub fn check_size(lines: &[Line], layout: &Layout, symbols: &Symbols, network: &
     for line in lines {
         let width =
             fixed + uses.iter().zip(&line.row).map(|(uses, &value)| uses * length(value) as u64).sum::<u64>();
-        let most = line.certain + line.probe.map_or(0, |probe| u64::from(probe.values(network).end - 1));
-        (total, widest) = (width.saturating_mul(most).saturating_add(total), width.max(widest));
+        (total, widest) = (width.saturating_mul(line.most(network)).saturating_add(total), width.max(widest));
     }
     if total.min(widest.saturating_mul(layout.limit.unwrap_or(u64::MAX))) > limits::REPLY_BYTES {
         let message =
@@ -92,46 +99,29 @@ pub fn answer(lines: &[Line], values: &[u32], layout: &Layout, symbols: &Symbols
     let rows = if layout.columns.iter().any(|column| column.content == Content::Count) {
         vec![vec![Cell::Number(counts(lines, values).sum::<u64>().to_string())]]
     } else {
-        let all = lines.iter().zip(counts(lines, values));
-        let all = all.flat_map(|(line, count)| std::iter::repeat_n(&line.row, count as usize));
-        let shown =
-            all.take(layout.end().map_or(usize::MAX, |end| end as usize)).skip(layout.offset as usize);
-        shown.map(|row| cells(row)).collect()
+        shown(lines, values, layout).map(|line| cells(&line.row)).collect()
     };
     Answer::Rows { columns: layout.columns.iter().map(|column| column.name.clone()).collect(), rows }
 }
 
-/// If the reply stops at its limit: how many lines it shows in full, and what it shows of the next,
-/// whose row may be there more often still.
-pub fn cut(
-    lines: &[Line],
-    values: &[u32],
-    layout: &Layout,
-    network: &mut Network,
-) -> Option<(usize, Option<Literal>)> {
-    let (last, shown) = last_shown(counts(lines, values), layout)?;
-    let least = shown.saturating_sub(lines[last].certain) as u32;
-    let claim = lines[last].probe.filter(|_| least > 0).map(|probe| match probe {
-        Probe::State(node) if least + 1 < network.states(node) => network.at_least(node, least),
-        _ => probe.is(least, network),
-    });
-    Some((last, claim))
+/// The line of each row of the reply.
+pub fn shown<'l>(lines: &'l [Line], values: &[u32], layout: &Layout) -> impl Iterator<Item = &'l Line> {
+    let all = lines.iter().zip(counts(lines, values));
+    let all = all.flat_map(|(line, count)| std::iter::repeat_n(line, count as usize));
+    all.take(layout.end().map_or(usize::MAX, |end| end as usize)).skip(layout.offset as usize)
 }
 
 fn counts(lines: &[Line], values: &[u32]) -> impl Iterator<Item = u64> {
     lines.iter().zip(values).map(|(line, &value)| line.certain + u64::from(value))
 }
 
-/// The line at which the limit is reached, and how many of its rows come before that.
-fn last_shown(counts: impl Iterator<Item = u64>, layout: &Layout) -> Option<(usize, u64)> {
-    let mut left = layout.end()?;
-    for (at, count) in counts.enumerate() {
-        if count >= left {
-            return Some((at, left));
-        }
-        left -= count;
-    }
-    None
+/// The line by which the certain rows alone reach the limit.
+fn last_shown(lines: &[Line], layout: &Layout) -> Option<usize> {
+    let (end, mut total) = (layout.end()?, 0);
+    lines.iter().position(|line| {
+        total += line.certain;
+        total >= end
+    })
 }
 
 fn order(key: &Key, left: Value, right: Value, symbols: &Symbols) -> Ordering {

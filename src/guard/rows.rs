@@ -36,6 +36,7 @@ impl Judge<'_> {
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
         const STEPS_PER_VISIT: u64 = 20;
+        const MANY_PROBES: usize = 10;
         let mut by_node = Map::<NodeId, Vec<(usize, Probe)>>::new();
         probes.iter().for_each(|&probe| by_node.entry(probe.1.node()).or_default().push(probe));
         let sights: Map<NodeId, Sight> = by_node
@@ -44,7 +45,7 @@ impl Judge<'_> {
             .collect();
 
         let mut searches = Vec::new();
-        for secret in self.secrets_near(knowledge, probes) {
+        for secret in self.secrets_near(knowledge, by_node.keys().copied()) {
             let before = self.protected(knowledge, secret, budget)?;
             let Some(before) = before.filter(|before| before.is_possible(true)) else { continue };
             let reach = knowledge.reach(&[self.literal(secret).node], |node| {
@@ -58,6 +59,11 @@ impl Judge<'_> {
                 return Ok(Some(violation));
             }
             searches.push((secret, before, relevant));
+        }
+        if searches.iter().any(|(_, _, relevant)| relevant.len() > MANY_PROBES)
+            && let Some(violation) = budget.share(4, |budget| self.by_extremes(knowledge, probes, budget))
+        {
+            return Ok(Some(violation));
         }
         first_found(
             searches.iter().map(|(secret, before, relevant)| {
@@ -107,39 +113,9 @@ impl Judge<'_> {
         }
     }
 
-    /// Looks for a violation in the lowest and the highest answer of each probe. Those often say
-    /// something of each input alone, as a count of zero does, and then need no new tree.
-    pub fn by_extremes(
-        self,
-        knowledge: &mut Knowledge,
-        probes: &Probes,
-        budget: &mut Budget,
-    ) -> Inferred<Option<Violation>> {
-        let [(line, probe)] = *probes else { return Ok(None) };
-        for value in [probe.values(&knowledge.network).end - 1, 0] {
-            let mut given = Vec::new();
-            knowledge.network.unfold(probe.is(value, &knowledge.network), &mut given);
-            if given.iter().any(|literal| knowledge.area(literal.node).is_none())
-                || !knowledge.is_possible(&given, budget)?
-            {
-                continue;
-            }
-            let inputs: Vec<_> = given.iter().map(|&literal| (line, Probe::Truth(literal))).collect();
-            let secrets = self.secrets_near(knowledge, &inputs);
-            let targets: Vec<Literal> = secrets.iter().map(|&secret| self.literal(secret)).collect();
-            for (secret, after) in secrets.into_iter().zip(knowledge.odds_given(&targets, &given, budget)?) {
-                if let Some(before) = self.protected(knowledge, secret, budget)?
-                    && !self.is_below(knowledge, secret, &after, &given, budget)?
-                {
-                    return Ok(Some(Violation { secret, before, after, values: vec![(line, value)] }));
-                }
-            }
-        }
-        Ok(None)
-    }
-
-    fn secrets_near(self, knowledge: &Knowledge, probes: &Probes) -> Vec<u32> {
-        let areas: Set<_> = probes.iter().filter_map(|(_, probe)| knowledge.area(probe.node())).collect();
+    /// The user's secrets in the areas of `nodes`.
+    pub fn secrets_near(self, knowledge: &Knowledge, nodes: impl Iterator<Item = NodeId>) -> Vec<u32> {
+        let areas: Set<_> = nodes.filter_map(|node| knowledge.area(node)).collect();
         let watched = areas.iter().flat_map(|area| knowledge.watched(area));
         let mut secrets: Vec<u32> =
             watched.map(|secret| secret.id).filter(|&secret| self.applies_to(secret)).collect();

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::decide::{Judge, Violation, first_found};
 use super::question::Question;
-use super::{Answer, Cell, Decision, Denial, Event, Leak, Outcome, Policy, Query, Supposed, World, reply};
+use super::{
+    Answer, Cell, Decision, Denial, Event, Leak, Outcome, Policy, Query, Supposed, World, lesson, reply,
+};
 use crate::base::diagnostic::clipped;
 use crate::base::limits::{self, Budget};
 use crate::base::{Code, Diagnostic, Fallible};
@@ -114,6 +116,7 @@ impl User {
     }
 
     pub fn pose<'u, 't>(&'u mut self, query: Query<'t>) -> Fallible<Posed<'u, 't>> {
+        self.require_belief()?;
         let mut posed = Posed { user: self, query, questions: Default::default() };
         for mind in &mut posed.user.minds {
             mind.kept = mind.knowledge.network.begin_question();
@@ -121,6 +124,16 @@ impl User {
             posed.questions.push(Question::new(&mut posed.query, atoms, &mut mind.knowledge.network)?);
         }
         Ok(posed)
+    }
+
+    pub(super) fn require_belief(&self) -> Fallible<()> {
+        match &self.policy.refusal {
+            Some(refusal) if self.minds.is_empty() => Err(refusal.clone().note(format!(
+                "No BELIEF block covers `{}`, who therefore holds the top-level clauses alone.",
+                clipped(&self.name)
+            ))),
+            _ => Ok(()),
+        }
     }
 }
 
@@ -192,17 +205,8 @@ impl Posed<'_, '_> {
             .filter(|_| matches!(outcome, Outcome::Answered(_)))
         {
             let values = world.values(mind, question);
-            let (network, mut learned) = (&mut mind.knowledge.network, Vec::new());
-            let cut = self
-                .query
-                .layout
-                .as_ref()
-                .and_then(|layout| reply::cut(&question.lines, &values, layout, network));
-            let (whole, partly) = cut.unwrap_or((values.len(), None));
-            partly.inspect(|&claim| network.unfold(claim, &mut learned));
-            for (line, value) in question.lines[..whole].iter().zip(values) {
-                line.probe.inspect(|probe| network.unfold(probe.is(value, network), &mut learned));
-            }
+            let learned =
+                lesson::claims(question, &values, self.query.layout.as_ref(), &mut mind.knowledge.network);
             mind.knowledge.learn(&learned);
             mind.kept = learned.iter().map(|literal| literal.node.0 as usize + 1).fold(mind.kept, usize::max);
             lessons.push(learned);

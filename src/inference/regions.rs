@@ -127,15 +127,15 @@ impl Regions {
 }
 
 impl Region {
-    pub fn build(
-        &mut self,
+    /// The shape of its tree, unless that is too wide to keep.
+    pub fn plan(
+        &self,
         engine: &Engine,
         network: &Network,
         evidence: &Evidence,
         budget: &mut Budget,
-    ) -> Inferred<()> {
+    ) -> Inferred<Option<Plan>> {
         const STEPS_PER_NODE: u64 = 200;
-        const STEPS_PER_ENTRY: u64 = 10;
         let mut nodes: Vec<NodeId> = self
             .components
             .iter()
@@ -146,11 +146,21 @@ impl Region {
         budget.spend(STEPS_PER_NODE * nodes.len() as u64)?;
         nodes.sort_unstable();
         let part = Part { evidence: nodes.iter().flat_map(|&node| evidence.about(node)).collect(), nodes };
-        let plan = Plan::new(network, &part, Aim::LIVE)?;
-        if !plan.left_out.is_empty() {
+        Ok(Some(Plan::new(network, &part, Aim::LIVE)?).filter(|plan| plan.left_out.is_empty()))
+    }
+
+    pub fn build(
+        &mut self,
+        engine: &Engine,
+        network: &Network,
+        evidence: &Evidence,
+        budget: &mut Budget,
+    ) -> Inferred<()> {
+        const STEPS_PER_ENTRY: u64 = 10;
+        let Some(plan) = self.plan(engine, network, evidence, budget)? else {
             (self.solver, self.largest) = (Solver::Afresh, u64::MAX);
             return Ok(());
-        }
+        };
         budget.spend(STEPS_PER_ENTRY * plan.layout.entries as u64)?;
         let (tree, _) = Tree::new(network, plan)?;
         let watched: Vec<Watched> =

@@ -83,6 +83,17 @@ impl Knowledge {
         self.bound(cone) <= limits::LIVE_CLIQUE_ENTRIES
     }
 
+    /// Fails if the gates of `cone` would make a network that has trees too wide for them.
+    pub fn check_width(&mut self, cone: Cone, budget: &mut Budget) -> Inferred<()> {
+        if self.surely_fits(&cone) || self.is_wide(&cone) {
+            return Ok(());
+        }
+        let merger = self.merge(cone);
+        let plan = self.regions.list[merger.region].plan(&self.engine, &self.network, &self.evidence, budget);
+        self.regions.dissolve(merger);
+        plan?.map(drop).ok_or(Failure::Exhausted)
+    }
+
     /// Treats the gates of `cone` as nodes like any other for the length of `work`. Fails if they
     /// would make a network that has trees too wide for them.
     pub fn with_gates<T>(
@@ -94,7 +105,7 @@ impl Knowledge {
         if cone.gates.is_empty() {
             return work(self, budget);
         }
-        let was_wide = self.areas(&cone).iter().any(|&area| self.largest(area) == u64::MAX);
+        let was_wide = self.is_wide(&cone);
         let merger = self.merge(cone);
         let region = &mut self.regions.list[merger.region];
         let outcome = region.build(&self.engine, &self.network, &self.evidence, budget).and_then(|()| {
@@ -122,6 +133,11 @@ impl Knowledge {
     pub(super) fn merge(&mut self, cone: Cone) -> Merger {
         let (areas, largest) = (self.areas(&cone), self.bound(&cone));
         self.regions.merge(&areas, cone.gates, largest)
+    }
+
+    /// Whether some of what is under `cone` has no tree to lose.
+    fn is_wide(&self, cone: &Cone) -> bool {
+        self.areas(cone).iter().any(|&area| self.largest(area) == u64::MAX)
     }
 
     fn areas(&self, cone: &Cone) -> Vec<Area> {

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::base::diagnostic::listed;
 use crate::base::report::Report;
-use crate::base::{Code, Diagnostic, Fallible, SourceFile, Symbols, timing};
+use crate::base::{Code, Diagnostic, Fallible, SourceFile, Symbols, limits, timing};
 use crate::data::disk::Disk;
 use crate::data::{self, PrivateRows, Snapshot};
 use crate::ground::{self, Call, PublicRows, Scope};
@@ -65,6 +65,7 @@ impl Model {
             return Model::open_stored(path.as_ref(), options);
         }
         Model::from_files(Disk.read(path.as_ref())?, &Disk, options)
+            .map_err(|report| foreign_network(path.as_ref()).map_or(report, Report::from))
     }
 
     /// Loads a model from text. Includes and the database are relative to `name`, as to a path.
@@ -128,13 +129,23 @@ impl Model {
         scope: Scope,
         symbols: &mut Symbols,
     ) -> Fallible<Arc<Compiled>> {
+        self.compile_within(limits::GROUND_SIZE, belief, scope, symbols)
+    }
+
+    fn compile_within(
+        &self,
+        size: u64,
+        belief: BeliefId,
+        scope: Scope,
+        symbols: &mut Symbols,
+    ) -> Fallible<Arc<Compiled>> {
         if let Some(compiled) =
             self.stored.as_ref().and_then(|stored| stored.belief(&self.program, belief, scope))
         {
             return Ok(compiled);
         }
         let ground = timing::measure("grounding", || {
-            ground::ground(&self.program, belief, &self.public, scope, symbols)
+            ground::ground(&self.program, belief, &self.public, scope, size, symbols)
         })?;
         timing::measure("compiling", || network::compile(&self.program, ground, scope, symbols)).map(Arc::new)
     }
@@ -146,9 +157,9 @@ impl Model {
 
     /// Also says whether the network reaches beyond the queries.
     fn compile_widest(&self, belief: BeliefId) -> Fallible<(Arc<Compiled>, Symbols, bool)> {
-        let compile = |scope| {
+        let compile = |size, scope| {
             let mut symbols = Symbols::layer(&self.symbols);
-            self.compile_belief(belief, scope, &mut symbols)
+            self.compile_within(size, belief, scope, &mut symbols)
                 .map(|compiled| (compiled, symbols, matches!(scope, Scope::Tables(_))))
         };
         let is_plain = !self.program.predicates.has_tables
@@ -156,11 +167,13 @@ impl Model {
             && !self.program.goals.is_empty();
         // To list every list would only find the limit, and slowly.
         if is_plain && self.program.nests_terms() {
-            return compile(Scope::Goals);
+            return compile(limits::GROUND_SIZE, Scope::Goals);
         }
-        match compile(Scope::Tables(&self.further)) {
+        let counts = self.program.clauses.iter().flat_map(|clause| &clause.body).any(|it| it.is_arithmetic());
+        let size = if is_plain && counts { limits::LISTING_SIZE } else { limits::GROUND_SIZE };
+        match compile(size, Scope::Tables(&self.further)) {
             Err(error) if is_plain && matches!(error.code, Code::EndlessGrounding | Code::Limit) => {
-                compile(Scope::Goals)
+                compile(limits::GROUND_SIZE, Scope::Goals)
             }
             outcome => outcome,
         }
@@ -230,4 +243,15 @@ impl Model {
     pub(crate) fn report(&self, error: Diagnostic) -> Report {
         Report::new(vec![error], &self.program.sources)
     }
+}
+
+/// The error for a file that does not load, if its name says that it is no program at all.
+fn foreign_network(path: &Path) -> Option<Diagnostic> {
+    let extension = path.extension()?.to_str()?.to_lowercase();
+    ["bif", "xmlbif", "xml", "net", "uai"].contains(&&*extension).then(|| {
+        Diagnostic::error(Code::Syntax, format!("`{}` is not a program", path.display())).help(format!(
+            "If it is a network, convert it first: `atk import {} > model.atk`.",
+            path.display()
+        ))
+    })
 }

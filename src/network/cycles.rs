@@ -15,6 +15,9 @@ use crate::program::ClauseId;
 /// The rules of one atom: for each set of the cycle's atoms, when those are enough to make it true.
 type Equation = BTreeMap<Vec<usize>, Literal>;
 
+/// An atom, one of its rules, and a literal in the body of that.
+type Step = (AtomId, u32, GroundLiteral);
+
 impl Lowering<'_> {
     /// Lowers a strongly connected set of atoms, which is sorted.
     pub fn lower_cycle(&mut self, atoms: &[AtomId]) -> Fallible<()> {
@@ -146,6 +149,8 @@ impl Lowering<'_> {
         })
         .collect();
         steps.reverse();
+        let steps = self.as_written(&steps);
+        let start = steps[0].0;
 
         let written = |literal: GroundLiteral| {
             format!("{}{}", if literal.is_positive() { "" } else { "\\+ " }, self.show(literal.atom()))
@@ -155,7 +160,7 @@ impl Lowering<'_> {
             format!("`{}` depends on its own negation", self.show(start)),
         );
         let mut labelled = BTreeSet::new();
-        for &&(reader, rule, literal) in &steps {
+        for &(reader, rule, literal) in &steps {
             let span = self.program.clauses[self.ground.rules.clauses[rule as usize]].span;
             if labelled.len() < LONGEST_LISTING && labelled.insert(span) {
                 error = error.label(span, format!("`{}` needs `{}`", self.show(reader), written(literal)));
@@ -170,6 +175,23 @@ impl Lowering<'_> {
         error
             .note(format!("The cycle: {} ← {}{rest}", self.show(start), listing.join(" ← ")))
             .help("No world can satisfy such rules in just one way. Remove one step, or index the atoms by time so that each looks back.")
+    }
+
+    /// A cycle without the atoms that stand for pieces of clauses. Their negations move to the next atom.
+    fn as_written(&self, cycle: &[&Step]) -> Vec<Step> {
+        let is_named = |atom: AtomId| !self.program.predicates[self.ground.atoms[atom].0].auxiliary;
+        let first = cycle.iter().position(|step| is_named(step.0)).unwrap_or(0);
+        let mut steps = Vec::<Step>::new();
+        for &&(reader, rule, literal) in cycle[first..].iter().chain(&cycle[..first]) {
+            match steps.last_mut().filter(|_| !is_named(reader)) {
+                Some(last) => {
+                    let is_positive = last.2.is_positive() && literal.is_positive();
+                    *last = (last.0, rule, GroundLiteral::new(literal.atom(), is_positive));
+                }
+                None => steps.push((reader, rule, literal)),
+            }
+        }
+        steps
     }
 
     fn clause_of(&self, atom: AtomId) -> ClauseId {

@@ -1,6 +1,7 @@
 //! Grounds formulas into gates. What is PUBLIC folds away, so only what is uncertain makes a node.
 
 use super::{Atoms, Literal, Network};
+use crate::base::index::Lists;
 use crate::base::limits::{self, Budget};
 use crate::base::relation::{Columns, Relation, Row};
 use crate::base::{Code, Diagnostic, Fallible, Map, Symbols, deeply};
@@ -128,12 +129,20 @@ impl<'a> Evaluator<'a> {
                 false
             }
         };
-        let (mark, mut failures) = (self.network.len(), Vec::new());
+        let (mark, mut terms, mut is_certain) = (self.network.len(), Lists::default(), false);
+        let parts = match &search.body {
+            Formula::And(parts) => parts,
+            body => std::slice::from_ref(body),
+        };
         self.for_each_candidate(search, &mut |evaluator, _| {
-            failures.push(!evaluator.condition(&search.body)?);
-            Ok(failures.last() != Some(&Literal::FALSE))
+            if let Some(term) = evaluator.conditions(parts, true)? {
+                is_certain = term.is_empty();
+                terms.push(term);
+            }
+            Ok(!is_certain)
         })?;
-        let condition = !self.conjoin(mark, failures)?;
+        let condition =
+            self.gate(mark, |network| if is_certain { Literal::TRUE } else { network.any_of(&terms) })?;
         if is_closed {
             self.searches.insert(key, Searched::Closed(condition));
             self.kept = self.network.len();
@@ -158,26 +167,32 @@ impl<'a> Evaluator<'a> {
 
     /// The condition on which every part is as `holds` says.
     fn all(&mut self, parts: &[Formula], holds: bool) -> Evaluated<Literal> {
+        let (mark, conditions) = (self.network.len(), self.conditions(parts, holds)?);
+        self.gate(mark, |network| conditions.map_or(Literal::FALSE, |conditions| network.and(conditions)))
+    }
+
+    /// The same as a list, with no constant in it. `None` if some part plainly is not so.
+    fn conditions(&mut self, parts: &[Formula], holds: bool) -> Evaluated<Option<Vec<Literal>>> {
         let (mark, mut conditions) = (self.network.len(), Vec::new());
         for part in parts {
             match self.condition(part)?.signed(holds) {
                 Literal::TRUE => {}
-                Literal::FALSE => return self.conjoin(mark, vec![Literal::FALSE]),
+                Literal::FALSE => return self.gate(mark, |_| Literal::FALSE).map(|_| None),
                 condition => conditions.push(condition),
             }
         }
-        self.conjoin(mark, conditions)
+        Ok(Some(conditions))
     }
 
-    /// An `and` gate. If that is constant, the gates made for it since `mark` are dropped.
-    fn conjoin(&mut self, mark: usize, conditions: Vec<Literal>) -> Evaluated<Literal> {
+    /// Builds a gate. If that turns out constant, the gates made for it since `mark` are dropped.
+    fn gate(&mut self, mark: usize, build: impl FnOnce(&mut Network) -> Literal) -> Evaluated<Literal> {
         let before = self.network.len();
-        let conjunction = self.network.and(conditions);
+        let gate = build(self.network);
         self.budget.spend((self.network.len() - before) as u64)?;
-        if conjunction.as_constant().is_some() {
+        if gate.as_constant().is_some() {
             self.network.truncate(mark.max(self.kept));
         }
-        Ok(conjunction)
+        Ok(gate)
     }
 
     fn require(

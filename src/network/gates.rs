@@ -3,7 +3,8 @@
 use smallvec::{SmallVec, smallvec};
 
 use super::{Law, Literal, Network, NodeId, Table, TableId};
-use crate::base::Map;
+use crate::base::index::Lists;
+use crate::base::{Map, deeply};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Gates {
@@ -31,6 +32,38 @@ impl Network {
             .unwrap_or(Literal::TRUE)
     }
 
+    /// The claim that all of some term's literals hold. What terms share is factored out, so that a
+    /// claim about pairs, such as "two are ill", takes a chain of gates and not one for each pair.
+    pub fn any_of(&mut self, terms: &Lists<Literal>) -> Literal {
+        let mut literals = terms.items().to_vec();
+        literals.sort_unstable();
+        literals.dedup();
+        if literals.len() == terms.items().len() {
+            let failures = terms.iter().map(|term| !self.and(term.to_vec())).collect();
+            return !self.and(failures);
+        }
+        self.sort_by_locality(&mut literals, |literal| Some(literal.node));
+        let ranks: Map<Literal, u32> = literals.iter().copied().zip(0..).collect();
+        let mut ranked = Lists::default();
+        terms.iter().for_each(|term| _ = ranked.push(term.iter().map(|literal| ranks[literal])));
+        ranked.for_each_mut(|term| term.sort_unstable_by(|a, b| b.cmp(a)));
+        let mut terms: Vec<&[u32]> = ranked.iter().collect();
+        terms.sort_unstable();
+        self.factored(&terms, 0, &literals)
+    }
+
+    /// `terms` are sorted, and agree on their first `depth` literals, which are left out.
+    fn factored(&mut self, terms: &[&[u32]], depth: usize, literals: &[Literal]) -> Literal {
+        if terms[0].len() == depth {
+            return Literal::TRUE;
+        }
+        terms.chunk_by(|a, b| a[depth] == b[depth]).fold(Literal::FALSE, |so_far, same| {
+            let rest = deeply(|| self.factored(same, depth + 1, literals));
+            let term = self.and(vec![literals[same[0][depth] as usize], rest]);
+            !self.and(vec![!so_far, !term])
+        })
+    }
+
     pub fn iff(&mut self, left: Literal, right: Literal) -> Literal {
         match (left.as_constant(), right.as_constant()) {
             (Some(value), _) => right.signed(value),
@@ -54,10 +87,21 @@ impl Network {
         terms.into_iter().reduce(sum).expect("a count has inputs")
     }
 
-    /// The claim that the state of `node` is `least` or more.
-    pub fn at_least(&mut self, node: NodeId, least: u32) -> Literal {
-        let law = Law::Function((0..self.states(node)).map(|state| u32::from(state >= least)).collect());
-        Literal::new(self.gate(&[node], 2, law), 1, true)
+    /// A node with `states` states that is a function of up to two others. One that is missing is in state 0.
+    pub fn function(
+        &mut self,
+        inputs: [Option<NodeId>; 2],
+        states: u32,
+        state: impl Fn(u32, u32) -> u32,
+    ) -> NodeId {
+        let [left, right] = inputs.map(|input| input.map_or(1, |node| self.states(node)));
+        let mut parents: SmallVec<[NodeId; 2]> = inputs.into_iter().flatten().collect();
+        parents.dedup();
+        let values = match inputs[0] == inputs[1] {
+            true => (0..left).map(|both| state(both, both)).collect(),
+            false => (0..left * right).map(|at| state(at / right, at % right)).collect(),
+        };
+        self.gate(&parents, states, Law::Function(values))
     }
 
     /// Literals that together say what `literal` says, about as few of this layer's gates as can be.

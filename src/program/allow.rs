@@ -95,7 +95,7 @@ impl Allowed {
             .and_then(|rest| Some(rest.split_once(')')?.0));
         let Some(list) = list else {
             self.mistakes.push(
-                Diagnostic::warning(Code::UnknownCode, "this comment silences nothing")
+                Diagnostic::warning(Code::UnknownName, "this comment silences nothing")
                     .label(span, "I expected `allow(CODE)` after `atk:`")
                     .help("Write it as in `% atk: allow(singleton-variable)`."),
             );
@@ -110,7 +110,7 @@ impl Allowed {
             let start = span.start as usize + (name.as_ptr().addr() - comment.as_ptr().addr());
             let place = Span::new(span.file, start..start + name.len());
             let warning =
-                Diagnostic::warning(Code::UnknownCode, format!("there is no code `{}`", clipped(name)))
+                Diagnostic::warning(Code::UnknownName, format!("there is no code `{}`", clipped(name)))
                     .label(place, "so this silences nothing");
             self.mistakes.push(match closest(name, Code::ALL.iter().map(|code| code.name())) {
                 Some(meant) => warning.help(format!("Did you mean `{meant}`?")).fix(place, meant),

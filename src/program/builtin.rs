@@ -97,6 +97,12 @@ impl Builtin {
         })
     }
 
+    /// Whether it works with numbers, and so can have no value.
+    pub fn is_arithmetic(self) -> bool {
+        use Builtin::*;
+        matches!(self, Is | Numeric(_) | Between | Successor | Plus)
+    }
+
     /// The built-in of this name, which applies unless the program defines the name itself.
     pub fn named(name: &str, arity: usize) -> Option<Builtin> {
         Some(match (name, arity) {
@@ -143,6 +149,11 @@ pub enum Undefined {
 }
 
 impl Undefined {
+    /// Whether another literal could rule out the values that cause it.
+    pub fn is_avoidable(&self) -> bool {
+        matches!(self, Undefined::NotANumber(_) | Undefined::NotAnInteger(_) | Undefined::DivisionByZero)
+    }
+
     pub fn at(self, span: Span) -> Diagnostic {
         let (code, message, help) = match self {
             Undefined::NotANumber(term) => (
@@ -185,6 +196,24 @@ pub fn evaluate(expression: &Pattern, bindings: &Bindings, symbols: &Symbols) ->
     // Terms share their parts, so a small one can spell an enormous sum.
     const MOST_OPERATIONS: u32 = 1_000_000;
     Evaluator { bindings, symbols, operations: MOST_OPERATIONS }.pattern(expression)
+}
+
+/// The value of a sum, difference or product of small integers. Most arithmetic in rules is that.
+pub fn evaluate_small(expression: &Pattern, bindings: &Bindings, symbols: &Symbols) -> Option<i64> {
+    match expression {
+        Pattern::Constant(value) => value.as_small(),
+        Pattern::Variable(variable) => bindings.get(*variable)?.as_small(),
+        Pattern::Compound(functor, args) => {
+            let [left, right] = &args[..] else { return None };
+            let operation = match symbols.as_text(*functor)? {
+                "+" => i64::checked_add,
+                "-" => i64::checked_sub,
+                "*" => i64::checked_mul,
+                _ => return None,
+            };
+            operation(evaluate_small(left, bindings, symbols)?, evaluate_small(right, bindings, symbols)?)
+        }
+    }
 }
 
 pub fn integer(number: Rational) -> Result<IBig, Undefined> {

@@ -287,7 +287,10 @@ fn not_an_atom(term: &Term) -> Diagnostic {
                 format!("the variable `{name}` stands where an atom should, and `call` is not supported"),
             )
             .label(term.span, "a capitalised word is a variable")
-            .help(format!("If it is a predicate, write `{}` or `'{name}'`.", name.to_lowercase()));
+            .help(format!(
+                "If it is a predicate, write `{}` or `'{name}'`. Otherwise write a clause for each predicate that it stands for.",
+                name.to_lowercase()
+            ));
         }
         TermKind::And(_) => {
             ("a conjunction", "End each fact with a full stop, or name the conjunction with a rule.")

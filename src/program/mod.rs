@@ -81,6 +81,12 @@ impl Program {
         self.beliefs.ids().skip(usize::from(!default_is_held)).collect()
     }
 
+    /// Whether a secret is kept from anyone who holds the top-level clauses alone.
+    pub fn default_has_secrets(&self) -> bool {
+        let holds_default = |user: &String| self.beliefs_of(user) == [BeliefId::DEFAULT];
+        self.secrets.iter().any(|secret| secret.users.except || secret.users.names.iter().any(holds_default))
+    }
+
     /// Whether a clause of the user's builds a term on what it derives itself, as list predicates do.
     pub fn nests_terms(&self) -> bool {
         let nests = |clause: &Clause, head: &Atom| {
@@ -249,6 +255,10 @@ impl Literal {
             Callee::Predicate(predicate) => Some(predicate),
             Callee::Builtin(_) => None,
         }
+    }
+
+    pub fn is_arithmetic(&self) -> bool {
+        matches!(self.callee, Callee::Builtin(builtin) if builtin.is_arithmetic())
     }
 
     pub fn variables(&self) -> Vec<VariableId> {

@@ -13,21 +13,28 @@ use crate::base::{Code, Diagnostic, Map, Span};
 type Free = Vec<Option<u64>>;
 
 pub fn warnings(program: &Program) -> Vec<Diagnostic> {
-    let is_suspect = |clause: &&Clause| warning(clause, vec![false; clause.variables.len()]).is_some();
-    let suspects: Vec<&Clause> = program.clauses.iter().filter(is_suspect).collect();
+    let suspects: Vec<&Clause> =
+        program.clauses.iter().filter(|clause| clause.body.iter().any(is_test)).collect();
     if suspects.is_empty() {
         return Vec::new();
     }
-    let free = free_arguments(program);
+    let (by_goals, by_anyone) = (free_arguments(program, false), free_arguments(program, true));
     let check = |clause: &Clause| {
-        let mut called =
-            clause.heads.iter().filter_map(|head| Some((&head.atom, free[head.atom.predicate.index()]?)));
-        called.find_map(|(atom, free)| warning(clause, supplied(clause, atom, free)))
+        let calls = |free: &Free| -> Vec<_> {
+            let bound = |head: &Atom| Some(supplied(clause, head, free[head.predicate.index()]?));
+            clause.heads.iter().filter_map(|head| bound(&head.atom)).collect()
+        };
+        let is_written =
+            !program.is_library(clause.span) && !program.predicates[clause.heads[0].atom.predicate].auxiliary;
+        calls(&by_anyone).into_iter().find_map(|bound| early_test(clause, bound)).or_else(|| {
+            calls(&by_goals).into_iter().filter(|_| is_written).find_map(|bound| early_call(clause, bound))
+        })
     };
     suspects.into_iter().filter_map(check).collect()
 }
 
-fn free_arguments(program: &Program) -> Free {
+/// With `by_anyone`, tables, the policy and what nothing calls yet count as asked in any way.
+fn free_arguments(program: &Program, by_anyone: bool) -> Free {
     let definitions = Lists::group(program.predicates.list.len(), || {
         let clauses = program.clauses.iter();
         clauses.flat_map(|clause| {
@@ -42,15 +49,16 @@ fn free_arguments(program: &Program) -> Free {
             atom.args.iter().for_each(|arg| arg.mark_bound(&mut bound));
         }
     }
-    let tables = program.predicates.list.enumerate().filter(|(_, predicate)| predicate.table.is_some());
-    calls.extend(tables.map(|(id, _)| (id, u64::MAX)));
-    for formula in program.secrets.iter().map(|secret| &secret.formula).chain(&program.constraints) {
-        formula.visit_atoms(&mut |atom| calls.push((atom.predicate, u64::MAX)));
+    if by_anyone {
+        let tables = program.predicates.list.enumerate().filter(|(_, predicate)| predicate.table.is_some());
+        calls.extend(tables.map(|(id, _)| (id, u64::MAX)));
+        for formula in program.secrets.iter().map(|secret| &secret.formula).chain(&program.constraints) {
+            formula.visit_atoms(&mut |atom| calls.push((atom.predicate, u64::MAX)));
+        }
     }
 
     let mut free: Free = vec![None; definitions.len()];
-    // What nothing calls yet may be asked in any way.
-    let mut written = program.clauses.iter().filter(|clause| !program.is_library(clause.span));
+    let mut written = program.clauses.iter().filter(|clause| by_anyone && !program.is_library(clause.span));
     let mut uncalled = |free: &Free| {
         let mut heads = written.by_ref().map(|clause| clause.heads[0].atom.predicate);
         heads.find(|&id: &PredicateId| free[id.index()].is_none() && !program.predicates[id].auxiliary)
@@ -90,14 +98,31 @@ fn is_test(literal: &Literal) -> bool {
     !literal.positive
         || matches!(
             literal.callee,
-            Callee::Builtin(Builtin::Canonical(Comparison::Equal | Comparison::Unequal))
+            Callee::Builtin(Builtin::Canonical(Comparison::Equal | Comparison::Unequal) | Builtin::Type(_))
         )
 }
 
-fn warning(clause: &Clause, mut bound: Vec<bool>) -> Option<Diagnostic> {
-    if !clause.body.iter().any(is_test) {
-        return None;
-    }
+fn warning(test: Span, variable: &str) -> Diagnostic {
+    Diagnostic::warning(Code::LiteralOrder, "ProbLog could give this rule another meaning")
+        .label(test, format!("Prolog would test this before `{variable}` has a value"))
+        .note("In AtkLog the order of literals does not matter: the test sees the value.")
+}
+
+/// A test on a variable that only the caller can bind, and binds after the call.
+fn early_call(clause: &Clause, mut bound: Vec<bool>) -> Option<Diagnostic> {
+    let binders = clause.body.iter().filter(|literal| !is_test(literal));
+    binders.flat_map(|literal| &literal.args).for_each(|arg| arg.mark_bound(&mut bound));
+    clause.body.iter().find_map(|test| {
+        let loose = test.args.iter().find_map(|arg| arg.unbound(&bound))?;
+        Some(
+            warning(test.span, &clause.variables[loose].name)
+                .help("Where this rule is called, give that argument its value first, and both will agree."),
+        )
+    })
+}
+
+/// A test that comes before the literal that binds its variable.
+fn early_test(clause: &Clause, mut bound: Vec<bool>) -> Option<Diagnostic> {
     let mut tested = Map::<_, Span>::new();
     for literal in &clause.body {
         for variable in literal.variables() {
@@ -108,13 +133,11 @@ fn warning(clause: &Clause, mut bound: Vec<bool>) -> Option<Diagnostic> {
                 && !matches!(literal.callee, Callee::Builtin(Builtin::Numeric(_) | Builtin::Canonical(_)))
             {
                 let name = &clause.variables[variable].name;
-                let warning =
-                    Diagnostic::warning(Code::LiteralOrder, "ProbLog could give this rule another meaning")
-                        .label(test, format!("Prolog would test this before `{name}` has a value"))
+                return Some(
+                    warning(test, name)
                         .label(literal.span, format!("`{name}` gets its value here"))
-                        .note("In AtkLog the order of literals does not matter: the test sees the value.")
-                        .help("Move the test to the right, and both will agree.");
-                return Some(warning);
+                        .help("Move the test to the right, and both will agree."),
+                );
             }
         }
     }

@@ -122,9 +122,7 @@ impl<'a> Resolver<'a> {
     fn directive(&mut self, goal: &Term, belief: BeliefId) -> Fallible<()> {
         match &goal.kind {
             TermKind::And(goals) => return goals.iter().try_for_each(|goal| self.directive(goal, belief)),
-            TermKind::List(files, None) => {
-                return files.iter().try_for_each(|file| self.include(file, belief));
-            }
+            TermKind::List(_, None) => return self.include(goal, belief),
             _ => {}
         }
         match goal.as_apply() {
@@ -146,6 +144,9 @@ impl<'a> Resolver<'a> {
     }
 
     fn include(&mut self, file: &Term, belief: BeliefId) -> Fallible<()> {
+        if let TermKind::List(files, None) = &file.kind {
+            return files.iter().try_for_each(|file| self.include(file, belief));
+        }
         let users_directive = *self.modules.get(&file.span.file).unwrap_or(&file.span);
         let ((identity, source), loader) = match file.as_apply() {
             Some(("library", [module])) => (library(module)?, Some(users_directive)),

@@ -1,10 +1,10 @@
 //! Warnings about text that is valid, but hardly means what its author thought. Every command shows them.
 
 use super::formula::Formula;
-use super::{Builtin, Callee, Clause, Literal, OpenFormula, Pattern, PredicateId, Program, Variable};
+use super::{Clause, Literal, OpenFormula, Pattern, PredicateId, Program, Variable};
 use crate::base::diagnostic::clipped;
 use crate::base::relation::Relation;
-use crate::base::{Code, Constant, Diagnostic, Map, Set, Span, Symbols, Value, limits, value};
+use crate::base::{Code, Constant, Diagnostic, FileId, Map, Set, Span, Symbols, Value, limits, value};
 use crate::syntax::ast::StatementKind;
 use crate::syntax::lexer::{Context, Lexer};
 use crate::syntax::parse_file;
@@ -48,7 +48,7 @@ fn visit_sites<'p>(program: &'p Program, visit: &mut impl FnMut(Site<'p>)) {
     };
     for clause in program.clauses.iter() {
         clause.heads.iter().for_each(|head| visit(site(&head.atom, true, Some(clause))));
-        for literal in clause.body.iter().filter(|literal| !is_evaluated(literal)) {
+        for literal in clause.body.iter().filter(|literal| !literal.is_arithmetic()) {
             let usage = literal.predicate().map(|predicate| (predicate, false));
             visit(Site { span: literal.span, args: &literal.args, usage, clause: Some(clause) });
         }
@@ -63,15 +63,25 @@ fn visit_sites<'p>(program: &'p Program, visit: &mut impl FnMut(Site<'p>)) {
     }
 }
 
-fn is_evaluated(literal: &Literal) -> bool {
-    use Builtin::*;
-    matches!(literal.callee, Callee::Builtin(Is | Numeric(_) | Between | Successor | Plus))
+/// `X` is a variable to everyone, whatever constants there are.
+fn is_word(name: &str) -> bool {
+    !name.starts_with('_') && name.chars().filter(|c| c.is_alphabetic()).count() > 1
+}
+
+/// A warning for each variable of a query that spells a constant, as it is or in lower case.
+pub fn in_query(text: &str, symbols: &Symbols) -> Vec<Diagnostic> {
+    let mut seen = Set::new();
+    let warn = |(start, token, end)| {
+        let Token::Variable(name) = token else { return None };
+        let constant =
+            [name.to_lowercase(), name.to_owned()].into_iter().find(|text| symbols.has_text(text))?;
+        let span = Span::new(FileId::ATTACHED, start..end);
+        (is_word(name) && seen.insert(name)).then(|| not_the_constant(name, span, &value::quoted(&constant)))
+    };
+    Lexer::new(text, Context::Formula).filter_map(warn).take(limits::DIAGNOSTICS).collect()
 }
 
 fn capitalised_constants(program: &Program, symbols: &Symbols, tables: &[&Relation]) -> Vec<Diagnostic> {
-    // `X` is a variable to everyone, whatever constants there are.
-    let is_word =
-        |name: &str| !name.starts_with('_') && name.chars().filter(|c| c.is_alphabetic()).count() > 1;
     let has_word = |variables: &[Variable]| variables.iter().any(|variable| is_word(&variable.name));
     let clauses =
         program.clauses.iter().filter(|clause| has_word(&clause.variables)).map(|clause| clause.span);
@@ -135,15 +145,18 @@ fn capitalised_constant(program: &Program, name: &str, uses: &[Span], constant: 
     let gaps =
         uses.windows(2).map(|pair| program.text(Span { start: pair[0].end, end: pair[1].start, ..whole }));
     let replacement = gaps.fold(constant.clone(), |text, gap| text + gap + &constant);
+    not_the_constant(name, uses[0], &constant).fix(whole, replacement)
+}
+
+fn not_the_constant(name: &str, span: Span, constant: &str) -> Diagnostic {
     Diagnostic::warning(
         Code::CapitalisedConstant,
         format!("`{name}` is a variable, not the constant `{constant}`"),
     )
-    .label(uses[0], "a capitalised word stands for any value")
+    .label(span, "a capitalised word stands for any value")
     .help(format!(
         "Write `{constant}` if you mean the constant. If you mean a variable, give it another name."
     ))
-    .fix(whole, replacement)
 }
 
 fn unevaluated_arithmetic(program: &Program, symbols: &Symbols) -> Vec<Diagnostic> {
@@ -241,7 +254,7 @@ fn is_evaluated_later(site: &Site, column: usize) -> bool {
     let mut uses =
         clause.body.iter().filter(|literal| literal.span != site.span && literal.variables().contains(name));
     let in_heads = Pattern::variables(clause.heads.iter().flat_map(|head| &head.atom.args));
-    !in_heads.contains(name) && uses.all(is_evaluated)
+    !in_heads.contains(name) && uses.all(Literal::is_arithmetic)
 }
 
 /// The places of the arguments of the atom or the literal under `span`.

@@ -47,8 +47,12 @@ pub fn is_certain(found: &Diagnostic) -> bool {
 }
 
 pub fn resolve(program: &mut Program, excused: &Excused) -> Vec<Diagnostic> {
-    let mut defined: Vec<bool> =
-        program.predicates.list.iter().map(|predicate| predicate.is_public()).collect();
+    let mut defined: Vec<bool> = program
+        .predicates
+        .list
+        .iter()
+        .map(|predicate| predicate.is_public() || predicate.auxiliary)
+        .collect();
     for head in program.clauses.iter().flat_map(|clause| &clause.heads) {
         defined[head.atom.predicate.index()] = true;
     }

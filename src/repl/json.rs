@@ -11,8 +11,17 @@ use crate::guard::why::Explanation;
 use crate::guard::{Answer, Cell, Decision, Denial, Event, Outcome, Supposed};
 use crate::model::Probability;
 
-pub fn write_reply(out: &mut impl Write, reply: &Reply, session: &Session) -> io::Result<()> {
+pub fn write_reply(
+    out: &mut impl Write,
+    reply: &Reply,
+    warnings: Option<Report>,
+    session: &Session,
+) -> io::Result<()> {
     match reply {
+        _ if let Some(warnings) = warnings => {
+            let warned = merged(describe(reply, session), json!({"diagnostics": warnings.json()}));
+            serde_json::to_writer(&mut *out, &warned)?
+        }
         // By far the commonest reply, and building it would cost as much as deciding it.
         Reply::Asked(Outcome::Answered(Answer::Boolean(true))) => {
             return out.write_all(b"{\"decision\":\"permit\",\"result\":true}\n");

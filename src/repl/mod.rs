@@ -106,9 +106,11 @@ impl Repl {
             Ok(None) => return Ok(true),
             Err(report) => return self.fail(&report).map(|()| true),
         };
+        let doubts = self.session.doubts(line);
         if self.style.json {
-            json::write_reply(&mut self.out, &reply, &self.session)?;
+            json::write_reply(&mut self.out, &reply, doubts, &self.session)?;
         } else {
+            doubts.map_or(Ok(()), |report| self.show(&report))?;
             self.out.write_all(text::reply(&reply, &self.session, self.style.colour).as_bytes())?;
         }
         if let Some(transcript) = &mut self.style.transcript {
@@ -124,6 +126,10 @@ impl Repl {
         if self.style.json {
             return writeln!(self.out, "{}", json::error(report));
         }
+        self.show(report)
+    }
+
+    fn show(&mut self, report: &Report) -> io::Result<()> {
         self.out.flush()?;
         io::stderr().write_all(report.draw(self.style.colour_errors).as_bytes())
     }

@@ -11,7 +11,8 @@ use crate::guard::{
     Answer, Decision, Event, Guard, Outcome, Query, Standing, User, World, without_terminator,
 };
 use crate::model::{Model, Probability};
-use crate::program::{Program, user_name};
+use crate::program::{Program, traps, user_name};
+use crate::sql;
 use crate::store::Store;
 
 pub struct Session {
@@ -103,6 +104,24 @@ impl Session {
             crate::base::text::printable(&path),
             value::quoted(&self.user)
         )
+    }
+
+    /// Warnings about the query in a line that has been carried out, if there are any.
+    pub fn doubts(&self, line: &str) -> Option<Report> {
+        if !line.contains(char::is_uppercase) {
+            return None;
+        }
+        let (Command::Ask(query) | Command::Try(query) | Command::Observe(query)) =
+            Command::parse(line).ok()??
+        else {
+            return None;
+        };
+        if sql::text::is_select(query) {
+            return None;
+        }
+        let found = traps::in_query(query, &self.guard.policy.model.symbols);
+        let found: Vec<_> = found.into_iter().map(|warning| warning.attach("<query>", query)).collect();
+        (!found.is_empty()).then(|| Report::new(found, &self.program().sources))
     }
 
     pub fn execute(&mut self, line: &str) -> Result<Option<Reply>, Report> {

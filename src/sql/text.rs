@@ -39,9 +39,32 @@ pub fn tokens(sql: &str) -> Fallible<Vec<TokenWithSpan>> {
         let message = format!("this statement is longer than {} kB", limits::SQL_BYTES >> 10);
         return Err(Diagnostic::error(Code::Limit, message).help("Split it into several queries."));
     }
-    Tokenizer::new(&PostgreSqlDialect {}, sql)
+    let mut tokens = Tokenizer::new(&PostgreSqlDialect {}, sql)
         .tokenize_with_location()
-        .map_err(|error| syntax_error(sql, &error.message, error.location))
+        .map_err(|error| syntax_error(sql, &error.message, error.location))?;
+    if tokens.iter().any(|token| signed_comparison(token).is_some()) {
+        let split = |token| signed_comparison(&token).map_or_else(|| vec![token], Vec::from);
+        tokens = tokens.into_iter().flat_map(split).collect();
+    }
+    Ok(tokens)
+}
+
+/// The tokenizer takes the `>-` of `x>-1` for one operator, where PostgreSQL sees two.
+fn signed_comparison(token: &TokenWithSpan) -> Option<[TokenWithSpan; 2]> {
+    let Token::CustomBinaryOperator(operator) = &token.token else { return None };
+    let comparison = match operator.strip_suffix(['+', '-'])? {
+        "=" => Token::Eq,
+        "<>" | "!=" => Token::Neq,
+        "<" => Token::Lt,
+        "<=" => Token::LtEq,
+        ">" => Token::Gt,
+        ">=" => Token::GtEq,
+        _ => return None,
+    };
+    let sign = if operator.ends_with('-') { Token::Minus } else { Token::Plus };
+    let (start, end) = (token.span.start, token.span.end);
+    let middle = Location::new(end.line, end.column - 1);
+    Some([TokenWithSpan::at(comparison, start, middle), TokenWithSpan::at(sign, middle, end)])
 }
 
 /// Parses one SELECT, and hands it to `work`.

@@ -100,12 +100,12 @@ impl<'s> Lexer<'s> {
         })
     }
 
-    /// `a(1).5::b.` holds a full stop, where `.5::b.` holds a number.
-    fn split_full_stop(&mut self) -> Token<'s> {
+    /// Takes the first character of the current token as `token`, and reads the rest again.
+    fn split_off(&mut self, token: Token<'s>) -> Token<'s> {
         let after = self.raw.span().start + 1;
         self.raw = Token::lexer(self.raw.source());
         self.raw.bump(after);
-        Token::Stop
+        token
     }
 }
 
@@ -119,8 +119,16 @@ impl<'s> Iterator for Lexer<'s> {
             Token::Comment => return Some((start, raw, self.raw.span().end)),
             Token::Variable(word) => self.upper_case_word(word).unwrap_or(raw),
             Token::Name(word) => self.lower_case_word(word).unwrap_or(raw),
+            // `a(1).5::b.` holds a full stop, where `.5::b.` holds a number.
             Token::Number(digits) if digits.starts_with('.') && self.follows_operand() => {
-                self.split_full_stop()
+                self.split_off(Token::Stop)
+            }
+            // A formula has no rules, so `X<-1` compares.
+            Token::If
+                if self.raw.slice() == "<-"
+                    && matches!(self.context, Context::Formula | Context::SecretFormula) =>
+            {
+                self.split_off(Token::Comparison("<"))
             }
             _ => raw,
         };

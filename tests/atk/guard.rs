@@ -1,4 +1,4 @@
-//! The guard, on models whose right answers can be worked out by hand.
+//! The guard, on models whose right answers follow from a line of arithmetic.
 
 use std::fmt::Write;
 

@@ -1,4 +1,4 @@
-//! What ProbLog users write, and the traps that they fall into. Each figure is worked out by hand.
+//! What ProbLog users write, and the traps that they fall into. Each figure is derived without the engine.
 
 use atklog::{Model, Options, Report};
 
