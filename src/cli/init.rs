@@ -1,5 +1,7 @@
 //! `atk init`.
 
+use std::collections::BTreeSet;
+
 use clap::Args;
 
 use super::console::{Console, Done};
@@ -36,25 +38,43 @@ impl Init {
 fn draft(location: &str) -> Fallible<String> {
     const START: &str = "% Every table starts out private. Write PUBLIC before the full stop of each one whose rows\n\
         % everyone knows, and delete the tables and columns that users should not ask about.\n";
+    const RENAME: &str = "They are left out until they differ in more than case.";
     let tables = data::outline(location)?;
-    let Some((first, first_columns)) = tables.first() else {
+    if tables.is_empty() {
         return Err(Diagnostic::error(Code::Database, format!("`{location}` has no tables"))
             .help("Name a SQLite file, a folder of CSV files or a postgres:// URL that has some."));
-    };
-    let mut out = START.to_owned();
-    for (name, columns) in &tables {
+    }
+    let (mut out, mut first) = (START.to_owned(), None);
+    let (_, clashing_tables) = told_apart(tables.iter().map(|(name, _)| name));
+    out.extend(
+        clashing_tables
+            .iter()
+            .map(|name| format!("% Several tables are called `{}`. {RENAME}\n", spelt(name))),
+    );
+    for (name, columns) in tables.iter().filter(|(name, _)| !clashing_tables.contains(&name.to_lowercase())) {
+        let (columns, clashing) = told_apart(columns.iter());
+        for column in clashing {
+            out += &format!(
+                "% Several columns of `{}` are called `{}`. {RENAME}\n",
+                spelt(name),
+                spelt(&column)
+            );
+        }
         let list: Vec<String> = columns.iter().take(limits::ARITY).map(|column| spelt(column)).collect();
         if columns.len() > list.len() {
             out += &format!("% Only the first {} of its {} columns fit.\n", list.len(), columns.len());
         }
-        out += &format!("TABLE {}({}).\n", spelt(name), list.join(", "));
+        if !list.is_empty() {
+            out += &format!("TABLE {}({}).\n", spelt(name), list.join(", "));
+            first.get_or_insert((&**name, list.len()));
+        }
     }
+    let (first, arity) = first.unwrap_or(("some_private_table", 1));
     let public = credentials::removed(location);
     if public != location {
         out += "\n% The password is left out. Put it in the environment variable PGPASSWORD.";
     }
-    let variables: Vec<String> =
-        (1..=first_columns.len().min(limits::ARITY)).map(|at| format!("X{at}")).collect();
+    let variables: Vec<String> = (1..=arity).map(|at| format!("X{at}")).collect();
     let atom = format!("{}({})", spelt(first), variables.join(", "));
     Ok(format!(
         "{out}\nDATABASE {}.\n\n\
@@ -65,6 +85,15 @@ fn draft(location: &str) -> Fallible<String> {
         in_quotes(&public),
         variables.join(", "),
     ))
+}
+
+/// The names that are unique without regard to case, and the others in lower case. A model cannot say
+/// which of those it means.
+fn told_apart<'n>(names: impl Iterator<Item = &'n String> + Clone) -> (Vec<&'n String>, BTreeSet<String>) {
+    let mut seen = BTreeSet::new();
+    let clashing: BTreeSet<String> =
+        names.clone().filter_map(|name| seen.replace(name.to_lowercase())).collect();
+    (names.filter(|name| !clashing.contains(&name.to_lowercase())).collect(), clashing)
 }
 
 /// Names are matched without regard to case, so `Patient` needs no quotes as `patient`. Words that

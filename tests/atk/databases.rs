@@ -68,6 +68,24 @@ fn a_draft_declares_every_table_and_loads() {
 }
 
 #[test]
+fn a_draft_leaves_out_names_that_differ_only_in_case() {
+    let sandbox = Sandbox::new();
+    for (file, text) in [
+        ("both.csv", "a,A\n1,2\n"),
+        ("some.csv", "a,b,A,c,c\n1,2,3,4,5\n"),
+        ("twin.csv", "x\n"),
+        ("Twin.tsv", "y\n"),
+    ] {
+        sandbox.write(&format!("sheets/{file}"), text);
+    }
+    let draft = sandbox.atk("init --db sheets", "");
+    sandbox.write("model.atk", draft.out.replace(").\n", ") PUBLIC.\n"));
+    let checked = sandbox.atk("check model.atk", "");
+    assert_eq!(checked.status, 0, "{}", checked.err);
+    snapshot("databases", "clashing_names", &draft.shown());
+}
+
+#[test]
 fn no_message_shows_a_password() {
     for location in [
         "postgres://kim:hunter2@127.0.0.1:port/db",
