@@ -1,4 +1,4 @@
-//! Strongly connected components of graphs that are too deep to recurse on.
+//! Reachability and strongly connected components, in graphs that are too deep to recurse on.
 
 use super::index::{Lists, NONE};
 
@@ -49,6 +49,15 @@ pub fn components(
         }
     }
     found
+}
+
+/// Whether each vertex is reached from `roots` along `arcs`.
+pub fn reached(count: usize, roots: impl IntoIterator<Item = u32>, arcs: &[(u32, u32)]) -> Vec<bool> {
+    let successors = Lists::group(count, || arcs.iter().copied());
+    let mut is_reached = vec![false; count];
+    let found = components(count, roots, |vertex, out| out.extend(successors.get(vertex)));
+    found.items().iter().for_each(|&vertex| is_reached[vertex as usize] = true);
+    is_reached
 }
 
 #[cfg(test)]

@@ -1,12 +1,14 @@
-//! Lints on clauses, predicates and the policy.
+//! Lints on clauses, predicates and the policy that need no data.
 
-use super::acyclicity::{calls, reached};
+use super::calls::calls;
 use crate::base::diagnostic::{clipped, closest};
 use crate::base::index::{Id, IdVec, Lists};
+use crate::base::value::quoted;
 use crate::base::{Code, Constant, Diagnostic, Map, Rational, Set, Span, Symbols, graph, limits, number};
-use crate::network::{Atoms, Literal};
 use crate::program::traps::written_variables;
-use crate::program::{self, BeliefId, Callee, Clause, Pattern, PredicateId, Program, VariableId};
+use crate::program::{self, Callee, Clause, Pattern, PredicateId, Program, VariableId, user_name};
+use crate::syntax::ast::StatementKind;
+use crate::syntax::parse_file;
 
 /// The lints that need no data. `earlier` are the warnings of loading, which are not repeated.
 pub fn lints(program: &Program, symbols: &Symbols, earlier: &[Diagnostic]) -> Vec<Diagnostic> {
@@ -20,7 +22,7 @@ pub fn lints(program: &Program, symbols: &Symbols, earlier: &[Diagnostic]) -> Ve
     found
 }
 
-fn own_clauses(program: &Program) -> impl Iterator<Item = &Clause> {
+pub fn own_clauses(program: &Program) -> impl Iterator<Item = &Clause> {
     program.clauses.iter().filter(|clause| !program.is_library(clause.span))
 }
 
@@ -39,8 +41,10 @@ fn first_definitions(program: &Program) -> IdVec<PredicateId, Option<Span>> {
 fn singleton_variables(program: &Program, earlier: &[Diagnostic]) -> Vec<Diagnostic> {
     // `0.5::heads(C).` is the usual way to say "a coin for each C".
     let is_family_of_coins = |clause: &Clause| clause.is_probabilistic() && clause.body.is_empty();
+    // The clause that stands for a negated head names no variable, and its span is only that head.
+    let names_a_variable = |clause: &Clause| clause.variables.iter().any(|it| !it.name.starts_with('_'));
     let clauses =
-        own_clauses(program).filter(|clause| !clause.variables.is_empty() && !is_family_of_coins(clause));
+        own_clauses(program).filter(|clause| names_a_variable(clause) && !is_family_of_coins(clause));
     let goals: Set<Span> = program.goals.iter().map(|goal| goal.span).collect();
     let explained: Set<Span> =
         earlier.iter().filter_map(|warning| Some(warning.labels.first()?.span)).collect();
@@ -96,7 +100,7 @@ fn unused_predicates(program: &Program, definitions: &IdVec<PredicateId, Option<
         formula.visit_atoms(&mut |atom| roots.push(atom.predicate.0));
     }
     let (count, arcs) = (definitions.len(), calls(program.clauses.iter()));
-    let is_used = reached(count, roots, &arcs);
+    let is_used = graph::reached(count, roots, &arcs);
     let mut is_served = is_used.clone();
     let read = Lists::group(count, || arcs.iter().copied());
     let components = graph::components(count, 0..count as u32, |id, out| out.extend(read.get(id)));
@@ -240,112 +244,67 @@ fn zero_thresholds(program: &Program) -> impl Iterator<Item = Diagnostic> {
 }
 
 fn unprotected_users(program: &Program) -> Vec<Diagnostic> {
+    let is_covered = |user: &&String| program.secrets.iter().any(|secret| secret.users.contains(user));
+    let named =
+        program.secrets.iter().filter(|secret| !secret.users.except).flat_map(|secret| &secret.users.names);
     let mut found = Vec::new();
     for belief in program.beliefs.iter().filter(|belief| !belief.users.except) {
         let Some(span) = belief.span else { continue };
-        let header = program.text(span).split_inclusive("FOR").next().unwrap_or_default().len();
-        let length =
-            program.text(span)[header..].split(['{', '\n', '\r']).next().unwrap_or_default().trim_end().len();
-        let place = Span { end: span.start + (header + length) as u32, ..span };
-        let is_covered = |user: &&String| program.secrets.iter().any(|secret| secret.users.contains(user));
+        let mut written = None;
         for user in belief.users.names.iter().filter(|user| !is_covered(user)).take(limits::DIAGNOSTICS) {
-            let named = program
-                .secrets
-                .iter()
-                .filter(|secret| !secret.users.except)
-                .flat_map(|secret| &secret.users.names);
-            let help = match closest(user, named.map(String::as_str)) {
-                Some(meant) => format!("Did you mean `{meant}`? A secret is kept from that user."),
-                None => format!("Add a `SECRET … FOR {user}`, or remove the name."),
+            let Some(&name) = written.get_or_insert_with(|| written_users(program, span)).get(user) else {
+                continue;
             };
-            found.push(
-                Diagnostic::warning(Code::UnprotectedUser, format!("no secret is kept from `{user}`"))
-                    .label(
-                        place,
-                        format!("this says what `{user}` believes, but every query will be answered"),
-                    )
-                    .help(help),
-            );
+            let warning =
+                Diagnostic::warning(Code::UnprotectedUser, format!("no secret is kept from `{user}`")).label(
+                    Span { end: name.end, ..span },
+                    format!("this says what `{user}` believes, but every query will be answered"),
+                );
+            found.push(match closest(user, named.clone().map(String::as_str)) {
+                Some(meant) => warning
+                    .help(format!("Did you mean `{meant}`? A secret is kept from that user."))
+                    .fix(name, quoted(meant)),
+                None => warning.help(format!("Add a `SECRET … FOR {user}`, or remove the name.")),
+            });
         }
     }
     found
 }
 
-/// Which predicates are false throughout the beliefs seen so far.
-pub struct Survey<'a> {
-    program: &'a Program,
-    /// For each predicate that one of those beliefs defines, whether it is false in all that do.
-    is_never_true: IdVec<PredicateId, Option<bool>>,
+/// Where the `BELIEF` command under `span` names each of its users.
+fn written_users(program: &Program, span: Span) -> Map<String, Span> {
+    let (statements, _) = parse_file(span.file, program.text(span));
+    let Some(StatementKind::Belief { users, .. }) = statements.first().map(|it| &it.kind) else {
+        return Map::new();
+    };
+    let place = |inner: Span| Span { start: span.start + inner.start, end: span.start + inner.end, ..span };
+    users.names.iter().map(|name| (user_name(&name.text), place(name.span))).collect()
 }
 
-impl<'a> Survey<'a> {
-    pub fn new(program: &'a Program) -> Self {
-        Self { program, is_never_true: vec![None; program.predicates.list.len()].into() }
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Model, Options};
 
-    pub fn add(&mut self, belief: BeliefId, atoms: &Atoms, underivable: &[PredicateId]) {
-        let clauses = self.program.clauses.iter().filter(|clause| clause.belongs_to(belief));
-        let defined: Set<PredicateId> =
-            clauses.flat_map(|clause| &clause.heads).map(|head| head.atom.predicate).collect();
-        for id in defined {
-            let is_false =
-                atoms.extents[id].complete && atoms.of(id).all(|(_, literal)| literal == Literal::FALSE);
-            *self.is_never_true[id].get_or_insert(true) &= is_false || underivable.binary_search(&id).is_ok();
-        }
-    }
-
-    /// Reports the predicates at which the trouble starts, unless another warning points at them.
-    pub fn warnings(self, lints: &[Diagnostic], earlier: &[Diagnostic]) -> Vec<Diagnostic> {
-        let program = self.program;
-        let is_about_use = |found: &&Diagnostic| {
-            matches!(
-                found.code,
-                Code::UnusedPredicate | Code::UndefinedPredicate | Code::UnevaluatedArithmetic
-            )
-        };
-        let explained: Vec<Span> = lints
-            .iter()
-            .chain(earlier)
-            .filter(is_about_use)
-            .filter_map(|found| Some(found.labels.first()?.span))
-            .collect();
-        let (count, arcs) = (self.is_never_true.len(), calls(program.clauses.iter()));
-        let read = Lists::group(count, || arcs.iter().copied());
-        let clauses = Lists::group(count, || {
-            own_clauses(program).flat_map(|clause| {
-                clause.heads.iter().map(move |head| (head.atom.predicate.0, (clause, head.atom.span)))
-            })
-        });
-        let (mut found, mut is_excuse) = (Vec::new(), vec![false; count]);
-        for members in graph::components(count, 0..count as u32, |id, out| out.extend(read.get(id))).iter() {
-            let never = || {
-                members.iter().map(|&id| PredicateId(id)).filter(|&id| self.is_never_true[id] == Some(true))
+    #[test]
+    fn the_fix_for_a_misspelt_user_replaces_just_that_name() {
+        for (header, user, fixed) in [
+            ("FOR malory", "mallory", "FOR mallory"),
+            (
+                "'FORMER' FOR /* { */\n USERS IN {eve, 'Malory'}",
+                "mallory",
+                "'FORMER' FOR /* { */\n USERS IN {eve, mallory}",
+            ),
+            ("FOR annlee", "'ann lee'", "FOR 'ann lee'"),
+        ] {
+            let model = |header| {
+                format!("0.5::a. BELIEF {header} {{ 0.2::a. }} SECRET a FOR eve, {user} THRESHOLD 0.9.")
             };
-            let is_excused = |&(clause, _): &(&Clause, Span)| {
-                let is_inside = |span: &Span| {
-                    span.file == clause.span.file && clause.span.range().contains(&(span.start as usize))
-                };
-                // `h :- fail.` has a literal that spans the whole clause.
-                let is_hopeless = |literal: &program::Literal| match literal.callee {
-                    Callee::Predicate(id) => literal.positive && is_excuse[id.index()],
-                    Callee::Builtin(_) => literal.span == clause.span,
-                };
-                clause.body.iter().any(is_hopeless) || explained.iter().any(is_inside)
-            };
-            let written = never().filter(|&id| !program.predicates[id].auxiliary);
-            let mut culprits =
-                written.filter_map(|id| Some((id, clauses.get(id.0).iter().find(|it| !is_excused(it))?.1)));
-            if let Some((id, span)) = culprits.next() {
-                found.push(
-                    Diagnostic::warning(Code::NeverTrue, format!("`{}` can never be true", program.predicates[id].signature()))
-                        .label(span, "with today's data, no clause for this ever fires")
-                        .help("Check the constants and the order of arguments in the body. A recursion needs a base case."),
-                );
-            }
-            never()
-                .filter(|&id| !program.predicates[id].auxiliary)
-                .for_each(|id| is_excuse[id.index()] = true);
+            let mut text = model(header);
+            let loaded = Model::from_text("model.atk", &text, Options::default()).unwrap();
+            let fix = unprotected_users(&loaded.program)[0].fix.clone().unwrap();
+            text.replace_range(fix.span.range(), &fix.replacement);
+            assert_eq!(text, model(fixed));
         }
-        found
     }
 }

@@ -1,8 +1,10 @@
 //! Everything that can be said about a model without its private rows: errors, lints and acyclicity.
 
 mod acyclicity;
+mod calls;
 pub mod explain;
 mod lints;
+mod never_true;
 mod secrets;
 
 use std::sync::Arc;
@@ -15,6 +17,9 @@ use crate::inference::solve;
 use crate::model::{Blame, Model, Options};
 use crate::network::{Compiled, Literal};
 use crate::program::{Allowed, BeliefId, Files, PredicateId};
+use never_true::NeverTrue;
+use secrets::Standings;
+pub use secrets::impossible_secrets;
 
 /// All that is known about one model.
 pub struct Checked {
@@ -111,15 +116,19 @@ impl Context<'_> {
         let beliefs = if is_chosen { model.chosen_beliefs() } else { Ok(program.held_beliefs()) };
         let beliefs = beliefs.map_err(|error| diagnostics.push(error)).unwrap_or_default();
 
-        let (mut secrets, mut atoms) = (secrets::Survey::new(program), lints::Survey::new(program));
-        let mut verdicts = Vec::new();
+        let (mut secrets, mut atoms) = (Standings::new(program), NeverTrue::new(program));
+        let (mut verdicts, mut compiled) = (Vec::new(), Vec::new());
         for belief in beliefs {
             match self.belief(belief, &mut secrets, &mut atoms, &mut diagnostics) {
-                Ok(verdict) => verdicts.push(verdict),
+                Ok((verdict, network)) => {
+                    verdicts.push(verdict);
+                    compiled.push((belief, network));
+                }
                 Err(error) => diagnostics.push(error),
             }
         }
         if self.has_data && !diagnostics.iter().any(Diagnostic::is_error) {
+            diagnostics.extend(impossible_secrets(model, &compiled));
             diagnostics.extend(secrets.warnings());
             diagnostics.extend(atoms.warnings(&diagnostics, &model.warnings));
         }
@@ -129,10 +138,10 @@ impl Context<'_> {
     fn belief(
         &self,
         belief: BeliefId,
-        secrets: &mut secrets::Survey,
-        atoms: &mut lints::Survey,
+        secrets: &mut Standings,
+        atoms: &mut NeverTrue,
         diagnostics: &mut Vec<Diagnostic>,
-    ) -> Fallible<Verdict> {
+    ) -> Fallible<(Verdict, Arc<Compiled>)> {
         let program = &*self.model.program;
         let (compiled, symbols) = self.model.compile_whole(belief)?;
         if self.has_data {
@@ -150,7 +159,9 @@ impl Context<'_> {
         let is_explained = !analysis.warnings.is_empty();
         diagnostics.extend(analysis.warnings);
         let name = program.beliefs[belief].name.clone();
-        Ok(Verdict { belief: name, proof: analysis.proof, is_explained, shape, drawing: analysis.drawing })
+        let verdict =
+            Verdict { belief: name, proof: analysis.proof, is_explained, shape, drawing: analysis.drawing };
+        Ok((verdict, compiled))
     }
 }
 

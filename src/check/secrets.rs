@@ -1,28 +1,61 @@
 //! Lints on secrets that protect nothing, because of what their users believe from the start.
 
-use crate::base::diagnostic::{clipped, counted};
+use std::sync::Arc;
+
+use crate::base::diagnostic::{clipped, closest, counted};
 use crate::base::limits::{self, Budget};
-use crate::base::{Code, Diagnostic, Fallible, number};
+use crate::base::value::quoted;
+use crate::base::{Code, Diagnostic, Fallible, Symbols, number};
 use crate::inference::{Part, Threshold, solve};
-use crate::model::Blame;
-use crate::network::{GroundSecret, Literal};
-use crate::program::{BeliefId, Program, Secret, Users, user_name};
+use crate::model::{Blame, Model};
+use crate::network::{Compiled, GroundSecret, Literal};
+use crate::program::{Allowed, BeliefId, Pattern, Program, Secret, Users, user_name};
+
+/// Warns of the secrets that have no ground instance under any of `beliefs` that their users hold.
+/// It does no inference, and reads the ground atoms only to word a warning.
+pub fn impossible_secrets(model: &Model, beliefs: &[(BeliefId, Arc<Compiled>)]) -> Vec<Diagnostic> {
+    let (program, mut found, mut allowed) = (&*model.program, Vec::new(), None);
+    for (id, secret) in (0..).zip(&program.secrets).filter(|(_, secret)| !secret.threshold.is_zero()) {
+        if beliefs.iter().all(|(_, compiled)| has_instance(compiled, id)) {
+            continue;
+        }
+        let user = model.options.user.as_deref();
+        let is_theirs = |belief| is_kept(program, secret, belief, user);
+        let held: Vec<&Compiled> = beliefs
+            .iter()
+            .filter(|(belief, _)| is_theirs(*belief))
+            .map(|(_, compiled)| &**compiled)
+            .collect();
+        if held.is_empty()
+            || held.iter().any(|compiled| has_instance(compiled, id))
+            || model.require_public_rows().is_err()
+            || allowed
+                .get_or_insert_with(|| Allowed::of(&program.sources))
+                .covers(Code::ImpossibleSecret, secret.formula.span)
+        {
+            continue;
+        }
+        let hint = (found.len() < limits::DIAGNOSTICS).then(|| misspelling(secret, &held, &model.symbols));
+        found.push(impossible_secret(secret, hint.flatten()));
+    }
+    found
+}
 
 /// How each secret stands under the beliefs seen so far.
-pub struct Survey<'a> {
+pub struct Standings<'a> {
     program: &'a Program,
     standings: Vec<Standing>,
 }
 
 #[derive(Clone, Default)]
 struct Standing {
-    /// Whether one of its users holds one of the beliefs, and whether it might then be true.
-    is_held: bool,
+    /// Whether it has an instance under a belief of its users, and whether one might be true.
+    has_instance: bool,
     is_possible: bool,
     trivial: Option<Diagnostic>,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> Standings<'a> {
     pub fn new(program: &'a Program) -> Self {
         Self { program, standings: vec![Standing::default(); program.secrets.len()] }
     }
@@ -31,12 +64,8 @@ impl<'a> Survey<'a> {
     /// Fails if the belief's evidence is impossible, or if the guard could not work them out either.
     pub fn add(&mut self, belief: BeliefId, user: Option<&str>, blame: Blame) -> Fallible<()> {
         let (program, compiled) = (self.program, blame.compiled);
-        let applies = |secret: &Secret| match user {
-            Some(user) => secret.users.contains(&user_name(user)),
-            None => is_held_by_one_of(program, belief, &secret.users),
-        };
-        let applies: Vec<bool> = program.secrets.iter().map(applies).collect();
-        self.standings.iter_mut().zip(&applies).for_each(|(standing, applies)| standing.is_held |= applies);
+        let applies: Vec<bool> =
+            program.secrets.iter().map(|secret| is_kept(program, secret, belief, user)).collect();
         let instances: Vec<(usize, &GroundSecret)> = compiled
             .secrets
             .iter()
@@ -70,6 +99,7 @@ impl<'a> Survey<'a> {
         for same in all.chunk_by(|&a, &b| instances[a].1.secret == instances[b].1.secret) {
             let id = instances[same[0]].1.secret as usize;
             let (secret, standing) = (&program.secrets[id], &mut self.standings[id]);
+            standing.has_instance |= same.iter().any(|&at| targets[at] != Literal::FALSE);
             standing.is_possible |= same.iter().any(|&at| odds[at].is_possible(true));
             let trivial: Vec<usize> =
                 same.iter().copied().filter(|&at| is_below[at] == Some(false)).collect();
@@ -90,22 +120,48 @@ impl<'a> Survey<'a> {
         Ok(())
     }
 
+    /// Secrets without any instance are left to [`impossible_secrets`].
     pub fn warnings(self) -> impl Iterator<Item = Diagnostic> {
         self.program.secrets.iter().zip(self.standings).filter_map(|(secret, standing)| {
-            let is_impossible = standing.is_held && !standing.is_possible && !secret.threshold.is_zero();
-            standing.trivial.or_else(|| {
-                let warning = Diagnostic::warning(
-                    Code::ImpossibleSecret,
-                    "this secret can never be true, so it protects nothing",
-                )
-                .label(secret.formula.span, "its users believe this with probability 0")
-                .help(
-                    "Check the spelling and the case of its constants, and that some clause can derive it.",
-                );
-                is_impossible.then_some(warning)
-            })
+            let is_impossible = standing.has_instance && !standing.is_possible && !secret.threshold.is_zero();
+            standing.trivial.or_else(|| is_impossible.then(|| impossible_secret(secret, None)))
         })
     }
+}
+
+fn has_instance(compiled: &Compiled, secret: u32) -> bool {
+    // The instances are in the order of their secrets.
+    let from = compiled.secrets.partition_point(|instance| instance.secret < secret);
+    compiled.secrets[from..]
+        .iter()
+        .take_while(|it| it.secret == secret)
+        .any(|it| it.literal != Literal::FALSE)
+}
+
+/// A constant of the secret that no ground atom has, and one that is spelt much like it.
+fn misspelling<'s>(secret: &Secret, beliefs: &[&Compiled], symbols: &'s Symbols) -> Option<[&'s str; 2]> {
+    let mut constants = Vec::new();
+    secret
+        .formula
+        .visit_atoms(&mut |atom| constants.extend(atom.args.iter().filter_map(Pattern::as_constant)));
+    constants.into_iter().find_map(|value| {
+        let written = symbols.as_text(value)?;
+        let mut extents = beliefs.iter().flat_map(|compiled| compiled.atoms.extents.iter());
+        if extents.any(|extent| extent.rows.rows().any(|row| row.contains(&value))) {
+            return None;
+        }
+        Some([written, closest(written, symbols.texts())?])
+    })
+}
+
+fn impossible_secret(secret: &Secret, misspelling: Option<[&str; 2]>) -> Diagnostic {
+    Diagnostic::warning(Code::ImpossibleSecret, "this secret can never be true, so it protects nothing")
+        .label(secret.formula.span, "its users believe this with probability 0")
+        .help(match misspelling.map(|pair| pair.map(|text| clipped(&quoted(text)))) {
+            Some([written, meant]) => format!("Did you mean `{meant}`? Nothing is known of `{written}`."),
+            None => "Check the spelling and the case of its constants, and that some clause can derive it."
+                .to_owned(),
+        })
 }
 
 fn trivial_secret(secret: &Secret, shown: &str, belief: f64, holder: Option<&str>) -> Diagnostic {
@@ -118,6 +174,14 @@ fn trivial_secret(secret: &Secret, shown: &str, belief: f64, holder: Option<&str
             "1" => "Users are sure of it already. If they should not be, make its table private and give it a probability.".to_owned(),
             _ => format!("Raise the threshold above {belief}, or check that the belief is what users really know."),
         })
+}
+
+/// Whether a secret is kept from a holder of `belief`, or else from just `user`.
+fn is_kept(program: &Program, secret: &Secret, belief: BeliefId, user: Option<&str>) -> bool {
+    match user {
+        Some(user) => secret.users.contains(&user_name(user)),
+        None => is_held_by_one_of(program, belief, &secret.users),
+    }
 }
 
 /// Whether some user among `users` holds `belief`.
