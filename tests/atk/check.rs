@@ -340,6 +340,7 @@ fn lints_leave_innocent_models_alone() {
         "0.5::edge(a, b). path(A, B) :- edge(A, B). query(path(A, B)).",
         "0.5::p(f(1)). q(Ff) :- p(Ff). r(Ff) :- q(Ff). s(ff(1)).",
         ":- use_module(library(lists)). 0.5::a. query(a).",
+        "0.5::b(1). 0.5::b(2). 0.5::c(1). 0.5::\\+b(X) :- c(X). query(b(2)).",
         "0.3::a. 0.4::a. never :- fail.",
         "0.1::a. 0.2::a. SECRET a FOR u THRESHOLD 0.280000000000000000000001.",
         "0.1::a. BELIEF FOR u { 0.9::a. } SECRET a FOR v THRESHOLD 0.5. SECRET a FOR u THRESHOLD 1.",
@@ -348,4 +349,87 @@ fn lints_leave_innocent_models_alone() {
     ] {
         assert_eq!(codes(model), [""; 0], "{model}");
     }
+}
+
+#[test]
+fn the_heads_of_a_disjunction_may_differ_in_arity() {
+    assert_eq!(check("0.5::b; 0.5::a(3). 0.5::a(1); 0.5::a(2). query(b).")["beliefs"][0]["acyclic"], true);
+}
+
+#[test]
+fn without_a_database_no_proof_needs_a_rule_never_to_fire() {
+    let verdict = |rules: &str| {
+        let tables =
+            "TABLE p(x) PUBLIC. TABLE d(x) PUBLIC. TABLE e(x) PUBLIC. TABLE o(x, y) PUBLIC. TABLE b(x).";
+        check(&format!("{tables} {rules}"))["beliefs"][0].clone()
+    };
+    for rules in [
+        "0.5::a(X) :- p(X). 0.5::b(X) :- p(X). 0.5::b(X) :- a(X).",
+        "0.5::l(X) :- p(X). 0.5::r(X) :- p(X). b(X) :- l(X). b(X) :- r(X).",
+        "0.5::l(X) :- p(X), d(X). 0.5::m(X) :- p(X). r(X) :- m(X). b(X) :- l(X). b(X) :- r(X).",
+        "0.5::b(1). 0.5::b(Y) :- b(X), o(X, Y). 0.5::b(X) :- b(Y), o(X, Y).",
+        "s(X, Y) :- o(X, Y). s(X, Y) :- o(Y, X). 0.5::b(1). 0.5::b(Y) :- b(X), s(X, Y).",
+        "k(X, 1) :- p(X). k(X, 2) :- p(X). 0.5::b(X) :- k(X, 1). 0.5::b(X) :- k(X, 2).",
+    ] {
+        let verdict = verdict(rules);
+        assert_eq!(verdict["acyclic"], false, "{rules}\n{verdict}");
+    }
+    let apart = verdict("0.5::l(X) :- p(X), d(X). 0.5::r(X) :- p(X), e(X). b(X) :- l(X). b(X) :- r(X).");
+    assert_eq!(apart["annotations"][0], "DIS(d, e)", "{apart}");
+    assert!(!apart["annotations"].to_string().contains('p'), "{apart}");
+}
+
+#[test]
+fn rules_that_lose_their_guards_by_merging_are_tried_apart() {
+    let apart = r"0.5::u(1). 0.5::u(2). d(3). e(4). p(3,1). q(4,2).
+        h(X) :- d(X), p(X,Y), u(Y).
+        h(X) :- e(X), q(X,Y), u(Y), \+d(X), \+p(X,Y).";
+    let ordered = r"0.5::b(1). o(1,2). p(2,3). b(Y) :- b(X), o(X,Y). b(Y) :- b(X), p(X,Y), \+o(X,Y).";
+    // The hospital's rules must stay merged meanwhile.
+    for model in [apart, ordered, &format!("{apart}{FAMILY}{HOSPITAL}")] {
+        let reply = check(model);
+        assert_eq!(reply["beliefs"][0]["acyclic"], true, "{reply:#}");
+    }
+    assert_eq!(check(ordered)["beliefs"][0]["annotations"][0], "ORD({o, p})");
+    assert_eq!(codes(&format!("{ordered} p(1,2).")), ["unguarded-undirected"]);
+    assert_explained(
+        "two_steps_back",
+        "0.5::r(0).\n0.7::r(T) :- between(1,3,T), S is T-1, r(S).\n0.3::r(T) :- between(2,3,T), S is T-2, r(S).\nquery(r(3)).",
+    );
+}
+
+#[test]
+fn a_missing_order_hides_no_ground_loop() {
+    let model = r"0.5::a(1). 0.5::b(1). 0.5::b(2). 0.5::c(3). 0.5::d(1). d(3). 0.5::p(2). 0.5::p(3).
+        p(Z) :- r(Z,_X,_Y).
+        0.5::r(Z,1,1) :- r(X,1,Z), c(X), \+b(X).
+        0.5::r(X,Z,Z) :- a(Z), d(X).";
+    let found = check(model)["diagnostics"].to_string();
+    assert!(found.contains("unguarded-directed") && found.contains("Ground loop: a(1) → "), "{found}");
+}
+
+#[test]
+fn a_constant_and_its_exclusion_tell_rules_apart() {
+    let rules = |one, other| format!("0.5::a(1). 0.5::a(2). b(X) :- a(X), {one}. b(X) :- a(X), {other}.");
+    assert_proved(&rules("X = 1", r"X \= 1"), &[]);
+    assert_proved(&rules("X == 1", r"1 \== X"), &[]);
+    for model in [rules("X = 1", r"X \= 2"), rules("X = 1", "X > 1")] {
+        let found = check(&model)["diagnostics"].to_string();
+        assert!(found.contains("unguarded-undirected") && !found.contains("over the same atoms"), "{found}");
+    }
+}
+
+#[test]
+fn a_secret_without_instances_gets_a_spelling_hint() {
+    let model = |comment| {
+        format!(
+            "TABLE p(x) PUBLIC. TABLE ill(x). 0.1::ill(X) :- p(X). DATABASE {{ p('Carl'). }}\n{comment}\nSECRET ill(carl) FOR eve THRESHOLD 0.5."
+        )
+    };
+    assert_eq!(codes(&model("")), ["impossible-secret"]);
+    assert!(check(&model(""))["diagnostics"][0].to_string().contains("Did you mean `'Carl'`?"));
+    assert_eq!(codes(&model("% atk: allow(impossible-secret)")), [""; 0]);
+    let beliefs = "0.1::a(1). BELIEF FOR u { 0.1::a(2). } SECRET a(1) FOR u THRESHOLD 1.";
+    assert_eq!(codes(&format!("{beliefs} SECRET a(2) FOR u, v THRESHOLD 1.")), [""; 0]);
+    assert_eq!(codes(&format!("{beliefs} SECRET a(2) FOR v THRESHOLD 1.")), ["impossible-secret"]);
 }

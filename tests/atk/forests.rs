@@ -27,7 +27,7 @@ struct Rule {
     body: Vec<(Atom, bool)>,
 }
 
-/// Each group is a rule and some that it dominates, so that they merge into one.
+/// Each group is a rule and some that it dominates, so that they can merge into one.
 struct Program {
     facts: Facts,
     groups: Vec<Vec<Rule>>,
@@ -45,6 +45,13 @@ fn substitute((predicate, args): &Atom, values: &[u8], offset: u8) -> Atom {
         *predicate,
         args.iter().map(|&arg| values.get(usize::from(arg)).map_or(arg, |value| value + offset)).collect(),
     )
+}
+
+fn show((predicate, args): &Atom) -> String {
+    let arg =
+        |&arg: &u8| ["X", "Y", "Z"].get(usize::from(arg)).map_or(arg.to_string(), |name| name.to_string());
+    let args = Vec::from_iter(args.iter().map(arg)).join(",");
+    PREDICATES[*predicate].0.to_owned() + &if args.is_empty() { args } else { format!("({args})") }
 }
 
 fn variables<'a>(atoms: impl Iterator<Item = &'a Atom>) -> BTreeSet<u8> {
@@ -152,13 +159,6 @@ impl Program {
 
     /// Line `n + 1` holds group `n`.
     fn text(&self) -> String {
-        let show = |(predicate, args): &Atom| {
-            let arg = |&arg: &u8| {
-                ["X", "Y", "Z"].get(usize::from(arg)).map_or(arg.to_string(), |name| name.to_string())
-            };
-            let args = Vec::from_iter(args.iter().map(arg)).join(",");
-            PREDICATES[*predicate].0.to_owned() + &if args.is_empty() { args } else { format!("({args})") }
-        };
         let rule = |Rule { head, body }: &Rule| {
             let literals = body
                 .iter()
@@ -173,25 +173,37 @@ impl Program {
         rules.chain(facts).collect::<String>() + "\n:- unknown(fail).\n"
     }
 
-    /// The atoms of the relaxed grounding, and the instances of each group.
+    /// The atoms of the relaxed grounding, and the instances of each group. An instance has the atoms of
+    /// the rules that fire in it, which every way of merging them keeps.
     fn relax(&self) -> (Facts, BTreeSet<(usize, Vec<Atom>)>) {
-        let (mut atoms, mut instances) = (self.facts.clone(), BTreeSet::new());
+        let mut atoms = self.facts.clone();
         loop {
-            let known = instances.len();
+            let (known, mut instances) = (atoms.len(), BTreeSet::new());
             for (at, group) in self.groups.iter().enumerate() {
-                for values in assignments(DOMAIN) {
+                let used = variables(group[0].atoms());
+                let is_first =
+                    |values: &Vec<u8>| (0..).zip(values).all(|(it, &value)| value == 0 || used.contains(&it));
+                for values in assignments(DOMAIN).filter(is_first) {
                     let ground = |atom| substitute(atom, &values, VARIABLES);
-                    if group.iter().any(|rule| {
+                    let fires = |rule: &&Rule| {
                         rule.body.iter().all(|(atom, positive)| {
                             !positive || atoms.contains(&substitute(atom, &values, VARIABLES))
                         })
-                    }) {
+                    };
+                    let read: BTreeSet<&Atom> = group
+                        .iter()
+                        .filter(fires)
+                        .flat_map(|rule| &rule.body)
+                        .map(|(atom, _)| atom)
+                        .collect();
+                    if !read.is_empty() {
                         atoms.insert(ground(&group[0].head));
-                        instances.insert((at, group[0].atoms().map(ground).collect()));
+                        instances
+                            .insert((at, read.into_iter().chain([&group[0].head]).map(ground).collect()));
                     }
                 }
             }
-            if instances.len() == known {
+            if atoms.len() == known {
                 return (atoms, instances);
             }
         }
@@ -343,4 +355,40 @@ fn what_is_called_acyclic_is_a_forest_and_every_loop_is_reported() {
     ] {
         assert!(tally[what] >= count / least, "too few programs are {what}: {tally:?}");
     }
+}
+
+/// A disjunction whose heads may differ in predicate and in arity.
+fn random_disjunction(random: &mut Rng) -> String {
+    let (has_body, usual) = (random.bool(), random.usize(FIRST_DERIVED..PREDICATES.len()));
+    let head = |_| {
+        let predicate = if random.bool() { usual } else { random.usize(FIRST_DERIVED..PREDICATES.len()) };
+        let arg = |_| if has_body && random.bool() { 0 } else { VARIABLES + random.u8(..3) };
+        format!("0.3::{}", show(&(predicate, (0..PREDICATES[predicate].1).map(arg).collect())))
+    };
+    Vec::from_iter((0..2).map(head)).join("; ") + if has_body { " :- a(X).\n" } else { ".\n" }
+}
+
+/// The oracle knows no many-valued variables, so the compiled network is the judge here.
+#[test]
+fn what_is_called_acyclic_with_disjunctions_is_a_polytree() {
+    const COUNT: usize = 400;
+    let (sandbox, mut random) = (Sandbox::new(), Rng::with_seed(4));
+    let mut texts = BTreeMap::new();
+    for at in 0..COUNT {
+        let mut program = Program::random(&mut random);
+        program.groups.truncate(random.usize(..3));
+        let disjunctions: String =
+            (0..random.usize(1..=3)).map(|_| random_disjunction(&mut random)).collect();
+        texts.insert(format!("{at}.atk"), program.text() + &disjunctions);
+    }
+    texts.iter().for_each(|(name, text)| sandbox.write(name, text));
+    let names = Vec::from_iter(texts.keys().cloned()).join(" ");
+    let reply = sandbox.atk(&format!("check --json {names}"), "").json().remove(0);
+    let accepted =
+        Vec::from_iter(reply["beliefs"].as_array().unwrap().iter().filter(|it| it["acyclic"] == true));
+    for verdict in &accepted {
+        assert_eq!(verdict["polytree"], true, "{}", texts[verdict["model"].as_str().unwrap()]);
+    }
+    println!("Of {COUNT} programs with disjunctions, {} are accepted", accepted.len());
+    assert!(accepted.len() >= COUNT / 5);
 }

@@ -4,6 +4,7 @@ use super::annotation::Annotation;
 use super::graph::{EdgeId, Kind};
 use super::report::Reporter;
 use super::structure::Structure;
+use crate::base::Set;
 use crate::check::Shape;
 use crate::program::Pattern;
 
@@ -85,8 +86,7 @@ impl Reporter<'_> {
                  clauses that apply at once"
                     .to_owned()
             }
-            None if structure.steps.len() == 2
-                && graph.edges[structure.steps[0].edge()].0 != graph.edges[structure.steps[1].edge()].0 =>
+            None if self.could_merge(structure) =>
             {
                 format!(
                     "Write these rules for {head} over the same atoms, with `\\+` where needed, so that they merge into one table"
@@ -94,13 +94,21 @@ impl Reporter<'_> {
             }
             None => format!(
                 "Let one path only lead from an atom of {} to one of {head}, or have the paths need rows of two disjoint tables",
-self.names(structure.corners(true, graph))
+                self.names(structure.corners(true, graph))
             ),
         };
         format!(
             "{repair}.\nIf the loop is part of the model, accept it with `% atk: allow({})`.",
             code.name()
         )
+    }
+
+    /// Whether the structure is two rules that reading the same predicates might merge.
+    fn could_merge(&self, structure: &Structure) -> bool {
+        let [one, other] = structure.steps[..] else { return false };
+        let rules = [one, other].map(|step| self.graph.rule(step.edge()));
+        let [ours, theirs] = rules.map(|rule| rule.body.iter().map(|atom| atom.vertex).collect::<Set<_>>());
+        ours != theirs && rules.iter().any(|rule| rule.family == 0)
     }
 
     /// Whether the other literals of its rule bind all the variables of an edge's literal.

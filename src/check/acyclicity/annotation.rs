@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 
 use super::graph::{Graph, Kind, VertexId};
 use super::loops::shortest_cycle;
+use super::vacuity::is_vacuous;
 use crate::base::diagnostic::listed;
 use crate::base::index::{IdVec, id};
 use crate::base::limits::{self, Budget};
@@ -174,6 +175,8 @@ fn column_names(graph: &Graph, vertex: VertexId, position: &[usize]) -> String {
 pub struct Annotations<'a> {
     pub graph: &'a Graph<'a>,
     pub symbols: &'a Symbols,
+    /// Whether an empty relation is really empty, and not just waiting for its data.
+    pub has_data: bool,
     /// All the work of the analysis is charged to this. Once it is spent, nothing more is proved.
     budget: Budget,
     pub is_exhausted: bool,
@@ -183,12 +186,12 @@ pub struct Annotations<'a> {
 }
 
 impl<'a> Annotations<'a> {
-    pub fn new(graph: &'a Graph, symbols: &'a Symbols) -> Self {
+    pub fn new(graph: &'a Graph, symbols: &'a Symbols, has_data: bool) -> Self {
         let rows: u64 = graph.vertices.iter().map(|vertex| u64::from(vertex.rows.len())).sum();
         let size = rows + graph.edges.len() as u64;
         let budget = Budget::new(limits::ANALYSIS_STEPS + limits::ANALYSIS_STEPS_PER_ITEM * size);
         let (list, ids, projections) = Default::default();
-        Self { graph, symbols, budget, is_exhausted: false, list, ids, projections }
+        Self { graph, symbols, has_data, budget, is_exhausted: false, list, ids, projections }
     }
 
     /// Whether `steps` more are within the limit.
@@ -217,7 +220,8 @@ impl<'a> Annotations<'a> {
 
     pub fn holds(&mut self, id: AnnotationId) -> bool {
         if self.list[id].1.is_none() && !self.is_exhausted {
-            self.list[id].1 = Some(self.refute(id, None).is_none());
+            let holds = self.refute(id, None).is_none();
+            self.list[id].1 = Some(holds && (self.has_data || !is_vacuous(self.get(id), self.graph)));
         }
         self.list[id].1 == Some(true)
     }

@@ -51,7 +51,7 @@ fn rules<'a>(vertex: VertexId, annotations: &mut Annotations<'a>) -> Option<Vec<
 }
 
 /// Where `link` has the terms that the head has in `position`.
-fn copied(rule: &Rule, position: &[usize], link: &Atom) -> Option<Position> {
+pub fn copied(rule: &Rule, position: &[usize], link: &Atom) -> Option<Position> {
     position.iter().map(|&column| link.args.iter().position(|arg| *arg == rule.head.args[column])).collect()
 }
 

@@ -1,12 +1,16 @@
 //! The dependency graph of a belief: a vertex for each predicate, an edge for each literal of a rule.
 
-use super::rule::{self, Atom, Rule};
+use petgraph::unionfind::UnionFind;
+
+use super::rule::{self, Atom, Member, Rule};
 use super::sites::Sites;
 use super::tables::{self, Table};
 use crate::base::diagnostic::clipped;
+use crate::base::graph::reached;
 use crate::base::index::{Id, IdVec, Lists, id};
 use crate::base::relation::{Relation, Row};
-use crate::base::{Map, Span, Symbols, Value, graph, value};
+use crate::base::{Map, Set, Span, Symbols, Value, value};
+use crate::check::calls::calls;
 use crate::ground::Rows;
 use crate::ground::relaxed::Relaxed;
 use crate::program::{BeliefId, Clause, ClauseId, Pattern, PredicateId, Program};
@@ -49,6 +53,9 @@ pub struct Graph<'a> {
     /// The steps that start at each vertex.
     pub leaving: Lists<Step>,
     pub sites: Sites,
+    /// The rules before merging.
+    written: Vec<Rule>,
+    groundings: Groundings,
 }
 
 pub struct Vertex {
@@ -80,6 +87,10 @@ impl Groundings {
     pub fn of(&self, clause: ClauseId) -> impl Iterator<Item = &[Value]> {
         self.by_clause.get(clause.0).iter().map(|&instance| self.values.get(instance))
     }
+
+    fn visible(&self, member: &Member) -> impl Iterator<Item = Row> {
+        self.of(member.clause).map(|values| member.variables.iter().map(|id| values[id.index()]).collect())
+    }
 }
 
 impl<'a> Graph<'a> {
@@ -105,29 +116,83 @@ impl<'a> Graph<'a> {
             edges,
             leaving: Lists::default(),
             sites: Sites::default(),
+            written: Vec::new(),
+            groundings,
         };
 
-        let tables = tables::find(program, &groundings, symbols);
+        let tables = tables::find(program, &graph.groundings, symbols);
         let table_of: Map<_, _> = tables.into_iter().flat_map(|table| graph.add_table(table)).collect();
         let mut rules = Vec::new();
-        groundings.clauses.iter().for_each(|&id| graph.add_clause(id, &table_of, &mut rules));
-        for mut rule in rule::merge(rules) {
-            for member in &rule.members {
-                for values in groundings.of(member.clause) {
-                    rule.instances
-                        .insert(&member.variables.iter().map(|id| values[id.index()]).collect::<Row>());
-                }
-            }
-            let (head, atoms) = (rule.head.vertex, rule.body.len());
-            let id = graph.rules.push(rule);
-            graph.vertices[head].rules.push(id);
-            graph.edges.extend((0..atoms).map(|at| (id, at)));
-        }
-        let steps =
-            || (0..2 * graph.edges.len()).map(Step::new).map(|step| (graph.start(step).vertex.0, step));
-        graph.leaving = Lists::group(graph.vertices.len(), steps);
-        graph.sites = Sites::new(&graph);
         graph
+            .groundings
+            .clauses
+            .clone()
+            .into_iter()
+            .for_each(|id| graph.add_clause(id, &table_of, &mut rules));
+        graph.written = rules;
+        graph.assemble();
+        graph
+    }
+
+    /// Takes apart those of `suspects` that lost guards by merging. Says whether there were any.
+    ///
+    /// Members that share an instance stay together, since apart they make a loop. Only rules that are
+    /// also `unordered` give that up, so that a loop is not mistaken for a directed cycle.
+    pub fn split(&mut self, suspects: &Set<RuleId>, unordered: &Set<RuleId>) -> bool {
+        const MOST_PARTS: usize = 16;
+        let mut last = self.written.iter().map(|rule| rule.family).max().unwrap_or(0);
+        let before = last;
+        for (id, rule) in
+            self.rules.enumerate().filter(|(id, rule)| rule.has_lost_guards && suspects.contains(id))
+        {
+            let mut parts = self.overlapping_members(rule);
+            if unordered.contains(&id) && parts.iter().all(|&part| part == parts[0]) {
+                parts = (0..parts.len()).collect();
+            }
+            if (2..=MOST_PARTS).contains(&parts.iter().collect::<Set<_>>().len()) {
+                for (member, part) in rule.members.iter().zip(parts) {
+                    self.written[member.written].family = last + 1 + part;
+                }
+                last += rule.members.len();
+            }
+        }
+        if last > before {
+            self.assemble();
+        }
+        last > before
+    }
+
+    /// A number for each member, which is the same for those that share an instance.
+    fn overlapping_members(&self, rule: &Rule) -> Vec<usize> {
+        let (mut joined, mut owners) = (UnionFind::new(rule.members.len()), Map::new());
+        for (at, member) in rule.members.iter().enumerate() {
+            for row in self.groundings.visible(member) {
+                joined.union(at, *owners.entry(row).or_insert(at));
+            }
+        }
+        joined.into_labeling()
+    }
+
+    /// Merges the written rules, and makes the edges of the result.
+    fn assemble(&mut self) {
+        (self.rules, self.edges) = (rule::merge(&self.written).into(), IdVec::default());
+        self.vertices.iter_mut().for_each(|vertex| vertex.rules.clear());
+        for (id, rule) in self.rules.enumerate() {
+            self.vertices[rule.head.vertex].rules.push(id);
+            self.edges.extend((0..rule.body.len()).map(|at| (id, at)));
+        }
+        let steps = || (0..2 * self.edges.len()).map(Step::new).map(|step| (self.start(step).vertex.0, step));
+        self.leaving = Lists::group(self.vertices.len(), steps);
+        self.sites = Sites::new(self);
+    }
+
+    /// The values of the visible variables in each instance of any member of a rule.
+    pub fn instances(&self, rule: &Rule) -> Relation {
+        let mut instances = Relation::new(rule.visible);
+        for row in rule.members.iter().flat_map(|member| self.groundings.visible(member)) {
+            instances.insert(&row);
+        }
+        instances
     }
 
     pub fn rule(&self, edge: EdgeId) -> &Rule {
@@ -274,27 +339,6 @@ impl Vertex {
 fn used_variables(clause: &Clause) -> Vec<crate::program::VariableId> {
     let in_heads = clause.heads.iter().flat_map(|head| &head.atom.args);
     Pattern::variables(in_heads.chain(clause.body.iter().flat_map(|literal| &literal.args)))
-}
-
-/// Whether each predicate is reached from `roots` along `arcs`.
-pub fn reached(count: usize, roots: impl IntoIterator<Item = u32>, arcs: &[(u32, u32)]) -> Vec<bool> {
-    let successors = Lists::group(count, || arcs.iter().copied());
-    let mut is_reached = vec![false; count];
-    let found = graph::components(count, roots, |vertex, out| out.extend(successors.get(vertex)));
-    found.items().iter().for_each(|&vertex| is_reached[vertex as usize] = true);
-    is_reached
-}
-
-/// Arcs from the head of each clause to what its body reads, and both ways between its heads.
-pub fn calls<'c>(clauses: impl Iterator<Item = &'c Clause>) -> Vec<(u32, u32)> {
-    let mut arcs = Vec::new();
-    for clause in clauses {
-        let first = clause.heads[0].atom.predicate.0;
-        let others = clause.heads[1..].iter().map(|head| head.atom.predicate.0);
-        arcs.extend(others.flat_map(|other| [(first, other), (other, first)]));
-        arcs.extend(clause.body.iter().filter_map(|literal| Some((first, literal.predicate()?.0))));
-    }
-    arcs
 }
 
 fn uncertain_predicates(program: &Program, belief: BeliefId) -> Vec<bool> {

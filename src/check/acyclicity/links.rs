@@ -13,6 +13,8 @@ use crate::program::Pattern;
 pub enum Fact {
     /// These arguments are this constant.
     Equals(Columns, Value),
+    /// These arguments are not this constant.
+    Differs(Columns, Value),
     /// This vertex has a row that agrees with the atom as the slots say.
     Linked(VertexId, SmallVec<[Slot; 2]>),
 }
@@ -41,7 +43,11 @@ pub fn facts(graph: &Graph, step: Step) -> Vec<(Fact, Option<usize>)> {
         };
         Some((Fact::linked(link.vertex, link.args.iter().map(slot).collect())?, Some(at)))
     });
-    constants.chain(linked).collect()
+    let exclusions = graph.rule(step.edge()).exclusions.iter().filter_map(|(term, value)| {
+        let columns = columns_of(term, args);
+        (columns != Columns::NONE).then_some((Fact::Differs(columns, *value), None))
+    });
+    constants.chain(exclusions).chain(linked).collect()
 }
 
 impl Fact {
@@ -59,6 +65,9 @@ impl Fact {
             Fact::Equals(columns, value) => Some(map(*columns))
                 .filter(|&columns| columns != Columns::NONE)
                 .map(|columns| Fact::Equals(columns, *value)),
+            Fact::Differs(columns, value) => Some(map(*columns))
+                .filter(|&columns| columns != Columns::NONE)
+                .map(|columns| Fact::Differs(columns, *value)),
             Fact::Linked(vertex, slots) => {
                 let carry = |&slot: &Slot| {
                     if let Slot::Shared(columns) = slot { Slot::Shared(map(columns)) } else { slot }
@@ -70,7 +79,12 @@ impl Fact {
 
     /// Whether the two cannot be true of one atom, whatever the data.
     pub fn contradicts(&self, other: &Fact) -> bool {
-        matches!((self, other), (Fact::Equals(ours, a), Fact::Equals(theirs, b)) if ours.0 & theirs.0 != 0 && a != b)
+        match (self, other) {
+            (Fact::Equals(ours, a), Fact::Equals(theirs, b)) => ours.0 & theirs.0 != 0 && a != b,
+            (Fact::Equals(ours, a), Fact::Differs(theirs, b))
+            | (Fact::Differs(ours, a), Fact::Equals(theirs, b)) => ours.0 & theirs.0 != 0 && a == b,
+            _ => false,
+        }
     }
 
     /// The annotation under which the two cannot be true of one atom.

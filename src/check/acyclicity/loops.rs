@@ -43,11 +43,10 @@ impl GroundGraph {
         };
         let (mut arcs, mut starts) = (Vec::new(), vec![0]);
         for rule in graph.rules.iter() {
-            let heads: Vec<u32> = rule.instances.rows().map(|values| number(&rule.head, values)).collect();
+            let instances = graph.instances(rule);
+            let heads: Vec<u32> = instances.rows().map(|values| number(&rule.head, values)).collect();
             for atom in &rule.body {
-                arcs.extend(
-                    rule.instances.rows().zip(&heads).map(|(values, &head)| (number(atom, values), head)),
-                );
+                arcs.extend(instances.rows().zip(&heads).map(|(values, &head)| (number(atom, values), head)));
                 starts.push(arcs.len());
             }
         }

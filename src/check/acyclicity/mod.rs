@@ -23,6 +23,7 @@ mod sites;
 mod structure;
 mod tables;
 mod turns;
+mod vacuity;
 mod walks;
 
 use super::{Context, Premise, Shape};
@@ -33,9 +34,9 @@ use crate::network::Compiled;
 use crate::program::{BeliefId, Pattern, PredicateId, Program};
 use annotation::Annotations;
 use graph::{Graph, Kind};
-pub use graph::{calls, reached};
 use loops::GroundGraph;
 use report::Reporter;
+use search::Outcome;
 
 #[derive(Default)]
 pub struct Analysis {
@@ -60,20 +61,41 @@ pub fn analyse(context: &Context, belief: BeliefId, compiled: &Compiled, shape: 
     let extents = relaxed.extents.enumerate();
     let underivable =
         extents.filter(|(_, extent)| extent.complete && extent.rows.len() == 0).map(|(id, _)| id).collect();
-    let graph = Graph::new(program, belief, relaxed, &mut symbols);
-    let ground = GroundGraph::new(&graph, &mut symbols);
-    let mut annotations = Annotations::new(&graph, &symbols);
-    let outcome = search::search(&ground, &context.allowed, context.has_data, &mut annotations);
+    let mut graph = Graph::new(program, belief, relaxed, &mut symbols);
+
+    // Merging removes loops but drops guards, so merged rules that are in trouble are also tried apart.
+    const MOST_SPLITS: usize = 3;
+    let (mut best, mut outcome) = attempt(context, &graph, &mut symbols, shape);
+    let mut least = outcome.trouble();
+    for _ in 0..MOST_SPLITS {
+        if outcome.is_partial || !graph.split(&outcome.suspects, &outcome.unordered) {
+            break;
+        }
+        let analysis;
+        (analysis, outcome) = attempt(context, &graph, &mut symbols, shape);
+        if outcome.trouble() < least {
+            (best, least) = (analysis, outcome.trouble());
+        }
+    }
+    Analysis { underivable, ..best }
+}
+
+/// Looks for a proof with the rules merged as they are now.
+fn attempt(context: &Context, graph: &Graph, symbols: &mut Symbols, shape: Shape) -> (Analysis, Outcome) {
+    let (program, belief) = (graph.program, graph.belief);
+    let ground = GroundGraph::new(graph, symbols);
+    let mut annotations = Annotations::new(graph, symbols, context.has_data);
+    let outcome = search::search(&ground, &context.allowed, &mut annotations);
 
     let mut warnings = unguarded_negations(program, belief);
-    let proof = outcome.proof.filter(|_| warnings.is_empty()).map(|proof| {
-        let assumed = proof.assumed.into_iter().map(|id| (false, annotations.get(id)));
+    let proof = outcome.proof.as_ref().filter(|_| warnings.is_empty()).map(|proof| {
+        let assumed = proof.assumed.iter().map(|&id| (false, annotations.get(id)));
         let mut all: Vec<_> =
-            assumed.chain(proof.implied.into_iter().map(|id| (true, annotations.get(id)))).collect();
+            assumed.chain(proof.implied.iter().map(|&id| (true, annotations.get(id)))).collect();
         all.sort_unstable();
-        all.into_iter().map(|(is_implied, annotation)| premise(annotation, is_implied, &graph)).collect()
+        all.into_iter().map(|(is_implied, annotation)| premise(annotation, is_implied, graph)).collect()
     });
-    let reporter = Reporter { graph: &graph, ground: &ground, annotations: &annotations, shape };
+    let reporter = Reporter { graph, ground: &ground, annotations: &annotations, shape };
     warnings.extend(outcome.causes.iter().map(|(structure, alike)| reporter.report(structure, alike)));
     match warnings.pop_if(|_| outcome.is_partial && !outcome.causes.is_empty()) {
         Some(last) => warnings.push(last.note("The search stopped at its limit, so more may be unguarded.")),
@@ -84,9 +106,9 @@ pub fn analyse(context: &Context, belief: BeliefId, compiled: &Compiled, shape: 
         let edges = outcome.causes.iter().flat_map(|(structure, alike)| [structure.edges(), alike.clone()]);
         let title =
             format!("{}: {}", program.sources[crate::base::FileId(0)].name, program.beliefs[belief].name);
-        draw::cluster(&graph, &edges.flatten().collect::<Set<_>>(), &title, &format!("m{model}b{}", belief.0))
+        draw::cluster(graph, &edges.flatten().collect::<Set<_>>(), &title, &format!("m{model}b{}", belief.0))
     });
-    Analysis { proof, warnings, underivable, drawing: drawing.unwrap_or_default() }
+    (Analysis { proof, warnings, underivable: Vec::new(), drawing: drawing.unwrap_or_default() }, outcome)
 }
 
 /// Grounds all that the user wrote. If that has no end, it settles for what compiling needed.

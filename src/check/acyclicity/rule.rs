@@ -3,25 +3,29 @@
 use super::graph::VertexId;
 use crate::base::index::{Id, IdVec};
 use crate::base::limits::Budget;
-use crate::base::relation::Relation;
-use crate::base::{Map, Span, deeply};
+use crate::base::{Map, Span, Value, deeply};
 use crate::program::builtin::Comparison;
 use crate::program::{Builtin, Callee, Clause, ClauseId, Pattern, VariableId};
 
 /// One or more clauses with the same head and the same variables.
+#[derive(Clone)]
 pub struct Rule {
     pub head: Atom,
     /// No two are the same atom.
     pub body: Vec<Atom>,
     /// The built-ins that hold in every instance.
     pub equations: Vec<(Builtin, Box<[Pattern]>)>,
+    /// Terms, each with a constant that it is in no instance.
+    pub exclusions: Vec<(Pattern, Value)>,
     /// The variables below this occur in atoms, and their values tell instances apart.
     pub visible: usize,
     pub variables: usize,
     /// The first one has all the atoms of the body.
     pub members: Vec<Member>,
-    /// The values of the visible variables in each instance of any member.
-    pub instances: Relation,
+    /// Whether a member has a link or a built-in that the whole lacks, and that could guard it alone.
+    pub has_lost_guards: bool,
+    /// Only rules of one family merge. It is 0 until a merged rule is split.
+    pub family: usize,
 }
 
 #[derive(Clone)]
@@ -33,7 +37,10 @@ pub struct Atom {
     pub is_link: bool,
 }
 
+#[derive(Clone)]
 pub struct Member {
+    /// Its position among the rules that were given to [`merge`].
+    pub written: usize,
     pub clause: ClauseId,
     /// The clause's own variable for each visible one.
     pub variables: Vec<VariableId>,
@@ -53,7 +60,7 @@ impl Rule {
                 None => body.push(atom),
             }
         }
-        let members = vec![Member { clause: id, variables: renaming.originals.clone() }];
+        let members = vec![Member { written: 0, clause: id, variables: renaming.originals.clone() }];
         let visible = renaming.originals.len();
         let builtins = clause.body.iter().filter(|literal| literal.positive);
         let equations = builtins
@@ -62,8 +69,33 @@ impl Rule {
                 Callee::Predicate(_) => None,
             })
             .collect();
-        let (variables, instances) = (renaming.originals.len(), Relation::new(visible));
-        Self { head, body, equations, visible, variables, members, instances }
+        let unequal = clause.body.iter().filter(|literal| {
+            matches!(
+                (literal.positive, literal.callee),
+                (false, Callee::Builtin(Builtin::Unify | Builtin::Canonical(Comparison::Equal)))
+                    | (true, Callee::Builtin(Builtin::Canonical(Comparison::Unequal)))
+            )
+        });
+        let exclusions = unequal
+            .filter_map(|literal| match &*renaming.apply(&literal.args) {
+                [term, Pattern::Constant(value)] | [Pattern::Constant(value), term] => {
+                    Some((term.clone(), *value))
+                }
+                _ => None,
+            })
+            .collect();
+        let variables = renaming.originals.len();
+        Self {
+            head,
+            body,
+            equations,
+            exclusions,
+            visible,
+            variables,
+            members,
+            has_lost_guards: false,
+            family: 0,
+        }
     }
 
     /// The atoms that can guard, each with its position.
@@ -71,32 +103,40 @@ impl Rule {
         self.body.iter().enumerate().filter(|(_, atom)| atom.is_link)
     }
 
+    fn guards(&self) -> usize {
+        self.links().count() + self.equations.len() + self.exclusions.len()
+    }
+
     /// Takes in `other`, whose atoms and variables lie in this rule as `embedding` says.
     fn absorb(&mut self, other: Rule, embedding: &Embedding) {
+        let most_guards = self.guards().max(other.guards());
         let mut is_link = vec![false; self.body.len()];
         embedding.atoms.iter().zip(&other.body).for_each(|(&at, atom)| is_link[at] = atom.is_link);
         self.body.iter_mut().zip(is_link).for_each(|(atom, is_link)| atom.is_link &= is_link);
         let is_identity = embedding.variables.iter().enumerate().all(|(own, &image)| image == Some(own));
         self.equations.retain(|equation| is_identity && other.equations.contains(equation));
-        for Member { clause, variables: own } in other.members {
+        self.exclusions.retain(|exclusion| is_identity && other.exclusions.contains(exclusion));
+        self.has_lost_guards |= other.has_lost_guards || self.guards() < most_guards;
+        for Member { written, clause, variables: own } in other.members {
             let mut variables = own.clone();
             for (image, variable) in embedding.variables.iter().flatten().zip(own) {
                 variables[*image] = variable;
             }
-            self.members.push(Member { clause, variables });
+            self.members.push(Member { written, clause, variables });
         }
     }
 }
 
 /// Merges each rule into one that has its head, its variables and all its atoms, whatever their signs.
-pub fn merge(rules: Vec<Rule>) -> Vec<Rule> {
+pub fn merge(rules: &[Rule]) -> Vec<Rule> {
     const MOST_CANDIDATES: usize = 64;
     // The rows of a table are spelt alike, and there may be very many.
     let (mut distinct, mut spellings) = (Vec::<Rule>::new(), Map::new());
-    for rule in rules {
+    for (written, mut rule) in rules.iter().cloned().enumerate() {
+        rule.members[0].written = written;
         let atoms = std::iter::once(&rule.head).chain(&rule.body);
         let spelling: Vec<_> = atoms.map(|atom| (atom.vertex, atom.args.clone())).collect();
-        let at = *spellings.entry(spelling).or_insert(distinct.len());
+        let at = *spellings.entry((rule.family, spelling)).or_insert(distinct.len());
         match distinct.get_mut(at) {
             Some(same) => same.absorb(rule, &Embedding::identity(same)),
             None => distinct.push(rule),
@@ -105,7 +145,8 @@ pub fn merge(rules: Vec<Rule>) -> Vec<Rule> {
     distinct.sort_by_key(|rule| std::cmp::Reverse(rule.body.len()));
     let (mut merged, mut by_head) = (Vec::<Rule>::new(), Map::<_, Vec<usize>>::new());
     for rule in distinct {
-        let candidates = by_head.entry((rule.head.vertex, rule.head.args.clone(), rule.visible)).or_default();
+        let candidates =
+            by_head.entry((rule.family, rule.head.vertex, rule.head.args.clone(), rule.visible)).or_default();
         let mut larger = candidates.iter().take(MOST_CANDIDATES);
         match larger.find_map(|&at| Some((at, Embedding::find(&rule, &merged[at])?))) {
             Some((at, embedding)) => merged[at].absorb(rule, &embedding),

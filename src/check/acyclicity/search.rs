@@ -11,7 +11,7 @@ use super::structure::{Cause, Structure};
 use super::turns::Turns;
 use super::walks::{Finding, Walks};
 use crate::base::index::IdVec;
-use crate::base::{Map, limits};
+use crate::base::{Map, Set, limits};
 use crate::program::Allowed;
 
 #[derive(Default)]
@@ -22,6 +22,19 @@ pub struct Outcome {
     pub causes: Vec<(Structure, Vec<EdgeId>)>,
     /// Whether a limit ended the search.
     pub is_partial: bool,
+    /// The rules on any unguarded structure, reported or not.
+    pub suspects: Set<RuleId>,
+    /// The rules of recursive components that have no order, although today's data has no cycle in them.
+    pub unordered: Set<RuleId>,
+    /// How many such components there are.
+    pub unordered_components: usize,
+}
+
+impl Outcome {
+    /// Less for the better of two attempts at one belief.
+    pub fn trouble(&self) -> impl Ord + use<> {
+        (self.proof.is_none(), self.is_partial, self.unordered_components, self.causes.len())
+    }
 }
 
 pub struct Search<'s, 'a> {
@@ -30,27 +43,33 @@ pub struct Search<'s, 'a> {
     allowed: &'s Allowed,
     /// The edges that no structure has been blamed on. Once these hold no loop, every loop is reported.
     innocent: IdVec<EdgeId, bool>,
+    /// The edges that lack an order but make no ground cycle. Their ground loops need reports of their own.
+    unordered: Vec<EdgeId>,
     structures: usize,
     by_cause: Map<Cause, usize>,
     by_rule: Map<RuleId, Option<usize>>,
     outcome: Outcome,
 }
 
-pub fn search<'a>(
-    ground: &GroundGraph,
-    allowed: &Allowed,
-    has_data: bool,
-    annotations: &mut Annotations<'a>,
-) -> Outcome {
+pub fn search<'a>(ground: &GroundGraph, allowed: &Allowed, annotations: &mut Annotations<'a>) -> Outcome {
     let graph = annotations.graph;
     let everything = || IdVec::from(vec![true; graph.edges.len()]);
-    let (structures, by_cause, by_rule, outcome) = Default::default();
-    let mut search =
-        Search { graph, ground, allowed, innocent: everything(), structures, by_cause, by_rule, outcome };
+    let (unordered, structures, by_cause, by_rule, outcome) = Default::default();
+    let mut search = Search {
+        graph,
+        ground,
+        allowed,
+        innocent: everything(),
+        unordered,
+        structures,
+        by_cause,
+        by_rule,
+        outcome,
+    };
     let orders = search.directed(annotations);
     let is_ordered = search.structures == 0;
     search.ground_loops(annotations);
-    let mut turns = Turns::new(annotations, has_data);
+    let mut turns = Turns::new(annotations);
     debug_assert!(
         !is_ordered
             || search.structures == 0
@@ -72,26 +91,39 @@ impl<'a> Search<'_, 'a> {
     /// Checks each recursive component, and returns the orders of those that have one.
     fn directed(&mut self, annotations: &mut Annotations<'a>) -> Vec<AnnotationId> {
         let mut orders = Vec::new();
-        for edges in order::recursive_components(self.graph) {
+        let components = order::recursive_components(self.graph).into_iter();
+        let mut components: Vec<_> =
+            components.map(|edges| (self.ground.directed_loop(&edges), edges)).collect();
+        // The first structure of a cause speaks for the others, so it should have a real loop.
+        components.sort_by_key(|(found, _)| found.is_none());
+        for (found, edges) in components {
             if !self.can_go_on() {
                 break;
             }
-            let (found, closest) =
-                match (self.ground.directed_loop(&edges), order::order(&edges, annotations)) {
-                    (None, Order::Guarded(order)) => {
-                        orders.extend(order);
-                        continue;
-                    }
-                    (None, Order::Unguarded(_)) if annotations.is_exhausted => {
-                        self.outcome.is_partial = true;
-                        continue;
-                    }
-                    (found, Order::Unguarded(closest)) => (found, closest),
-                    (found, Order::Guarded(_)) => {
-                        debug_assert!(false, "an order guards a component whose ground graph has a cycle");
-                        (found, None)
-                    }
-                };
+            let (found, closest) = match (found, order::order(&edges, annotations)) {
+                (None, Order::Guarded(order)) => {
+                    orders.extend(order);
+                    continue;
+                }
+                (None, Order::Unguarded(_)) if annotations.is_exhausted => {
+                    self.outcome.is_partial = true;
+                    continue;
+                }
+                (found, Order::Unguarded(closest)) => (found, closest),
+                (found, Order::Guarded(_)) => {
+                    debug_assert!(false, "an order guards a component whose ground graph has a cycle");
+                    (found, None)
+                }
+            };
+            let rules = edges.iter().map(|&edge| self.graph.edges[edge].0);
+            self.outcome.suspects.extend(rules.clone());
+            if found.is_some() {
+                edges.iter().for_each(|&edge| self.innocent[edge] = false);
+            } else {
+                self.outcome.unordered.extend(rules);
+                self.outcome.unordered_components += 1;
+                self.unordered.extend(&edges);
+            }
             let mut structure = match found {
                 Some(found) => Structure::of_loop(found, edges[0]),
                 None => Structure::of_walk(self.cycle_among(&edges), edges[0]),
@@ -102,7 +134,6 @@ impl<'a> Search<'_, 'a> {
                 self.ground,
                 annotations,
             );
-            edges.iter().for_each(|&edge| self.innocent[edge] = false);
             if let Some(at) = self.add(structure) {
                 let (first, alike) = &mut self.outcome.causes[at];
                 let shown = first.edges();
@@ -145,6 +176,7 @@ impl<'a> Search<'_, 'a> {
     /// Structures that no guard covers, although today's data does not go round them.
     fn walks(&mut self, turns: &mut Turns<'_, 'a>) {
         let mut walks = Walks::new(self.innocent.clone());
+        self.unordered.iter().for_each(|&edge| walks.in_doubt[edge] = false);
         while !self.outcome.is_partial {
             match walks.find(turns) {
                 Finding::AllGuarded => return,
@@ -177,6 +209,7 @@ impl<'a> Search<'_, 'a> {
     fn add(&mut self, structure: Structure) -> Option<usize> {
         let (graph, program, edges) = (self.graph, self.graph.program, structure.edges());
         self.structures += 1;
+        self.outcome.suspects.extend(edges.iter().map(|&edge| graph.edges[edge].0));
         let code = structure.code();
         let clauses = || {
             edges

@@ -33,6 +33,8 @@ pub enum Cause {
     Certain(VertexId),
     /// Nothing could tell the paths between these apart.
     Paths(VertexId, VertexId),
+    /// Nothing could order the cycle that an edge between these closes.
+    Cycle(VertexId, VertexId),
 }
 
 impl Structure {
@@ -90,7 +92,7 @@ impl Structure {
         match (self.certain_vertex(graph).filter(|_| !self.is_directed()), &self.lack) {
             (Some(vertex), _) => Cause::Certain(vertex),
             (None, Some(lack)) => Cause::Lacks(lack.annotation),
-            (None, None) if self.is_directed() => Cause::Paths(from, to),
+            (None, None) if self.is_directed() => Cause::Cycle(from, to),
             (None, None) => Cause::Paths(self.corners(true, graph)[0], self.corners(false, graph)[0]),
         }
     }

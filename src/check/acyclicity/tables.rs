@@ -73,10 +73,11 @@ fn candidates(program: &Program, clauses: &[ClauseId]) -> Vec<Table> {
         table.predicates.sort_unstable();
         table.predicates.dedup();
         let arity = program.predicates[table.predicates[0]].arity;
-        let names_a_state = |head: &Head| {
-            head.atom.args.len() == arity
-                && table.states.iter().all(|column| head.atom.args[column].as_constant().is_some())
-        };
+        if table.predicates.iter().any(|&id| program.predicates[id].arity != arity) {
+            return None;
+        }
+        let names_a_state =
+            |head: &Head| table.states.iter().all(|column| head.atom.args[column].as_constant().is_some());
         let mut disjunctions = table.clauses.iter().map(|&id| heads(id)).filter(|heads| heads.len() > 1);
         disjunctions.all(|heads| heads.iter().all(names_a_state)).then_some(table)
     };

@@ -39,8 +39,6 @@ pub struct Turns<'s, 'a> {
     pub used: BTreeSet<AnnotationId>,
     /// If present, no other annotation may be used.
     pub allowed: Option<BTreeSet<AnnotationId>>,
-    /// Whether an empty relation is really empty, and not just waiting for its data.
-    has_data: bool,
     facts: IdVec<FactId, Fact>,
     fact_ids: Map<Fact, FactId>,
     at_start: IdVec<Step, Option<Rc<[FactId]>>>,
@@ -50,10 +48,10 @@ pub struct Turns<'s, 'a> {
 }
 
 impl<'s, 'a> Turns<'s, 'a> {
-    pub fn new(annotations: &'s mut Annotations<'a>, has_data: bool) -> Self {
+    pub fn new(annotations: &'s mut Annotations<'a>) -> Self {
         let (used, allowed, facts, fact_ids, separators, connections) = Default::default();
         let at_start = vec![None; 2 * annotations.graph.edges.len()].into();
-        Self { annotations, used, allowed, has_data, facts, fact_ids, at_start, separators, connections }
+        Self { annotations, used, allowed, facts, fact_ids, at_start, separators, connections }
     }
 
     /// A walk of one step.
@@ -119,7 +117,7 @@ impl<'s, 'a> Turns<'s, 'a> {
                 || before.iter().any(|&(fact, _)| fact == theirs)
                 || matches!(self.annotations.get(id), Annotation::Disjoint([left, right]) if left == right);
             if self.allowed.as_ref().is_none_or(|allowed| allowed.contains(&id))
-                && (self.has_data || !is_deadly)
+                && (self.annotations.has_data || !is_deadly)
             {
                 reasons.push((oddity + DEADLY * u8::from(is_deadly), id));
             }
