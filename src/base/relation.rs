@@ -1,7 +1,7 @@
 //! Sets of rows of constants, and the indexes that joins read them through.
 
 use std::hash::{BuildHasher, Hasher};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 use smallvec::SmallVec;
@@ -51,21 +51,26 @@ pub struct Relation {
     arity: usize,
     len: u32,
     cells: Vec<Value>,
-    rows: Directory,
+    rows: OnceLock<Directory>,
     /// Indexes are built on first use, and stay right for the rows that they have seen.
     indexes: Mutex<Vec<Arc<Index>>>,
 }
 
 impl Relation {
     pub fn new(arity: usize) -> Self {
-        Self { arity, len: 0, cells: Vec::new(), rows: Directory::new(arity), indexes: Mutex::default() }
+        Self { rows: Directory::new(arity).into(), ..Self::of_distinct(arity, 0, Vec::new()) }
+    }
+
+    /// A relation of `len` rows that are known to differ. They are only hashed if one is looked up.
+    pub fn of_distinct(arity: usize, len: u32, cells: Vec<Value>) -> Self {
+        Self { arity, len, cells, rows: OnceLock::new(), indexes: Mutex::default() }
     }
 
     /// Makes room for `rows` more.
     pub fn reserve(&mut self, rows: usize) {
         self.cells.reserve(rows * self.arity);
-        if self.len == 0 && !self.rows.single {
-            self.rows.sparse = HashTable::with_capacity(rows);
+        if self.len == 0 {
+            self.rows = Directory::with_capacity(self.arity, rows).into();
         }
     }
 
@@ -84,18 +89,19 @@ impl Relation {
 
     #[inline]
     pub fn find(&self, values: &[Value]) -> Option<u32> {
-        self.rows.find(values, |row| self.row(row).iter().copied())
+        self.directory().find(values, |row| self.row(row).iter().copied())
     }
 
     /// The row's number, and whether it is new.
     #[inline]
     pub fn insert(&mut self, values: &[Value]) -> (u32, bool) {
-        if let Some(row) = self.rows.find_dense(values).flatten() {
+        if let Some(row) = self.directory().find_dense(values).flatten() {
             return (row, false);
         }
         let (cells, arity) = (&self.cells, self.arity);
         let key_of = |row: u32| cells[row as usize * arity..][..arity].iter().copied();
-        let row = *self.rows.entry(values.iter().copied(), self.len, key_of);
+        let directory = self.rows.get_mut().expect("it has just been read");
+        let row = *directory.entry(values.iter().copied(), self.len, key_of);
         if row != self.len {
             return (row, false);
         }
@@ -115,6 +121,16 @@ impl Relation {
             Arc::make_mut(&mut indexes[at]).catch_up(self);
         }
         indexes[at].clone()
+    }
+
+    #[inline]
+    fn directory(&self) -> &Directory {
+        self.rows.get_or_init(|| {
+            let mut directory = Directory::with_capacity(self.arity, self.len as usize);
+            let key_of = |row| self.row(row).iter().copied();
+            (0..self.len).for_each(|row| _ = directory.entry(key_of(row), row, key_of));
+            directory
+        })
     }
 }
 
@@ -182,6 +198,10 @@ impl Directory {
             sparse: HashTable::new(),
             hasher: Default::default(),
         }
+    }
+
+    fn with_capacity(width: usize, keys: usize) -> Self {
+        Self { sparse: HashTable::with_capacity(if width == 1 { 0 } else { keys }), ..Self::new(width) }
     }
 
     /// Text and small integers get alternating slots; other kinds get none.

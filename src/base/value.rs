@@ -116,6 +116,17 @@ impl Symbols {
         value
     }
 
+    /// For each of `texts`, its value if this layer has it. Looking up many in stages lets their cache
+    /// misses overlap.
+    pub fn find_texts(&self, texts: &[&str]) -> Vec<Option<Value>> {
+        let hashes: Vec<u32> = texts.iter().map(|text| self.hasher.hash_one(text) as u32).collect();
+        let guess = |&hash: &u32| Some(self.text_ids.find(spread(hash), |entry| entry.0 == hash)?.1);
+        let guesses: Vec<Option<Value>> = hashes.iter().map(guess).collect();
+        let spell = |guess: &Option<Value>| guess.map(|value| self.own_text(value.index() - self.below[0]));
+        let spellings: Vec<Option<&str>> = guesses.iter().map(spell).collect();
+        (0..texts.len()).map(|at| guesses[at].filter(|_| spellings[at] == Some(texts[at]))).collect()
+    }
+
     /// Like [`text`](Self::text), for many texts that differ from each other. They cannot be looked up
     /// until [`index_texts`](Self::index_texts), so that slow part can run beside other work.
     pub fn unindexed_text(&mut self, text: &str) -> Value {

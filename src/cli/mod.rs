@@ -22,8 +22,10 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser, Subcommand};
 
+use crate::base::report::Report;
 use crate::base::timing;
-use crate::model::Options;
+use crate::guard::Guard;
+use crate::model::{Model, Options};
 use console::{Console, Failure};
 
 /// Stop probabilistic inference attacks on databases.
@@ -81,6 +83,15 @@ impl Source {
     fn options(&self) -> Options {
         Options { database: self.db.clone(), user: self.user.clone(), ..Options::default() }
     }
+}
+
+/// What to warn of on opening a guard. A secret that has no instance would protect nothing in silence.
+fn warnings(model: &Model, guard: &Guard) -> Report {
+    let (policy, mut model) = (&guard.policy, model.clone());
+    model.symbols = policy.model.symbols.clone();
+    let beliefs: Vec<_> = policy.beliefs.iter().map(|belief| (belief.id, belief.compiled.clone())).collect();
+    let found = [guard.warnings().diagnostics, crate::check::impossible_secrets(&model, &beliefs)];
+    Report::new(found.concat(), &policy.program().sources)
 }
 
 /// Runs `atk` with the arguments of this process.

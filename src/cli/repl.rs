@@ -43,7 +43,7 @@ pub struct Repl {
 
 impl Repl {
     pub fn execute(self, console: &Console) -> Done {
-        let (session, transcript) = match console.with_progress(|| self.open()) {
+        let (session, warnings, transcript) = match console.with_progress(|| self.open()) {
             Ok(opened) => opened,
             Err(report) if self.json => {
                 return console
@@ -53,7 +53,7 @@ impl Repl {
             }
             Err(report) => return Err(report.into()),
         };
-        console.show(&session.guard.warnings());
+        console.show(&warnings);
         session.sampling_notice().inspect(|notice| console.notice(notice));
         let style = Style {
             json: self.json,
@@ -64,7 +64,7 @@ impl Repl {
         if timing::measure("answering", || repl::run(session, style))? { Ok(()) } else { Err(Failure::Shown) }
     }
 
-    fn open(&self) -> Result<(Session, Option<File>), Report> {
+    fn open(&self) -> Result<(Session, Report, Option<File>), Report> {
         let model = Model::load(
             &self.model,
             Options { exact: self.exact, seed: self.seed, ..self.source.options() },
@@ -73,7 +73,8 @@ impl Repl {
         if let Some(location) = &self.history {
             session.restore(Store::open(location, Access::Write)?)?;
         }
-        Ok((session, self.transcript.as_deref().map(create_transcript).transpose()?))
+        let warnings = super::warnings(&model, &session.guard);
+        Ok((session, warnings, self.transcript.as_deref().map(create_transcript).transpose()?))
     }
 }
 

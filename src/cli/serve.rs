@@ -107,7 +107,8 @@ impl Serve {
         }
         let guard = Guard::open(&model)?;
         let service = Service::new(&guard, Store::open(&self.history, Access::Write)?)?;
-        let warnings = [Some(guard.warnings()), unrestricted(accounts, &model.program).map(Report::from)];
+        let warnings =
+            [Some(super::warnings(&model, &guard)), unrestricted(accounts, &model.program).map(Report::from)];
         Ok((service, warnings.into_iter().flatten().collect()))
     }
 }

@@ -6,7 +6,7 @@ use csv::{ReaderBuilder, StringRecord};
 
 use super::{Snapshot, disk};
 use crate::base::diagnostic::{clipped, closest, counted, listed};
-use crate::base::relation::{Relation, Row};
+use crate::base::relation::Relation;
 use crate::base::{Code, Diagnostic, Fallible, FileId, Span, Symbols, Value, limits, number, parallel};
 use crate::program::{PredicateId, Program, Table};
 
@@ -138,7 +138,10 @@ impl Sheet<'_> {
         warnings: &mut Vec<Diagnostic>,
     ) -> Fallible<Relation> {
         let header = self.header(table)?;
-        let (mut relation, mut row) = (Relation::new(table.columns.len()), Row::new());
+        let mut relation = Relation::new(table.columns.len());
+        relation.reserve(
+            self.text.bytes().filter(|&byte| byte == b'\n').count().min(self.text.len() / (4 * header.width)),
+        );
         let mut scan = Scan {
             sheet: self,
             reader: reader(&self.text[header.end..], header.separator),
@@ -148,13 +151,12 @@ impl Sheet<'_> {
         };
         parallel::ahead(self.text.len() / 8, std::iter::from_fn(|| scan.batch().transpose()), |batch| {
             let (Batch { text, ends }, mut start) = (batch?, 0);
-            for ends in ends.chunks_exact(table.columns.len()) {
-                row.clear();
-                ends.iter().for_each(|&end| {
-                    row.push(value(&text[std::mem::replace(&mut start, end)..end], symbols))
-                });
-                relation.insert(&row);
-            }
+            let cells: Vec<&str> =
+                ends.iter().map(|&end| &text[std::mem::replace(&mut start, end)..end]).collect();
+            let known = symbols.find_texts(&cells);
+            let values: Vec<Value> =
+                cells.iter().zip(known).map(|(cell, text)| value(cell, text, symbols)).collect();
+            values.chunks_exact(table.columns.len()).for_each(|row| _ = relation.insert(row));
             Ok(())
         })?;
         let last_row = self.text[scan.last.max(scan.header.end)..].trim();
@@ -265,7 +267,7 @@ struct Batch {
 
 impl Scan<'_> {
     fn batch(&mut self) -> Fallible<Option<Batch>> {
-        const CELLS: usize = 4096;
+        const CELLS: usize = 2048;
         let (mut batch, mut record) =
             (Batch { text: String::new(), ends: Vec::with_capacity(CELLS) }, StringRecord::new());
         let Header { separator, end, width, ref positions } = self.header;
@@ -304,8 +306,9 @@ impl Scan<'_> {
     }
 }
 
+/// `text` is the constant that is spelt as `cell`, if there is one already.
 #[inline]
-fn value(cell: &str, symbols: &mut Symbols) -> Value {
+fn value(cell: &str, text: Option<Value>, symbols: &mut Symbols) -> Value {
     match cell.as_bytes().first() {
         None => Value::NULL,
         Some(b'-' | b'0'..=b'9') if is_number(cell) => match cell.parse() {
@@ -315,7 +318,7 @@ fn value(cell: &str, symbols: &mut Symbols) -> Value {
                 None => symbols.text(cell),
             },
         },
-        Some(_) => symbols.text(cell),
+        Some(_) => text.unwrap_or_else(|| symbols.text(cell)),
     }
 }
 

@@ -4,14 +4,22 @@ use super::decide::{Judge, Probes, Violation};
 use super::question::Probe;
 use crate::base::limits::Budget;
 use crate::inference::{Cone, Inferred, Knowledge};
-use crate::network::Literal;
+use crate::network::{Literal, NodeId};
 
 impl Judge<'_> {
     /// Whether the user could safely see all that the answer is worked out from. A belief after the
     /// answer is an average of the beliefs after that, so the answer is then safe too.
     pub fn leaves_are_safe(self, knowledge: &mut Knowledge, cone: &Cone, budget: &mut Budget) -> bool {
-        let probes: Vec<_> = cone.leaves.iter().map(|&leaf| Probe::State(leaf)).enumerate().collect();
-        matches!(self.by_rows(knowledge, &probes, budget), Ok(None))
+        let tied = knowledge.tied_leaves(cone);
+        let mut are_safe = |mut leaves: Vec<NodeId>| {
+            leaves.sort_unstable();
+            leaves.dedup();
+            let probes: Vec<_> = leaves.into_iter().map(Probe::State).enumerate().collect();
+            matches!(budget.share(2, |budget| self.by_rows(knowledge, &probes, budget)), Ok(None))
+        };
+        // Seeing behind the earlier answers too cuts their ties, and leaves little to search.
+        (!tied.is_empty() && are_safe([&cone.leaves[..], &tied].concat()))
+            || (!cone.gates.is_empty() && are_safe(cone.leaves.clone()))
     }
 
     /// Looks for a violation in the fullest and the emptiest answers. Those often say something of each

@@ -132,8 +132,7 @@ impl<'a> Judge<'a> {
         {
             return self.by_cases(knowledge, probes, budget);
         }
-        if !cone.gates.is_empty() && budget.share(16, |budget| self.leaves_are_safe(knowledge, &cone, budget))
-        {
+        if budget.share(8, |budget| self.leaves_are_safe(knowledge, &cone, budget)) {
             return knowledge.check_width(cone, budget).map(|()| None);
         }
         // Building the tree also shows that the user's network could take the answer.

@@ -48,7 +48,8 @@ impl Policy {
             let (evidence, watched) = (blame.evidence()?, watched(&compiled.secrets, &thresholds));
             let engine = Engine::new(
                 compiled.network.clone(),
-                evidence,
+                &evidence,
+                model.take_calibration(*id, compiled),
                 &watched,
                 &mut Budget::new(limits::INFERENCE_STEPS),
             );

@@ -27,35 +27,51 @@ pub struct Engine {
     members: OnceLock<Lists<NodeId>>,
 }
 
+/// A network's junction tree, given a belief's own evidence. It is the slow part of an [`Engine`].
+pub struct Calibration {
+    pub(super) tree: Tree<f64>,
+    /// A node of each component that the tree does not serve.
+    pub(super) apart: Vec<NodeId>,
+}
+
+impl Calibration {
+    /// No literal of `evidence` may be constant.
+    pub fn new(network: &Network, evidence: &[Literal]) -> Inferred<Self> {
+        let mut plan = Plan::new(network, &Part::whole(network, evidence.to_vec()), Aim::LIVE)?;
+        let wide = std::mem::take(&mut plan.left_out);
+        let (tree, faint) = Tree::new(network, plan)?;
+        Ok(Self { tree, apart: wide.iter().map(|(part, _)| part.nodes[0]).chain(faint).collect() })
+    }
+}
+
 impl Engine {
-    /// Calibrates `network` on `evidence`. No literal here may be constant.
+    /// Calibrates `network` on `believed`, unless that is `ready`. No literal here may be constant.
     pub fn new(
         network: Arc<Network>,
-        evidence: Vec<Literal>,
+        believed: &[Literal],
+        ready: Option<Calibration>,
         watched: &[Watched],
         budget: &mut Budget,
     ) -> Inferred<Self> {
-        let part = Part::whole(&network, evidence);
-        let (plan, components) =
-            parallel::both(network.len(), || Plan::new(&network, &part, Aim::LIVE), || network.components());
-        let mut plan = plan?;
-        let wide = std::mem::take(&mut plan.left_out);
-        let (tree, faint) = Tree::new(&network, plan)?;
+        let (calibration, components) = match ready {
+            Some(ready) => (Ok(ready), network.components()),
+            None => parallel::both(
+                network.len(),
+                || Calibration::new(&network, believed),
+                || network.components(),
+            ),
+        };
+        let Calibration { tree, apart } = calibration?;
         let component = |node: NodeId| components[node.0 as usize];
-        let apart: Set<u32> =
-            wide.iter().map(|(part, _)| part.nodes[0]).chain(faint).map(component).collect();
+        let apart: Set<u32> = apart.into_iter().map(component).collect();
 
-        let unchecked: Vec<Literal> = part
-            .evidence
-            .iter()
-            .copied()
-            .filter(|literal| apart.contains(&component(literal.node)))
-            .collect();
+        let unchecked: Vec<Literal> =
+            believed.iter().copied().filter(|literal| apart.contains(&component(literal.node))).collect();
         if !unchecked.is_empty() {
             solve::odds(&network, &Part::ancestral(&network, unchecked, &[]), &[], budget)?;
         }
         let mut evidence = Evidence::default();
-        part.evidence.iter().for_each(|&literal| evidence.push(literal));
+        believed.iter().for_each(|&literal| evidence.push(literal));
         Ok(Self {
             watch: Watch::new(&tree, watched),
             watched: Lists::group(network.len(), || {

@@ -341,14 +341,20 @@ impl Knowledge {
 
     fn observe_shared(&mut self, clique: CliqueId, literal: Literal) -> Result<(), Faint> {
         SCRATCH.with_borrow_mut(|scratch| {
-            self.overlay.observe(&self.engine.tree, clique, literal, &mut scratch.narrow.0)
+            self.overlay.observe(
+                &self.engine.tree,
+                clique,
+                literal,
+                |id| self.engine.watch.covers(id),
+                &mut scratch.narrow.0,
+            )
         })
     }
 
     fn observe_in(&mut self, region: RegionId, clique: CliqueId, literal: Literal) {
         let live = self.regions.live(region);
         let observed = SCRATCH.with_borrow_mut(|scratch| {
-            live.overlay.observe(&live.tree, clique, literal, &mut scratch.wide.0)
+            live.overlay.observe(&live.tree, clique, literal, |id| live.watch.covers(id), &mut scratch.wide.0)
         });
         debug_assert!(observed.is_ok(), "wide floats are never faint");
     }

@@ -26,6 +26,19 @@ pub struct Clique {
 }
 
 impl Clique {
+    /// A clique whose table and rows come after those of `previous`.
+    pub fn after(
+        previous: Option<&Clique>,
+        parent: u32,
+        states: u32,
+        rows: u32,
+        projection: ProjectionId,
+    ) -> Self {
+        let (table_at, rows_at) =
+            previous.map_or((0, 0), |it| (it.table().end as u32, it.row_range().end as u32));
+        Self { parent, states, rows, table_at, rows_at, projection }
+    }
+
     #[inline]
     pub fn parent(&self) -> Option<CliqueId> {
         (self.parent != NONE).then_some(CliqueId(self.parent))
@@ -65,7 +78,7 @@ pub enum Slot {
 }
 
 #[derive(Debug)]
-enum Slots {
+pub enum Slots {
     Dense(Vec<u32>),
     Sparse(Map<NodeId, u32>),
 }
@@ -98,7 +111,7 @@ impl Slots {
 pub struct Layout {
     pub cliques: IdVec<CliqueId, Clique>,
     pub projections: IdVec<ProjectionId, Projection>,
-    slots: Slots,
+    pub slots: Slots,
     pub entries: usize,
     pub rows: usize,
     /// The most variables in a separator.
@@ -121,6 +134,23 @@ pub struct Plan {
 }
 
 impl Layout {
+    pub fn new(
+        cliques: IdVec<CliqueId, Clique>,
+        projections: IdVec<ProjectionId, Projection>,
+        slots: Slots,
+        width: usize,
+    ) -> Self {
+        Self {
+            entries: cliques.last().map_or(0, |last| last.table().end),
+            rows: cliques.last().map_or(0, |last| last.row_range().end),
+            largest: cliques.iter().map(Clique::entries).max().unwrap_or(1),
+            width,
+            projections,
+            cliques,
+            slots,
+        }
+    }
+
     #[inline]
     pub fn slot(&self, node: NodeId) -> Slot {
         self.slots.get(node)
@@ -172,15 +202,8 @@ impl Plan {
             _ => None,
         });
         let exclusions = exclusions.collect();
-        let layout = Layout {
-            entries: cliques.last().map_or(0, |last| last.table().end),
-            rows: cliques.last().map_or(0, |last| last.row_range().end),
-            width: shaper.separators.iter().map(<[u32]>::len).max().unwrap_or(0),
-            largest: cliques.iter().map(Clique::entries).max().unwrap_or(1),
-            projections: projections.list,
-            cliques,
-            slots,
-        };
+        let width = shaper.separators.iter().map(<[u32]>::len).max().unwrap_or(0);
+        let layout = Layout::new(cliques, projections.list, slots, width);
         Ok(Plan {
             layout,
             nodes,
@@ -278,7 +301,6 @@ impl Shaper {
     fn cliques(&self) -> (IdVec<CliqueId, Clique>, Projections) {
         let (mut cliques, mut projections, mut strides) =
             (Vec::with_capacity(self.states.len()), Projections::default(), Vec::new());
-        let (mut table_at, mut rows_at) = (0, 0);
         for (separator, &states) in self.separators.iter().zip(&self.states) {
             let mut rows = 1;
             strides.clear();
@@ -292,8 +314,7 @@ impl Shaper {
             } else {
                 projections.intern(self.axes(parent, &strides))
             };
-            cliques.push(Clique { parent, states, rows, table_at, rows_at, projection });
-            (table_at, rows_at) = (table_at + rows * states, rows_at + rows);
+            cliques.push(Clique::after(cliques.last(), parent, states, rows, projection));
         }
         (cliques.into(), projections)
     }

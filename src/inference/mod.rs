@@ -12,6 +12,7 @@ mod diagram;
 mod engine;
 mod evidence;
 mod greedy;
+mod image;
 mod integer;
 mod knowledge;
 mod layout;
@@ -31,7 +32,7 @@ use crate::base::limits::Exhausted;
 use crate::network::NodeId;
 
 pub use cone::Cone;
-pub use engine::Engine;
+pub use engine::{Calibration, Engine};
 pub use evidence::Sight;
 pub use knowledge::Knowledge;
 pub use odds::{Odds, Threshold};

@@ -51,13 +51,8 @@ pub fn order(graph: Graph, aim: Aim) -> Order {
         let name = |variable: u32| names[members[variable as usize] as usize];
         let most =
             allowance.min(16 * aim.clique + 4 * limits::TREE_ENTRIES_PER_VARIABLE * members.len() as u64);
-        match greedy::order(&part, aim.clique, most) {
+        match core_order(&part, aim, most) {
             Ok((found, entries)) => {
-                let (found, entries) = aim
-                    .shallow
-                    .then(|| flattened(&part, &found, entries))
-                    .flatten()
-                    .unwrap_or((found, entries));
                 allowance = allowance.saturating_sub(entries);
                 order.variables.extend(found.variables.iter().map(|&variable| name(variable)));
                 found.separators.iter().for_each(|separator| {
@@ -70,28 +65,42 @@ pub fn order(graph: Graph, aim: Aim) -> Order {
     order
 }
 
-/// A shallow order in place of a deep and narrow one, such as that of a ladder.
-fn flattened(graph: &Graph, found: &Order, entries: u64) -> Option<(Order, u64)> {
-    const DEEP: u32 = 256;
+/// An order for a connected graph and its total of table entries, or else the width that it reached.
+fn core_order(graph: &Graph, aim: Aim, most: u64) -> Result<(Order, u64), usize> {
+    const LARGE: usize = 10_000;
+    const ENTRIES_PER_VARIABLE: u64 = 96;
     const GROWTH: u64 = 16;
-    let mut heights = vec![0; graph.states.len()];
-    for (&variable, separator) in found.variables.iter().zip(found.separators.iter()) {
+    // A search is slow on a large graph, and cannot gain much on tables that are this small.
+    if aim.shallow
+        && graph.states.len() > LARGE
+        && let Some(found) = shallow_order(graph, most.min(ENTRIES_PER_VARIABLE * graph.states.len() as u64))
+    {
+        return Ok(found);
+    }
+    let (found, entries) = greedy::order(graph, aim.clique, most)?;
+    let shallow = (aim.shallow && is_deep(&found)).then(|| shallow_order(graph, GROWTH * entries));
+    Ok(shallow.flatten().unwrap_or((found, entries)))
+}
+
+/// Whether its tree has a long path, as the best one for a ladder does.
+fn is_deep(order: &Order) -> bool {
+    const DEEP: u32 = 256;
+    let mut heights = vec![0; order.variables.len()];
+    for (&variable, separator) in order.variables.iter().zip(order.separators.iter()) {
         let above = heights[variable as usize] + 1;
         separator.iter().for_each(|&other| heights[other as usize] = above.max(heights[other as usize]));
     }
-    if heights.iter().all(|&height| height < DEEP) {
-        return None;
-    }
+    heights.iter().any(|&height| height >= DEEP)
+}
+
+/// An order in rounds alone, if it has at most `most` entries.
+fn shallow_order(graph: &Graph, most: u64) -> Option<(Order, u64)> {
     let lowest_third = |degrees: &[u32]| *degrees.to_vec().select_nth_unstable(degrees.len() / 3).1;
     let mut order = Order::default();
     let (left, _) = rounds(graph.clone(), &mut order, lowest_third, 1 << 12);
-    let sizes = order
-        .variables
-        .iter()
-        .zip(order.separators.iter())
-        .map(|(&variable, separator)| graph.entries(variable, separator));
-    let total: u64 = sizes.sum();
-    (left.states.is_empty() && total <= GROWTH * entries).then_some((order, total))
+    let cliques = order.variables.iter().zip(order.separators.iter());
+    let total: u64 = cliques.map(|(&variable, separator)| graph.entries(variable, separator)).sum();
+    (left.states.is_empty() && total <= most).then_some((order, total))
 }
 
 impl Graph {

@@ -14,32 +14,48 @@ use crate::network::Literal;
 pub struct Faint;
 
 pub struct Overlay<W> {
-    changes: Map<CliqueId, Change>,
+    table_places: Places,
     tables: Vec<W>,
+    certificate_places: Places,
     /// Each is a slack, followed by the distribution of the separator that it was measured at.
     certificates: Vec<f64>,
     roundings: f64,
-    /// While something is only supposed: the changes that it replaced.
-    replaced: Vec<(CliqueId, Option<Change>)>,
     suppositions: Vec<Mark>,
     /// Entries read or written, for the caller's budget.
     pub steps: u64,
 }
 
-#[derive(Clone, Copy)]
-pub struct Change {
-    table: u32,
-    certificate: u32,
+/// Where the user's own tables, or certificates, start.
+#[derive(Default)]
+struct Places {
+    of: Map<CliqueId, u32>,
+    /// While something is only supposed: what it replaced.
+    replaced: Vec<(CliqueId, Option<u32>)>,
 }
 
-/// The certificate of a clique whose subtree has changed since it was issued.
-const STALE: u32 = NONE - 1;
-const UNCHANGED: Change = Change { table: NONE, certificate: NONE };
+/// The place of the certificate of a clique whose subtree has changed since it was issued.
+const STALE: u32 = NONE;
 
 struct Mark {
     tables: usize,
-    replaced: usize,
+    replaced: [usize; 2],
     roundings: f64,
+}
+
+impl Places {
+    fn set(&mut self, id: CliqueId, place: u32, is_supposed: bool) {
+        let before = self.of.insert(id, place);
+        self.replaced.extend(is_supposed.then_some((id, before)));
+    }
+
+    fn restore(&mut self, mark: usize) {
+        for (id, place) in self.replaced.drain(mark..).rev() {
+            match place {
+                Some(place) => self.of.insert(id, place),
+                None => self.of.remove(&id),
+            };
+        }
+    }
 }
 
 /// What a user's overlay says of a clique's certificate.
@@ -67,8 +83,16 @@ impl<W> Default for Ascent<W> {
 
 impl<W: Float> Overlay<W> {
     pub fn new() -> Self {
-        let (tables, certificates, replaced, suppositions) = Default::default();
-        Self { changes: Map::new(), tables, certificates, roundings: 0.0, replaced, suppositions, steps: 0 }
+        let (table_places, tables, certificate_places, certificates, suppositions) = Default::default();
+        Self {
+            table_places,
+            tables,
+            certificate_places,
+            certificates,
+            roundings: 0.0,
+            suppositions,
+            steps: 0,
+        }
     }
 
     pub fn roundings(&self, tree: &Tree<W>) -> f64 {
@@ -76,25 +100,20 @@ impl<W: Float> Overlay<W> {
     }
 
     #[inline]
-    pub fn change(&self, id: CliqueId) -> Change {
-        self.changes.get(&id).copied().unwrap_or(UNCHANGED)
-    }
-
-    #[inline]
-    pub fn table<'a>(&'a self, tree: &'a Tree<W>, id: CliqueId, change: Change) -> &'a [W] {
+    pub fn table<'a>(&'a self, tree: &'a Tree<W>, id: CliqueId) -> &'a [W] {
         let clique = &tree.layout.cliques[id];
-        match change.table {
-            NONE => &tree.tables[clique.table()],
-            at => &self.tables[at as usize..][..clique.entries()],
+        match self.table_places.of.get(&id) {
+            None => &tree.tables[clique.table()],
+            Some(&at) => &self.tables[at as usize..][..clique.entries()],
         }
     }
 
     #[inline]
-    pub fn certificate(&self, change: Change) -> Certificate<'_> {
-        match change.certificate {
-            NONE => Certificate::Shared,
-            STALE => Certificate::Stale,
-            at => Certificate::Own {
+    pub fn certificate(&self, id: CliqueId) -> Certificate<'_> {
+        match self.certificate_places.of.get(&id) {
+            None => Certificate::Shared,
+            Some(&STALE) => Certificate::Stale,
+            Some(&at) => Certificate::Own {
                 slack: self.certificates[at as usize],
                 measured_at: &self.certificates[at as usize + 1..],
             },
@@ -105,13 +124,13 @@ impl<W: Float> Overlay<W> {
         if !self.suppositions.is_empty() {
             return;
         }
-        let change = self.changes.entry(id).or_insert(UNCHANGED);
-        if change.certificate >= STALE {
-            change.certificate = self.certificates.len() as u32;
+        let at = self.certificate_places.of.entry(id).or_insert(STALE);
+        if *at == STALE {
+            *at = self.certificates.len() as u32;
             make_room(&mut self.certificates, 1 + measured_at.len());
             self.certificates.resize(self.certificates.len() + 1 + measured_at.len(), 0.0);
         }
-        let slots = self.certificates[change.certificate as usize..].iter_mut();
+        let slots = self.certificates[*at as usize..].iter_mut();
         std::iter::once(slack).chain(measured_at).zip(slots).for_each(|(value, slot)| *slot = value);
     }
 
@@ -128,7 +147,7 @@ impl<W: Float> Overlay<W> {
         likelihoods.clear();
         let mut next = Some(start);
         while let Some(id) = next {
-            let (clique, table) = (&tree.layout.cliques[id], self.table(tree, id, self.change(id)));
+            let (clique, table) = (&tree.layout.cliques[id], self.table(tree, id));
             entries.clear();
             match path.last() {
                 None => {
@@ -168,19 +187,24 @@ impl<W: Float> Overlay<W> {
         tree: &Tree<W>,
         start: CliqueId,
         literal: Literal,
+        has_certificate: impl Fn(CliqueId) -> bool,
         scratch: &mut Ascent<W>,
     ) -> Result<(), Faint> {
+        const TOLERANCE: f64 = 128.0;
         let (sums, mut below, mut next) = (&mut scratch.sums, None::<CliqueId>, Some(start));
         // Once every row is equally likely to have led to the literal, the tables above stay as they are.
         let mut is_absorbed = false;
         while let Some(id) = next {
             let clique = &tree.layout.cliques[id];
             next = clique.parent();
-            let at = self.invalidate(tree, id, !is_absorbed);
             self.steps += 8;
+            if has_certificate(id) {
+                self.void_certificate(id);
+            }
             if is_absorbed {
                 continue;
             }
+            let at = self.own_table(tree, id);
             let table = &mut self.tables[at..][..clique.entries()];
             match below.replace(id) {
                 None => table
@@ -197,9 +221,11 @@ impl<W: Float> Overlay<W> {
                 return Err(Faint);
             }
             is_absorbed = !sums[0].is_zero()
-                && sums.iter().all(|total| (total.over(&sums[0]).float() - 1.0).abs() <= 4.0 * f64::EPSILON);
-            // Sums that differ by their own rounding count as equal, and that is charged for.
-            self.roundings += if is_absorbed { 12.0 } else { 2.0 };
+                && sums
+                    .iter()
+                    .all(|total| (total.over(&sums[0]).float() - 1.0).abs() <= TOLERANCE * f64::EPSILON);
+            // Sums that differ by little more than their own rounding count as equal, and that is charged for.
+            self.roundings += if is_absorbed { 2.0 * TOLERANCE + 4.0 } else { 2.0 };
             self.steps += 2 * table.len() as u64;
         }
         Ok(())
@@ -209,44 +235,45 @@ impl<W: Float> Overlay<W> {
     pub fn begin_supposing(&mut self) {
         self.suppositions.push(Mark {
             tables: self.tables.len(),
-            replaced: self.replaced.len(),
+            replaced: [self.table_places.replaced.len(), self.certificate_places.replaced.len()],
             roundings: self.roundings,
         });
     }
 
     pub fn retract(&mut self) {
         let Some(mark) = self.suppositions.pop() else { return };
-        for (id, change) in self.replaced.drain(mark.replaced..).rev() {
-            match change {
-                Some(change) => self.changes.insert(id, change),
-                None => self.changes.remove(&id),
-            };
-        }
+        self.table_places.restore(mark.replaced[0]);
+        self.certificate_places.restore(mark.replaced[1]);
         self.tables.truncate(mark.tables);
         self.roundings = mark.roundings;
     }
 
-    /// Voids a clique's certificate and, if `to_write`, gives it a table of its own to write to.
-    /// Returns where that table starts.
     #[inline]
-    fn invalidate(&mut self, tree: &Tree<W>, id: CliqueId, to_write: bool) -> usize {
+    fn void_certificate(&mut self, id: CliqueId) {
         let is_supposed = !self.suppositions.is_empty();
-        if is_supposed {
-            self.replaced.push((id, self.changes.get(&id).copied()));
+        match self.certificate_places.of.get(&id) {
+            Some(&STALE) => {}
+            // It keeps its room for the next one.
+            Some(&at) if !is_supposed => self.certificates[at as usize] = f64::NEG_INFINITY,
+            _ => self.certificate_places.set(id, STALE, is_supposed),
         }
-        let (change, clique) = (self.changes.entry(id).or_insert(UNCHANGED), &tree.layout.cliques[id]);
-        match change.certificate {
-            at if at < STALE && !is_supposed => self.certificates[at as usize] = f64::NEG_INFINITY,
-            _ => change.certificate = STALE,
+    }
+
+    /// Where a copy of a clique's table starts that may be written to.
+    #[inline]
+    fn own_table(&mut self, tree: &Tree<W>, id: CliqueId) -> usize {
+        let (clique, is_supposed) = (&tree.layout.cliques[id], !self.suppositions.is_empty());
+        let (known, end) = (self.table_places.of.get(&id).map(|&at| at as usize), self.tables.len());
+        if let Some(at) = known.filter(|_| !is_supposed) {
+            return at;
         }
-        if to_write && (change.table == NONE || is_supposed) {
-            make_room(&mut self.tables, clique.entries());
-            match std::mem::replace(&mut change.table, self.tables.len() as u32) {
-                NONE => self.tables.extend_from_slice(&tree.tables[clique.table()]),
-                at => self.tables.extend_from_within(at as usize..at as usize + clique.entries()),
-            }
+        make_room(&mut self.tables, clique.entries());
+        match known {
+            None => self.tables.extend_from_slice(&tree.tables[clique.table()]),
+            Some(at) => self.tables.extend_from_within(at..at + clique.entries()),
         }
-        change.table as usize
+        self.table_places.set(id, end as u32, is_supposed);
+        end
     }
 }
 

@@ -37,6 +37,10 @@ impl Projection {
         Self { outer: offsets(outer), inner: offsets(inner) }
     }
 
+    pub fn from_blocks(outer: Box<[u32]>, inner: Box<[u32]>) -> Self {
+        Self { outer, inner }
+    }
+
     /// Calls `visit` with each of a clique's `entries` and the position that it maps to.
     #[inline(always)]
     pub fn zip<T>(&self, entries: impl IntoIterator<Item = T>, mut visit: impl FnMut(T, usize)) {

@@ -28,7 +28,7 @@ pub enum Area {
 
 pub struct Region {
     pub components: Vec<u32>,
-    gates: Vec<NodeId>,
+    pub gates: Vec<NodeId>,
     /// Some elimination order has no table larger than this.
     pub largest: u64,
     pub solver: Solver,

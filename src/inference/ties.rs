@@ -29,6 +29,16 @@ impl Knowledge {
         Cone::new(&self.network, tops, |node| self.area(node).is_some())
     }
 
+    /// What the earlier answers that tie `cone`'s areas together were worked out from.
+    pub fn tied_leaves(&self, cone: &Cone) -> Vec<NodeId> {
+        let gates = self.areas(cone).into_iter().flat_map(|area| match area {
+            Area::Component(_) => &[][..],
+            Area::Region(region) => &self.regions.list[region].gates,
+        });
+        let inputs = gates.flat_map(|&gate| self.network.parents(gate));
+        inputs.copied().filter(|&input| !self.network.is_gate(input)).collect()
+    }
+
     /// For each of `tops`, a number that it shares with exactly those that it is not independent of.
     /// Also gives each area under them, with its number.
     pub fn partition(&self, tops: &[NodeId]) -> (Vec<usize>, Vec<(Area, usize)>) {
@@ -85,7 +95,7 @@ impl Knowledge {
 
     /// Fails if the gates of `cone` would make a network that has trees too wide for them.
     pub fn check_width(&mut self, cone: Cone, budget: &mut Budget) -> Inferred<()> {
-        if self.surely_fits(&cone) || self.is_wide(&cone) {
+        if cone.gates.is_empty() || self.surely_fits(&cone) || self.is_wide(&cone) {
             return Ok(());
         }
         let merger = self.merge(cone);

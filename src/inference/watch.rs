@@ -7,7 +7,7 @@
 
 use super::layout::{CliqueId, Slot};
 use super::odds::relative_error;
-use super::overlay::{Ascent, Certificate, Change, Overlay};
+use super::overlay::{Ascent, Certificate, Overlay};
 use super::tree::Tree;
 use super::weight::Float;
 use crate::base::deeply;
@@ -63,6 +63,12 @@ impl Watch {
         Self { children: Lists::group(cliques.len(), links), secrets, slacks }
     }
 
+    /// Whether there is a secret in a clique's subtree.
+    #[inline]
+    pub fn covers(&self, id: CliqueId) -> bool {
+        self.slacks[id].is_finite()
+    }
+
     /// Adds every secret that is below its threshold and would not be after one of the answers, and
     /// perhaps a few more. `ascent` is that of `literal`, and both answers are possible.
     pub fn suspects<W: Float>(
@@ -74,12 +80,11 @@ impl Watch {
         stack: &mut Vec<Views<W>>,
         out: &mut Vec<u32>,
     ) {
-        let Some(&(root, at)) = ascent.path.last().filter(|(root, _)| self.slacks[*root].is_finite()) else {
+        let Some(&(root, at)) = ascent.path.last().filter(|(root, _)| self.covers(*root)) else {
             return;
         };
         // An answer's view is a quotient, and a certificate compares two views.
         let margin = 8.0 * relative_error(overlay.roundings(tree) + 8.0);
-        let change = overlay.change(root);
         stack.clear();
         stack.push([W::ONE; 3]);
         let mut search = Search {
@@ -93,7 +98,7 @@ impl Watch {
             stack,
             out,
         };
-        search.visit(root, change, 0, Some(ascent.path.len() - 1), 0);
+        search.visit(root, 0, Some(ascent.path.len() - 1), 0);
     }
 }
 
@@ -118,18 +123,11 @@ struct Search<'a, W> {
 impl<W: Float> Search<'_, W> {
     /// Searches a subtree whose separator is on the stack from `rows_at`, and returns its slack.
     /// `rung` is the clique's place in the ascent, if it has one.
-    fn visit(
-        &mut self,
-        id: CliqueId,
-        change: Change,
-        rows_at: usize,
-        rung: Option<usize>,
-        depth: usize,
-    ) -> f64 {
+    fn visit(&mut self, id: CliqueId, rows_at: usize, rung: Option<usize>, depth: usize) -> f64 {
         const SHALLOW: usize = 64;
         let clique = &self.tree.layout.cliques[id];
         let entries_at = self.stack.len();
-        self.push_entries(id, change, rows_at, rung);
+        self.push_entries(id, rows_at, rung);
         let mut slack = self.check_secrets(id, entries_at);
 
         let next_rung = rung.and_then(|rung| rung.checked_sub(1));
@@ -141,14 +139,11 @@ impl<W: Float> Search<'_, W> {
                 .zip(&entries[entries_at..], |entry, row| add(&mut rows[row], entry));
             self.overlay.steps += 8 + clique.entries() as u64;
 
-            let (change, rung) = (
-                self.overlay.change(child_id),
-                next_rung.filter(|&rung| self.ascent.path[rung].0 == child_id),
-            );
-            let left = self.slack_left(child_id, change, child_at);
+            let rung = next_rung.filter(|&rung| self.ascent.path[rung].0 == child_id);
+            let left = self.slack_left(child_id, child_at);
             let mut child_slack = left[0];
             if rung.is_some() || left.iter().any(|&left| left <= self.margin) {
-                let mut descend = || self.visit(child_id, change, child_at, rung, depth + 1);
+                let mut descend = || self.visit(child_id, child_at, rung, depth + 1);
                 child_slack = if depth < SHALLOW { descend() } else { deeply(descend) };
                 // The path is about to change, and a certificate that is nearly as good may stay.
                 if rung.is_none() && child_slack > 2.0 * left[0].max(self.margin) {
@@ -168,8 +163,8 @@ impl<W: Float> Search<'_, W> {
 
     /// Pushes the views of each entry of a clique.
     #[inline]
-    fn push_entries(&mut self, id: CliqueId, change: Change, rows_at: usize, rung: Option<usize>) {
-        let (clique, table) = (&self.tree.layout.cliques[id], self.overlay.table(self.tree, id, change));
+    fn push_entries(&mut self, id: CliqueId, rows_at: usize, rung: Option<usize>) {
+        let (clique, table) = (&self.tree.layout.cliques[id], self.overlay.table(self.tree, id));
         let entries_at = self.stack.len();
         self.stack.resize(entries_at + table.len(), [W::ZERO; 3]);
         let (rows, entries) = self.stack.split_at_mut(entries_at);
@@ -233,13 +228,13 @@ impl<W: Float> Search<'_, W> {
 
     /// How much of a subtree's certified slack each view of its separator leaves.
     #[inline]
-    fn slack_left(&self, id: CliqueId, change: Change, rows_at: usize) -> Views<f64> {
+    fn slack_left(&self, id: CliqueId, rows_at: usize) -> Views<f64> {
         let mut distance = [0.0; 3];
         let measure = |(views, certified): (&Views<W>, f64)| {
             add(&mut distance, &views.map(|view| (view.float() - certified).abs()))
         };
         let rows = self.stack[rows_at..].iter();
-        let slack = match self.overlay.certificate(change) {
+        let slack = match self.overlay.certificate(id) {
             Certificate::Stale => f64::NEG_INFINITY,
             Certificate::Own { slack, measured_at } => {
                 rows.zip(measured_at.iter().copied()).for_each(measure);

@@ -45,29 +45,9 @@ impl<'a> Lowering<'a> {
     }
 
     pub fn run(&mut self) -> Fallible<()> {
-        let (count, rules) = (self.ground.atoms.len(), &self.ground.rules);
-        // The heads of a disjunction point at each other in a ring, so that they come up together.
-        let order = graph::components(count, 0..count as u32, |atom, out| {
-            for &(rule, head) in self.definitions.get(atom) {
-                let heads = rules.heads.get(rule);
-                let mut ring = heads[head as usize + 1..].iter().chain(heads).map(|head| head.0);
-                out.extend(
-                    ring.find(|&next| next != AtomId::CERTAIN)
-                        .filter(|next| next.0 != atom)
-                        .map(|next| next.0),
-                );
-                out.extend(
-                    rules
-                        .bodies
-                        .get(rule)
-                        .iter()
-                        .map(|literal| literal.atom().0)
-                        .filter(|&atom| (atom as usize) < count),
-                );
-            }
-        });
-        let mut causes = Vec::new();
-        for members in order.iter() {
+        let count = self.ground.atoms.len();
+        let (mut order, mut causes) = (graph::Components::new(count, 0..count as u32), Vec::new());
+        while let Some(members) = order.next(|atom, out| self.dependencies(atom, out)) {
             match *members {
                 [atom] if self.lower_atom(AtomId(atom), &mut causes) => {}
                 _ if self.lower_exclusive(members) => {}
@@ -75,6 +55,20 @@ impl<'a> Lowering<'a> {
             }
         }
         Ok(())
+    }
+
+    /// The heads of a disjunction point at each other in a ring, so that they come up together.
+    fn dependencies(&self, atom: u32, out: &mut Vec<u32>) {
+        let (count, rules) = (self.ground.atoms.len(), &self.ground.rules);
+        for &(rule, head) in self.definitions.get(atom) {
+            let heads = rules.heads.get(rule);
+            let mut ring = heads[head as usize + 1..].iter().chain(heads).map(|head| head.0);
+            out.extend(
+                ring.find(|&next| next != AtomId::CERTAIN).map(|next| next.0).filter(|&next| next != atom),
+            );
+            let read = rules.bodies.get(rule).iter().map(|literal| literal.atom().0);
+            out.extend(read.filter(|&atom| (atom as usize) < count));
+        }
     }
 
     #[inline]

@@ -164,12 +164,69 @@ fn rows_that_are_independent_given_the_secret_are_searched_apart() {
     play(&model("0.7664"), "sign(X) => threshold");
 }
 
+/// Sixty signs of a cause. Even all of them together lift it to only 0.7664.
+const SIGNS: &str = "TABLE sign(x). TABLE other(x). 1/2::cause. 1/2::other(X) :- between(1, 60, X).
+    0.51::sign(X) :- between(1, 60, X), cause. 0.5::sign(X) :- between(1, 60, X), \\+ cause.
+    SECRET cause FOR eve THRESHOLD 0.99. DATABASE { other(1). }";
+
 #[test]
 fn an_answer_that_would_make_the_network_too_wide_is_denied() {
-    let model = "TABLE sign(x). 1/2::cause.
-        0.51::sign(X) :- between(1, 60, X), cause. 0.5::sign(X) :- between(1, 60, X), \\+ cause.
-        SECRET cause FOR eve THRESHOLD 0.99. DATABASE { }";
-    play(model, "sign(X) and X < 6 => []\n:try exists X, Y: sign(X) and sign(Y) and X < Y => budget");
+    play(SIGNS, "sign(X) and other(Y) => budget\nsign(X) and X < 6 => []");
+}
+
+#[test]
+fn claims_about_pairs_do_not_make_the_network_wide() {
+    play(
+        SIGNS,
+        "exists X, Y: sign(X) and sign(Y) and X < Y => false
+         exists X, Y: other(X) and sign(Y) => false
+         sign(1) => false",
+    );
+    let model = coins(30, "SECRET a(1) FOR eve THRESHOLD 0.9. DATABASE { a(2). }");
+    play(&model, "exists X, Y: a(X) and a(Y) and X < Y => false\n:belief a(1) => 1/31");
+}
+
+#[test]
+fn a_query_is_safe_if_all_that_it_reads_is() {
+    play(SIGNS, "sign(X) and (exists Y: other(Y)) => []");
+    let model = coins(40, "0.6::s :- a(1). SECRET s FOR eve THRESHOLD 0.7. DATABASE { a(2). }");
+    play(&model, "exists X: a(X) => true\na(X) => [[2]]");
+}
+
+#[test]
+fn a_leak_in_an_extreme_answer_is_found_however_wide_the_query() {
+    let model = coins(40, "SECRET a(1) FOR eve THRESHOLD 0.9. DATABASE { a(2). }");
+    play(&model, "a(X) and a(Y) => threshold\nexists X: a(X) => true\na(X) and X > 1 => threshold");
+}
+
+#[test]
+fn the_top_level_need_not_allow_the_database_if_nothing_is_kept_from_those_who_hold_it() {
+    let model = |users| {
+        format!(
+            "TABLE a(x). BELIEF FOR eve {{ 0.5::a(1). 0.5::a(2). }}
+             SECRET a(1) FOR {users} THRESHOLD 0.9. DATABASE {{ a(2). }}"
+        )
+    };
+    play(&model("eve"), "a(2) => true\na(1) => threshold\n:user dan => ok\na(2) => impossible-database");
+    play(&model("eve, dan"), "a(2) => impossible-database");
+}
+
+#[test]
+fn a_variable_that_spells_a_constant_and_a_secret_with_no_instance_are_warned_of() {
+    let sandbox = Sandbox::with_model(&family("SECRET cancer('Carl') FOR eve THRESHOLD 0.5.", ALL_ILL));
+    let output = sandbox.atk("repl model.atk --json", "smokes(Bob)\nsmokes(Who)\n");
+    assert!(output.err.contains("warning[impossible-secret]"), "{}", output.shown());
+    let codes: Vec<Json> =
+        output.json().iter().map(|reply| reply["diagnostics"][0]["code"].clone()).collect();
+    assert_eq!(codes, ["capitalised-constant".into(), Json::Null]);
+}
+
+#[test]
+fn a_comparison_may_touch_a_sign() {
+    play(
+        &coins(2, "DATABASE { a(2). }"),
+        "a(X) and X<-1 => []\nSELECT x FROM a WHERE x>-1 AND x<>-2 => [[2]]",
+    );
 }
 
 #[test]

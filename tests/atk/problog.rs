@@ -229,3 +229,57 @@ fn errors_name_their_cause() {
     let shown = programs.map(|program| run(program).unwrap_err().to_string());
     snapshot("problog", "errors", &shown.join("\n"));
 }
+
+#[test]
+fn arithmetic_with_no_value_only_counts_if_the_rest_of_the_body_holds() {
+    let facts = "0.5::ill(a). met(b, a). met(b, z). degree(a, 2). degree(z, 0). query(ill(b)).";
+    check(&format!("{facts} P::ill(X) :- met(X, Y), ill(Y), degree(Y, D), P is 1 / D."), "ill(b) 1/4");
+    check(
+        &format!(
+            "{facts} P::ill(X) :- met(X, Y), ill(Y), share(Y, P). share(Y, P) :- degree(Y, D), P is 1 / D."
+        ),
+        "ill(b) 1/4",
+    );
+    check("n(0). n(2). 0.5::r(Y) :- n(X), Y is 1 / X, Y < 9, X > 0. query(r(_)).", "r(0.5) 1/2");
+    check("n(a). n(2). 0.5::r :- n(X), X > 1, number(X). query(r).", "r 1/2");
+    for body in ["n(X), Y is 1 / X, Y < 9", "n(X), Y is 1 / X, r(1)", "n(X), Y is X, 1 / X > 0, \\+ n(5)"] {
+        let report = run(&format!("n(0). 0.5::r(1) :- n(_). r(Y) :- {body}. query(r(_)).")).unwrap_err();
+        assert_eq!(report.codes().collect::<Vec<_>>(), ["arithmetic"], "{body}");
+    }
+}
+
+#[test]
+fn a_test_that_prolog_would_run_too_early_is_warned_of_across_a_call() {
+    let facts = "0.5::d(1). 0.5::d(2). e(1). query(q).";
+    check_warned(&format!("{facts} n(X) :- \\+ d(X). q :- n(X), e(X)."), "q 1/2", &["literal-order"]);
+    check_warned(&format!("{facts} q :- number(X), d(X)."), "q 3/4", &["literal-order"]);
+    check(&format!("{facts} n(X) :- \\+ d(X). q :- e(X), n(X)."), "q 1/2");
+}
+
+#[test]
+fn errors_name_only_what_the_user_wrote() {
+    check("0.5::\\+ a. query(a).", "a 0");
+    let said = run("0.5::a. 0.3::\\+ a :- b. 0.5::b :- a. query(a).").unwrap_err().to_string();
+    assert!(said.contains("The cycle: a ← \\+ b ← a"), "{said}");
+    let said = run("0.5::a. 0.5::a :- \\+ (a ; b). 0.5::b. query(a).").unwrap_err().to_string();
+    assert!(said.contains("The cycle: a ← \\+ a"), "{said}");
+}
+
+#[test]
+fn open_evidence_with_no_instance_is_impossible() {
+    let report = run("0.5::a(1). b(X) :- a(X), X > 1. evidence(b(_)). query(a(1)).").unwrap_err();
+    assert_eq!(report.codes().collect::<Vec<_>>(), ["impossible-evidence"]);
+}
+
+#[test]
+fn operators_in_terms_print_as_they_are_written() {
+    check("p(a:b). p(a=b). query(p(_)).", "p(a:b) 1, p(a=b) 1");
+}
+
+#[test]
+fn a_program_that_counts_without_end_is_exported_as_far_as_its_queries_reach() {
+    let sandbox = Sandbox::with_model("0.5::w(0). 0.7::w(T) :- T > 0, succ(S, T), w(S). query(w(3)).");
+    assert_eq!(sandbox.atk("compile model.atk -o w.bif", "").status, 0);
+    assert_eq!(std::fs::read_to_string(sandbox.path("w.bif")).unwrap().matches("variable ").count(), 4);
+    assert!(sandbox.atk("run w.bif", "").err.contains("atk import w.bif"));
+}

@@ -103,7 +103,7 @@ fn a_user_learns_exactly_what_the_reply_shows() {
             held(world).map(|(row, is)| format!("{}{row}", if is { "" } else { "not " })).collect();
         literals.join(" and ")
     };
-    let answered = [
+    let queries = [
         "SELECT k FROM t",
         "SELECT DISTINCT k FROM t",
         "SELECT COUNT(*) FROM t",
@@ -118,13 +118,20 @@ fn a_user_learns_exactly_what_the_reply_shows() {
         "SELECT k FROM p UNION ALL SELECT k FROM t ORDER BY 1 LIMIT 4",
         "SELECT k FROM p WHERE k NOT IN (SELECT k FROM t)",
         "SELECT EXISTS (SELECT * FROM t WHERE v > 2), k FROM p",
+        "SELECT k FROM t ORDER BY v",
+        "SELECT k FROM t ORDER BY v DESC LIMIT 2",
+        "SELECT k FROM t ORDER BY v LIMIT 2 OFFSET 1",
+        "SELECT k, v FROM t OFFSET 1",
+        "SELECT k FROM t OFFSET 2",
+        "SELECT k FROM t LIMIT 1 OFFSET 3",
+        "SELECT k FROM p UNION ALL SELECT k FROM t ORDER BY 1 DESC LIMIT 2 OFFSET 2",
+        "SELECT p.k FROM p, t ORDER BY t.k, p.k DESC LIMIT 3 OFFSET 1",
     ];
-    let refused = ["SELECT k FROM t ORDER BY v", "SELECT k, v FROM t OFFSET 1"];
-    for (user, sql) in answered.iter().chain(&refused).enumerate() {
+    for (user, sql) in queries.iter().enumerate() {
         let user = user.to_string();
         let replies: Vec<String> = guards.iter_mut().map(|guard| reply(guard, &user, sql)).collect();
         for (guard, own) in guards.iter_mut().zip(&replies) {
-            assert_eq!(own.starts_with("error"), refused.contains(sql), "{sql}: {own}");
+            assert!(!own.starts_with("error"), "{sql}: {own}");
             let alike: Vec<usize> = (0..replies.len()).filter(|&world| replies[world] == *own).collect();
             for &world in &alike {
                 let belief = guard.belief(&user, &sentence(world)).unwrap().value();
@@ -134,6 +141,23 @@ fn a_user_learns_exactly_what_the_reply_shows() {
                 );
             }
         }
+    }
+}
+
+#[test]
+fn a_reply_that_could_come_from_other_rows_is_bounded() {
+    let mut guard = open(
+        "TABLE t(x). 0.5::t(X) :- between(1, 300, X). 0.5::s. 0.01::t(X) :- s, between(1, 40, X).
+         SECRET s FOR eve THRESHOLD 0.9. DATABASE { t(1). t(3). t(50). t(60). }",
+    );
+    for (sql, expected) in [
+        ("SELECT x FROM t WHERE x < 6 OFFSET 1", "3"),
+        ("SELECT x FROM t WHERE x > 40 OFFSET 1", "60"),
+        ("SELECT x FROM t OFFSET 1", "denied"),
+        ("SELECT x FROM t OFFSET 257", "error: limit"),
+        ("SELECT 1 FROM t ORDER BY x", "error: limit"),
+    ] {
+        assert_eq!(reply(&mut guard, "eve", sql), expected, "{sql}");
     }
 }
 

@@ -136,7 +136,8 @@ impl Writer {
             format!("{at} {} NULLS {}", self.pick(&["ASC", "DESC"]), self.pick(&["FIRST", "LAST"]))
         });
         let keys = keys.collect::<Vec<_>>().join(", ");
-        (format!("{sql} ORDER BY {keys} LIMIT {}", self.pick(&[1, 2, 5, 1000])), true)
+        let (limit, offset) = (self.pick(&[1, 2, 5, 1000]), self.pick(&[0, 0, 1, 3]));
+        (format!("{sql} ORDER BY {keys} LIMIT {limit} OFFSET {offset}"), true)
     }
 }
 

@@ -171,6 +171,7 @@ fn a_problem_inside_a_module_points_at_the_users_line() {
     let cases = [
         ("genetics", "person(a).\nallele_frequency(g, 1.5).\nquery(genotype(a, g, _))."),
         ("genetics", "father(a, c).\nfather(b, c).\nallele_frequency(g, 0.1).\nquery(carrier(c, g))."),
+        ("genetics", "father(a, a).\nallele_frequency(g, 0.1).\nquery(carrier(a, g))."),
         ("social", "friend(a, b).\nbase_rate(s, 0.1).\nquery(has(a, s))."),
         ("mobility", "person(p).\nhorizon(1).\nmove(a, b, -1).\nquery(at(p, 1, _))."),
         ("lists", "odd :- member(a, _).\nquery(odd)."),

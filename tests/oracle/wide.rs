@@ -9,7 +9,7 @@ use crate::worlds::{World, ratio};
 /// A query, and its answer given the signs as bits.
 type Query = (&'static str, fn(World) -> u64);
 
-const QUERIES: [Query; 7] = [
+const QUERIES: [Query; 11] = [
     ("a(X)", |signs| signs),
     ("exists X: a(X)", |signs| (signs != 0).into()),
     ("SELECT COUNT(*) FROM a", |signs| signs.count_ones().into()),
@@ -17,6 +17,17 @@ const QUERIES: [Query; 7] = [
         (signs.count_ones() % 2).into()
     }),
     ("a(X) and (X > 0 or not a(8))", |signs| signs & !(signs >> 8)),
+    ("exists X, Y: a(X) and a(Y) and X < Y", |signs| (signs.count_ones() >= 2).into()),
+    ("exists X, Y: a(X) and X < 4 and not a(Y) and (Y = 4 or Y = 5 or Y = 6 or Y = 7 or Y = 8)", |signs| {
+        (signs & 0b1111 != 0 && signs >> 4 != 0b1_1111).into()
+    }),
+    (
+        "a(X) and a(Y) and X < 5 and Y >= 5",
+        |signs| if signs & 31 == 0 || signs >> 5 == 0 { 0 } else { signs },
+    ),
+    ("SELECT COUNT(*) FROM a p, a q WHERE p.x < 3 AND q.x >= 3", |signs| {
+        ((signs & 7).count_ones() * (signs >> 3).count_ones()).into()
+    }),
     ("a(2) or a(6)", |signs| (signs & 0b100_0100 != 0).into()),
     ("a(4)", |signs| signs & 0b1_0000),
 ];

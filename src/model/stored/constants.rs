@@ -122,15 +122,11 @@ impl Decoder {
     }
 
     pub fn relation(&self, arity: usize, reader: &mut Reader) -> Decoded<Relation> {
-        let (mut relation, mut row) = (Relation::new(arity), vec![Value::NIL; arity]);
-        let rows = reader.word()? as usize;
-        relation.reserve(rows.min(reader.words_left() / arity.max(1)));
-        for _ in 0..rows {
-            for cell in &mut row {
-                *cell = self.value(reader)?;
-            }
-            ensure(relation.insert(&row).1)?;
+        let rows = reader.below(reader.words_left().checked_div(arity).unwrap_or(1) + 1)?;
+        let mut cells = Vec::with_capacity(rows as usize * arity);
+        for _ in 0..rows as usize * arity {
+            cells.push(self.value(reader)?);
         }
-        Ok(relation)
+        Ok(Relation::of_distinct(arity, rows, cells))
     }
 }

@@ -3,9 +3,10 @@
 //! After a [header](wire) come, in order:
 //!
 //! 1. the [origin](origin): the source without its comments, rows and credentials;
-//! 2. the [constants](constants) that the rest refers to;
-//! 3. the rows of each PUBLIC table, with the fingerprint of their source;
-//! 4. each compiled [belief](belief).
+//! 2. for each belief, an image of its [`Calibration`], which may be empty;
+//! 3. the [constants](constants) that the rest refers to;
+//! 4. the rows of each PUBLIC table, with the fingerprint of their source;
+//! 5. each compiled [belief](belief).
 //!
 //! The policy is resolved from the source again on opening, so no syntax tree is stored.
 
@@ -26,6 +27,7 @@ use crate::base::report::Report;
 use crate::base::{Code, Diagnostic, Fallible, Symbols, limits, parallel, timing};
 use crate::data::{Snapshot, disk};
 use crate::ground::{PublicRows, Scope};
+use crate::inference::Calibration;
 use crate::network::Compiled;
 use crate::program::{BeliefId, PredicateId, Program};
 use constants::{Decoder, Encoder};
@@ -37,6 +39,7 @@ pub struct Stored {
     /// Each with whether it covers the tables and secrets, and not just the queries.
     beliefs: IdVec<BeliefId, Option<(Arc<Compiled>, bool)>>,
     secrets: usize,
+    calibrations: Mutex<Vec<Option<Calibration>>>,
 }
 
 impl Stored {
@@ -75,16 +78,21 @@ impl Model {
             body.optional(self.fingerprint(id, rows), Writer::long);
             constants.relation(rows, &self.symbols, &mut body);
         }
-        let held = program.held_beliefs();
+        let (held, mut images) = (program.held_beliefs(), Vec::new());
         for id in program.beliefs.ids() {
             let checked = self.compile_widest(id).and_then(|(compiled, symbols, is_whole)| {
                 let symbols = Arc::new(symbols);
-                Blame { program, compiled: &compiled, symbols: &symbols }.check_evidence()?;
-                Ok((compiled, symbols, is_whole))
+                let blame = Blame { program, compiled: &compiled, symbols: &symbols };
+                blame.check_evidence()?;
+                let image =
+                    if held.contains(&id) && !program.secrets.is_empty() { image(blame) } else { None };
+                Ok((compiled, symbols, is_whole, image))
             });
             // The top-level clauses need not make sense alone if nobody holds them alone.
             let compiled = if held.contains(&id) { Some(checked?) } else { checked.ok() };
-            body.optional(compiled, |body, (compiled, symbols, is_whole)| {
+            images.push(Vec::new());
+            body.optional(compiled, |body, (compiled, symbols, is_whole, image)| {
+                images[id.0 as usize] = image.unwrap_or_default();
                 body.flag(is_whole);
                 constants.forget_values();
                 timing::measure("writing", || {
@@ -94,6 +102,7 @@ impl Model {
         }
         let mut head = Writer::default();
         Origin::of(self, path).write(&mut head);
+        head.list(images, |head, image| head.bytes(&image));
         timing::measure("writing", || {
             disk::write_atomically(path, |out| wire::seal(&[head, constants.finish(), body], out))
         })
@@ -107,10 +116,15 @@ impl Model {
         let mut symbols = Symbols::new();
         let (program, mut warnings) = timing::measure("parsing", || origin.resolve(path, &mut symbols))?;
         let read = || {
-            let constants = Decoder::read(&mut reader, &mut symbols)?;
+            let (images, size): (Vec<&[u8]>, _) = (reader.list(Reader::bytes)?, reader.words_left());
+            let (constants, calibrations) = parallel::both(
+                size,
+                || Decoder::read(&mut reader, &mut symbols),
+                || images.into_iter().map(Calibration::from_image).collect(),
+            );
             let (body, are_distinct) = parallel::both(
-                reader.words_left(),
-                || read_body(reader, &program, &constants),
+                size,
+                || read_body(reader, &program, &constants?, calibrations),
                 || symbols.index_texts(),
             );
             ensure(are_distinct).and(body)
@@ -142,6 +156,14 @@ impl Model {
             Err(error) => Some(Private::Missing(error)),
         };
         Ok(Model { warnings, private: private.map(|private| Arc::new(Mutex::new(private))), ..model })
+    }
+
+    /// The stored calibration of a belief, if `compiled` is the stored network. Only one guard gets it.
+    pub(crate) fn take_calibration(&self, belief: BeliefId, compiled: &Arc<Compiled>) -> Option<Calibration> {
+        let stored = self.stored.as_ref()?;
+        stored.beliefs[belief].as_ref().filter(|(own, _)| Arc::ptr_eq(own, compiled))?;
+        let calibration = stored.calibrations.lock().ok()?.get_mut(belief.0 as usize)?.take();
+        calibration.filter(|calibration| calibration.fits(&compiled.network))
     }
 
     /// The fingerprint of a PUBLIC table, if it has one and still holds `rows`.
@@ -192,12 +214,20 @@ impl Model {
     }
 }
 
+fn image(blame: Blame) -> Option<Vec<u8>> {
+    let evidence = blame.evidence().ok()?;
+    let calibration =
+        timing::measure("calibrating", || Calibration::new(&blame.compiled.network, &evidence)).ok()?;
+    Some(calibration.image()).filter(|image| u32::try_from(image.len()).is_ok())
+}
+
 type Fingerprints = IdVec<PredicateId, Option<u64>>;
 
 fn read_body(
     mut reader: Reader,
     program: &Program,
     constants: &Decoder,
+    calibrations: Vec<Option<Calibration>>,
 ) -> Decoded<(PublicRows, Fingerprints, Stored)> {
     for count in [program.predicates.list.len(), program.clauses.len(), program.beliefs.len()] {
         ensure(reader.word()? as usize == count)?;
@@ -218,5 +248,9 @@ fn read_body(
     };
     let beliefs = program.beliefs.ids().map(belief).collect::<Decoded<_>>()?;
     ensure(reader.is_finished())?;
-    Ok((public, fingerprints, Stored { beliefs, secrets: program.secrets.len() }))
+    Ok((
+        public,
+        fingerprints,
+        Stored { beliefs, secrets: program.secrets.len(), calibrations: calibrations.into() },
+    ))
 }
