@@ -1,11 +1,11 @@
-"""Times `atk check` on large models. The binary is $ATK."""
+"""Times `atk check` on large models."""
 
 import json
 import random
-import resource
 import subprocess
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from driver import ATK
@@ -43,41 +43,30 @@ def tangled(people: int) -> str:
     return "\n".join(lines)
 
 
-def measure(name: str, model: Path) -> None:
-    """Prints the best of a few runs of the whole process."""
-    walls, cpus = [], []
+def measure(model: Path) -> tuple[str, str]:
+    """The verdict, and the best of a few runs of the whole process."""
+    times = []
     for _ in range(ROUNDS):
-        before, start = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
+        start = time.perf_counter()
         done = subprocess.run([ATK, "check", model, "--json"], capture_output=True, check=True)
-        walls.append(time.perf_counter() - start)
-        after = resource.getrusage(resource.RUSAGE_CHILDREN)
-        cpus.append(after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime)
+        times.append(time.perf_counter() - start)
     reply = json.loads(done.stdout)
-    belief = reply["beliefs"][0]
     reports = sum(found["code"].startswith("unguarded") for found in reply["diagnostics"])
-    verdict = "acyclic" if belief["acyclic"] else f"{reports} unguarded"
-    print(
-        f"| {name} | {verdict} | {belief['nodes']:,} | {min(walls) * 1e3:.0f} ms | {min(cpus) * 1e3:.0f} ms |"
-    )
+    return "acyclic" if reply["beliefs"][0][
+        "acyclic"
+    ] else f"{reports} unguarded", f"{min(times) * 1e3:.0f} ms"
 
 
-def main() -> None:
-    print("| Model | Verdict | Nodes | Time | CPU time |\n|---|---|---|---|---|")
+def rows() -> Iterator[tuple[str, ...]]:
+    yield "Model", "Verdict", "Time"
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         models = {"guarded": guarded(), "tangled": tangled(2), "tangled, no real loop": tangled(0)}
         for name, text in models.items():
             (folder / "rules.atk").write_text(text + "\n")
-            measure(f"{PREDICATES} predicates, {RULES:,} rules, {name}", folder / "rules.atk")
+            yield f"{PREDICATES} predicates, {RULES:,} rules, {name}", *measure(folder / "rules.atk")
         for shape in SHAPES:
             hospital = Hospital(shape, PATIENTS)
             hospital.write_tables(folder)
-            subjects = random.Random(1).sample(range(PATIENTS), 100)
-            measure(
-                f"{PATIENTS:,} patients, {shape}",
-                hospital.write_model(folder, dict.fromkeys(subjects, "0.47")),
-            )
-
-
-if __name__ == "__main__":
-    main()
+            model = hospital.write_model(folder, hospital.secrets(100))
+            yield f"{PATIENTS:,} patients, {shape}", *measure(model)

@@ -1,11 +1,8 @@
 """Durable decisions through `atk serve`, beside plain PostgreSQL answering the same SELECTs.
 
-    ATK=target/release/atk python benches/server.py [--patients N] [--clients N] [--queries N]
-
 Each client waits for a reply before it sends again. All of them run in this one process, through libpq.
 """
 
-import argparse
 import select
 import statistics
 import subprocess
@@ -20,8 +17,11 @@ from driver import ATK
 from hospital import Hospital
 from psycopg import pq
 
+PATIENTS, CLIENTS, QUERIES = 100_000, 16, 40_000
+Row = tuple[object, ...]
 
-def load(addresses: list[str], queries: list[bytes]) -> str:
+
+def load(addresses: list[str], queries: list[bytes]) -> Row:
     """Shares the queries among one client for each address, and gives the figures."""
     connections = [psycopg.connect(address) for address in addresses]
     clients = {connection.pgconn.socket: connection.pgconn for connection in connections}
@@ -59,17 +59,22 @@ def load(addresses: list[str], queries: list[bytes]) -> str:
     for connection in connections:
         connection.close()
     cuts = statistics.quantiles(waits, n=100)
-    return f"{len(waits) / elapsed:,.0f} | {cuts[49] * 1e3:.2f} | {cuts[98] * 1e3:.2f} | {denied}"
+    return (
+        f"{len(waits) / elapsed:,.0f}",
+        f"{cuts[49] * 1e3:.2f} ms",
+        f"{cuts[98] * 1e3:.2f} ms",
+        f"{denied:,}",
+    )
 
 
-def rows(patients: int, clients: int, count: int, folder: Path, postgres: cluster.Cluster) -> Iterator[str]:
-    hospital = Hospital("families", patients)
+def compare(folder: Path, postgres: cluster.Cluster) -> Iterator[Row]:
+    hospital = Hospital("families", PATIENTS)
     secrets = hospital.secrets(100)
     hospital.write_tables(folder)
     model, users = hospital.write_model(folder, secrets), folder / "users.txt"
-    people = hospital.queries(count, secrets)
+    people = hospital.queries(QUERIES, secrets)
     queries = [f"SELECT name FROM cancer WHERE name = 'p{person}'".encode() for person in people]
-    for client in range(clients):
+    for client in range(CLIENTS):
         cluster.add_user(ATK, users, f"user{client}")
 
     with psycopg.connect(postgres.url(), autocommit=True) as owner:
@@ -77,35 +82,25 @@ def rows(patients: int, clients: int, count: int, folder: Path, postgres: cluste
         with owner.cursor().copy("COPY cancer FROM STDIN (FORMAT csv, HEADER)") as copy:
             copy.write((folder / "tables" / "cancer.csv").read_bytes())
         owner.execute("VACUUM ANALYZE cancer")
-        for accounts in (clients, 1):
+        for accounts in (CLIENTS, 1):
             owner.execute(f"CREATE DATABASE history{accounts}")
-    yield f"| PostgreSQL, with no guard and no log | 1 | {load([postgres.url()] * clients, queries)} |"
+    yield "PostgreSQL, with no guard and no log", 1, *load([postgres.url()] * CLIENTS, queries)
 
     for store in ("SQLite", "PostgreSQL"):
-        for accounts in (clients, 1):
+        for accounts in (CLIENTS, 1):
             name = f"history{accounts}"
             history = str(folder / f"{name}.db") if store == "SQLite" else postgres.url(name)
             with cluster.serve(ATK, model, "--users", users, "--history", history) as port:
                 figures = load(
-                    [cluster.address(port, f"user{at % accounts}") for at in range(clients)], queries
+                    [cluster.address(port, f"user{at % accounts}") for at in range(CLIENTS)], queries
                 )
             log = subprocess.run([ATK, "history", history], capture_output=True, check=True).stdout
-            if log.count(b"\n") != count:
+            if log.count(b"\n") != QUERIES:
                 raise SystemExit("the history does not hold every decision")
-            yield f"| atk, history in {store} | {accounts} | {figures} |"
+            yield f"atk, history in {store}", accounts, *figures
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--patients", type=int, default=100_000)
-    parser.add_argument("--clients", type=int, default=16, choices=range(2, 91), metavar="2..90")
-    parser.add_argument("--queries", type=int, default=40_000)
-    options = parser.parse_args()
-    print("| Server | Users | Replies a second | p50, ms | p99, ms | Denied |\n|---|--:|--:|--:|--:|--:|")
+def rows() -> Iterator[Row]:
+    yield "Server", "Users", "Replies a second", "p50", "p99", "Denied"
     with tempfile.TemporaryDirectory() as folder, cluster.postgres() as postgres:
-        for row in rows(options.patients, options.clients, options.queries, Path(folder), postgres):
-            print(row, flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        yield from compare(Path(folder), postgres)

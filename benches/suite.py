@@ -17,7 +17,9 @@ import peers
 from driver import Repl
 from hospital import SHAPES, Hospital
 
+import check
 import lsp
+import server
 
 Rows = Iterator[tuple[object, ...]]
 SCRATCH = tempfile.TemporaryDirectory()
@@ -275,6 +277,16 @@ def editing(_: argparse.Namespace) -> Rows:
     return lsp.rows()
 
 
+def checking(_: argparse.Namespace) -> Rows:
+    """`atk check`, as a whole process"""
+    return check.rows()
+
+
+def serving(_: argparse.Namespace) -> Rows:
+    """Durable decisions: 100,000 patients, 16 clients on loopback. It needs PostgreSQL installed"""
+    return server.rows()
+
+
 BENCHMARKS: list[Callable[[argparse.Namespace], Rows]] = [
     decisions,
     setup,
@@ -285,6 +297,8 @@ BENCHMARKS: list[Callable[[argparse.Namespace], Rows]] = [
     formulas,
     programs,
     networks,
+    checking,
+    serving,
     editing,
 ]
 

@@ -190,7 +190,7 @@ impl<W: Float> Overlay<W> {
         has_certificate: impl Fn(CliqueId) -> bool,
         scratch: &mut Ascent<W>,
     ) -> Result<(), Faint> {
-        const TOLERANCE: f64 = 128.0;
+        const TOLERANCE: f64 = 32.0;
         let (sums, mut below, mut next) = (&mut scratch.sums, None::<CliqueId>, Some(start));
         // Once every row is equally likely to have led to the literal, the tables above stay as they are.
         let mut is_absorbed = false;
@@ -277,9 +277,9 @@ impl<W: Float> Overlay<W> {
     }
 }
 
-/// Grows by a quarter and not by doubling, since thousands of users each keep the unused part.
+/// Grows by a sixteenth and not by doubling, since thousands of users each keep the unused part.
 fn make_room<T>(items: &mut Vec<T>, more: usize) {
     if items.capacity() - items.len() < more {
-        items.reserve_exact(more.max(items.len() / 4).max(64));
+        items.reserve_exact(more.max(items.len() / 16).max(64));
     }
 }
