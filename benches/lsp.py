@@ -1,4 +1,4 @@
-"""How long diagnostics take to follow an edit: `ATK=target/release/atk python benches/lsp.py`."""
+"""How long diagnostics take to follow an edit."""
 
 import json
 import statistics
@@ -83,8 +83,3 @@ def rows() -> Iterator[tuple[object, ...]]:
             server.process.communicate()
             shape = f"{lines:,} lines, {'with loops' if loops else 'a polytree'}"
             yield shape, name, f"{statistics.median(times):.1f} ms", f"{max(times):.1f} ms"
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)

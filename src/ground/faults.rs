@@ -1,6 +1,6 @@
 //! Arithmetic that has no value, such as a division by zero.
 //!
-//! The order of literals must not matter, so that is an error only if the rest of the body holds. The
+//! The order of literals must not matter, so that is no error if another literal of the body fails. The
 //! join goes on, skips the steps that need the missing value, and raises the error if it gets through.
 
 use super::builtins;

@@ -37,6 +37,8 @@ pub struct Planner<'p> {
     pub strata: Vec<u32>,
     /// For each predicate, whether it or anything that it calls does arithmetic.
     computes: Vec<bool>,
+    /// For each stratum, whether a recursive call may have a value that no table or earlier call had.
+    may_lack_end: Vec<bool>,
     callable: Map<(PredicateId, Columns), bool>,
     /// Calls found callable, in order. Later ones may rest on an earlier one still being checked.
     assumed: Vec<(PredicateId, Columns)>,
@@ -62,16 +64,31 @@ impl<'p> Planner<'p> {
             }
         });
         let (mut strata, mut computes) = (vec![0; count], vec![false; count]);
+        let mut may_lack_end = Vec::new();
         for (stratum, members) in (0..).zip(components.iter()) {
-            let clauses = members.iter().flat_map(|&predicate| definitions.get(predicate));
-            let mut literals =
-                clauses.filter(|(_, head)| *head == 0).flat_map(|&(id, _)| &program.clauses[id].body);
-            let does = literals.any(|literal| is_computed(literal, &computes));
+            let defined = members.iter().flat_map(|&predicate| definitions.get(predicate));
+            let mut clauses = defined.filter(|(_, head)| *head == 0).map(|&(id, _)| &program.clauses[id]);
+            let does = clauses
+                .clone()
+                .flat_map(|clause| &clause.body)
+                .any(|literal| is_computed(literal, &computes));
             for &predicate in members {
                 (strata[predicate as usize], computes[predicate as usize]) = (stratum, does);
             }
+            let is_recursive =
+                |literal: &Literal| literal.predicate().is_some_and(|id| strata[id.index()] == stratum);
+            may_lack_end
+                .push(does && clauses.any(|clause| passes_new_value(clause, &computes, is_recursive)));
         }
-        Self { program, definitions, strata, computes, callable: Map::new(), assumed: Vec::new() }
+        Self {
+            program,
+            definitions,
+            strata,
+            computes,
+            may_lack_end,
+            callable: Map::new(),
+            assumed: Vec::new(),
+        }
     }
 
     /// Whether every clause of `predicate` binds all its variables when called with `known`.
@@ -107,9 +124,8 @@ impl<'p> Planner<'p> {
         let stratum = self.strata[called.predicate.index()];
         let mut waiting: VecDeque<&Literal> = clause.body.iter().collect();
         let mut order = Order { steps: Vec::with_capacity(waiting.len()), stuck: None, forced: false };
-        let mut has_new_values = false;
         while let Some(first) = waiting.front() {
-            let at = self.choose(&waiting, &bound, stratum, has_new_values).or_else(|| {
+            let at = self.choose(&waiting, &bound, stratum).or_else(|| {
                 // Let the callee report which of its variables lacks a value, if it comes to that.
                 order.forced = true;
                 waiting.iter().position(|literal| literal.positive && literal.predicate().is_some())
@@ -124,8 +140,6 @@ impl<'p> Planner<'p> {
                 return order;
             };
             let step = self.step(waiting[at], &bound, stratum);
-            has_new_values |= step.known.len() < step.literal.args.len()
-                && (step.literal.predicate().is_none() || is_computed(step.literal, &self.computes));
             step.literal.args.iter().for_each(|arg| arg.mark_bound(&mut bound));
             order.steps.push(step);
             waiting.remove(at);
@@ -142,14 +156,8 @@ impl<'p> Planner<'p> {
     /// call does, since it may be what ends the recursion.
     ///
     /// A rule that does arithmetic may rely on the recursive call as its guard. It only goes first if
-    /// the recursion could lack an end: the body `has_new_values`, or the call builds a term.
-    fn choose(
-        &mut self,
-        waiting: &VecDeque<&'p Literal>,
-        bound: &[bool],
-        stratum: u32,
-        has_new_values: bool,
-    ) -> Option<usize> {
+    /// the recursion could lack an end.
+    fn choose(&mut self, waiting: &VecDeque<&'p Literal>, bound: &[bool], stratum: u32) -> Option<usize> {
         const LOOKAHEAD: usize = 64;
         let (mut scan, mut recursive_call, mut recursive_negation) = (None, None, None);
         for (at, &literal) in waiting.iter().enumerate() {
@@ -169,8 +177,8 @@ impl<'p> Planner<'p> {
                 _ if step.recursive => recursive_call = recursive_call.or(Some(at)),
                 Callee::Predicate(predicate)
                     if self.computes[predicate.index()]
-                        && recursive_call
-                            .is_some_and(|call| !has_new_values && !builds_term(waiting[call])) => {}
+                        && recursive_call.is_some()
+                        && !self.may_lack_end[stratum as usize] => {}
                 _ if scan.is_none() => return Some(at),
                 Callee::Builtin(Builtin::Unify) => return Some(at),
                 Callee::Predicate(predicate) if self.is_callable(predicate, Columns::NONE) => {
@@ -208,6 +216,14 @@ fn is_computed(literal: &Literal, computes: &[bool]) -> bool {
     literal.is_arithmetic() || literal.predicate().is_some_and(|predicate| computes[predicate.index()])
 }
 
-fn builds_term(literal: &Literal) -> bool {
-    literal.args.iter().any(|arg| matches!(arg, Pattern::Compound(..)))
+/// Whether a recursive literal has an argument that neither the head nor a plain lookup supplies.
+fn passes_new_value(clause: &Clause, computes: &[bool], is_recursive: impl Fn(&Literal) -> bool) -> bool {
+    let mut supplied = vec![false; clause.variables.len()];
+    let lookups =
+        clause.body.iter().filter(|it| it.positive && it.predicate().is_some() && !is_computed(it, computes));
+    let sources = clause.heads.iter().flat_map(|head| &head.atom.args).chain(lookups.flat_map(|it| &it.args));
+    sources.for_each(|arg| arg.mark_bound(&mut supplied));
+    let mut passed =
+        clause.body.iter().filter(|literal| is_recursive(literal)).flat_map(|literal| &literal.args);
+    passed.any(|arg| matches!(arg, Pattern::Compound(..)) || !arg.is_bound(&supplied))
 }

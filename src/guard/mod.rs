@@ -130,9 +130,7 @@ impl Guard {
         let held = model.program.held_beliefs();
         Guard::with_beliefs(model, &held, None, private.clone()).or_else(|error| match &held[..] {
             // The top-level clauses need not make sense alone, if nothing is kept from those who hold them.
-            [BeliefId::DEFAULT, blocks @ ..]
-                if !blocks.is_empty() && !model.program.default_has_secrets() =>
-            {
+            [BeliefId::DEFAULT, blocks @ ..] if !model.program.needs_default() => {
                 Guard::with_beliefs(model, blocks, Some(error), private)
             }
             _ => Err(error),

@@ -15,9 +15,8 @@ const VERSION: u32 = 1;
 
 impl Calibration {
     /// Lists of little-endian words or floats, each after its length.
-    pub fn image(&self) -> Vec<u8> {
+    pub fn image(&self, network: &Network) -> Vec<u8> {
         let (Tree { layout, tables, priors, roundings }, mut out) = (&self.tree, Vec::new());
-        let Slots::Dense(slots) = &layout.slots else { unreachable!("a whole network has dense slots") };
         let shape = |it: &Clique| [it.parent().map_or(NONE, |id| id.0), it.states, it.rows, it.projection.0];
         let mut words = |words: &[u32]| put(words, u32::to_le_bytes, &mut out);
         words(&[VERSION, layout.width as u32, layout.projections.len() as u32]);
@@ -26,7 +25,7 @@ impl Calibration {
             words(inner);
         }
         words(&layout.cliques.iter().flat_map(shape).collect::<Vec<_>>());
-        words(slots);
+        words(&network.nodes().map(|node| layout.slots.bits(node)).collect::<Vec<_>>());
         words(&self.apart.iter().map(|node| node.0).collect::<Vec<_>>());
         for floats in [tables, priors, std::slice::from_ref(roundings)] {
             put(floats, f64::to_le_bytes, &mut out);

@@ -86,13 +86,19 @@ pub enum Slots {
 const PINNED: u32 = 1 << 31;
 
 impl Slots {
+    /// A slot as [`Slots::Dense`] holds it.
     #[inline]
-    fn get(&self, node: NodeId) -> Slot {
+    pub fn bits(&self, node: NodeId) -> u32 {
         let bits = match self {
             Slots::Dense(slots) => slots.get(node.index()),
             Slots::Sparse(slots) => slots.get(&node),
         };
-        match bits.copied().unwrap_or(NONE) {
+        bits.copied().unwrap_or(NONE)
+    }
+
+    #[inline]
+    fn get(&self, node: NodeId) -> Slot {
+        match self.bits(node) {
             NONE => Slot::Absent,
             bits if bits & PINNED != 0 => Slot::Pinned(bits ^ PINNED),
             bits => Slot::Free(CliqueId(bits)),

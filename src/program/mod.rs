@@ -81,10 +81,12 @@ impl Program {
         self.beliefs.ids().skip(usize::from(!default_is_held)).collect()
     }
 
-    /// Whether a secret is kept from anyone who holds the top-level clauses alone.
-    pub fn default_has_secrets(&self) -> bool {
+    /// Whether the top-level clauses are the only belief, or are held alone by someone with a secret.
+    pub fn needs_default(&self) -> bool {
         let holds_default = |user: &String| self.beliefs_of(user) == [BeliefId::DEFAULT];
-        self.secrets.iter().any(|secret| secret.users.except || secret.users.names.iter().any(holds_default))
+        let may_cover = |secret: &Secret| secret.users.except || secret.users.names.iter().any(holds_default);
+        self.beliefs.len() == 1
+            || (self.held_beliefs()[0] == BeliefId::DEFAULT && self.secrets.iter().any(may_cover))
     }
 
     /// Whether a clause of the user's builds a term on what it derives itself, as list predicates do.

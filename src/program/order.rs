@@ -7,7 +7,7 @@
 use super::builtin::Comparison;
 use super::{Atom, Builtin, Callee, Clause, Literal, Pattern, PredicateId, Program};
 use crate::base::index::{Id, Lists};
-use crate::base::{Code, Diagnostic, Map, Span};
+use crate::base::{Code, Diagnostic, Map, Set, Span};
 
 /// For each predicate that is called, the arguments that some call leaves free, as bits.
 type Free = Vec<Option<u64>>;
@@ -102,6 +102,18 @@ fn is_test(literal: &Literal) -> bool {
         )
 }
 
+/// The arguments that a literal other than a test can bind.
+fn outputs(literal: &Literal) -> &[Pattern] {
+    match literal.callee {
+        Callee::Builtin(Builtin::Numeric(_) | Builtin::Canonical(_)) => &[],
+        Callee::Builtin(Builtin::Is) => &literal.args[..1],
+        Callee::Builtin(Builtin::Between | Builtin::Length | Builtin::Sort) => {
+            &literal.args[literal.args.len() - 1..]
+        }
+        _ => &literal.args,
+    }
+}
+
 fn warning(test: Span, variable: &str) -> Diagnostic {
     Diagnostic::warning(Code::LiteralOrder, "ProbLog could give this rule another meaning")
         .label(test, format!("Prolog would test this before `{variable}` has a value"))
@@ -112,6 +124,14 @@ fn warning(test: Span, variable: &str) -> Diagnostic {
 fn early_call(clause: &Clause, mut bound: Vec<bool>) -> Option<Diagnostic> {
     let binders = clause.body.iter().filter(|literal| !is_test(literal));
     binders.flat_map(|literal| &literal.args).for_each(|arg| arg.mark_bound(&mut bound));
+    // Different calls may supply a variable through different arguments.
+    let mut seen = Set::new();
+    for arg in &clause.heads[0].atom.args {
+        Pattern::variables([arg])
+            .into_iter()
+            .filter(|&id| !seen.insert(id))
+            .for_each(|id| bound[id.index()] = true);
+    }
     clause.body.iter().find_map(|test| {
         let loose = test.args.iter().find_map(|arg| arg.unbound(&bound))?;
         Some(
@@ -130,7 +150,7 @@ fn early_test(clause: &Clause, mut bound: Vec<bool>) -> Option<Diagnostic> {
                 tested.entry(variable).or_insert(literal.span);
             } else if !std::mem::replace(&mut bound[variable.index()], true)
                 && let Some(&test) = tested.get(&variable)
-                && !matches!(literal.callee, Callee::Builtin(Builtin::Numeric(_) | Builtin::Canonical(_)))
+                && Pattern::variables(outputs(literal)).contains(&variable)
             {
                 let name = &clause.variables[variable].name;
                 return Some(

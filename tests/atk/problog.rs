@@ -249,11 +249,21 @@ fn arithmetic_with_no_value_only_counts_if_the_rest_of_the_body_holds() {
 }
 
 #[test]
+fn a_guard_ends_a_recursion_wherever_it_stands() {
+    check(
+        "pos(N) :- N > 0. s(0). 0.9::s(N) :- t(N), pos(N). t(N) :- M is N - 1, s(M). query(s(3)).",
+        "s(3) 729/1000",
+    );
+}
+
+#[test]
 fn a_test_that_prolog_would_run_too_early_is_warned_of_across_a_call() {
     let facts = "0.5::d(1). 0.5::d(2). e(1). query(q).";
     check_warned(&format!("{facts} n(X) :- \\+ d(X). q :- n(X), e(X)."), "q 1/2", &["literal-order"]);
     check_warned(&format!("{facts} q :- number(X), d(X)."), "q 3/4", &["literal-order"]);
     check(&format!("{facts} n(X) :- \\+ d(X). q :- e(X), n(X)."), "q 1/2");
+    check(&format!("{facts} q :- d(1). double(X, Y) :- number(X), Y is X * 2."), "q 1/2");
+    check(&format!("{facts} f(X, X) :- \\+ d(X). q :- f(1, _), f(_, 2)."), "q 1/4");
 }
 
 #[test]

@@ -184,3 +184,19 @@ fn another_version_is_stale_and_any_other_change_is_damage() {
         assert_refused(&sandbox.atk("run ward.atkb", ""), code, cause);
     }
 }
+
+#[test]
+fn a_guard_decides_alike_from_the_source_and_from_a_stored_tree() {
+    let wide = "TABLE b(x, y). 0.5::a(X) :- between(1, 20, X). 0.5::b(X, Y) :- a(X), a(Y), X < Y.";
+    let only_in_block = "0.5::a(1). 0.5::a(3) :- h. evidence(a(3)). BELIEF FOR eve { 0.5::h. 0.5::a(2). }";
+    for clauses in [wide, only_in_block] {
+        let sandbox = Sandbox::with_model(&format!(
+            "TABLE a(x). {clauses} SECRET a(1) FOR eve THRESHOLD 0.9. DATABASE {{ a(3). }}"
+        ));
+        assert_eq!(sandbox.atk("compile model.atk -o m.atkb", "").shown(), "[exit 0]");
+        for model in ["model.atk", "m.atkb"] {
+            let replies = sandbox.atk(&format!("repl {model} --json"), "a(1)\na(2)\n").json();
+            assert_eq!([&replies[0]["reason"], &replies[1]["decision"]], ["threshold", "permit"]);
+        }
+    }
+}

@@ -88,8 +88,9 @@ impl Model {
                     if held.contains(&id) && !program.secrets.is_empty() { image(blame) } else { None };
                 Ok((compiled, symbols, is_whole, image))
             });
-            // The top-level clauses need not make sense alone if nobody holds them alone.
-            let compiled = if held.contains(&id) { Some(checked?) } else { checked.ok() };
+            // The top-level clauses need not make sense alone if no secret depends on that.
+            let is_needed = id != BeliefId::DEFAULT || program.needs_default();
+            let compiled = if is_needed { Some(checked?) } else { checked.ok() };
             images.push(Vec::new());
             body.optional(compiled, |body, (compiled, symbols, is_whole, image)| {
                 images[id.0 as usize] = image.unwrap_or_default();
@@ -218,7 +219,7 @@ fn image(blame: Blame) -> Option<Vec<u8>> {
     let evidence = blame.evidence().ok()?;
     let calibration =
         timing::measure("calibrating", || Calibration::new(&blame.compiled.network, &evidence)).ok()?;
-    Some(calibration.image()).filter(|image| u32::try_from(image.len()).is_ok())
+    Some(calibration.image(&blame.compiled.network)).filter(|image| u32::try_from(image.len()).is_ok())
 }
 
 type Fingerprints = IdVec<PredicateId, Option<u64>>;
