@@ -21,7 +21,7 @@ HEAVY = "n(0). n(Y) :- n(X), Y is X + 1. query(n(_)).\n"
 
 
 @pytest_lsp.fixture(config=pytest_lsp.ClientServerConfig(server_command=[ATK, "lsp"]))
-async def client(lsp_client):
+async def client(lsp_client: pytest_lsp.LanguageClient):
     lsp_client.published = {}
     del lsp_client.protocol.fm.features[lsp.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS]
 
