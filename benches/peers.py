@@ -26,11 +26,11 @@ class Played:
 
 
 def within(seconds: float, work: Callable[..., T], *args: Any) -> T | None:
-    """The result of `work` in a process of its own, or None if it takes too long."""
+    """The result of `work` in a process of its own, or None if it takes too long or recurses too deep."""
     with multiprocessing.get_context("fork").Pool(1) as pool:
         try:
             return pool.apply_async(work, args).get(seconds)
-        except multiprocessing.TimeoutError:
+        except (multiprocessing.TimeoutError, RecursionError):
             return None
 
 

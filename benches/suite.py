@@ -33,11 +33,9 @@ def show(seconds: float) -> str:
     return f"{seconds * scale:.3g} {unit}"
 
 
-def versus(ours: float, theirs: float | None, limit: int) -> str:
+def versus(ours: float, theirs: float | None) -> str:
     return (
-        f"no result in {limit} s"
-        if theirs is None
-        else f"{show(theirs)} ({theirs / ours:,.{int(theirs < 10 * ours)}f}×)"
+        "no result" if theirs is None else f"{show(theirs)} ({theirs / ours:,.{int(theirs < 10 * ours)}f}×)"
     )
 
 
@@ -83,7 +81,7 @@ def decisions(_: argparse.Namespace) -> Rows:
             people.write_model(folder, people.secrets(100)), asking(queries)
         )
         theirs = [played(peer, people, queries, permits, 40) for peer in ("pyAgrum", "ProbLog")]
-        yield shape, show(ours), *(versus(ours, peer.decision if peer else None, 40) for peer in theirs)
+        yield shape, show(ours), *(versus(ours, peer.decision if peer else None) for peer in theirs)
 
 
 def setup(options: argparse.Namespace) -> Rows:
@@ -112,7 +110,7 @@ def setup(options: argparse.Namespace) -> Rows:
                 stored = f"{show(opened)} ({ours / opened:.1f}×)"
             if (shape, size) == ("families", 100_000):
                 theirs = played("ProbLog", people, queries, permits, 90)
-                peer = versus(ours, theirs.setup if theirs else None, 90)
+                peer = versus(ours, theirs.setup if theirs else None)
             if size >= 100_000:
                 yield shape, f"{size:,}", show(ours), f"{megabytes:,.0f} MB", show(decision), stored, peer
     if options.plot:
@@ -246,7 +244,7 @@ def programs(_: argparse.Namespace) -> Rows:
                     raise SystemExit(f"ProbLog and atk differ on {atom}")
         except subprocess.TimeoutExpired:
             pass
-        yield f"{write.__name__} {size:,}", show(ours), versus(ours, theirs, 30)
+        yield f"{write.__name__} {size:,}", show(ours), versus(ours, theirs)
 
 
 def networks(options: argparse.Namespace) -> Rows:
@@ -267,7 +265,7 @@ def networks(options: argparse.Namespace) -> Rows:
         if any(abs(a - b) > 1e-5 for a, b in zip(sorted(probabilities.values()), expected, strict=True)):
             raise SystemExit(f"pyAgrum and atk differ on {path.name}")
         ratios.append(theirs / ours)
-        yield path.stem, show(ours), versus(ours, theirs, 0), show(whole)
+        yield path.stem, show(ours), versus(ours, theirs), show(whole)
     if ratios:
         yield "Geometric mean", "", f"{math.prod(ratios) ** (1 / len(ratios)):.1f}×", ""
 

@@ -18,7 +18,7 @@ pub struct Overlay<W> {
     tables: Vec<W>,
     certificate_places: Places,
     /// Each is a slack, followed by the distribution of the separator that it was measured at.
-    certificates: Vec<f64>,
+    certificates: Vec<f32>,
     roundings: f64,
     suppositions: Vec<Mark>,
     /// Entries read or written, for the caller's budget.
@@ -62,7 +62,7 @@ impl Places {
 pub enum Certificate<'a> {
     Shared,
     Stale,
-    Own { slack: f64, measured_at: &'a [f64] },
+    Own { slack: f64, measured_at: &'a [f32] },
 }
 
 /// The cliques from a literal up to the root. For each row of each, the chances that the literal is
@@ -114,7 +114,7 @@ impl<W: Float> Overlay<W> {
             None => Certificate::Shared,
             Some(&STALE) => Certificate::Stale,
             Some(&at) => Certificate::Own {
-                slack: self.certificates[at as usize],
+                slack: self.certificates[at as usize].into(),
                 measured_at: &self.certificates[at as usize + 1..],
             },
         }
@@ -131,7 +131,9 @@ impl<W: Float> Overlay<W> {
             self.certificates.resize(self.certificates.len() + 1 + measured_at.len(), 0.0);
         }
         let slots = self.certificates[*at as usize..].iter_mut();
-        std::iter::once(slack).chain(measured_at).zip(slots).for_each(|(value, slot)| *slot = value);
+        // Short floats halve their memory. The slack pays for its own rounding and for the distribution's.
+        let slack = slack - 2.0 * f64::from(f32::EPSILON);
+        std::iter::once(slack).chain(measured_at).zip(slots).for_each(|(value, slot)| *slot = value as f32);
     }
 
     /// The odds of `literal`, whose node has clique `start`. Leaves its path in `ascent`.
@@ -254,7 +256,7 @@ impl<W: Float> Overlay<W> {
         match self.certificate_places.of.get(&id) {
             Some(&STALE) => {}
             // It keeps its room for the next one.
-            Some(&at) if !is_supposed => self.certificates[at as usize] = f64::NEG_INFINITY,
+            Some(&at) if !is_supposed => self.certificates[at as usize] = f32::NEG_INFINITY,
             _ => self.certificate_places.set(id, STALE, is_supposed),
         }
     }

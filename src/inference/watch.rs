@@ -237,7 +237,7 @@ impl<W: Float> Search<'_, W> {
         let slack = match self.overlay.certificate(id) {
             Certificate::Stale => f64::NEG_INFINITY,
             Certificate::Own { slack, measured_at } => {
-                rows.zip(measured_at.iter().copied()).for_each(measure);
+                rows.zip(measured_at.iter().map(|&chance| chance.into())).for_each(measure);
                 slack
             }
             Certificate::Shared => {

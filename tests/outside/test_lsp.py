@@ -17,7 +17,7 @@ pytestmark = pytest.mark.asyncio
 ATK = os.environ["ATK"]
 EXAMPLES = Path(__file__).parents[2] / "examples"
 # Grounding this runs to its limit, which takes seconds.
-HEAVY = "n(0). n(Y) :- n(X), Y is X + 1. query(n(_)).\n"
+HEAVY = "0.5::n(0). 0.7::n(Y) :- n(X), Y is X + 1. query(n(3)).\n"
 
 
 @pytest_lsp.fixture(config=pytest_lsp.ClientServerConfig(server_command=[ATK, "lsp"]))
