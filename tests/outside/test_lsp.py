@@ -22,12 +22,12 @@ HEAVY = "0.5::n(0). 0.7::n(Y) :- n(X), Y is X + 1. query(n(3)).\n"
 
 @pytest_lsp.fixture(config=pytest_lsp.ClientServerConfig(server_command=[ATK, "lsp"]))
 async def client(lsp_client: pytest_lsp.LanguageClient):
-    lsp_client.published = {}
+    published = vars(lsp_client).setdefault("published", {})
     del lsp_client.protocol.fm.features[lsp.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS]
 
     @lsp_client.feature(lsp.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS)
     def record(params):
-        lsp_client.published.setdefault(params.uri, []).append(params)
+        published.setdefault(params.uri, []).append(params)
 
     @lsp_client.feature(lsp.CLIENT_REGISTER_CAPABILITY)
     def register(params):
