@@ -1,6 +1,6 @@
 //! Queries that read too many nodes to go through their states: large sets, formulas and counts.
 
-use atklog::{Guard, Model, Outcome};
+use atklog::{Denial, Guard, Model, Outcome};
 
 use crate::marginals::{assert_agrees, options};
 use crate::programs::{Program, pick};
@@ -34,7 +34,7 @@ const QUERIES: [Query; 11] = [
 
 #[test]
 fn the_worst_answer_is_found_to_a_hair() {
-    let mut counts = [0; 2];
+    let (mut counts, mut budgets) = ([0; 2], 0);
     for mut random in crate::seeds(40) {
         let program = Program::star(&mut random);
         let (mut belief, world) = (program.belief.clone(), pick(&mut random, &program.belief.0).0);
@@ -68,6 +68,10 @@ fn the_worst_answer_is_found_to_a_hair() {
             let is_safe = belief.probability(is_cause) >= threshold
                 || answers.values().all(|after| after.probability(is_cause) < threshold);
             let outcome = guard.ask("eve", query).unwrap();
+            if outcome == Outcome::Denied(Denial::Budget) {
+                budgets += 1;
+                continue;
+            }
             assert_eq!(matches!(outcome, Outcome::Answered(_)), is_safe, "{outcome:?}\n{text}");
             if is_safe {
                 belief = answers.remove(&answer(world >> 1)).unwrap();
@@ -77,4 +81,5 @@ fn the_worst_answer_is_found_to_a_hair() {
         }
     }
     assert!(counts.iter().all(|&count| count > 20), "{counts:?} denials and permits");
+    assert!(100 * budgets <= counts[0] + counts[1], "{budgets} denials for budget, beside {counts:?}");
 }
