@@ -52,9 +52,8 @@ def measure(model: Path) -> tuple[str, str]:
         times.append(time.perf_counter() - start)
     reply = json.loads(done.stdout)
     reports = sum(found["code"].startswith("unguarded") for found in reply["diagnostics"])
-    return "acyclic" if reply["beliefs"][0][
-        "acyclic"
-    ] else f"{reports} unguarded", f"{min(times) * 1e3:.0f} ms"
+    verdict = "acyclic" if reply["beliefs"][0]["acyclic"] else f"{reports} unguarded"
+    return verdict, f"{min(times) * 1e3:.0f} ms"
 
 
 def rows() -> Iterator[tuple[str, ...]]:

@@ -86,17 +86,14 @@ impl Grounder<'_> {
             };
             clause.is_probabilistic() || negated.any(is_skipped)
         };
-        let readers = Lists::group(strata.len(), || {
-            let plain = rules().filter(|(_, clause)| !clause.is_probabilistic());
-            plain.flat_map(|(head, clause)| {
+        let plain = rules().filter(|(_, clause)| !clause.is_probabilistic());
+        let readers: Vec<_> = plain
+            .flat_map(|(head, clause)| {
                 clause.body.iter().filter_map(move |it| Some((it.predicate()?.0, head.0)))
             })
-        });
+            .collect();
         let sources = rules().filter(is_relaxed).map(|(head, _)| head.0);
-        let mut is_exact = vec![true; strata.len()];
-        let reached = graph::components(strata.len(), sources, |id, out| out.extend(readers.get(id)));
-        reached.items().iter().for_each(|&id| is_exact[id as usize] = false);
-        is_exact
+        graph::reached(strata.len(), sources, &readers).into_iter().map(|is_reached| !is_reached).collect()
     }
 
     /// Records one grounding of a clause, and makes all its heads certain.
