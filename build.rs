@@ -2,5 +2,7 @@
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=grammar");
-    lalrpop::Configuration::new().set_in_dir("grammar").process()
+    lalrpop::Configuration::new()
+        .set_in_dir("grammar")
+        .process()
 }

@@ -13,7 +13,9 @@ pub fn masked(text: &str) -> Cow<'_, str> {
         let rest = &text[start..text.floor_char_boundary(start + LONGEST_URL)];
         let url = &rest[..end_of_url(rest)];
         for Range { start: first, end } in passwords(url) {
-            masked.to_mut().replace_range(start + first..start + end, &"*".repeat(end - first));
+            masked
+                .to_mut()
+                .replace_range(start + first..start + end, &"*".repeat(end - first));
         }
         from = start + url.len();
     }
@@ -22,8 +24,13 @@ pub fn masked(text: &str) -> Cow<'_, str> {
         let before = &text[text.ceil_char_boundary(at.saturating_sub(LONGEST_URL))..at];
         let rest = &text[at + key.len()..];
         let length = rest.find([' ', '\n', '\r']).unwrap_or(rest.len());
-        if ["host=", "dbname=", "user="].iter().any(|other| before.contains(other)) {
-            masked.to_mut().replace_range(at + key.len()..at + key.len() + length, &"*".repeat(length));
+        if ["host=", "dbname=", "user="]
+            .iter()
+            .any(|other| before.contains(other))
+        {
+            masked
+                .to_mut()
+                .replace_range(at + key.len()..at + key.len() + length, &"*".repeat(length));
         }
     }
     masked
@@ -31,14 +38,23 @@ pub fn masked(text: &str) -> Cow<'_, str> {
 
 /// A location without its password, if it is a well-formed URL that has one.
 pub fn removed(location: &str) -> String {
-    let Some((scheme, rest)) = location.split_once("://") else { return location.to_owned() };
+    let Some((scheme, rest)) = location.split_once("://") else {
+        return location.to_owned();
+    };
     let (place, query) = rest.split_once('?').unwrap_or((rest, ""));
     let place = match place.rsplit_once('@') {
-        Some((account, host)) => format!("{}@{host}", account.split(':').next().unwrap_or_default()),
+        Some((account, host)) => {
+            format!("{}@{host}", account.split(':').next().unwrap_or_default())
+        }
         None => place.to_owned(),
     };
-    let options: Vec<&str> = query.split('&').filter(|option| !option.starts_with("password=")).collect();
-    format!("{scheme}://{place}?{}", options.join("&")).trim_end_matches('?').to_owned()
+    let options: Vec<&str> = query
+        .split('&')
+        .filter(|option| !option.starts_with("password="))
+        .collect();
+    format!("{scheme}://{place}?{}", options.join("&"))
+        .trim_end_matches('?')
+        .to_owned()
 }
 
 /// A password may hold spaces and quotes, so the URL only ends after the line's last `@`.
@@ -47,7 +63,9 @@ fn end_of_url(rest: &str) -> usize {
     let is_end = |c: char| c.is_whitespace() || matches!(c, '\'' | '"' | '`');
     let has_colon = line[..line.find(is_end).unwrap_or(line.len())].contains(':');
     let host = line.rfind('@').filter(|_| has_colon).unwrap_or(0);
-    line[host..].find(is_end).map_or(line.len(), |length| host + length)
+    line[host..]
+        .find(is_end)
+        .map_or(line.len(), |length| host + length)
 }
 
 fn passwords(url: &str) -> Vec<Range<usize>> {
@@ -56,7 +74,12 @@ fn passwords(url: &str) -> Vec<Range<usize>> {
     let mut found = Vec::from_iter(user_end.and_then(|end| Some(url[..end].find(':')? + 1..end)));
     for (at, key) in url.match_indices("password=") {
         let start = at + key.len();
-        found.push(start..url[start..].find('&').map_or(url.len(), |length| start + length));
+        found.push(
+            start
+                ..url[start..]
+                    .find('&')
+                    .map_or(url.len(), |length| start + length),
+        );
     }
     found
 }
@@ -68,12 +91,24 @@ mod tests {
     #[test]
     fn passwords_are_masked_wherever_a_url_has_them() {
         for (text, shown) in [
-            ("DATABASE 'postgres://kim:pä@s/s@db:5432/x'.", "DATABASE 'postgres://kim:*******@db:5432/x'."),
+            (
+                "DATABASE 'postgres://kim:pä@s/s@db:5432/x'.",
+                "DATABASE 'postgres://kim:*******@db:5432/x'.",
+            ),
             ("`postgres://kim:a 'b@db`", "`postgres://kim:****@db`"),
-            ("postgres://db/x?password=abc&user=kim", "postgres://db/x?password=***&user=kim"),
+            (
+                "postgres://db/x?password=abc&user=kim",
+                "postgres://db/x?password=***&user=kim",
+            ),
             ("postgres://kim:abc…", "postgres://kim:***…"),
-            ("postgres://kim@db:5432/x, password=X", "postgres://kim@db:5432/x, password=X"),
-            ("host=db password=abc user=kim", "host=db password=*** user=kim"),
+            (
+                "postgres://kim@db:5432/x, password=X",
+                "postgres://kim@db:5432/x, password=X",
+            ),
+            (
+                "host=db password=abc user=kim",
+                "host=db password=*** user=kim",
+            ),
         ] {
             assert_eq!(masked(text), shown);
         }

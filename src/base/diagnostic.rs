@@ -68,7 +68,10 @@ impl Diagnostic {
     }
 
     pub fn label(mut self, span: Span, message: impl Into<String>) -> Self {
-        self.0.labels.push(Label { span, message: message.into() });
+        self.0.labels.push(Label {
+            span,
+            message: message.into(),
+        });
         self
     }
 
@@ -83,13 +86,18 @@ impl Diagnostic {
     }
 
     pub fn fix(mut self, span: Span, replacement: impl Into<String>) -> Self {
-        self.0.fix = Some(Fix { span, replacement: replacement.into() });
+        self.0.fix = Some(Fix {
+            span,
+            replacement: replacement.into(),
+        });
         self
     }
 
     /// Supplies the attached text, unless there is one already.
     pub fn attach(mut self, name: &str, text: &str) -> Self {
-        self.0.attached.get_or_insert_with(|| SourceFile::new(name, text));
+        self.0
+            .attached
+            .get_or_insert_with(|| SourceFile::new(name, text));
         self
     }
 
@@ -112,20 +120,27 @@ pub fn closest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     let length = folded.chars().count();
     let reach = (length / 3).max(1).min(length.saturating_sub(1));
     let plausible = |other: &&str| {
-        *other != word && word.len() <= LONGEST_WORD && other.len().abs_diff(word.len()) <= 2 * reach
+        *other != word
+            && word.len() <= LONGEST_WORD
+            && other.len().abs_diff(word.len()) <= 2 * reach
     };
     let scored = candidates
         .into_iter()
         .filter(plausible)
         .map(|other| (strsim::osa_distance(&folded, &other.to_lowercase()), other));
-    scored.filter(|&(distance, _)| distance <= reach).min().map(|(_, other)| other)
+    scored
+        .filter(|&(distance, _)| distance <= reach)
+        .min()
+        .map(|(_, other)| other)
 }
 
 /// Joins items as a sentence would: `a, b or c`.
 pub fn listed(items: impl IntoIterator<Item = impl ToString>, conjunction: &str) -> String {
     let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
     match items.split_last() {
-        Some((last, rest)) if !rest.is_empty() => format!("{} {conjunction} {last}", rest.join(", ")),
+        Some((last, rest)) if !rest.is_empty() => {
+            format!("{} {conjunction} {last}", rest.join(", "))
+        }
         _ => items.concat(),
     }
 }

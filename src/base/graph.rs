@@ -51,19 +51,33 @@ impl<Roots: Iterator<Item = u32>> Components<Roots> {
 
     pub fn next(&mut self, mut successors: impl FnMut(u32, &mut Vec<u32>)) -> Option<&[u32]> {
         const FINISHED: u32 = NONE - 1;
-        let Self { roots, depth, open, given, edges, visits } = self;
-        open.drain(*given..).for_each(|member| depth[member as usize] = FINISHED);
+        let Self {
+            roots,
+            depth,
+            open,
+            given,
+            edges,
+            visits,
+        } = self;
+        open.drain(*given..)
+            .for_each(|member| depth[member as usize] = FINISHED);
         loop {
             let unexplored = match visits.last() {
                 None => Some(roots.next()?),
-                Some(visit) => (edges.len() > visit.edges_from as usize).then(|| edges.pop()).flatten(),
+                Some(visit) => (edges.len() > visit.edges_from as usize)
+                    .then(|| edges.pop())
+                    .flatten(),
             };
             let low = match unexplored {
                 Some(vertex) if depth[vertex as usize] == NONE => {
                     let (low, edges_from) = (open.len() as u32, edges.len());
                     depth[vertex as usize] = low;
                     open.push(vertex);
-                    visits.push(Visit { vertex, low, edges_from: edges_from as u32 });
+                    visits.push(Visit {
+                        vertex,
+                        low,
+                        edges_from: edges_from as u32,
+                    });
                     successors(vertex, edges);
                     edges[edges_from..].reverse();
                     continue;
@@ -77,17 +91,29 @@ impl<Roots: Iterator<Item = u32>> Components<Roots> {
                     Visit { low, .. } => low,
                 },
             };
-            visits.last_mut().into_iter().for_each(|visit| visit.low = visit.low.min(low));
+            visits
+                .last_mut()
+                .into_iter()
+                .for_each(|visit| visit.low = visit.low.min(low));
         }
     }
 }
 
 /// Whether each vertex is reached from `roots` along `arcs`.
-pub fn reached(count: usize, roots: impl IntoIterator<Item = u32>, arcs: &[(u32, u32)]) -> Vec<bool> {
+pub fn reached(
+    count: usize,
+    roots: impl IntoIterator<Item = u32>,
+    arcs: &[(u32, u32)],
+) -> Vec<bool> {
     let successors = Lists::group(count, || arcs.iter().copied());
     let mut is_reached = vec![false; count];
-    let found = components(count, roots, |vertex, out| out.extend(successors.get(vertex)));
-    found.items().iter().for_each(|&vertex| is_reached[vertex as usize] = true);
+    let found = components(count, roots, |vertex, out| {
+        out.extend(successors.get(vertex))
+    });
+    found
+        .items()
+        .iter()
+        .for_each(|&vertex| is_reached[vertex as usize] = true);
     is_reached
 }
 
@@ -99,6 +125,9 @@ mod tests {
     fn components_come_after_their_successors() {
         let edges: [&[u32]; 6] = [&[1], &[2, 3], &[1], &[4], &[3], &[0]];
         let found = components(6, [0], |vertex, out| out.extend(edges[vertex as usize]));
-        assert_eq!(found.iter().collect::<Vec<_>>(), [&[3, 4][..], &[1, 2], &[0]]);
+        assert_eq!(
+            found.iter().collect::<Vec<_>>(),
+            [&[3, 4][..], &[1, 2], &[0]]
+        );
     }
 }

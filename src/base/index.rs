@@ -115,7 +115,9 @@ impl<T: Copy> Lists<T> {
             starts[i] += starts[i - 1];
         }
         let total = starts[count + 1] as usize;
-        let mut items = pairs().next().map_or_else(Vec::new, |(_, filler)| vec![filler; total]);
+        let mut items = pairs()
+            .next()
+            .map_or_else(Vec::new, |(_, filler)| vec![filler; total]);
         pairs().for_each(|(list, item)| {
             let next = &mut starts[list as usize + 1];
             items[*next as usize] = item;
@@ -142,7 +144,9 @@ impl<T: Copy> Lists<T> {
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &[T]> + ExactSizeIterator {
-        self.starts.windows(2).map(|ends| &self.items[ends[0] as usize..ends[1] as usize])
+        self.starts
+            .windows(2)
+            .map(|ends| &self.items[ends[0] as usize..ends[1] as usize])
     }
 
     /// The items of all lists, end to end.
@@ -155,7 +159,9 @@ impl<T: Copy> Lists<T> {
     }
 
     pub fn for_each_mut(&mut self, mut visit: impl FnMut(&mut [T])) {
-        self.starts.windows(2).for_each(|ends| visit(&mut self.items[ends[0] as usize..ends[1] as usize]));
+        self.starts
+            .windows(2)
+            .for_each(|ends| visit(&mut self.items[ends[0] as usize..ends[1] as usize]));
     }
 
     /// Keeps the items for which `keep(list, item)` holds.
@@ -179,6 +185,9 @@ impl<T: Copy> Lists<T> {
 
 impl<T> Default for Lists<T> {
     fn default() -> Self {
-        Self { starts: vec![0], items: Vec::new() }
+        Self {
+            starts: vec![0],
+            items: Vec::new(),
+        }
     }
 }

@@ -17,7 +17,9 @@ pub fn parse(text: &str) -> Option<Rational> {
     if text.len() > MOST_DIGITS {
         return None;
     }
-    let radix = [("0x", 16), ("0o", 8), ("0b", 2)].into_iter().find(|(prefix, _)| text.starts_with(prefix));
+    let radix = [("0x", 16), ("0o", 8), ("0b", 2)]
+        .into_iter()
+        .find(|(prefix, _)| text.starts_with(prefix));
     let magnitude = if let Some((_, radix)) = radix {
         Rational::from(UBig::from_str_radix(&text[2..], radix).ok()?)
     } else {
@@ -28,9 +30,15 @@ pub fn parse(text: &str) -> Option<Rational> {
             return None;
         }
         let shift = i64::from(exponent.parse::<i32>().ok()?) - fraction.len() as i64;
-        let places = usize::try_from(shift.unsigned_abs()).ok().filter(|&places| places <= MOST_DIGITS)?;
+        let places = usize::try_from(shift.unsigned_abs())
+            .ok()
+            .filter(|&places| places <= MOST_DIGITS)?;
         let (digits, scale) = (digits.parse::<UBig>().ok()?, UBig::from(10u8).pow(places));
-        if shift < 0 { Rational::from_parts(digits.into(), scale) } else { Rational::from(digits * scale) }
+        if shift < 0 {
+            Rational::from_parts(digits.into(), scale)
+        } else {
+            Rational::from(digits * scale)
+        }
     };
     Some(if negative { -magnitude } else { magnitude })
 }
@@ -38,14 +46,20 @@ pub fn parse(text: &str) -> Option<Rational> {
 /// The nearest float. Infinite for numbers beyond the range of floats.
 pub fn to_float(number: &Rational) -> f64 {
     const EXACT: u64 = 1 << f64::MANTISSA_DIGITS;
-    match (u64::try_from(number.numerator()), u64::try_from(number.denominator())) {
+    match (
+        u64::try_from(number.numerator()),
+        u64::try_from(number.denominator()),
+    ) {
         (Ok(top), Ok(bottom)) if top < EXACT && bottom < EXACT => top as f64 / bottom as f64,
         _ => number.to_f64().value(),
     }
 }
 
 pub fn to_integer(number: &Rational) -> Option<i64> {
-    number.is_int().then(|| i64::try_from(number.numerator()).ok()).flatten()
+    number
+        .is_int()
+        .then(|| i64::try_from(number.numerator()).ok())
+        .flatten()
 }
 
 pub fn is_probability(number: &Rational) -> bool {
@@ -54,7 +68,11 @@ pub fn is_probability(number: &Rational) -> bool {
 
 /// The size of the larger of numerator and denominator.
 pub fn bits(number: &Rational) -> usize {
-    number.numerator().unsigned_abs().bit_len().max(number.denominator().bit_len())
+    number
+        .numerator()
+        .unsigned_abs()
+        .bit_len()
+        .max(number.denominator().bit_len())
 }
 
 /// A decimal where one is exact, and otherwise a fraction.
@@ -67,11 +85,19 @@ pub fn spell(number: &Rational) -> String {
     if places == 0 || !rest.is_one() {
         return number.to_string();
     }
-    let digits =
-        (number.numerator().unsigned_abs() * UBig::from(10u8).pow(places) / number.denominator()).to_string();
+    let digits = (number.numerator().unsigned_abs() * UBig::from(10u8).pow(places)
+        / number.denominator())
+    .to_string();
     let digits = "0".repeat((places + 1).saturating_sub(digits.len())) + &digits;
     let (whole, fraction) = digits.split_at(digits.len() - places);
-    format!("{}{whole}.{fraction}", if *number.numerator() < IBig::ZERO { "-" } else { "" })
+    format!(
+        "{}{whole}.{fraction}",
+        if *number.numerator() < IBig::ZERO {
+            "-"
+        } else {
+            ""
+        }
+    )
 }
 
 /// A probability to `digits` significant digits, in the style of C's `%g`.

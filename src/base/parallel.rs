@@ -6,13 +6,22 @@ use std::sync::mpsc;
 const WORTH_A_THREAD: usize = 20_000;
 
 /// Runs two independent pieces of work, at the same time if they are of some `size`.
-pub fn both<A, B: Send>(size: usize, first: impl FnOnce() -> A, second: impl FnOnce() -> B + Send) -> (A, B) {
+pub fn both<A, B: Send>(
+    size: usize,
+    first: impl FnOnce() -> A,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
     if size < WORTH_A_THREAD {
         return (first(), second());
     }
     std::thread::scope(|scope| {
         let second = scope.spawn(second);
-        (first(), second.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        (
+            first(),
+            second
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        )
     })
 }
 

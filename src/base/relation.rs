@@ -24,8 +24,11 @@ impl Columns {
     }
 
     pub fn iter(self) -> impl Iterator<Item = usize> + Clone {
-        let remaining = std::iter::successors(Some(self.0), |bits| Some(bits & bits.wrapping_sub(1)));
-        remaining.take_while(|&bits| bits != 0).map(|bits| bits.trailing_zeros() as usize)
+        let remaining =
+            std::iter::successors(Some(self.0), |bits| Some(bits & bits.wrapping_sub(1)));
+        remaining
+            .take_while(|&bits| bits != 0)
+            .map(|bits| bits.trailing_zeros() as usize)
     }
 
     pub fn len(self) -> usize {
@@ -41,7 +44,11 @@ impl Columns {
 
 impl FromIterator<usize> for Columns {
     fn from_iter<I: IntoIterator<Item = usize>>(columns: I) -> Self {
-        Self(columns.into_iter().fold(0, |bits, column| bits | 1 << column))
+        Self(
+            columns
+                .into_iter()
+                .fold(0, |bits, column| bits | 1 << column),
+        )
     }
 }
 
@@ -58,12 +65,21 @@ pub struct Relation {
 
 impl Relation {
     pub fn new(arity: usize) -> Self {
-        Self { rows: Directory::new(arity).into(), ..Self::of_distinct(arity, 0, Vec::new()) }
+        Self {
+            rows: Directory::new(arity).into(),
+            ..Self::of_distinct(arity, 0, Vec::new())
+        }
     }
 
     /// A relation of `len` rows that are known to differ. They are only hashed if one is looked up.
     pub fn of_distinct(arity: usize, len: u32, cells: Vec<Value>) -> Self {
-        Self { arity, len, cells, rows: OnceLock::new(), indexes: Mutex::default() }
+        Self {
+            arity,
+            len,
+            cells,
+            rows: OnceLock::new(),
+            indexes: Mutex::default(),
+        }
     }
 
     /// Makes room for `rows` more.
@@ -89,7 +105,8 @@ impl Relation {
 
     #[inline]
     pub fn find(&self, values: &[Value]) -> Option<u32> {
-        self.directory().find(values, |row| self.row(row).iter().copied())
+        self.directory()
+            .find(values, |row| self.row(row).iter().copied())
     }
 
     /// The row's number, and whether it is new.
@@ -113,10 +130,13 @@ impl Relation {
     /// An index on `columns` that covers all present rows, shared with other readers.
     pub fn index(&self, columns: Columns) -> Arc<Index> {
         let mut indexes = self.indexes.lock().unwrap_or_else(PoisonError::into_inner);
-        let at = indexes.iter().position(|index| index.columns == columns).unwrap_or_else(|| {
-            indexes.push(Arc::new(Index::new(columns)));
-            indexes.len() - 1
-        });
+        let at = indexes
+            .iter()
+            .position(|index| index.columns == columns)
+            .unwrap_or_else(|| {
+                indexes.push(Arc::new(Index::new(columns)));
+                indexes.len() - 1
+            });
         if indexes[at].earlier.len() < self.len as usize {
             Arc::make_mut(&mut indexes[at]).catch_up(self);
         }
@@ -144,7 +164,11 @@ pub struct Index {
 
 impl Index {
     pub fn new(columns: Columns) -> Self {
-        Self { columns, newest: Directory::new(columns.len()), earlier: Vec::new() }
+        Self {
+            columns,
+            newest: Directory::new(columns.len()),
+            earlier: Vec::new(),
+        }
     }
 
     /// Adds the rows that `relation` has gained.
@@ -153,13 +177,15 @@ impl Index {
         let key_of = |row| self.columns.of(relation.row(row));
         for row in self.earlier.len() as u32..relation.len() {
             let previous = std::mem::replace(self.newest.entry(key_of(row), row, key_of), row);
-            self.earlier.push(if previous == row { NONE } else { previous });
+            self.earlier
+                .push(if previous == row { NONE } else { previous });
         }
     }
 
     #[inline]
     pub fn first(&self, relation: &Relation, key: &[Value]) -> Option<u32> {
-        self.newest.find(key, |row| self.columns.of(relation.row(row)))
+        self.newest
+            .find(key, |row| self.columns.of(relation.row(row)))
     }
 
     #[inline]
@@ -167,7 +193,11 @@ impl Index {
         Some(self.earlier[row as usize]).filter(|&row| row != NONE)
     }
 
-    pub fn matches(&self, relation: &Relation, key: &[Value]) -> impl Iterator<Item = u32> + use<'_> {
+    pub fn matches(
+        &self,
+        relation: &Relation,
+        key: &[Value],
+    ) -> impl Iterator<Item = u32> + use<'_> {
         std::iter::successors(self.first(relation, key), |&row| self.next(row))
     }
 }
@@ -201,7 +231,10 @@ impl Directory {
     }
 
     fn with_capacity(width: usize, keys: usize) -> Self {
-        Self { sparse: HashTable::with_capacity(if width == 1 { 0 } else { keys }), ..Self::new(width) }
+        Self {
+            sparse: HashTable::with_capacity(if width == 1 { 0 } else { keys }),
+            ..Self::new(width)
+        }
     }
 
     /// Text and small integers get alternating slots; other kinds get none.
@@ -223,13 +256,20 @@ impl Directory {
     /// The answer, if the array has it.
     #[inline(always)]
     fn find_dense(&self, key: &[Value]) -> Option<Option<u32>> {
-        let &row = self.dense.get(Self::slot(self.single, key.iter().copied()))?;
+        let &row = self
+            .dense
+            .get(Self::slot(self.single, key.iter().copied()))?;
         Some((row != NONE).then_some(row))
     }
 
     #[inline(always)]
-    fn find<K: Iterator<Item = Value>>(&self, key: &[Value], key_of: impl Fn(u32) -> K) -> Option<u32> {
-        self.find_dense(key).unwrap_or_else(|| self.find_sparse(key, key_of))
+    fn find<K: Iterator<Item = Value>>(
+        &self,
+        key: &[Value],
+        key_of: impl Fn(u32) -> K,
+    ) -> Option<u32> {
+        self.find_dense(key)
+            .unwrap_or_else(|| self.find_sparse(key, key_of))
     }
 
     #[inline(never)]
@@ -239,7 +279,11 @@ impl Directory {
         key_of: impl Fn(u32) -> K,
     ) -> Option<u32> {
         let key = key.iter().copied();
-        self.sparse.find(Self::hash(&self.hasher, key.clone()), |&row| key_of(row).eq(key.clone())).copied()
+        self.sparse
+            .find(Self::hash(&self.hasher, key.clone()), |&row| {
+                key_of(row).eq(key.clone())
+            })
+            .copied()
     }
 
     /// The row under `key`, which becomes `fresh` if there is none.
@@ -263,7 +307,9 @@ impl Directory {
         let same = |&row: &u32| key_of(row).eq(key.clone());
         let entry = self
             .sparse
-            .entry(Self::hash(&self.hasher, key.clone()), same, |&row| Self::hash(&self.hasher, key_of(row)));
+            .entry(Self::hash(&self.hasher, key.clone()), same, |&row| {
+                Self::hash(&self.hasher, key_of(row))
+            });
         let row = entry.or_insert(fresh).into_mut();
         self.count += usize::from(*row == fresh);
         row
@@ -271,9 +317,13 @@ impl Directory {
 
     #[cold]
     fn grow<K: Iterator<Item = Value>>(&mut self, slot: usize, key_of: impl Fn(u32) -> K) {
-        self.dense.resize((slot + 1).max(self.dense.len() * 3 / 2), NONE);
+        self.dense
+            .resize((slot + 1).max(self.dense.len() * 3 / 2), NONE);
         self.sparse.retain(|&mut row| {
-            self.dense.get_mut(Self::slot(true, key_of(row))).map(|slot| *slot = row).is_none()
+            self.dense
+                .get_mut(Self::slot(true, key_of(row)))
+                .map(|slot| *slot = row)
+                .is_none()
         });
     }
 }

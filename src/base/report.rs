@@ -21,18 +21,30 @@ pub struct Report {
 
 impl Report {
     pub(crate) fn new(diagnostics: Vec<Diagnostic>, sources: &Sources) -> Self {
-        let mut diagnostics: Vec<_> =
-            diagnostics.into_iter().map(|found| with_users_lines(found, sources)).collect();
+        let mut diagnostics: Vec<_> = diagnostics
+            .into_iter()
+            .map(|found| with_users_lines(found, sources))
+            .collect();
         // Errors go first, so that the cap never hides the last of them behind warnings.
-        diagnostics.sort_by_key(|found| (!found.is_error(), found.labels.first().map(|label| label.span)));
+        diagnostics.sort_by_key(|found| {
+            (
+                !found.is_error(),
+                found.labels.first().map(|label| label.span),
+            )
+        });
         diagnostics.dedup_by(|a, b| a.message == b.message && a.labels == b.labels);
         let hidden = diagnostics.len().saturating_sub(limits::DIAGNOSTICS);
         diagnostics.truncate(limits::DIAGNOSTICS);
         if hidden > 0 {
-            let last = diagnostics.pop().map(|last| last.note(format!("{hidden} more are not shown.")));
+            let last = diagnostics
+                .pop()
+                .map(|last| last.note(format!("{hidden} more are not shown.")));
             diagnostics.extend(last);
         }
-        Self { diagnostics, sources: sources.clone() }
+        Self {
+            diagnostics,
+            sources: sources.clone(),
+        }
     }
 
     /// Whether there is nothing to report.
@@ -47,7 +59,9 @@ impl Report {
 
     /// The stable code of each diagnostic, such as `undefined-predicate`.
     pub fn codes(&self) -> impl Iterator<Item = &'static str> {
-        self.diagnostics.iter().map(|diagnostic| diagnostic.code.name())
+        self.diagnostics
+            .iter()
+            .map(|diagnostic| diagnostic.code.name())
     }
 
     pub(crate) fn json(&self) -> Vec<Json> {
@@ -70,11 +84,19 @@ impl Report {
     }
 
     pub(crate) fn draw(&self, colour: bool) -> String {
-        let drawn: Vec<String> = self.diagnostics.iter().map(|one| self.draw_one(one, colour)).collect();
+        let drawn: Vec<String> = self
+            .diagnostics
+            .iter()
+            .map(|one| self.draw_one(one, colour))
+            .collect();
         drawn.join("\n")
     }
 
-    pub(crate) fn file<'a>(&'a self, diagnostic: &'a Diagnostic, span: Span) -> Option<&'a SourceFile> {
+    pub(crate) fn file<'a>(
+        &'a self,
+        diagnostic: &'a Diagnostic,
+        span: Span,
+    ) -> Option<&'a SourceFile> {
         match span.file {
             FileId::ATTACHED => diagnostic.attached.as_deref(),
             file => self.sources.get(file.0 as usize).map(|file| &**file),
@@ -82,10 +104,21 @@ impl Report {
     }
 
     fn draw_one(&self, diagnostic: &Diagnostic, colour: bool) -> String {
-        let tint = if diagnostic.is_error() { Color::Red } else { Color::Yellow };
-        let title = format!("{}[{}]", severity_name(diagnostic.severity), diagnostic.code.name());
-        let mut out =
-            format!("{}: {}\n", title.fg(colour.then_some(tint)), printable(&masked(&diagnostic.message)));
+        let tint = if diagnostic.is_error() {
+            Color::Red
+        } else {
+            Color::Yellow
+        };
+        let title = format!(
+            "{}[{}]",
+            severity_name(diagnostic.severity),
+            diagnostic.code.name()
+        );
+        let mut out = format!(
+            "{}: {}\n",
+            title.fg(colour.then_some(tint)),
+            printable(&masked(&diagnostic.message))
+        );
         let mut files: Vec<FileId> = Vec::new();
         for label in &diagnostic.labels {
             if !files.contains(&label.span.file) {
@@ -93,18 +126,25 @@ impl Report {
             }
         }
         for id in files {
-            let labels: Vec<&Label> =
-                diagnostic.labels.iter().filter(|label| label.span.file == id).collect();
+            let labels: Vec<&Label> = diagnostic
+                .labels
+                .iter()
+                .filter(|label| label.span.file == id)
+                .collect();
             if let Some(file) = self.file(diagnostic, labels[0].span) {
-                out +=
-                    &excerpt(file, &labels, colour.then_some(tint)).unwrap_or_else(|| places(file, &labels));
+                out += &excerpt(file, &labels, colour.then_some(tint))
+                    .unwrap_or_else(|| places(file, &labels));
             }
         }
         let footers = diagnostic.notes.iter().map(|note| ("note", note));
         for (kind, text) in footers.chain(diagnostic.help.iter().map(|help| ("help", help))) {
             let lines: Vec<_> = text.lines().map(printable).collect();
-            let _ =
-                writeln!(out, "  {}: {}", kind.fg(colour.then_some(Color::Cyan)), lines.join("\n        "));
+            let _ = writeln!(
+                out,
+                "  {}: {}",
+                kind.fg(colour.then_some(Color::Cyan)),
+                lines.join("\n        ")
+            );
         }
         out
     }
@@ -113,12 +153,22 @@ impl Report {
 /// Makes a diagnostic that lies wholly in the standard library point at the user's own text too.
 fn with_users_lines(found: Diagnostic, sources: &Sources) -> Diagnostic {
     let usage = |label: &Label| sources.get(label.span.file.0 as usize)?.usage.get();
-    let lines = match found.labels.iter().map(usage).collect::<Option<Vec<_>>>().as_deref() {
-        Some([first, ..]) if found.code == Code::UndefinedPredicate => std::slice::from_ref(&first.loaded),
+    let lines = match found
+        .labels
+        .iter()
+        .map(usage)
+        .collect::<Option<Vec<_>>>()
+        .as_deref()
+    {
+        Some([first, ..]) if found.code == Code::UndefinedPredicate => {
+            std::slice::from_ref(&first.loaded)
+        }
         Some([first, ..]) => first.behind(found.labels[0].span),
         _ => &[],
     };
-    lines.iter().fold(found, |found, line| found.label(line.span, &line.message))
+    lines
+        .iter()
+        .fold(found, |found, line| found.label(line.span, &line.message))
 }
 
 fn severity_name(severity: Severity) -> &'static str {
@@ -132,8 +182,13 @@ fn severity_name(severity: Severity) -> &'static str {
 fn excerpt(file: &SourceFile, labels: &[&Label], tint: Option<Color>) -> Option<String> {
     const WIDEST_LINE: usize = 400;
     const LAST_LINE: usize = 200_000;
-    let lines_of = |label: &Label| file.position(label.span.start).0..=file.position(label.span.end).0;
-    if labels.iter().flat_map(|label| lines_of(label)).any(|line| file.line(line).len() > WIDEST_LINE) {
+    let lines_of =
+        |label: &Label| file.position(label.span.start).0..=file.position(label.span.end).0;
+    if labels
+        .iter()
+        .flat_map(|label| lines_of(label))
+        .any(|line| file.line(line).len() > WIDEST_LINE)
+    {
         return None;
     }
     // ariadne indexes all the text that it is given, so the lines that it does not need are left empty.
@@ -156,10 +211,18 @@ fn excerpt(file: &SourceFile, labels: &[&Label], tint: Option<Color>) -> Option<
     let name = printable(&file.name);
     let offset = |at: u32| at as usize - from + padding;
     let place = |label: &Label| (&*name, offset(label.span.start)..offset(label.span.end));
-    let config = Config::new().with_color(tint.is_some()).with_index_type(IndexType::Byte);
-    let mut report = ariadne::Report::build(ReportKind::Error, place(labels[0])).with_config(config);
+    let config = Config::new()
+        .with_color(tint.is_some())
+        .with_index_type(IndexType::Byte);
+    let mut report =
+        ariadne::Report::build(ReportKind::Error, place(labels[0])).with_config(config);
     let mut ordered: Vec<_> = labels.iter().enumerate().collect();
-    ordered.sort_by_key(|(_, label)| (*lines_of(label).start(), std::cmp::Reverse(label.span.start)));
+    ordered.sort_by_key(|(_, label)| {
+        (
+            *lines_of(label).start(),
+            std::cmp::Reverse(label.span.start),
+        )
+    });
     for (order, (rank, label)) in ordered.into_iter().enumerate() {
         let drawn = ariadne::Label::new(place(label))
             .with_message(printable(&label.message))
@@ -185,14 +248,21 @@ fn excerpt(file: &SourceFile, labels: &[&Label], tint: Option<Color>) -> Option<
 fn places(file: &SourceFile, labels: &[&Label]) -> String {
     let place = |label: &&Label| {
         let (line, column) = file.position(label.span.start);
-        format!("  at {}:{line}:{column}: {}\n", printable(&file.name), printable(&label.message))
+        format!(
+            "  at {}:{line}:{column}: {}\n",
+            printable(&file.name),
+            printable(&label.message)
+        )
     };
     labels.iter().map(place).collect()
 }
 
 impl From<Diagnostic> for Report {
     fn from(diagnostic: Diagnostic) -> Self {
-        Self { diagnostics: vec![diagnostic], sources: Sources::default() }
+        Self {
+            diagnostics: vec![diagnostic],
+            sources: Sources::default(),
+        }
     }
 }
 

@@ -29,7 +29,11 @@ pub struct Span {
 
 impl Span {
     pub fn new(file: FileId, range: Range<usize>) -> Self {
-        Self { file, start: range.start as u32, end: range.end as u32 }
+        Self {
+            file,
+            start: range.start as u32,
+            end: range.end as u32,
+        }
     }
 
     pub fn range(self) -> Range<usize> {
@@ -38,7 +42,10 @@ impl Span {
 
     /// From the start of `self` to the end of `last`.
     pub fn to(self, last: Span) -> Self {
-        Self { end: last.end, ..self }
+        Self {
+            end: last.end,
+            ..self
+        }
     }
 }
 
@@ -64,7 +71,10 @@ impl Usage {
     /// The user's lines that best explain a problem at `span`.
     pub fn behind(&self, span: Span) -> &[Label] {
         let holds_it = |clause: &Span| clause.start <= span.start && span.end <= clause.end;
-        let found = self.clauses.iter().find(|(clause, labels)| holds_it(clause) && !labels.is_empty());
+        let found = self
+            .clauses
+            .iter()
+            .find(|(clause, labels)| holds_it(clause) && !labels.is_empty());
         found.map_or(std::slice::from_ref(&self.loaded), |(_, labels)| labels)
     }
 }
@@ -82,7 +92,9 @@ impl SourceFile {
     /// The line and the column in characters, both counted from 1.
     pub fn position(&self, offset: u32) -> (usize, usize) {
         let line = self.line_number(offset);
-        let before = self.text.get(self.line_starts()[line - 1] as usize..offset as usize);
+        let before = self
+            .text
+            .get(self.line_starts()[line - 1] as usize..offset as usize);
         (line, before.map_or(0, |text| text.chars().count()) + 1)
     }
 
@@ -92,16 +104,23 @@ impl SourceFile {
 
     /// The bytes of a line, counted from 1, with its ending.
     pub fn line(&self, line: usize) -> Range<usize> {
-        let start = |line: usize| self.line_starts().get(line).map_or(self.text.len(), |&at| at as usize);
+        let start = |line: usize| {
+            self.line_starts()
+                .get(line)
+                .map_or(self.text.len(), |&at| at as usize)
+        };
         start(line - 1)..start(line)
     }
 
     fn line_starts(&self) -> &[u32] {
         self.line_starts.get_or_init(|| {
             let bytes = self.text.as_bytes();
-            let ends_line =
-                |at: usize| bytes[at] == b'\n' || (bytes[at] == b'\r' && bytes.get(at + 1) != Some(&b'\n'));
-            let starts = (0..bytes.len()).filter(|&at| ends_line(at)).map(|at| at as u32 + 1);
+            let ends_line = |at: usize| {
+                bytes[at] == b'\n' || (bytes[at] == b'\r' && bytes.get(at + 1) != Some(&b'\n'))
+            };
+            let starts = (0..bytes.len())
+                .filter(|&at| ends_line(at))
+                .map(|at| at as u32 + 1);
             std::iter::once(0).chain(starts).collect()
         })
     }

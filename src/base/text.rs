@@ -13,14 +13,18 @@ use super::{Code, Diagnostic, Fallible, FileId, Span};
 pub fn decode(name: &str, mut bytes: Vec<u8>) -> Fallible<String> {
     const SAVE: &str = "Save the file as UTF-8.";
     if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
-        return Err(Diagnostic::error(Code::Encoding, format!("`{name}` is encoded as UTF-32")).help(SAVE));
+        return Err(
+            Diagnostic::error(Code::Encoding, format!("`{name}` is encoded as UTF-32")).help(SAVE),
+        );
     }
-    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or_else(|| (unmarked_encoding(&bytes), 0));
+    let (encoding, mark) =
+        Encoding::for_bom(&bytes).unwrap_or_else(|| (unmarked_encoding(&bytes), 0));
     bytes.drain(..mark);
     if encoding != UTF_8 {
         let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes);
-        let damaged =
-            || Diagnostic::error(Code::Encoding, format!("`{name}` is not valid UTF-16")).help(SAVE);
+        let damaged = || {
+            Diagnostic::error(Code::Encoding, format!("`{name}` is not valid UTF-16")).help(SAVE)
+        };
         return text.map(Cow::into_owned).ok_or_else(damaged);
     }
     String::from_utf8(bytes).map_err(|error| {
@@ -37,7 +41,14 @@ pub fn decode(name: &str, mut bytes: Vec<u8>) -> Fallible<String> {
 /// Mostly-ASCII text in UTF-16 has a zero in every other byte.
 fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
     let sample = &bytes[..bytes.len().min(512)];
-    let zeros = |offset| sample.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
+    let zeros = |offset| {
+        sample
+            .iter()
+            .skip(offset)
+            .step_by(2)
+            .filter(|&&byte| byte == 0)
+            .count()
+    };
     match (zeros(0) * 4 > sample.len(), zeros(1) * 4 > sample.len()) {
         (false, true) => UTF_16LE,
         (true, false) => UTF_16BE,
@@ -55,7 +66,13 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     if !text.contains(is_unprintable) {
         return text.into();
     }
-    let spelt = |c: char| if is_unprintable(c) { c.escape_default().to_string() } else { c.to_string() };
+    let spelt = |c: char| {
+        if is_unprintable(c) {
+            c.escape_default().to_string()
+        } else {
+            c.to_string()
+        }
+    };
     text.chars().map(spelt).collect()
 }
 
@@ -68,7 +85,10 @@ mod tests {
         let text = "name\nzoë\n";
         let little: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
         let big: Vec<u8> = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
-        let marked = [[b"\xef\xbb\xbf", text.as_bytes()].concat(), [b"\xff\xfe", &little[..]].concat()];
+        let marked = [
+            [b"\xef\xbb\xbf", text.as_bytes()].concat(),
+            [b"\xff\xfe", &little[..]].concat(),
+        ];
         for bytes in marked.into_iter().chain([little, big]) {
             assert_eq!(decode("t.csv", bytes).unwrap(), text);
         }
@@ -77,6 +97,9 @@ mod tests {
     #[test]
     fn a_legacy_code_page_is_named_as_the_cause() {
         let error = decode("t.csv", b"name\nzo\xeb\n".to_vec()).unwrap_err();
-        assert_eq!((error.code, error.labels[0].span.start), (Code::Encoding, 7));
+        assert_eq!(
+            (error.code, error.labels[0].span.start),
+            (Code::Encoding, 7)
+        );
     }
 }

@@ -10,7 +10,10 @@ struct Stages {
 }
 
 fn stages() -> MutexGuard<'static, Stages> {
-    static STAGES: Mutex<Stages> = Mutex::new(Stages { running: Vec::new(), totals: Vec::new() });
+    static STAGES: Mutex<Stages> = Mutex::new(Stages {
+        running: Vec::new(),
+        totals: Vec::new(),
+    });
     STAGES.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

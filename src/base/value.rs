@@ -34,7 +34,9 @@ impl Value {
 
     /// The value of an integer that needs no table.
     pub fn small(integer: i64) -> Option<Value> {
-        (-(1 << 29)..1 << 29).contains(&integer).then_some(Value((integer as u32) << 2 | SMALL))
+        (-(1 << 29)..1 << 29)
+            .contains(&integer)
+            .then_some(Value((integer as u32) << 2 | SMALL))
     }
 
     pub fn as_small(self) -> Option<i64> {
@@ -101,9 +103,19 @@ impl Symbols {
 
     /// An empty extension of `base`.
     pub fn layer(base: &Arc<Symbols>) -> Self {
-        let own = [base.text_ends.len(), 0, base.numbers.len(), base.compounds.len()];
+        let own = [
+            base.text_ends.len(),
+            0,
+            base.numbers.len(),
+            base.compounds.len(),
+        ];
         let below = std::array::from_fn(|kind| base.below[kind] + own[kind]);
-        Self { base: Some(base.clone()), below, hasher: base.hasher.clone(), ..Self::default() }
+        Self {
+            base: Some(base.clone()),
+            below,
+            hasher: base.hasher.clone(),
+            ..Self::default()
+        }
     }
 
     pub fn text(&mut self, text: &str) -> Value {
@@ -112,36 +124,47 @@ impl Symbols {
             return known;
         }
         let value = self.push_text(text);
-        self.text_ids.insert_unique(spread(hash), (hash, value), |entry| spread(entry.0));
+        self.text_ids
+            .insert_unique(spread(hash), (hash, value), |entry| spread(entry.0));
         value
     }
 
     /// For each of `texts`, its value if this layer has it. Looking up many in stages lets their cache
     /// misses overlap.
     pub fn find_texts(&self, texts: &[&str]) -> Vec<Option<Value>> {
-        let hashes: Vec<u32> = texts.iter().map(|text| self.hasher.hash_one(text) as u32).collect();
-        let guess = |&hash: &u32| Some(self.text_ids.find(spread(hash), |entry| entry.0 == hash)?.1);
+        let hashes: Vec<u32> = texts
+            .iter()
+            .map(|text| self.hasher.hash_one(text) as u32)
+            .collect();
+        let guess =
+            |&hash: &u32| Some(self.text_ids.find(spread(hash), |entry| entry.0 == hash)?.1);
         let guesses: Vec<Option<Value>> = hashes.iter().map(guess).collect();
-        let spell = |guess: &Option<Value>| guess.map(|value| self.own_text(value.index() - self.below[0]));
+        let spell =
+            |guess: &Option<Value>| guess.map(|value| self.own_text(value.index() - self.below[0]));
         let spellings: Vec<Option<&str>> = guesses.iter().map(spell).collect();
-        (0..texts.len()).map(|at| guesses[at].filter(|_| spellings[at] == Some(texts[at]))).collect()
+        (0..texts.len())
+            .map(|at| guesses[at].filter(|_| spellings[at] == Some(texts[at])))
+            .collect()
     }
 
     /// Like [`text`](Self::text), for many texts that differ from each other. They cannot be looked up
     /// until [`index_texts`](Self::index_texts), so that slow part can run beside other work.
     pub fn unindexed_text(&mut self, text: &str) -> Value {
-        self.find_text(self.hasher.hash_one(text) as u32, text).unwrap_or_else(|| self.push_text(text))
+        self.find_text(self.hasher.hash_one(text) as u32, text)
+            .unwrap_or_else(|| self.push_text(text))
     }
 
     /// Whether the unindexed texts did all differ.
     pub fn index_texts(&mut self) -> bool {
         let unindexed = self.text_ids.len()..self.text_ends.len();
-        self.text_ids.reserve(unindexed.len(), |entry| spread(entry.0));
+        self.text_ids
+            .reserve(unindexed.len(), |entry| spread(entry.0));
         unindexed.into_iter().all(|index| {
             let hash = self.hasher.hash_one(self.own_text(index)) as u32;
             let is_new = self.find_text(hash, self.own_text(index)).is_none();
             let value = Value::tagged(TEXT, self.below[TEXT as usize] + index);
-            self.text_ids.insert_unique(spread(hash), (hash, value), |entry| spread(entry.0));
+            self.text_ids
+                .insert_unique(spread(hash), (hash, value), |entry| spread(entry.0));
             is_new
         })
     }
@@ -178,7 +201,11 @@ impl Symbols {
         let value = Value::tagged(COMPOUND, below + self.compounds.len());
         let depth = 1 + args.iter().map(|&arg| self.depth(arg)).max().unwrap_or(0);
         self.built_bytes += 64 + size_of_val(args);
-        self.compounds.push(Compound { functor, args: args.into(), depth });
+        self.compounds.push(Compound {
+            functor,
+            args: args.into(),
+            depth,
+        });
         self.compound_ids.insert_unique(hash, value, |known| {
             let known = &self.compounds[known.index() - below];
             self.hasher.hash_one((known.functor, &known.args[..]))
@@ -192,8 +219,10 @@ impl Symbols {
             Constant::Number(number) => self.number(&number),
             Constant::Text(text) => self.text(text),
             Constant::Compound(functor, args) => {
-                let (functor, args) =
-                    (self.import_row(other, &[functor])[0], deeply(|| self.import_row(other, args)));
+                let (functor, args) = (
+                    self.import_row(other, &[functor])[0],
+                    deeply(|| self.import_row(other, args)),
+                );
                 self.compound(functor, &args)
             }
         };
@@ -201,7 +230,8 @@ impl Symbols {
     }
 
     pub fn has_text(&self, text: &str) -> bool {
-        self.find_text(self.hasher.hash_one(text) as u32, text).is_some()
+        self.find_text(self.hasher.hash_one(text) as u32, text)
+            .is_some()
     }
 
     pub fn get(&self, value: Value) -> Constant<'_> {
@@ -251,7 +281,10 @@ impl Symbols {
             (Constant::Number(left), Constant::Number(right)) => left.cmp(&right),
             (Constant::Text(left), Constant::Text(right)) => left.cmp(right),
             (Constant::Compound(f, left), Constant::Compound(g, right)) => {
-                let shape = left.len().cmp(&right.len()).then_with(|| self.compare(f, g));
+                let shape = left
+                    .len()
+                    .cmp(&right.len())
+                    .then_with(|| self.compare(f, g));
                 shape.then_with(|| deeply(|| self.compare_rows(left, right)))
             }
             (Constant::Number(_), _) | (_, Constant::Compound(..)) => Ordering::Less,
@@ -261,7 +294,9 @@ impl Symbols {
 
     pub fn compare_rows(&self, left: &[Value], right: &[Value]) -> Ordering {
         let differing = left.iter().zip(right).find(|(left, right)| left != right);
-        differing.map_or(left.len().cmp(&right.len()), |(&left, &right)| self.compare(left, right))
+        differing.map_or(left.len().cmp(&right.len()), |(&left, &right)| {
+            self.compare(left, right)
+        })
     }
 
     /// `value` as it is written in a program.
@@ -330,7 +365,9 @@ impl Symbols {
 
     /// The infix operator of a term, and how tightly it binds. A tuple brings its own brackets.
     fn operator(&self, value: Value) -> Option<(&str, u8)> {
-        let Constant::Compound(functor, [_, _]) = self.get(value) else { return None };
+        let Constant::Compound(functor, [_, _]) = self.get(value) else {
+            return None;
+        };
         match self.as_text(functor)? {
             operator @ "=" => Some((operator, 0)),
             operator @ ("+" | "-") => Some((operator, 1)),
@@ -361,8 +398,10 @@ impl Symbols {
     #[inline]
     fn locate(&self, value: Value) -> (&Symbols, usize) {
         let mut layer = self;
-        while let Some(base) =
-            layer.base.as_deref().filter(|_| value.index() < layer.below[value.kind() as usize])
+        while let Some(base) = layer
+            .base
+            .as_deref()
+            .filter(|_| value.index() < layer.below[value.kind() as usize])
         {
             layer = base;
         }
@@ -371,7 +410,9 @@ impl Symbols {
 
     #[inline]
     fn own_text(&self, index: usize) -> &str {
-        let start = index.checked_sub(1).map_or(0, |previous| self.text_ends[previous]);
+        let start = index
+            .checked_sub(1)
+            .map_or(0, |previous| self.text_ends[previous]);
         &self.letters[start as usize..self.text_ends[index] as usize]
     }
 
@@ -379,7 +420,10 @@ impl Symbols {
         let matches = |&(known, value): &(u32, Value)| {
             known == hash && self.own_text(value.index() - self.below[0]) == text
         };
-        let own = self.text_ids.find(spread(hash), matches).map(|entry| entry.1);
+        let own = self
+            .text_ids
+            .find(spread(hash), matches)
+            .map(|entry| entry.1);
         own.or_else(|| self.base.as_ref()?.find_text(hash, text))
     }
 
@@ -391,8 +435,11 @@ impl Symbols {
     }
 
     fn find_compound(&self, hash: u64, functor: Value, args: &[Value]) -> Option<Value> {
-        let own = self.compound_ids.find(hash, |&known| self.get(known) == Constant::Compound(functor, args));
-        own.copied().or_else(|| self.base.as_ref()?.find_compound(hash, functor, args))
+        let own = self.compound_ids.find(hash, |&known| {
+            self.get(known) == Constant::Compound(functor, args)
+        });
+        own.copied()
+            .or_else(|| self.base.as_ref()?.find_compound(hash, functor, args))
     }
 }
 
@@ -410,7 +457,9 @@ pub fn quoted(text: &str) -> String {
 
 fn write_quoted(text: &str, out: &mut String) {
     let is_word = text.starts_with(char::is_lowercase)
-        && text.chars().all(|c| c.is_alphabetic() || c.is_ascii_digit() || c == '_');
+        && text
+            .chars()
+            .all(|c| c.is_alphabetic() || c.is_ascii_digit() || c == '_');
     if is_word || text == "[]" {
         return out.push_str(text);
     }

@@ -9,7 +9,12 @@ pub fn calls<'c>(clauses: impl Iterator<Item = &'c Clause>) -> Vec<(u32, u32)> {
         let first = clause.heads[0].atom.predicate.0;
         let others = clause.heads[1..].iter().map(|head| head.atom.predicate.0);
         arcs.extend(others.flat_map(|other| [(first, other), (other, first)]));
-        arcs.extend(clause.body.iter().filter_map(|literal| Some((first, literal.predicate()?.0))));
+        arcs.extend(
+            clause
+                .body
+                .iter()
+                .filter_map(|literal| Some((first, literal.predicate()?.0))),
+        );
     }
     arcs
 }

@@ -82,20 +82,42 @@ impl Checked {
     pub fn new(loaded: Result<Model, Report>, drawing: Option<usize>) -> Checked {
         let model = match loaded {
             Ok(model) => model,
-            Err(report) => return Checked { report, model: None, verdicts: Vec::new() },
+            Err(report) => {
+                return Checked {
+                    report,
+                    model: None,
+                    verdicts: Vec::new(),
+                };
+            }
         };
-        let (allowed, has_data) = (Allowed::of(&model.program.sources), model.require_public_rows().is_ok());
-        let context = Context { model: &model, allowed, has_data, drawing };
+        let (allowed, has_data) = (
+            Allowed::of(&model.program.sources),
+            model.require_public_rows().is_ok(),
+        );
+        let context = Context {
+            model: &model,
+            allowed,
+            has_data,
+            drawing,
+        };
         let (verdicts, mut diagnostics) = context.run();
         context.allowed.silence(&mut diagnostics);
         diagnostics.extend(model.warnings.iter().cloned());
-        Checked { report: Report::new(diagnostics, &model.program.sources), model: Some(model), verdicts }
+        Checked {
+            report: Report::new(diagnostics, &model.program.sources),
+            model: Some(model),
+            verdicts,
+        }
     }
 
     /// The annotations on `predicate` that a proof of acyclicity rests on, each with its meaning.
     pub fn annotations(&self, predicate: PredicateId) -> Vec<String> {
         let mut found = Vec::new();
-        for premise in self.verdicts.iter().flat_map(|verdict| verdict.proof.iter().flatten()) {
+        for premise in self
+            .verdicts
+            .iter()
+            .flat_map(|verdict| verdict.proof.iter().flatten())
+        {
             let line = premise
                 .predicates
                 .contains(&predicate)
@@ -109,12 +131,24 @@ impl Checked {
 impl Context<'_> {
     fn run(&self) -> (Vec<Verdict>, Vec<Diagnostic>) {
         let (model, program) = (self.model, &*self.model.program);
-        let mut diagnostics =
-            timing::measure("lints", || lints::lints(program, &model.symbols, &model.warnings));
-        diagnostics.extend(model.require_public_rows().err().map(|error| missing_database(&error)));
+        let mut diagnostics = timing::measure("lints", || {
+            lints::lints(program, &model.symbols, &model.warnings)
+        });
+        diagnostics.extend(
+            model
+                .require_public_rows()
+                .err()
+                .map(|error| missing_database(&error)),
+        );
         let is_chosen = model.options.user.is_some() || model.options.belief.is_some();
-        let beliefs = if is_chosen { model.chosen_beliefs() } else { Ok(program.held_beliefs()) };
-        let beliefs = beliefs.map_err(|error| diagnostics.push(error)).unwrap_or_default();
+        let beliefs = if is_chosen {
+            model.chosen_beliefs()
+        } else {
+            Ok(program.held_beliefs())
+        };
+        let beliefs = beliefs
+            .map_err(|error| diagnostics.push(error))
+            .unwrap_or_default();
 
         let (mut secrets, mut atoms) = (Standings::new(program), NeverTrue::new(program));
         let (mut verdicts, mut compiled) = (Vec::new(), Vec::new());
@@ -145,22 +179,32 @@ impl Context<'_> {
         let program = &*self.model.program;
         let (compiled, symbols) = self.model.compile_whole(belief)?;
         if self.has_data {
-            let blame = Blame { program, compiled: &compiled, symbols: &symbols.into() };
+            let blame = Blame {
+                program,
+                compiled: &compiled,
+                symbols: &symbols.into(),
+            };
             let surveyed = timing::measure("inference", || {
                 secrets.add(belief, self.model.options.user.as_deref(), blame)
             });
             diagnostics.extend(surveyed.err());
         }
         let shape = timing::measure("measuring the network", || Shape::of(&compiled));
-        let mut analysis =
-            timing::measure("acyclicity", || acyclicity::analyse(self, belief, &compiled, shape));
+        let mut analysis = timing::measure("acyclicity", || {
+            acyclicity::analyse(self, belief, &compiled, shape)
+        });
         atoms.add(belief, &compiled.atoms, &analysis.underivable);
         self.allowed.silence(&mut analysis.warnings);
         let is_explained = !analysis.warnings.is_empty();
         diagnostics.extend(analysis.warnings);
         let name = program.beliefs[belief].name.clone();
-        let verdict =
-            Verdict { belief: name, proof: analysis.proof, is_explained, shape, drawing: analysis.drawing };
+        let verdict = Verdict {
+            belief: name,
+            proof: analysis.proof,
+            is_explained,
+            shape,
+            drawing: analysis.drawing,
+        };
         Ok((verdict, compiled))
     }
 }
@@ -169,17 +213,35 @@ impl Shape {
     fn of(compiled: &Compiled) -> Self {
         let network = &*compiled.network;
         let is_node = |literal: &&Literal| literal.as_constant().is_none();
-        let last_atom = compiled.atoms.literals.iter().filter(is_node).map(|literal| literal.node).max();
+        let last_atom = compiled
+            .atoms
+            .literals
+            .iter()
+            .filter(is_node)
+            .map(|literal| literal.node)
+            .max();
         let mut joined = UnionFind::<u32>::new(network.len());
-        let first_loop = network
-            .nodes()
-            .find(|&node| !network.parents(node).iter().all(|parent| joined.union(parent.0, node.0)));
+        let first_loop = network.nodes().find(|&node| {
+            !network
+                .parents(node)
+                .iter()
+                .all(|parent| joined.union(parent.0, node.0))
+        });
         let parents = || network.nodes().map(|node| network.parents(node).len());
         // The cliques of a polytree are its families.
-        let (width, fits) =
-            if first_loop.is_none() { (parents().max().unwrap_or(0), true) } else { solve::width(network) };
+        let (width, fits) = if first_loop.is_none() {
+            (parents().max().unwrap_or(0), true)
+        } else {
+            solve::width(network)
+        };
         let is_polytree = first_loop.is_none() || first_loop > last_atom;
-        Self { is_polytree, width, fits, nodes: network.len(), edges: parents().sum() }
+        Self {
+            is_polytree,
+            width,
+            fits,
+            nodes: network.len(),
+            edges: parents().sum(),
+        }
     }
 }
 
@@ -187,8 +249,7 @@ fn missing_database(error: &Diagnostic) -> Diagnostic {
     let warning = Diagnostic::warning(Code::MissingDatabase, error.message.clone())
         .note("I checked the model as if they were empty. The verdict holds for all rows that satisfy its annotations.")
         .help("Add `DATABASE 'location'.`, or pass `--db LOCATION`, to check the rows and the secrets too.");
-    error
-        .labels
-        .iter()
-        .fold(warning, |warning, label| warning.label(label.span, "I could not read these rows"))
+    error.labels.iter().fold(warning, |warning, label| {
+        warning.label(label.span, "I could not read these rows")
+    })
 }

@@ -16,17 +16,27 @@ pub struct NeverTrue<'a> {
 
 impl<'a> NeverTrue<'a> {
     pub fn new(program: &'a Program) -> Self {
-        Self { program, is_never_true: vec![None; program.predicates.list.len()].into() }
+        Self {
+            program,
+            is_never_true: vec![None; program.predicates.list.len()].into(),
+        }
     }
 
     pub fn add(&mut self, belief: BeliefId, atoms: &Atoms, underivable: &[PredicateId]) {
-        let clauses = self.program.clauses.iter().filter(|clause| clause.belongs_to(belief));
-        let defined: Set<PredicateId> =
-            clauses.flat_map(|clause| &clause.heads).map(|head| head.atom.predicate).collect();
+        let clauses = self
+            .program
+            .clauses
+            .iter()
+            .filter(|clause| clause.belongs_to(belief));
+        let defined: Set<PredicateId> = clauses
+            .flat_map(|clause| &clause.heads)
+            .map(|head| head.atom.predicate)
+            .collect();
         for id in defined {
-            let is_false =
-                atoms.extents[id].complete && atoms.of(id).all(|(_, literal)| literal == Literal::FALSE);
-            *self.is_never_true[id].get_or_insert(true) &= is_false || underivable.binary_search(&id).is_ok();
+            let is_false = atoms.extents[id].complete
+                && atoms.of(id).all(|(_, literal)| literal == Literal::FALSE);
+            *self.is_never_true[id].get_or_insert(true) &=
+                is_false || underivable.binary_search(&id).is_ok();
         }
     }
 
@@ -49,17 +59,26 @@ impl<'a> NeverTrue<'a> {
         let read = Lists::group(count, || arcs.iter().copied());
         let clauses = Lists::group(count, || {
             own_clauses(program).flat_map(|clause| {
-                clause.heads.iter().map(move |head| (head.atom.predicate.0, (clause, head.atom.span)))
+                clause
+                    .heads
+                    .iter()
+                    .map(move |head| (head.atom.predicate.0, (clause, head.atom.span)))
             })
         });
         let (mut found, mut is_excuse) = (Vec::new(), vec![false; count]);
-        for members in graph::components(count, 0..count as u32, |id, out| out.extend(read.get(id))).iter() {
+        for members in
+            graph::components(count, 0..count as u32, |id, out| out.extend(read.get(id))).iter()
+        {
             let never = || {
-                members.iter().map(|&id| PredicateId(id)).filter(|&id| self.is_never_true[id] == Some(true))
+                members
+                    .iter()
+                    .map(|&id| PredicateId(id))
+                    .filter(|&id| self.is_never_true[id] == Some(true))
             };
             let is_excused = |&(clause, _): &(&Clause, Span)| {
                 let is_inside = |span: &Span| {
-                    span.file == clause.span.file && clause.span.range().contains(&(span.start as usize))
+                    span.file == clause.span.file
+                        && clause.span.range().contains(&(span.start as usize))
                 };
                 // `h :- fail.` has a literal that spans the whole clause.
                 let is_hopeless = |literal: &program::Literal| match literal.callee {
@@ -69,8 +88,9 @@ impl<'a> NeverTrue<'a> {
                 clause.body.iter().any(is_hopeless) || explained.iter().any(is_inside)
             };
             let written = never().filter(|&id| !program.predicates[id].auxiliary);
-            let mut culprits =
-                written.filter_map(|id| Some((id, clauses.get(id.0).iter().find(|it| !is_excused(it))?.1)));
+            let mut culprits = written.filter_map(|id| {
+                Some((id, clauses.get(id.0).iter().find(|it| !is_excused(it))?.1))
+            });
             if let Some((id, span)) = culprits.next() {
                 found.push(
                     Diagnostic::warning(Code::NeverTrue, format!("`{}` can never be true", program.predicates[id].signature()))

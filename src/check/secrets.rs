@@ -15,8 +15,14 @@ use crate::program::{Allowed, BeliefId, Pattern, Program, Secret, Users, user_na
 /// It does no inference, and reads the ground atoms only to word a warning.
 pub fn impossible_secrets(model: &Model, beliefs: &[(BeliefId, Arc<Compiled>)]) -> Vec<Diagnostic> {
     let (program, mut found, mut allowed) = (&*model.program, Vec::new(), None);
-    for (id, secret) in (0..).zip(&program.secrets).filter(|(_, secret)| !secret.threshold.is_zero()) {
-        if beliefs.iter().all(|(_, compiled)| has_instance(compiled, id)) {
+    for (id, secret) in (0..)
+        .zip(&program.secrets)
+        .filter(|(_, secret)| !secret.threshold.is_zero())
+    {
+        if beliefs
+            .iter()
+            .all(|(_, compiled)| has_instance(compiled, id))
+        {
             continue;
         }
         let user = model.options.user.as_deref();
@@ -35,7 +41,8 @@ pub fn impossible_secrets(model: &Model, beliefs: &[(BeliefId, Arc<Compiled>)]) 
         {
             continue;
         }
-        let hint = (found.len() < limits::DIAGNOSTICS).then(|| misspelling(secret, &held, &model.symbols));
+        let hint =
+            (found.len() < limits::DIAGNOSTICS).then(|| misspelling(secret, &held, &model.symbols));
         found.push(impossible_secret(secret, hint.flatten()));
     }
     found
@@ -57,15 +64,21 @@ struct Standing {
 
 impl<'a> Standings<'a> {
     pub fn new(program: &'a Program) -> Self {
-        Self { program, standings: vec![Standing::default(); program.secrets.len()] }
+        Self {
+            program,
+            standings: vec![Standing::default(); program.secrets.len()],
+        }
     }
 
     /// Weighs the secrets that are kept from the holders of a belief, or just from `user`.
     /// Fails if the belief's evidence is impossible, or if the guard could not work them out either.
     pub fn add(&mut self, belief: BeliefId, user: Option<&str>, blame: Blame) -> Fallible<()> {
         let (program, compiled) = (self.program, blame.compiled);
-        let applies: Vec<bool> =
-            program.secrets.iter().map(|secret| is_kept(program, secret, belief, user)).collect();
+        let applies: Vec<bool> = program
+            .secrets
+            .iter()
+            .map(|secret| is_kept(program, secret, belief, user))
+            .collect();
         let instances: Vec<(usize, &GroundSecret)> = compiled
             .secrets
             .iter()
@@ -76,20 +89,30 @@ impl<'a> Standings<'a> {
         let (network, evidence) = (&*compiled.network, blame.evidence()?);
         let budget = &mut Budget::new(limits::INFERENCE_STEPS);
         let part = |targets: &[Literal]| Part::ancestral(network, evidence.clone(), targets);
-        let targets: Vec<Literal> = instances.iter().map(|(_, instance)| instance.literal).collect();
+        let targets: Vec<Literal> = instances
+            .iter()
+            .map(|(_, instance)| instance.literal)
+            .collect();
         let odds = solve::odds(network, &part(&targets), &targets, budget)
             .map_err(|failure| blame.explain(failure))?;
-        let thresholds: Vec<Threshold> =
-            program.secrets.iter().map(|secret| Threshold::new(&secret.threshold)).collect();
+        let thresholds: Vec<Threshold> = program
+            .secrets
+            .iter()
+            .map(|secret| Threshold::new(&secret.threshold))
+            .collect();
         let threshold = |at: usize| &thresholds[instances[at].1.secret as usize];
-        let mut is_below: Vec<Option<bool>> =
-            (0..odds.len()).map(|at| odds[at].is_below(threshold(at))).collect();
+        let mut is_below: Vec<Option<bool>> = (0..odds.len())
+            .map(|at| odds[at].is_below(threshold(at)))
+            .collect();
 
-        let close: Vec<usize> = (0..odds.len()).filter(|&at| is_below[at].is_none()).collect();
+        let close: Vec<usize> = (0..odds.len())
+            .filter(|&at| is_below[at].is_none())
+            .collect();
         if !close.is_empty() {
             let targets: Vec<Literal> = close.iter().map(|&at| targets[at]).collect();
             // Exact fractions can be out of reach. That is no error, and no ground for a warning.
-            let exact = solve::exact(network, &part(&targets), &targets, budget).unwrap_or_default();
+            let exact =
+                solve::exact(network, &part(&targets), &targets, budget).unwrap_or_default();
             close
                 .into_iter()
                 .zip(exact)
@@ -101,19 +124,25 @@ impl<'a> Standings<'a> {
             let (secret, standing) = (&program.secrets[id], &mut self.standings[id]);
             standing.has_instance |= same.iter().any(|&at| targets[at] != Literal::FALSE);
             standing.is_possible |= same.iter().any(|&at| odds[at].is_possible(true));
-            let trivial: Vec<usize> =
-                same.iter().copied().filter(|&at| is_below[at] == Some(false)).collect();
-            if let Some(&first) =
-                trivial.first().filter(|_| !secret.threshold.is_zero() && standing.trivial.is_none())
+            let trivial: Vec<usize> = same
+                .iter()
+                .copied()
+                .filter(|&at| is_below[at] == Some(false))
+                .collect();
+            if let Some(&first) = trivial
+                .first()
+                .filter(|_| !secret.threshold.is_zero() && standing.trivial.is_none())
             {
-                let shown = clipped(&compiled.show_secret(instances[first].0, program, blame.symbols));
+                let shown =
+                    clipped(&compiled.show_secret(instances[first].0, program, blame.symbols));
                 let holder = (program.beliefs.len() > 1).then(|| &*program.beliefs[belief].name);
                 let warning = trivial_secret(secret, &shown, odds[first].probability(), holder);
                 standing.trivial = Some(match (trivial.len(), same.len()) {
                     (_, 1) => warning,
-                    (count, all) => {
-                        warning.note(format!("This is so for {count} of its {}.", counted(all, "instance")))
-                    }
+                    (count, all) => warning.note(format!(
+                        "This is so for {count} of its {}.",
+                        counted(all, "instance")
+                    )),
                 });
             }
         }
@@ -122,16 +151,25 @@ impl<'a> Standings<'a> {
 
     /// Secrets without any instance are left to [`impossible_secrets`].
     pub fn warnings(self) -> impl Iterator<Item = Diagnostic> {
-        self.program.secrets.iter().zip(self.standings).filter_map(|(secret, standing)| {
-            let is_impossible = standing.has_instance && !standing.is_possible && !secret.threshold.is_zero();
-            standing.trivial.or_else(|| is_impossible.then(|| impossible_secret(secret, None)))
-        })
+        self.program
+            .secrets
+            .iter()
+            .zip(self.standings)
+            .filter_map(|(secret, standing)| {
+                let is_impossible =
+                    standing.has_instance && !standing.is_possible && !secret.threshold.is_zero();
+                standing
+                    .trivial
+                    .or_else(|| is_impossible.then(|| impossible_secret(secret, None)))
+            })
     }
 }
 
 fn has_instance(compiled: &Compiled, secret: u32) -> bool {
     // The instances are in the order of their secrets.
-    let from = compiled.secrets.partition_point(|instance| instance.secret < secret);
+    let from = compiled
+        .secrets
+        .partition_point(|instance| instance.secret < secret);
     compiled.secrets[from..]
         .iter()
         .take_while(|it| it.secret == secret)
@@ -139,14 +177,20 @@ fn has_instance(compiled: &Compiled, secret: u32) -> bool {
 }
 
 /// A constant of the secret that no ground atom has, and one that is spelt much like it.
-fn misspelling<'s>(secret: &Secret, beliefs: &[&Compiled], symbols: &'s Symbols) -> Option<[&'s str; 2]> {
+fn misspelling<'s>(
+    secret: &Secret,
+    beliefs: &[&Compiled],
+    symbols: &'s Symbols,
+) -> Option<[&'s str; 2]> {
     let mut constants = Vec::new();
-    secret
-        .formula
-        .visit_atoms(&mut |atom| constants.extend(atom.args.iter().filter_map(Pattern::as_constant)));
+    secret.formula.visit_atoms(&mut |atom| {
+        constants.extend(atom.args.iter().filter_map(Pattern::as_constant))
+    });
     constants.into_iter().find_map(|value| {
         let written = symbols.as_text(value)?;
-        let mut extents = beliefs.iter().flat_map(|compiled| compiled.atoms.extents.iter());
+        let mut extents = beliefs
+            .iter()
+            .flat_map(|compiled| compiled.atoms.extents.iter());
         if extents.any(|extent| extent.rows.rows().any(|row| row.contains(&value))) {
             return None;
         }
@@ -165,7 +209,10 @@ fn impossible_secret(secret: &Secret, misspelling: Option<[&str; 2]>) -> Diagnos
 }
 
 fn trivial_secret(secret: &Secret, shown: &str, belief: f64, holder: Option<&str>) -> Diagnostic {
-    let (belief, threshold) = (number::rounded(belief, 8), clipped(&number::spell(&secret.threshold)));
+    let (belief, threshold) = (
+        number::rounded(belief, 8),
+        clipped(&number::spell(&secret.threshold)),
+    );
     let holder = holder.map_or(String::new(), |name| format!(" under the belief `{name}`"));
     Diagnostic::warning(Code::TrivialSecret, format!("`{shown}` is believed from the start, so it is not protected"))
         .label(secret.formula.span, format!("before any query, this has probability {belief}{holder}"))
@@ -187,8 +234,18 @@ fn is_kept(program: &Program, secret: &Secret, belief: BeliefId, user: Option<&s
 /// Whether some user among `users` holds `belief`.
 fn is_held_by_one_of(program: &Program, belief: BeliefId, users: &Users) -> bool {
     let holds = |user: &str| users.contains(user) && program.beliefs_of(user).contains(&belief);
-    let in_blocks = program.beliefs.iter().filter(|_| users.except).flat_map(|belief| &belief.users.names);
+    let in_blocks = program
+        .beliefs
+        .iter()
+        .filter(|_| users.except)
+        .flat_map(|belief| &belief.users.names);
     // No command can name this user, who stands for all that none names.
     const STRANGER: &str = " ";
-    users.names.iter().chain(in_blocks).map(String::as_str).chain([STRANGER]).any(holds)
+    users
+        .names
+        .iter()
+        .chain(in_blocks)
+        .map(String::as_str)
+        .chain([STRANGER])
+        .any(holds)
 }

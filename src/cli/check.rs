@@ -17,8 +17,10 @@ use crate::model::Model;
 
 /// Report every error and warning in a model, and whether each belief is acyclic
 #[derive(Args)]
-#[command(after_help = "Examples:\n  atk check hospital.atk\n  atk check models/*.atk --deny-warnings\n  \
-                        atk check hospital.atk --graph hospital.dot")]
+#[command(
+    after_help = "Examples:\n  atk check hospital.atk\n  atk check models/*.atk --deny-warnings\n  \
+                        atk check hospital.atk --graph hospital.dot"
+)]
 pub struct Check {
     /// The models to check
     #[arg(required = true, value_name = "MODEL")]
@@ -42,8 +44,13 @@ impl Check {
         // A reader who has seen enough must not change the exit status.
         let mut printed = Ok(());
         for (number, path) in self.models.iter().enumerate() {
-            let Checked { report, verdicts, .. } = console.with_progress(|| {
-                Checked::new(Model::load(path, self.source.options()), self.graph.is_some().then_some(number))
+            let Checked {
+                report, verdicts, ..
+            } = console.with_progress(|| {
+                Checked::new(
+                    Model::load(path, self.source.options()),
+                    self.graph.is_some().then_some(number),
+                )
             });
             drawing.extend(verdicts.iter().map(|verdict| &*verdict.drawing));
             if self.json {
@@ -53,24 +60,36 @@ impl Check {
                 if !report.is_empty() && !verdicts.is_empty() {
                     console.notice("");
                 }
-                let text: String = verdicts.iter().map(|verdict| summary(path, verdict)).collect();
+                let text: String = verdicts
+                    .iter()
+                    .map(|verdict| summary(path, verdict))
+                    .collect();
                 printed = printed.and(console.print(&text));
             }
             reports.push(report);
         }
         let is_drawable = !drawing.is_empty() || !reports.iter().any(Report::has_errors);
-        if let Some(Err(error)) =
-            self.graph.as_ref().filter(|_| is_drawable).map(|path| self.draw(path, &drawing))
+        if let Some(Err(error)) = self
+            .graph
+            .as_ref()
+            .filter(|_| is_drawable)
+            .map(|path| self.draw(path, &drawing))
         {
             reports.push(error.into());
-            reports.last().iter().filter(|_| !self.json).for_each(|report| console.show(report));
+            reports
+                .last()
+                .iter()
+                .filter(|_| !self.json)
+                .for_each(|report| console.show(report));
         }
         let has_errors = reports.iter().any(Report::has_errors);
         let is_denied = self.deny_warnings && !reports.iter().all(Report::is_empty);
         if self.json {
             let diagnostics: Json = reports.iter().flat_map(Report::json).collect();
-            printed =
-                console.print(&format!("{}\n", json!({"beliefs": beliefs, "diagnostics": diagnostics})));
+            printed = console.print(&format!(
+                "{}\n",
+                json!({"beliefs": beliefs, "diagnostics": diagnostics})
+            ));
         } else if let Some(code) = reports.iter().flat_map(Report::codes).next() {
             let denial = if is_denied && !has_errors {
                 "Warnings fail this check, because of --deny-warnings. "
@@ -78,30 +97,52 @@ impl Check {
                 ""
             };
             console.notice("");
-            console.notice(&format!("{denial}For more about a code, try `atk explain {code}`."));
+            console.notice(&format!(
+                "{denial}For more about a code, try `atk explain {code}`."
+            ));
         }
-        if has_errors || is_denied { Err(Failure::Shown) } else { Ok(printed?) }
+        if has_errors || is_denied {
+            Err(Failure::Shown)
+        } else {
+            Ok(printed?)
+        }
     }
 
     fn draw(&self, path: &Path, clusters: &str) -> Fallible<()> {
         // `--graph *.atk` would otherwise replace the first model.
-        let is_model =
-            path.extension().is_some_and(|extension| ["atk", "atkb", "pl"].iter().any(|it| extension == *it))
-                || path.canonicalize().is_ok_and(|path| {
-                    self.models.iter().any(|model| model.canonicalize().is_ok_and(|it| it == path))
-                });
+        let is_model = path
+            .extension()
+            .is_some_and(|extension| ["atk", "atkb", "pl"].iter().any(|it| extension == *it))
+            || path.canonicalize().is_ok_and(|path| {
+                self.models
+                    .iter()
+                    .any(|model| model.canonicalize().is_ok_and(|it| it == path))
+            });
         if is_model {
             return Err(Diagnostic::error(
                 Code::File,
-                format!("I will not write a graph over the model `{}`", path.display()),
+                format!(
+                    "I will not write a graph over the model `{}`",
+                    path.display()
+                ),
             )
             .help("Give `--graph` a name such as `graph.dot`."));
         }
-        disk::write_atomically(path, |out| write!(out, "digraph dependencies {{\n{clusters}}}\n"))
+        disk::write_atomically(path, |out| {
+            write!(out, "digraph dependencies {{\n{clusters}}}\n")
+        })
     }
 }
 
-fn describe(path: &Path, Verdict { belief, proof, shape, .. }: &Verdict) -> Json {
+fn describe(
+    path: &Path,
+    Verdict {
+        belief,
+        proof,
+        shape,
+        ..
+    }: &Verdict,
+) -> Json {
     let implied = proof.iter().flatten().filter(|premise| premise.is_implied);
     json!({
         "model": path.display().to_string(),
@@ -116,12 +157,31 @@ fn describe(path: &Path, Verdict { belief, proof, shape, .. }: &Verdict) -> Json
     })
 }
 
-fn summary(path: &Path, Verdict { belief, proof, is_explained, shape, .. }: &Verdict) -> String {
-    let Shape { is_polytree, width, fits, nodes, edges } = *shape;
+fn summary(
+    path: &Path,
+    Verdict {
+        belief,
+        proof,
+        is_explained,
+        shape,
+        ..
+    }: &Verdict,
+) -> String {
+    let Shape {
+        is_polytree,
+        width,
+        fits,
+        nodes,
+        edges,
+    } = *shape;
     let mut lines = vec![format!(
         "{}: the belief `{belief}` is {}.",
         path.display(),
-        if proof.is_some() { "acyclic" } else { "not proved acyclic" }
+        if proof.is_some() {
+            "acyclic"
+        } else {
+            "not proved acyclic"
+        }
     )];
     lines.push(format!(
         "  Today's network {}: {}, {}, width {width}{}.",
@@ -134,17 +194,27 @@ fn summary(path: &Path, Verdict { belief, proof, is_explained, shape, .. }: &Ver
         counted(edges, "edge"),
         if fits { "" } else { " or more" },
     ));
-    let (implied, assumed): (Vec<_>, Vec<_>) = proof.iter().flatten().partition(|premise| premise.is_implied);
+    let (implied, assumed): (Vec<_>, Vec<_>) = proof
+        .iter()
+        .flatten()
+        .partition(|premise| premise.is_implied);
     lines.extend(match proof {
         None if *is_explained => None,
-        None => Some("  What is unguarded is allowed by a comment, or lies in the library.".to_owned()),
+        None => {
+            Some("  What is unguarded is allowed by a comment, or lies in the library.".to_owned())
+        }
         Some(_) if assumed.is_empty() => Some("  The proof holds whatever the data.".to_owned()),
         Some(_) => Some("  The proof holds for all data that keeps these true:".to_owned()),
     });
     lines.extend(table(&assumed));
-    lines.extend((!implied.is_empty()).then(|| "  The rules then make these true as well:".to_owned()));
+    lines.extend(
+        (!implied.is_empty()).then(|| "  The rules then make these true as well:".to_owned()),
+    );
     lines.extend(table(&implied));
-    lines.iter().map(|line| printable(line).into_owned() + "\n").collect()
+    lines
+        .iter()
+        .map(|line| printable(line).into_owned() + "\n")
+        .collect()
 }
 
 fn table(premises: &[&Premise]) -> Vec<String> {
@@ -157,8 +227,13 @@ fn table(premises: &[&Premise]) -> Vec<String> {
         .max()
         .unwrap_or(0)
         .min(WIDEST_ANNOTATION);
-    let lines = shown.iter().map(|premise| format!("    {:width$}  {}", premise.annotation, premise.meaning));
+    let lines = shown
+        .iter()
+        .map(|premise| format!("    {:width$}  {}", premise.annotation, premise.meaning));
     lines
-        .chain((!rest.is_empty()).then(|| format!("    and {} more, which `--json` lists", rest.len())))
+        .chain(
+            (!rest.is_empty())
+                .then(|| format!("    and {} more, which `--json` lists", rest.len())),
+        )
         .collect()
 }

@@ -38,7 +38,8 @@ fn format_names() -> impl Iterator<Item = &'static str> {
 }
 
 fn format_parser() -> impl TypedValueParser<Value = Format> {
-    PossibleValuesParser::new(format_names()).try_map(|name| Format::named(&name).ok_or("no such format"))
+    PossibleValuesParser::new(format_names())
+        .try_map(|name| Format::named(&name).ok_or("no such format"))
 }
 
 impl Compile {
@@ -48,9 +49,14 @@ impl Compile {
                 "the name of the output does not say its format; pass --format with {}",
                 listed(format_names(), "or")
             );
-            Cli::command().error(ErrorKind::MissingRequiredArgument, message).exit()
+            Cli::command()
+                .error(ErrorKind::MissingRequiredArgument, message)
+                .exit()
         };
-        let options = Options { belief: self.belief, ..self.source.options() };
+        let options = Options {
+            belief: self.belief,
+            ..self.source.options()
+        };
         let model = console.with_progress(|| Model::load(&self.model, options))?;
         console.show(&model.warnings());
         let warnings = match self.output.as_os_str() == "-" {

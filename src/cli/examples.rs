@@ -38,14 +38,22 @@ const EXAMPLES: &[Example] = examples! {
 
 pub fn names() -> PossibleValuesParser {
     PossibleValuesParser::new(
-        EXAMPLES.iter().map(|example| PossibleValue::new(example.name).help(example.subject)),
+        EXAMPLES
+            .iter()
+            .map(|example| PossibleValue::new(example.name).help(example.subject)),
     )
 }
 
 /// Writes `NAME.atk` and `NAME.repl` to the current folder. It replaces nothing.
 pub fn write(name: &str, console: &Console) -> Done {
-    let example = EXAMPLES.iter().find(|example| example.name == name).expect("clap has checked the name");
-    let files = [(format!("{name}.atk"), example.model), (format!("{name}.repl"), example.script)];
+    let example = EXAMPLES
+        .iter()
+        .find(|example| example.name == name)
+        .expect("clap has checked the name");
+    let files = [
+        (format!("{name}.atk"), example.model),
+        (format!("{name}.repl"), example.script),
+    ];
     let is_in_the_way = |(path, text): &&(String, &str)| {
         Path::new(path).symlink_metadata().is_ok_and(|file| {
             !file.is_file() || !std::fs::read(path).is_ok_and(|bytes| bytes == text.as_bytes())
@@ -53,11 +61,15 @@ pub fn write(name: &str, console: &Console) -> Done {
     };
     if let Some((path, _)) = files.iter().find(is_in_the_way) {
         let error = Diagnostic::error(Code::File, format!("`{path}` exists already"));
-        return Err(error.help("Move it away, or run this in another folder.").into());
+        return Err(error
+            .help("Move it away, or run this in another folder.")
+            .into());
     }
     for (path, text) in &files {
         disk::write_atomically(Path::new(path), |out| out.write_all(text.as_bytes()))?;
     }
-    console.notice(&format!("Wrote {name}.atk and {name}.repl. Try `atk repl {name}.atk < {name}.repl`."));
+    console.notice(&format!(
+        "Wrote {name}.atk and {name}.repl. Try `atk repl {name}.atk < {name}.repl`."
+    ));
     Ok(())
 }

@@ -28,12 +28,13 @@ pub struct Fmt {
 
 impl Fmt {
     pub fn execute(self, console: &Console) -> Done {
-        let (mut pending, mut has_failed) = (Vec::from_iter(self.files.iter().rev().cloned()), false);
+        let (mut pending, mut has_failed) =
+            (Vec::from_iter(self.files.iter().rev().cloned()), false);
         while let Some(path) = pending.pop() {
             let outcome = match path.is_dir() {
-                true => {
-                    entries(&path).map(|found| pending.extend(found.into_iter().rev())).map_err(Failure::from)
-                }
+                true => entries(&path)
+                    .map(|found| pending.extend(found.into_iter().rev()))
+                    .map_err(Failure::from),
                 false => self.file(&path, console),
             };
             has_failed |= outcome.is_err();
@@ -43,14 +44,21 @@ impl Fmt {
                 _ => {}
             }
         }
-        if has_failed { Err(Failure::Shown) } else { Ok(()) }
+        if has_failed {
+            Err(Failure::Shown)
+        } else {
+            Ok(())
+        }
     }
 
     fn file(&self, path: &Path, console: &Console) -> Done {
         let is_piped = path == Path::new("-");
         let (name, old) = match is_piped {
             true => ("<stdin>".to_owned(), standard_input()?),
-            false => (path.display().to_string(), disk::read_bytes(path, limits::SOURCE_BYTES)?),
+            false => (
+                path.display().to_string(),
+                disk::read_bytes(path, limits::SOURCE_BYTES)?,
+            ),
         };
         let new = formatted(&name, &old)?;
         if self.check && new != old {
@@ -64,8 +72,13 @@ impl Fmt {
         if new == old {
             return Ok(());
         }
-        if path.metadata().is_ok_and(|file| file.permissions().readonly()) {
-            return Err(disk::io_error("write", path, &io::ErrorKind::PermissionDenied.into()).into());
+        if path
+            .metadata()
+            .is_ok_and(|file| file.permissions().readonly())
+        {
+            return Err(
+                disk::io_error("write", path, &io::ErrorKind::PermissionDenied.into()).into(),
+            );
         }
         Ok(disk::write_atomically(path, |out| out.write_all(&new))?)
     }
@@ -79,7 +92,9 @@ fn entries(folder: &Path) -> Fallible<Vec<PathBuf>> {
             let entry = entry?;
             let (path, kind) = (entry.path(), entry.file_type()?);
             let is_model = kind.is_file() && path.extension().is_some_and(|ending| ending == "atk");
-            if (is_model || kind.is_dir()) && !entry.file_name().as_encoded_bytes().starts_with(b".") {
+            if (is_model || kind.is_dir())
+                && !entry.file_name().as_encoded_bytes().starts_with(b".")
+            {
                 found.push(path);
             }
         }
@@ -91,9 +106,15 @@ fn entries(folder: &Path) -> Fallible<Vec<PathBuf>> {
 
 fn standard_input() -> Result<Vec<u8>, Failure> {
     let mut bytes = Vec::new();
-    if io::stdin().take(limits::SOURCE_BYTES + 1).read_to_end(&mut bytes)? as u64 > limits::SOURCE_BYTES {
+    if io::stdin()
+        .take(limits::SOURCE_BYTES + 1)
+        .read_to_end(&mut bytes)? as u64
+        > limits::SOURCE_BYTES
+    {
         let message = format!("the input is larger than {} MB", limits::SOURCE_BYTES >> 20);
-        return Err(Diagnostic::error(Code::Limit, message).help("Keep data in tables.").into());
+        return Err(Diagnostic::error(Code::Limit, message)
+            .help("Keep data in tables.")
+            .into());
     }
     Ok(bytes)
 }
@@ -111,10 +132,16 @@ fn formatted(name: &str, old: &[u8]) -> Result<Vec<u8>, Report> {
         |text| text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
     ];
     let marked = |encode: Encode| old.starts_with(&encode("\u{feff}"));
-    let found = encodings.into_iter().find(|&encode| marked(encode) || encode(&source.text) == old);
+    let found = encodings
+        .into_iter()
+        .find(|&encode| marked(encode) || encode(&source.text) == old);
     let encode = found.unwrap_or(encodings[0]);
     // Without a mark, the encoding is told from the first bytes, and those have just changed.
     let bare = encode(&text);
     let needs_mark = marked(encode) || !decode(name, bare.clone()).is_ok_and(|read| read == text);
-    Ok(if needs_mark { [encode("\u{feff}"), bare].concat() } else { bare })
+    Ok(if needs_mark {
+        [encode("\u{feff}"), bare].concat()
+    } else {
+        bare
+    })
 }

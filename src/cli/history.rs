@@ -14,7 +14,9 @@ use crate::store::{Access, Entry, Store};
 
 /// Print the audit log: who asked what, the answers, and the reason for each denial
 #[derive(Args)]
-#[command(after_help = "Examples:\n  atk history history.db\n  atk history history.db --user mallory --json")]
+#[command(
+    after_help = "Examples:\n  atk history history.db\n  atk history history.db --user mallory --json"
+)]
 pub struct History {
     /// What `--history` was given: a SQLite file or a postgres:// URL
     #[arg(value_name = "FILE_OR_URL")]
@@ -66,5 +68,10 @@ fn line(entry: &Entry, event: &Event) -> String {
         Outcome::Denied(denial) => text::reason(denial),
     };
     let query = event.query.replace(['\n', '\r', '\t'], " ");
-    format!("{}  {}  {:<7} {query}  →  {outcome}", entry.timestamp(), entry.user, entry.decision)
+    format!(
+        "{}  {}  {:<7} {query}  →  {outcome}",
+        entry.timestamp(),
+        entry.user,
+        entry.decision
+    )
 }

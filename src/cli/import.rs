@@ -25,12 +25,19 @@ impl Import {
         console.show(&import.warnings);
         match self.output.filter(|path| path.as_os_str() != "-") {
             None => Ok(console.print(&import.program)?),
-            Some(path) if path.is_file() && path.canonicalize().ok() == self.network.canonicalize().ok() => {
-                let error =
-                    Diagnostic::error(Code::File, format!("`{}` is the network itself", path.display()));
+            Some(path)
+                if path.is_file()
+                    && path.canonicalize().ok() == self.network.canonicalize().ok() =>
+            {
+                let error = Diagnostic::error(
+                    Code::File,
+                    format!("`{}` is the network itself", path.display()),
+                );
                 Err(error.help("Name another file for the program.").into())
             }
-            Some(path) => Ok(disk::write_atomically(&path, |out| out.write_all(import.program.as_bytes()))?),
+            Some(path) => Ok(disk::write_atomically(&path, |out| {
+                out.write_all(import.program.as_bytes())
+            })?),
         }
     }
 }

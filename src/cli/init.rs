@@ -41,8 +41,11 @@ fn draft(location: &str) -> Fallible<String> {
     const RENAME: &str = "They are left out until they differ in more than case.";
     let tables = data::outline(location)?;
     if tables.is_empty() {
-        return Err(Diagnostic::error(Code::Database, format!("`{location}` has no tables"))
-            .help("Name a SQLite file, a folder of CSV files or a postgres:// URL that has some."));
+        return Err(
+            Diagnostic::error(Code::Database, format!("`{location}` has no tables")).help(
+                "Name a SQLite file, a folder of CSV files or a postgres:// URL that has some.",
+            ),
+        );
     }
     let (mut out, mut first) = (START.to_owned(), None);
     let (_, clashing_tables) = told_apart(tables.iter().map(|(name, _)| name));
@@ -51,7 +54,10 @@ fn draft(location: &str) -> Fallible<String> {
             .iter()
             .map(|name| format!("% Several tables are called `{}`. {RENAME}\n", spelt(name))),
     );
-    for (name, columns) in tables.iter().filter(|(name, _)| !clashing_tables.contains(&name.to_lowercase())) {
+    for (name, columns) in tables
+        .iter()
+        .filter(|(name, _)| !clashing_tables.contains(&name.to_lowercase()))
+    {
         let (columns, clashing) = told_apart(columns.iter());
         for column in clashing {
             out += &format!(
@@ -60,9 +66,17 @@ fn draft(location: &str) -> Fallible<String> {
                 spelt(&column)
             );
         }
-        let list: Vec<String> = columns.iter().take(limits::ARITY).map(|column| spelt(column)).collect();
+        let list: Vec<String> = columns
+            .iter()
+            .take(limits::ARITY)
+            .map(|column| spelt(column))
+            .collect();
         if columns.len() > list.len() {
-            out += &format!("% Only the first {} of its {} columns fit.\n", list.len(), columns.len());
+            out += &format!(
+                "% Only the first {} of its {} columns fit.\n",
+                list.len(),
+                columns.len()
+            );
         }
         if !list.is_empty() {
             out += &format!("TABLE {}({}).\n", spelt(name), list.join(", "));
@@ -89,11 +103,20 @@ fn draft(location: &str) -> Fallible<String> {
 
 /// The names that are unique without regard to case, and the others in lower case. A model cannot say
 /// which of those it means.
-fn told_apart<'n>(names: impl Iterator<Item = &'n String> + Clone) -> (Vec<&'n String>, BTreeSet<String>) {
+fn told_apart<'n>(
+    names: impl Iterator<Item = &'n String> + Clone,
+) -> (Vec<&'n String>, BTreeSet<String>) {
     let mut seen = BTreeSet::new();
-    let clashing: BTreeSet<String> =
-        names.clone().filter_map(|name| seen.replace(name.to_lowercase())).collect();
-    (names.filter(|name| !clashing.contains(&name.to_lowercase())).collect(), clashing)
+    let clashing: BTreeSet<String> = names
+        .clone()
+        .filter_map(|name| seen.replace(name.to_lowercase()))
+        .collect();
+    (
+        names
+            .filter(|name| !clashing.contains(&name.to_lowercase()))
+            .collect(),
+        clashing,
+    )
 }
 
 /// Names are matched without regard to case, so `Patient` needs no quotes as `patient`. Words that
@@ -102,10 +125,14 @@ fn spelt(name: &str) -> String {
     let folded = name.to_lowercase();
     let declaration = format!("TABLE {folded}({folded}).");
     let is_bare = quoted(&folded) == folded
-        && crate::syntax::parse_file(crate::base::FileId::ATTACHED, &declaration).1.is_empty();
+        && crate::syntax::parse_file(crate::base::FileId::ATTACHED, &declaration)
+            .1
+            .is_empty();
     if is_bare { folded } else { in_quotes(name) }
 }
 
 fn in_quotes(text: &str) -> String {
-    Some(quoted(text)).filter(|spelling| spelling.starts_with('\'')).unwrap_or_else(|| format!("'{text}'"))
+    Some(quoted(text))
+        .filter(|spelling| spelling.starts_with('\''))
+        .unwrap_or_else(|| format!("'{text}'"))
 }

@@ -17,6 +17,10 @@ pub struct Lsp {
 
 impl Lsp {
     pub fn execute(self) -> Done {
-        if crate::lsp::serve() { Ok(()) } else { Err(Failure::Shown) }
+        if crate::lsp::serve() {
+            Ok(())
+        } else {
+            Err(Failure::Shown)
+        }
     }
 }

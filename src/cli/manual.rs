@@ -43,8 +43,11 @@ impl Man {
     pub fn execute(self) -> Done {
         let mut atk = Cli::command().disable_help_subcommand(true);
         atk.build();
-        let Some(folder) = self.output else { return Ok(page(&atk).render(&mut io::stdout().lock())?) };
-        std::fs::create_dir_all(&folder).map_err(|error| disk::io_error("create", &folder, &error))?;
+        let Some(folder) = self.output else {
+            return Ok(page(&atk).render(&mut io::stdout().lock())?);
+        };
+        std::fs::create_dir_all(&folder)
+            .map_err(|error| disk::io_error("create", &folder, &error))?;
         let mut pending = vec![&atk];
         while let Some(command) = pending.pop() {
             pending.extend(command.get_subcommands());

@@ -81,7 +81,11 @@ struct Source {
 
 impl Source {
     fn options(&self) -> Options {
-        Options { database: self.db.clone(), user: self.user.clone(), ..Options::default() }
+        Options {
+            database: self.db.clone(),
+            user: self.user.clone(),
+            ..Options::default()
+        }
     }
 }
 
@@ -89,8 +93,15 @@ impl Source {
 fn warnings(model: &Model, guard: &Guard) -> Report {
     let (policy, mut model) = (&guard.policy, model.clone());
     model.symbols = policy.model.symbols.clone();
-    let beliefs: Vec<_> = policy.beliefs.iter().map(|belief| (belief.id, belief.compiled.clone())).collect();
-    let found = [guard.warnings().diagnostics, crate::check::impossible_secrets(&model, &beliefs)];
+    let beliefs: Vec<_> = policy
+        .beliefs
+        .iter()
+        .map(|belief| (belief.id, belief.compiled.clone()))
+        .collect();
+    let found = [
+        guard.warnings().diagnostics,
+        crate::check::impossible_secrets(&model, &beliefs),
+    ];
     Report::new(found.concat(), &policy.program().sources)
 }
 
@@ -123,7 +134,9 @@ pub fn main() -> ExitCode {
     }
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
-        Err(Failure::Io(error)) if error.kind() == std::io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(Failure::Io(error)) if error.kind() == std::io::ErrorKind::BrokenPipe => {
+            ExitCode::SUCCESS
+        }
         Err(Failure::Io(error)) => {
             console.notice(&format!("error: {error}"));
             ExitCode::FAILURE

@@ -54,37 +54,56 @@ impl Repl {
             Err(report) => return Err(report.into()),
         };
         console.show(&warnings);
-        session.sampling_notice().inspect(|notice| console.notice(notice));
+        session
+            .sampling_notice()
+            .inspect(|notice| console.notice(notice));
         let style = Style {
             json: self.json,
             colour: console.colours_output,
             colour_errors: console.colours_errors,
             transcript,
         };
-        if timing::measure("answering", || repl::run(session, style))? { Ok(()) } else { Err(Failure::Shown) }
+        if timing::measure("answering", || repl::run(session, style))? {
+            Ok(())
+        } else {
+            Err(Failure::Shown)
+        }
     }
 
     fn open(&self) -> Result<(Session, Report, Option<File>), Report> {
         let model = Model::load(
             &self.model,
-            Options { exact: self.exact, seed: self.seed, ..self.source.options() },
+            Options {
+                exact: self.exact,
+                seed: self.seed,
+                ..self.source.options()
+            },
         )?;
         let mut session = Session::new(self.model.clone(), &model)?;
         if let Some(location) = &self.history {
             session.restore(Store::open(location, Access::Write)?)?;
         }
         let warnings = super::warnings(&model, &session.guard);
-        Ok((session, warnings, self.transcript.as_deref().map(create_transcript).transpose()?))
+        Ok((
+            session,
+            warnings,
+            self.transcript
+                .as_deref()
+                .map(create_transcript)
+                .transpose()?,
+        ))
     }
 }
 
 /// Replaces an earlier transcript, but no other file that has something in it.
 fn create_transcript(path: &std::path::Path) -> Result<File, Diagnostic> {
-    let existing =
-        path.is_file().then(|| disk::read_bytes(path, crate::base::limits::SOURCE_BYTES)).transpose()?;
-    if existing
-        .is_some_and(|bytes| !bytes.is_empty() && !bytes.starts_with(Session::TRANSCRIPT_START.as_bytes()))
-    {
+    let existing = path
+        .is_file()
+        .then(|| disk::read_bytes(path, crate::base::limits::SOURCE_BYTES))
+        .transpose()?;
+    if existing.is_some_and(|bytes| {
+        !bytes.is_empty() && !bytes.starts_with(Session::TRANSCRIPT_START.as_bytes())
+    }) {
         return Err(Diagnostic::error(
             Code::File,
             format!("`{}` exists, and is not a transcript", path.display()),

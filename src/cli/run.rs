@@ -13,7 +13,9 @@ use crate::repl::json::{merged, probability};
 
 /// Print the probability of each query/1, as ProbLog does
 #[derive(Args)]
-#[command(after_help = "Examples:\n  atk run alarm.pl\n  atk run hospital.atk --user nurse --exact")]
+#[command(
+    after_help = "Examples:\n  atk run alarm.pl\n  atk run hospital.atk --user nurse --exact"
+)]
 pub struct Run {
     /// An .atk or ProbLog program, or a compiled .atkb
     model: PathBuf,
@@ -32,16 +34,25 @@ pub struct Run {
 
 impl Run {
     pub fn execute(self, console: &Console) -> Done {
-        let options = Options { exact: self.exact, belief: self.belief, ..self.source.options() };
-        let (marginals, report) = console.with_progress(|| match Model::load(&self.model, options) {
-            Err(report) => (Vec::new(), report),
-            Ok(model) => match model.run() {
-                Ok(marginals) => (marginals, model.warnings()),
-                Err(report) => {
-                    (Vec::new(), Report::new([report.diagnostics, model.warnings].concat(), &report.sources))
-                }
-            },
-        });
+        let options = Options {
+            exact: self.exact,
+            belief: self.belief,
+            ..self.source.options()
+        };
+        let (marginals, report) =
+            console.with_progress(|| match Model::load(&self.model, options) {
+                Err(report) => (Vec::new(), report),
+                Ok(model) => match model.run() {
+                    Ok(marginals) => (marginals, model.warnings()),
+                    Err(report) => (
+                        Vec::new(),
+                        Report::new(
+                            [report.diagnostics, model.warnings].concat(),
+                            &report.sources,
+                        ),
+                    ),
+                },
+            });
         if self.json {
             console.print(&format!("{}\n", json!({"results": marginals.iter().map(result).collect::<Json>(), "diagnostics": report.json()})))?;
         } else {
@@ -51,23 +62,43 @@ impl Run {
                 console.notice("There is nothing to show. Ask for a probability with a clause such as `query(cancer(X)).`");
             }
         }
-        if report.has_errors() { Err(Failure::Shown) } else { Ok(()) }
+        if report.has_errors() {
+            Err(Failure::Shown)
+        } else {
+            Ok(())
+        }
     }
 }
 
 fn result(marginal: &Marginal) -> Json {
-    let belief = marginal.belief.as_ref().map_or(json!({}), |name| json!({"belief": name}));
-    merged(merged(json!({"atom": marginal.atom}), probability("probability", &marginal.probability)), belief)
+    let belief = marginal
+        .belief
+        .as_ref()
+        .map_or(json!({}), |name| json!({"belief": name}));
+    merged(
+        merged(
+            json!({"atom": marginal.atom}),
+            probability("probability", &marginal.probability),
+        ),
+        belief,
+    )
 }
 
 fn table(marginals: &[Marginal]) -> String {
     const WIDEST_ATOM: usize = 80;
-    let width =
-        marginals.iter().map(|marginal| marginal.atom.chars().count().min(WIDEST_ATOM)).max().unwrap_or(0);
-    let line = |Marginal { atom, probability, belief }: &Marginal| {
-        let belief = belief
-            .as_deref()
-            .map_or(String::new(), |name| format!("\t{}", crate::base::text::printable(name)));
+    let width = marginals
+        .iter()
+        .map(|marginal| marginal.atom.chars().count().min(WIDEST_ATOM))
+        .max()
+        .unwrap_or(0);
+    let line = |Marginal {
+                    atom,
+                    probability,
+                    belief,
+                }: &Marginal| {
+        let belief = belief.as_deref().map_or(String::new(), |name| {
+            format!("\t{}", crate::base::text::printable(name))
+        });
         format!("{atom:>width$}:\t{probability}{belief}\n")
     };
     marginals.iter().map(line).collect()

@@ -21,8 +21,10 @@ const PORT: u16 = 5433;
 
 /// Guard a database, as a server that psql and PostgreSQL's drivers can talk to
 #[derive(Args)]
-#[command(after_help = "Examples:\n  atk serve hospital.atk --users users.txt --history history.db\n  \
-    psql -h 127.0.0.1 -p 5433 -U mallory")]
+#[command(
+    after_help = "Examples:\n  atk serve hospital.atk --users users.txt --history history.db\n  \
+    psql -h 127.0.0.1 -p 5433 -U mallory"
+)]
 pub struct Serve {
     /// An .atk program, or a compiled .atkb
     model: PathBuf,
@@ -60,12 +62,19 @@ impl Serve {
         let config = self.config()?;
         let accounts = self.accounts()?;
         let listener = TcpListener::bind(self.listen).map_err(|error| {
-            Diagnostic::error(Code::Server, format!("I cannot listen on {}: {error}", self.listen))
-                .help("Choose another address or port with `--listen`.")
+            Diagnostic::error(
+                Code::Server,
+                format!("I cannot listen on {}: {error}", self.listen),
+            )
+            .help("Choose another address or port with `--listen`.")
         })?;
         let (service, warnings) = console.with_progress(|| self.open(&accounts))?;
         warnings.iter().for_each(|report| console.show(report));
-        let security = if config.tls.is_some() { "with" } else { "without" };
+        let security = if config.tls.is_some() {
+            "with"
+        } else {
+            "without"
+        };
         let greeting = format!("Listening on {}, {security} TLS.", listener.local_addr()?);
         server::serve(listener, service, config, || console.notice(&greeting))?;
         console.notice("Stopped.");
@@ -74,8 +83,11 @@ impl Serve {
 
     fn config(&self) -> Fallible<Config> {
         let files = self.tls_cert.as_ref().zip(self.tls_key.as_ref());
-        let tls = files.map(|(certificate, key)| server::load_tls(certificate, key)).transpose()?;
-        if tls.is_none() && !self.allow_plaintext && !self.listen.ip().to_canonical().is_loopback() {
+        let tls = files
+            .map(|(certificate, key)| server::load_tls(certificate, key))
+            .transpose()?;
+        if tls.is_none() && !self.allow_plaintext && !self.listen.ip().to_canonical().is_loopback()
+        {
             return Err(Diagnostic::error(Code::Server, format!("I will not listen on {} without TLS", self.listen))
                 .note("Anyone on the network could read the answers that other users get.")
                 .help("Pass `--tls-cert` and `--tls-key`. If something else encrypts the traffic, pass `--allow-plaintext`."));
@@ -85,30 +97,47 @@ impl Serve {
             requires_tls: tls.is_some() && !self.allow_plaintext,
             tls,
             most_connections: self.max_connections as usize,
-            idle_time: (self.idle_timeout > 0).then(|| Duration::from_secs(self.idle_timeout.into())),
+            idle_time: (self.idle_timeout > 0)
+                .then(|| Duration::from_secs(self.idle_timeout.into())),
         })
     }
 
     fn accounts(&self) -> Fallible<Accounts> {
-        let accounts = self.users.exists().then(|| Accounts::read(&self.users)).transpose()?;
-        accounts.filter(|accounts| !accounts.0.is_empty()).ok_or_else(|| {
-            let path = self.users.display();
-            Diagnostic::error(Code::Server, format!("there are no accounts in `{path}`"))
-                .help(format!("Add one with `atk user add NAME --users {path}`."))
-        })
+        let accounts = self
+            .users
+            .exists()
+            .then(|| Accounts::read(&self.users))
+            .transpose()?;
+        accounts
+            .filter(|accounts| !accounts.0.is_empty())
+            .ok_or_else(|| {
+                let path = self.users.display();
+                Diagnostic::error(Code::Server, format!("there are no accounts in `{path}`"))
+                    .help(format!("Add one with `atk user add NAME --users {path}`."))
+            })
     }
 
     fn open(&self, accounts: &Accounts) -> Result<(Service, Vec<Report>), Failure> {
-        let model = Model::load(&self.model, Options { database: self.db.clone(), ..Options::default() })?;
+        let model = Model::load(
+            &self.model,
+            Options {
+                database: self.db.clone(),
+                ..Options::default()
+            },
+        )?;
         if !model.has_database() {
-            return Err(Diagnostic::error(Code::Database, "this model has no database to serve")
-                .help("Add `DATABASE 'location'.`, or pass `--db LOCATION`.")
-                .into());
+            return Err(
+                Diagnostic::error(Code::Database, "this model has no database to serve")
+                    .help("Add `DATABASE 'location'.`, or pass `--db LOCATION`.")
+                    .into(),
+            );
         }
         let guard = Guard::open(&model)?;
         let service = Service::new(&guard, Store::open(&self.history, Access::Write)?)?;
-        let warnings =
-            [Some(super::warnings(&model, &guard)), unrestricted(accounts, &model.program).map(Report::from)];
+        let warnings = [
+            Some(super::warnings(&model, &guard)),
+            unrestricted(accounts, &model.program).map(Report::from),
+        ];
         Ok((service, warnings.into_iter().flatten().collect()))
     }
 }
@@ -116,8 +145,18 @@ impl Serve {
 /// A misspelt name would otherwise open the whole database in silence.
 fn unrestricted(accounts: &Accounts, program: &Program) -> Option<Diagnostic> {
     const MOST_LISTED: usize = 10;
-    let is_free = |name: &&String| !program.secrets.iter().any(|secret| secret.users.contains(name));
-    let names: Vec<_> = accounts.0.keys().filter(is_free).map(|name| format!("`{name}`")).collect();
+    let is_free = |name: &&String| {
+        !program
+            .secrets
+            .iter()
+            .any(|secret| secret.users.contains(name))
+    };
+    let names: Vec<_> = accounts
+        .0
+        .keys()
+        .filter(is_free)
+        .map(|name| format!("`{name}`"))
+        .collect();
     let more = (names.len() > MOST_LISTED).then(|| format!("{} more", names.len() - MOST_LISTED));
     let names = listed(names.into_iter().take(MOST_LISTED).chain(more), "or");
     (!names.is_empty()).then(|| {
@@ -129,7 +168,11 @@ fn unrestricted(accounts: &Accounts, program: &Program) -> Option<Diagnostic> {
 fn address(text: &str) -> Result<SocketAddr, &'static str> {
     let loopback = IpAddr::from(Ipv4Addr::LOCALHOST);
     let port = text.strip_prefix("localhost").unwrap_or(text);
-    match (text.parse(), text.parse(), port.strip_prefix(':').unwrap_or(port).parse()) {
+    match (
+        text.parse(),
+        text.parse(),
+        port.strip_prefix(':').unwrap_or(port).parse(),
+    ) {
         (Ok(address), ..) => Ok(address),
         (_, Ok(host), _) => Ok(SocketAddr::new(host, PORT)),
         (.., Ok(port)) => Ok(SocketAddr::new(loopback, port)),

@@ -36,7 +36,11 @@ enum Action {
 
 impl User {
     pub fn execute(self, console: &Console) -> Done {
-        let Action::Add { name, users, replace } = self.action;
+        let Action::Add {
+            name,
+            users,
+            replace,
+        } = self.action;
         let name = accounts::checked_name(&name)?;
         accounts::add(&users, &name, &password(&name)?, replace)?;
         console.notice(&format!("`{}` now has the user `{name}`.", users.display()));
@@ -46,7 +50,8 @@ impl User {
 
 fn password(name: &str) -> Result<String, Failure> {
     const LONGEST: usize = 1024;
-    let refuse = |problem: &str, help: &str| Err(Diagnostic::error(Code::Server, problem).help(help).into());
+    let refuse =
+        |problem: &str, help: &str| Err(Diagnostic::error(Code::Server, problem).help(help).into());
     let mut line = Vec::new();
     if io::stdin().is_terminal() {
         line = rpassword::prompt_password(format!("Password for {name}: "))?.into_bytes();
@@ -54,15 +59,27 @@ fn password(name: &str) -> Result<String, Failure> {
             return refuse("the two passwords differ", "Try again.");
         }
     } else {
-        io::stdin().lock().take(2 * LONGEST as u64).read_until(b'\n', &mut line)?;
+        io::stdin()
+            .lock()
+            .take(2 * LONGEST as u64)
+            .read_until(b'\n', &mut line)?;
     }
-    match str::from_utf8(&line).map(|line| line.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']))
-    {
-        Ok("") => refuse("the password is empty", "Type one at the prompt, or pipe one in."),
-        _ if line.len() > LONGEST => {
-            refuse(&format!("the password is longer than {LONGEST} bytes"), "Choose a shorter one.")
-        }
+    match str::from_utf8(&line).map(|line| {
+        line.trim_start_matches('\u{feff}')
+            .trim_end_matches(['\r', '\n'])
+    }) {
+        Ok("") => refuse(
+            "the password is empty",
+            "Type one at the prompt, or pipe one in.",
+        ),
+        _ if line.len() > LONGEST => refuse(
+            &format!("the password is longer than {LONGEST} bytes"),
+            "Choose a shorter one.",
+        ),
         Ok(password) if !password.contains('\0') => Ok(password.to_owned()),
-        _ => refuse("the password is not UTF-8", "Pipe in UTF-8, and not UTF-16 or a legacy code page."),
+        _ => refuse(
+            "the password is not UTF-8",
+            "Pipe in UTF-8, and not UTF-16 or a legacy code page.",
+        ),
     }
 }

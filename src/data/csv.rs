@@ -7,7 +7,9 @@ use csv::{ReaderBuilder, StringRecord};
 use super::{Snapshot, disk};
 use crate::base::diagnostic::{clipped, closest, counted, listed};
 use crate::base::relation::Relation;
-use crate::base::{Code, Diagnostic, Fallible, FileId, Span, Symbols, Value, limits, number, parallel};
+use crate::base::{
+    Code, Diagnostic, Fallible, FileId, Span, Symbols, Value, limits, number, parallel,
+};
 use crate::program::{PredicateId, Program, Table};
 
 pub struct Folder(PathBuf);
@@ -19,31 +21,45 @@ impl Folder {
 
     /// `NAME.csv`, or else the one file that differs from it only in case or is `NAME.tsv`.
     fn file(&self, name: &str, table: &Table) -> Fallible<PathBuf> {
-        let entries = self.0.read_dir().map_err(|error| disk::io_error("read", &self.0, &error))?;
-        let mut files: Vec<String> =
-            entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok()).collect();
+        let entries = self
+            .0
+            .read_dir()
+            .map_err(|error| disk::io_error("read", &self.0, &error))?;
+        let mut files: Vec<String> = entries
+            .filter_map(|entry| entry.ok()?.file_name().into_string().ok())
+            .collect();
         files.sort();
         let wanted = format!("{name}.csv");
         let is_like = |file: &&String| {
-            ["csv", "tsv"]
-                .iter()
-                .any(|extension| file.to_lowercase() == format!("{}.{extension}", name.to_lowercase()))
+            ["csv", "tsv"].iter().any(|extension| {
+                file.to_lowercase() == format!("{}.{extension}", name.to_lowercase())
+            })
         };
         let alike: Vec<&String> = files.iter().filter(is_like).collect();
         let (problem, help) = match alike[..] {
             _ if files.contains(&wanted) => return Ok(self.0.join(wanted)),
             [only] => return Ok(self.0.join(only)),
             [] => match closest(&wanted, files.iter().map(String::as_str)) {
-                Some(near) => ("no file", format!("It has `{near}`. Rename that, or the table.")),
-                None => {
-                    ("no file", format!("Add `{wanted}`. For an empty table, the header line is enough."))
-                }
+                Some(near) => (
+                    "no file",
+                    format!("It has `{near}`. Rename that, or the table."),
+                ),
+                None => (
+                    "no file",
+                    format!("Add `{wanted}`. For an empty table, the header line is enough."),
+                ),
             },
-            _ => ("several files", format!("Keep just one of {}.", listed(alike, "and"))),
+            _ => (
+                "several files",
+                format!("Keep just one of {}.", listed(alike, "and")),
+            ),
         };
         Err(Diagnostic::error(
             Code::Database,
-            format!("`{}` has {problem} for the table `{name}`", self.0.display()),
+            format!(
+                "`{}` has {problem} for the table `{name}`",
+                self.0.display()
+            ),
         )
         .label(table.span, "it is declared here")
         .help(help))
@@ -59,17 +75,28 @@ impl Snapshot for Folder {
         warnings: &mut Vec<Diagnostic>,
     ) -> Fallible<Relation> {
         let predicate = &program.predicates[id];
-        let Some(table) = predicate.table.as_ref().filter(|table| !table.columns.is_empty()) else {
+        let Some(table) = predicate
+            .table
+            .as_ref()
+            .filter(|table| !table.columns.is_empty())
+        else {
             return Err(Diagnostic::error(
                 Code::Database,
                 format!("I do not know the columns of `{}`", predicate.name),
             )
-            .label(predicate.span, "this is a table, to be read from a CSV file")
+            .label(
+                predicate.span,
+                "this is a table, to be read from a CSV file",
+            )
             .help("Declare each table with its columns, as in `TABLE cancer(name).`"));
         };
         let path = self.file(&predicate.name, table)?;
         let text = disk::read_text(&path, limits::TABLE_BYTES)?;
-        Sheet { path: &path, text: text.trim_end_matches('\u{1a}') }.rows(table, symbols, warnings)
+        Sheet {
+            path: &path,
+            text: text.trim_end_matches('\u{1a}'),
+        }
+        .rows(table, symbols, warnings)
     }
 
     fn fingerprint(&mut self, program: &Program, id: PredicateId) -> Option<u64> {
@@ -77,7 +104,12 @@ impl Snapshot for Folder {
         let path = self.file(&program.predicates[id].name, table).ok()?;
         let text = disk::read_text(&path, limits::TABLE_BYTES).ok()?;
         // An extra column may be private, and a checksum would let guesses at it be tested.
-        let header = Sheet { path: &path, text: &text }.header(table).ok()?;
+        let header = Sheet {
+            path: &path,
+            text: &text,
+        }
+        .header(table)
+        .ok()?;
         (header.width == table.columns.len())
             .then(|| (text.len() as u64) << 32 | u64::from(crc32fast::hash(text.as_bytes())))
     }
@@ -85,24 +117,48 @@ impl Snapshot for Folder {
 
 /// Each file's table, with the cells of its first line as columns.
 pub fn outline(folder: &Path) -> Fallible<Vec<(String, Vec<String>)>> {
-    let entries = folder.read_dir().map_err(|error| disk::io_error("read", folder, &error))?;
+    let entries = folder
+        .read_dir()
+        .map_err(|error| disk::io_error("read", folder, &error))?;
     let mut tables = Vec::new();
-    for path in entries.filter_map(|entry| Some(entry.ok()?.path())).filter(|path| path.is_file()) {
-        let is_sheet = path
-            .extension()
-            .is_some_and(|end| ["csv", "tsv"].iter().any(|kind| end.eq_ignore_ascii_case(kind)));
+    for path in entries
+        .filter_map(|entry| Some(entry.ok()?.path()))
+        .filter(|path| path.is_file())
+    {
+        let is_sheet = path.extension().is_some_and(|end| {
+            ["csv", "tsv"]
+                .iter()
+                .any(|kind| end.eq_ignore_ascii_case(kind))
+        });
         let name = path.file_stem().and_then(|name| name.to_str());
-        let Some(name) = name.filter(|name| is_sheet && !name.starts_with('.')) else { continue };
+        let Some(name) = name.filter(|name| is_sheet && !name.starts_with('.')) else {
+            continue;
+        };
         let text = disk::read_text(&path, limits::TABLE_BYTES)?;
         let text = text.trim_start();
-        let text =
-            text.strip_prefix("sep=").map_or(text, |rest| rest.split_once('\n').map_or("", |(_, rows)| rows));
+        let text = text.strip_prefix("sep=").map_or(text, |rest| {
+            rest.split_once('\n').map_or("", |(_, rows)| rows)
+        });
         let cells = |&separator: &u8| -> Option<Vec<String>> {
             let record = reader(text, separator).into_records().next()?.ok()?;
-            Some(record.iter().map(str::trim).filter(|cell| !cell.is_empty()).map(str::to_owned).collect())
+            Some(
+                record
+                    .iter()
+                    .map(str::trim)
+                    .filter(|cell| !cell.is_empty())
+                    .map(str::to_owned)
+                    .collect(),
+            )
         };
-        let header = b",;\t|".iter().filter_map(cells).min_by_key(|cells| std::cmp::Reverse(cells.len()));
-        tables.extend(header.filter(|cells| !cells.is_empty()).map(|columns| (name.to_owned(), columns)));
+        let header = b",;\t|"
+            .iter()
+            .filter_map(cells)
+            .min_by_key(|cells| std::cmp::Reverse(cells.len()));
+        tables.extend(
+            header
+                .filter(|cells| !cells.is_empty())
+                .map(|columns| (name.to_owned(), columns)),
+        );
     }
     tables.sort();
     Ok(tables)
@@ -123,11 +179,17 @@ struct Header {
 }
 
 fn reader(text: &str, separator: u8) -> csv::Reader<&[u8]> {
-    ReaderBuilder::new().has_headers(false).flexible(true).delimiter(separator).from_reader(text.as_bytes())
+    ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(separator)
+        .from_reader(text.as_bytes())
 }
 
 fn start_of(record: &StringRecord) -> usize {
-    record.position().map_or(0, |position| position.byte() as usize)
+    record
+        .position()
+        .map_or(0, |position| position.byte() as usize)
 }
 
 impl Sheet<'_> {
@@ -140,7 +202,11 @@ impl Sheet<'_> {
         let header = self.header(table)?;
         let mut relation = Relation::new(table.columns.len());
         relation.reserve(
-            self.text.bytes().filter(|&byte| byte == b'\n').count().min(self.text.len() / (4 * header.width)),
+            self.text
+                .bytes()
+                .filter(|&byte| byte == b'\n')
+                .count()
+                .min(self.text.len() / (4 * header.width)),
         );
         let mut scan = Scan {
             sheet: self,
@@ -149,18 +215,31 @@ impl Sheet<'_> {
             last: 0,
             warning: None,
         };
-        parallel::ahead(self.text.len() / 8, std::iter::from_fn(|| scan.batch().transpose()), |batch| {
-            let (Batch { text, ends }, mut start) = (batch?, 0);
-            let cells: Vec<&str> =
-                ends.iter().map(|&end| &text[std::mem::replace(&mut start, end)..end]).collect();
-            let known = symbols.find_texts(&cells);
-            let values: Vec<Value> =
-                cells.iter().zip(known).map(|(cell, text)| value(cell, text, symbols)).collect();
-            values.chunks_exact(table.columns.len()).for_each(|row| _ = relation.insert(row));
-            Ok(())
-        })?;
+        parallel::ahead(
+            self.text.len() / 8,
+            std::iter::from_fn(|| scan.batch().transpose()),
+            |batch| {
+                let (Batch { text, ends }, mut start) = (batch?, 0);
+                let cells: Vec<&str> = ends
+                    .iter()
+                    .map(|&end| &text[std::mem::replace(&mut start, end)..end])
+                    .collect();
+                let known = symbols.find_texts(&cells);
+                let values: Vec<Value> = cells
+                    .iter()
+                    .zip(known)
+                    .map(|(cell, text)| value(cell, text, symbols))
+                    .collect();
+                values
+                    .chunks_exact(table.columns.len())
+                    .for_each(|row| _ = relation.insert(row));
+                Ok(())
+            },
+        )?;
         let last_row = self.text[scan.last.max(scan.header.end)..].trim();
-        if last_row.matches('"').count() % 2 == 1 && (last_row.contains('\n') || last_row.starts_with('"')) {
+        if last_row.matches('"').count() % 2 == 1
+            && (last_row.contains('\n') || last_row.starts_with('"'))
+        {
             let error = Diagnostic::error(
                 Code::Database,
                 "a quote is never closed, so it swallows the rest of the file",
@@ -181,7 +260,9 @@ impl Sheet<'_> {
         for separator in *b",;\t|" {
             let (mut reader, mut record) = (reader(self.text, separator), StringRecord::new());
             for _ in 0..TITLE_LINES {
-                let Ok(true) = reader.read_record(&mut record) else { break };
+                let Ok(true) = reader.read_record(&mut record) else {
+                    break;
+                };
                 let cells: Vec<String> = record.iter().map(fold).collect();
                 let positions: Vec<usize> = columns
                     .iter()
@@ -204,9 +285,15 @@ impl Sheet<'_> {
             }
         }
         let Some((_, start, header, cells)) = best else {
-            return Err(Diagnostic::error(Code::Database, format!("`{}` is empty", self.path.display()))
-                .label(table.span, "it should hold this table")
-                .help(format!("Even an empty table needs its header line: `{}`.", table.columns.join(","))));
+            return Err(Diagnostic::error(
+                Code::Database,
+                format!("`{}` is empty", self.path.display()),
+            )
+            .label(table.span, "it should hold this table")
+            .help(format!(
+                "Even an empty table needs its header line: `{}`.",
+                table.columns.join(",")
+            )));
         };
         for (column, written) in columns.iter().zip(&table.columns) {
             let (problem, help) = match (
@@ -214,7 +301,10 @@ impl Sheet<'_> {
                 closest(column, cells.iter().map(String::as_str)),
             ) {
                 (1, _) => continue,
-                (0, Some(near)) => ("no column", format!("It has `{near}`. Use one name in both places.")),
+                (0, Some(near)) => (
+                    "no column",
+                    format!("It has `{near}`. Use one name in both places."),
+                ),
                 (0, None) => (
                     "no column",
                     format!(
@@ -222,7 +312,10 @@ impl Sheet<'_> {
                         listed(table.columns.iter().map(|name| format!("`{name}`")), "and")
                     ),
                 ),
-                _ => ("more than one column", "Rename or remove all but one.".to_owned()),
+                _ => (
+                    "more than one column",
+                    "Rename or remove all but one.".to_owned(),
+                ),
             };
             let error = Diagnostic::error(
                 Code::Database,
@@ -239,11 +332,16 @@ impl Sheet<'_> {
     /// Labels the first line that is not empty from `offset` on.
     fn at(&self, diagnostic: Diagnostic, offset: usize, label: &str) -> Diagnostic {
         let start = self.text.len() - self.text[offset..].trim_start_matches(['\r', '\n']).len();
-        let end = self.text[start..].find(['\r', '\n']).map_or(self.text.len(), |length| start + length);
+        let end = self.text[start..]
+            .find(['\r', '\n'])
+            .map_or(self.text.len(), |length| start + length);
         // The rows above only have to keep their line numbers.
         let text = "\n".repeat(self.text[..start].matches('\n').count()) + &self.text[start..end];
         diagnostic
-            .label(Span::new(FileId::ATTACHED, text.len() - (end - start)..text.len()), label)
+            .label(
+                Span::new(FileId::ATTACHED, text.len() - (end - start)..text.len()),
+                label,
+            )
             .attach(&self.path.display().to_string(), &text)
     }
 }
@@ -268,9 +366,19 @@ struct Batch {
 impl Scan<'_> {
     fn batch(&mut self) -> Fallible<Option<Batch>> {
         const CELLS: usize = 2048;
-        let (mut batch, mut record) =
-            (Batch { text: String::new(), ends: Vec::with_capacity(CELLS) }, StringRecord::new());
-        let Header { separator, end, width, ref positions } = self.header;
+        let (mut batch, mut record) = (
+            Batch {
+                text: String::new(),
+                ends: Vec::with_capacity(CELLS),
+            },
+            StringRecord::new(),
+        );
+        let Header {
+            separator,
+            end,
+            width,
+            ref positions,
+        } = self.header;
         // The text is valid UTF-8 in memory and rows may be ragged, so reading cannot fail.
         while batch.ends.len() < CELLS && self.reader.read_record(&mut record).unwrap_or(false) {
             self.last = end + start_of(&record);
@@ -279,17 +387,27 @@ impl Scan<'_> {
             }
             let is_short = || positions.iter().any(|&position| position >= record.len());
             if record.len() != width
-                && (is_short() || record.iter().skip(width).any(|extra| !extra.trim().is_empty()))
+                && (is_short()
+                    || record
+                        .iter()
+                        .skip(width)
+                        .any(|extra| !extra.trim().is_empty()))
             {
-                let message =
-                    format!("this row has {}, but the header has {width}", counted(record.len(), "cell"));
+                let message = format!(
+                    "this row has {}, but the header has {width}",
+                    counted(record.len(), "cell")
+                );
                 let help = format!(
                     "Give it a cell for each column, and quote a cell that holds {:?}.",
                     char::from(separator)
                 );
                 return Err(self
                     .sheet
-                    .at(Diagnostic::error(Code::Database, message), self.last, "this row")
+                    .at(
+                        Diagnostic::error(Code::Database, message),
+                        self.last,
+                        "this row",
+                    )
                     .help(help));
             }
             for cell in positions.iter().map(|&position| &record[position]) {
@@ -297,8 +415,8 @@ impl Scan<'_> {
                 batch.ends.push(batch.text.len());
                 if self.warning.is_none() {
                     let label = "in this row, and perhaps in later ones";
-                    self.warning =
-                        doubt(cell, separator).map(|warning| self.sheet.at(warning, self.last, label));
+                    self.warning = doubt(cell, separator)
+                        .map(|warning| self.sheet.at(warning, self.last, label));
                 }
             }
         }
@@ -344,12 +462,18 @@ fn doubt(cell: &str, separator: u8) -> Option<Diagnostic> {
             "Remove the space, unless it is meant.",
         )
     } else if separator != b',' && cell.contains(',') && is_number(&cell.replacen(',', ".", 1)) {
-        ("has a comma, so it is text and not a number", "Write numbers with a decimal point and no grouping.")
+        (
+            "has a comma, so it is text and not a number",
+            "Write numbers with a decimal point and no grouping.",
+        )
     } else {
         return None;
     };
     Some(
-        Diagnostic::warning(Code::SuspiciousCell, format!("the cell '{}' {problem}", clipped(cell)))
-            .help(help),
+        Diagnostic::warning(
+            Code::SuspiciousCell,
+            format!("the cell '{}' {problem}", clipped(cell)),
+        )
+        .help(help),
     )
 }

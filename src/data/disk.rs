@@ -17,7 +17,10 @@ impl Files for Disk {
     }
 
     fn read(&self, path: &Path) -> Fallible<Arc<SourceFile>> {
-        Ok(SourceFile::new(path.display().to_string(), read_text(path, limits::SOURCE_BYTES)?))
+        Ok(SourceFile::new(
+            path.display().to_string(),
+            read_text(path, limits::SOURCE_BYTES)?,
+        ))
     }
 }
 
@@ -27,8 +30,11 @@ pub fn read_text(path: &Path, limit: u64) -> Fallible<String> {
 
 pub fn read_bytes(path: &Path, limit: u64) -> Fallible<Vec<u8>> {
     let too_large = || {
-        Diagnostic::error(Code::Limit, format!("`{}` is larger than {} MB", path.display(), limit >> 20))
-            .help("Keep data in tables, and split what remains.")
+        Diagnostic::error(
+            Code::Limit,
+            format!("`{}` is larger than {} MB", path.display(), limit >> 20),
+        )
+        .help("Keep data in tables, and split what remains.")
     };
     let failed = |error| io_error("read", path, &error);
     let file = File::open(path).map_err(failed)?;
@@ -38,24 +44,42 @@ pub fn read_bytes(path: &Path, limit: u64) -> Fallible<Vec<u8>> {
     }
     // A pipe or a device reports no size.
     let mut bytes = Vec::with_capacity(size as usize + 1);
-    file.take(limit + 1).read_to_end(&mut bytes).map_err(failed)?;
-    if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(bytes) }
+    file.take(limit + 1)
+        .read_to_end(&mut bytes)
+        .map_err(failed)?;
+    if bytes.len() as u64 > limit {
+        Err(too_large())
+    } else {
+        Ok(bytes)
+    }
 }
 
 /// Replaces the file at `path` with what `write` produces. If that fails, the old file stays.
-pub fn write_atomically(path: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Fallible<()> {
+pub fn write_atomically(
+    path: &Path,
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Fallible<()> {
     let attempt = || {
         // Renaming would replace a link, or a device such as `/dev/stdout`, instead of writing to it.
         let existing = path.metadata().ok();
-        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+        if existing
+            .as_ref()
+            .is_some_and(|existing| !existing.is_file())
+        {
             let mut out = BufWriter::new(File::options().write(true).open(path)?);
             return write(&mut out).and_then(|()| out.flush());
         }
         let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        let folder =
-            target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        let draft = tempfile::Builder::new().prefix(".atk").make_in(folder, |path| File::create_new(path))?;
-        existing.map_or(Ok(()), |existing| draft.as_file().set_permissions(existing.permissions()))?;
+        let folder = target
+            .parent()
+            .filter(|folder| !folder.as_os_str().is_empty())
+            .unwrap_or(Path::new("."));
+        let draft = tempfile::Builder::new()
+            .prefix(".atk")
+            .make_in(folder, |path| File::create_new(path))?;
+        existing.map_or(Ok(()), |existing| {
+            draft.as_file().set_permissions(existing.permissions())
+        })?;
         let mut out = BufWriter::new(draft.as_file());
         write(&mut out)?;
         out.into_inner()?.sync_all()?;
@@ -74,14 +98,23 @@ pub fn create_private(path: &Path) -> io::Result<()> {
 
 pub fn io_error(action: &str, path: &Path, error: &io::Error) -> Diagnostic {
     let (reason, help) = match error.kind() {
-        io::ErrorKind::NotFound => {
-            ("there is no such file or folder".to_owned(), "Check the spelling of the path.")
-        }
+        io::ErrorKind::NotFound => (
+            "there is no such file or folder".to_owned(),
+            "Check the spelling of the path.",
+        ),
         io::ErrorKind::IsADirectory => ("it is a folder".to_owned(), "Name a file."),
-        io::ErrorKind::PermissionDenied => {
-            ("permission was denied".to_owned(), "Check who owns the file and its folder.")
-        }
-        _ => (error.to_string(), "Check the path and the disk, and try again."),
+        io::ErrorKind::PermissionDenied => (
+            "permission was denied".to_owned(),
+            "Check who owns the file and its folder.",
+        ),
+        _ => (
+            error.to_string(),
+            "Check the path and the disk, and try again.",
+        ),
     };
-    Diagnostic::error(Code::File, format!("I cannot {action} `{}`: {reason}", path.display())).help(help)
+    Diagnostic::error(
+        Code::File,
+        format!("I cannot {action} `{}`: {reason}", path.display()),
+    )
+    .help(help)
 }

@@ -48,10 +48,16 @@ pub fn open(program: &Program, location: Option<&str>) -> Fallible<Option<Box<dy
     match (location, &program.database) {
         (Some(location), _) => open_location(location, Path::new("")).map(Some),
         (None, Some(Database::At { span, location })) => {
-            let folder = Path::new(&program.sources[span.file].name).parent().unwrap_or(Path::new(""));
-            open_location(location, folder).map(Some).map_err(|error| error.label(*span, "it is named here"))
+            let folder = Path::new(&program.sources[span.file].name)
+                .parent()
+                .unwrap_or(Path::new(""));
+            open_location(location, folder)
+                .map(Some)
+                .map_err(|error| error.label(*span, "it is named here"))
         }
-        (None, Some(Database::Inline { span })) => Ok(Some(Box::new(inline::Inline::new(program, *span)?))),
+        (None, Some(Database::Inline { span })) => {
+            Ok(Some(Box::new(inline::Inline::new(program, *span)?)))
+        }
         (None, None) => Ok(None),
     }
 }
@@ -63,9 +69,13 @@ pub fn outline(location: &str) -> Fallible<Vec<(String, Vec<String>)>> {
         return csv::outline(path);
     }
     let mut schema = open_schema(location, path)?;
-    let tables =
-        schema.tables()?.into_iter().map(|table| schema.columns(&table).map(|columns| (table, columns)));
-    tables.filter(|table| !matches!(table, Ok((_, columns)) if columns.is_empty())).collect()
+    let tables = schema
+        .tables()?
+        .into_iter()
+        .map(|table| schema.columns(&table).map(|columns| (table, columns)));
+    tables
+        .filter(|table| !matches!(table, Ok((_, columns)) if columns.is_empty()))
+        .collect()
 }
 
 /// Whether a location is a PostgreSQL URL, and not a path. Anything else is refused unquoted, since
@@ -74,10 +84,14 @@ pub fn is_url(location: &str) -> Fallible<bool> {
     let (problem, help) = match location.split_once("://") {
         None if !location.contains("password=") => return Ok(false),
         Some(("postgres" | "postgresql", _)) if cfg!(feature = "postgres") => return Ok(true),
-        Some(("postgres" | "postgresql", _)) => {
-            ("this build of atk cannot reach PostgreSQL", "Build it with the cargo feature `postgres`.")
-        }
-        _ => ("I do not know this kind of location", "Give a path, or a URL that starts with `postgres://`."),
+        Some(("postgres" | "postgresql", _)) => (
+            "this build of atk cannot reach PostgreSQL",
+            "Build it with the cargo feature `postgres`.",
+        ),
+        _ => (
+            "I do not know this kind of location",
+            "Give a path, or a URL that starts with `postgres://`.",
+        ),
     };
     Err(Diagnostic::error(Code::Database, problem).help(help))
 }
@@ -114,7 +128,9 @@ pub fn public_rows(
 ) -> Fallible<PublicRows> {
     let read = |id: PredicateId| match &mut snapshot {
         _ if !program.predicates[id].is_public() => Ok(None),
-        Some(snapshot) => Ok(Some(Arc::new(snapshot.rows(program, id, symbols, warnings)?))),
+        Some(snapshot) => Ok(Some(Arc::new(
+            snapshot.rows(program, id, symbols, warnings)?,
+        ))),
         None => Ok(Some(Arc::new(Relation::new(program.predicates[id].arity)))),
     };
     program.predicates.list.ids().map(read).collect()
@@ -126,7 +142,9 @@ pub fn private_rows(
     warnings: &mut Vec<Diagnostic>,
 ) -> Fallible<PrivateRows> {
     let mut symbols = Symbols::new();
-    let private = program.tables().filter(|&id| !program.predicates[id].is_public());
+    let private = program
+        .tables()
+        .filter(|&id| !program.predicates[id].is_public());
     let tables = private
         .map(|id| Ok((id, snapshot.rows(program, id, &mut symbols, warnings)?)))
         .collect::<Fallible<_>>()?;

@@ -29,7 +29,10 @@ impl Sqlite {
 
     fn names(&self, sql: &str, parameters: impl rusqlite::Params) -> Fallible<Vec<String>> {
         let read = || {
-            self.connection.prepare(sql)?.query_map(parameters, |row| row.get(0))?.collect::<Result<_, _>>()
+            self.connection
+                .prepare(sql)?
+                .query_map(parameters, |row| row.get(0))?
+                .collect::<Result<_, _>>()
         };
         read().map_err(|error| failure(&self.name, &error))
     }
@@ -47,10 +50,18 @@ impl Schema for Sqlite {
     }
 
     fn columns(&mut self, table: &str) -> Fallible<Vec<String>> {
-        self.names("SELECT name FROM pragma_table_xinfo(?) WHERE hidden <> 1 ORDER BY cid", [table])
+        self.names(
+            "SELECT name FROM pragma_table_xinfo(?) WHERE hidden <> 1 ORDER BY cid",
+            [table],
+        )
     }
 
-    fn scan(&mut self, table: &str, columns: &[&str], visit: &mut dyn FnMut(Field)) -> Fallible<()> {
+    fn scan(
+        &mut self,
+        table: &str,
+        columns: &[&str],
+        visit: &mut dyn FnMut(Field),
+    ) -> Fallible<()> {
         let failed = |error| failure(&self.name, &error);
         let list: Vec<String> = columns.iter().map(|column| quoted(column)).collect();
         let sql = format!("SELECT {} FROM {}", list.join(", "), quoted(table));
@@ -63,7 +74,9 @@ impl Schema for Sqlite {
                         Code::Database,
                         format!("the column `{column}` of `{table}` holds {what}"),
                     )
-                    .help(format!("Leave the column out, or read it through a view, as `hex({column})`."))
+                    .help(format!(
+                        "Leave the column out, or read it through a view, as `hex({column})`."
+                    ))
                 };
                 match row.get_ref(at).map_err(failed)? {
                     ValueRef::Null => visit(Field::Null),
@@ -84,7 +97,10 @@ impl Schema for Sqlite {
 
 /// SQLite would take the relative paths `:memory:` and `file:…` for something other than files.
 pub fn connect(path: &Path, access: OpenFlags) -> rusqlite::Result<Connection> {
-    Connection::open_with_flags(Path::new(".").join(path), access | OpenFlags::SQLITE_OPEN_NO_MUTEX)
+    Connection::open_with_flags(
+        Path::new(".").join(path),
+        access | OpenFlags::SQLITE_OPEN_NO_MUTEX,
+    )
 }
 
 fn failure(name: &str, error: &rusqlite::Error) -> Diagnostic {
@@ -93,9 +109,10 @@ fn failure(name: &str, error: &rusqlite::Error) -> Diagnostic {
             format!("`{name}` is not a SQLite database"),
             "For CSV files, name the folder that holds them. An SQL dump must be loaded into a database first.",
         ),
-        Some(ErrorCode::DatabaseBusy) => {
-            (format!("`{name}` is locked by another program"), "Try again once that has finished writing.")
-        }
+        Some(ErrorCode::DatabaseBusy) => (
+            format!("`{name}` is locked by another program"),
+            "Try again once that has finished writing.",
+        ),
         _ => (
             format!("I cannot read `{name}`: {error}"),
             "Check the file with `PRAGMA integrity_check`, and who may read it.",

@@ -51,7 +51,10 @@ impl Format {
     }
 
     pub(crate) fn named(name: &str) -> Option<Format> {
-        Format::NAMES.iter().find(|(known, _)| *known == name).map(|&(_, format)| format)
+        Format::NAMES
+            .iter()
+            .find(|(known, _)| *known == name)
+            .map(|&(_, format)| format)
     }
 }
 

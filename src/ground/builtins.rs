@@ -31,12 +31,16 @@ pub fn run(
         Builtin::Is if let Some(value) = small(1).and_then(Value::small) => {
             return holds(bindings.unify(&args[0], value, symbols));
         }
-        Builtin::Numeric(comparison) => return holds(comparison.holds(number(0)?.cmp(&number(1)?))),
+        Builtin::Numeric(comparison) => {
+            return holds(comparison.holds(number(0)?.cmp(&number(1)?)));
+        }
         Builtin::Canonical(comparison) => {
             let sides = bindings.build_row(args, symbols);
             return holds(comparison.holds(symbols.compare(sides[0], sides[1])));
         }
-        Builtin::Type(kind) => return holds(has_type(bindings.build(&args[0], symbols), kind, symbols)),
+        Builtin::Type(kind) => {
+            return holds(has_type(bindings.build(&args[0], symbols), kind, symbols));
+        }
         Builtin::Unify => {
             let (from, to) = if known.contains(0) { (0, 1) } else { (1, 0) };
             let value = bindings.build(&args[from], symbols);
@@ -89,8 +93,11 @@ fn sorted(mut list: Value, symbols: &mut Symbols) -> Option<Value> {
     }
     items.sort_by(|&left, &right| symbols.compare(right, left));
     items.dedup();
-    (list == Value::NIL)
-        .then(|| items.into_iter().fold(list, |tail, item| symbols.compound(Value::CONS, &[item, tail])))
+    (list == Value::NIL).then(|| {
+        items.into_iter().fold(list, |tail, item| {
+            symbols.compound(Value::CONS, &[item, tail])
+        })
+    })
 }
 
 fn length(mut list: Value, symbols: &Symbols) -> Option<usize> {

@@ -17,22 +17,43 @@ impl Grounder<'_> {
     #[cold]
     pub fn hold_fault(&mut self, step: usize, frame: &mut Frame) {
         self.has_faults = true;
-        frame.body.push(GroundLiteral::new(AtomId(FAULTS + step as u32), true));
+        frame
+            .body
+            .push(GroundLiteral::new(AtomId(FAULTS + step as u32), true));
     }
 
     /// Fails if a step of this body had no value. Running that step again tells why.
     pub fn raise_fault(&mut self, plan: &Plan, frame: &mut Frame) -> Fallible<()> {
-        if let Some(at) = frame.body.iter().find_map(|literal| literal.atom().0.checked_sub(FAULTS))
+        if let Some(at) = frame
+            .body
+            .iter()
+            .find_map(|literal| literal.atom().0.checked_sub(FAULTS))
             && let step = &plan.order.steps[at as usize]
             && let Callee::Builtin(builtin) = step.literal.callee
         {
-            builtins::run(builtin, &step.literal.args, step.known, &mut frame.bindings, self.symbols)
-                .map_err(|undefined| self.fault(undefined, plan, at as usize, frame))?;
+            builtins::run(
+                builtin,
+                &step.literal.args,
+                step.known,
+                &mut frame.bindings,
+                self.symbols,
+            )
+            .map_err(|undefined| self.fault(undefined, plan, at as usize, frame))?;
         }
         Ok(())
     }
 
-    pub fn fault(&self, undefined: Undefined, plan: &Plan, step: usize, frame: &Frame) -> Diagnostic {
-        self.with_bindings(undefined.at(plan.order.steps[step].literal.span), plan.clause, frame)
+    pub fn fault(
+        &self,
+        undefined: Undefined,
+        plan: &Plan,
+        step: usize,
+        frame: &Frame,
+    ) -> Diagnostic {
+        self.with_bindings(
+            undefined.at(plan.order.steps[step].literal.span),
+            plan.clause,
+            frame,
+        )
     }
 }

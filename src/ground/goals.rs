@@ -10,8 +10,9 @@ impl Grounder<'_> {
     pub fn goals(&mut self, belief: BeliefId) -> Fallible<Vec<GroundGoal>> {
         let mut found = Vec::new();
         let goals = self.program.goals.iter().enumerate();
-        let mut goals: Vec<_> =
-            goals.filter(|(_, goal)| goal.belief == BeliefId::DEFAULT || goal.belief == belief).collect();
+        let mut goals: Vec<_> = goals
+            .filter(|(_, goal)| goal.belief == BeliefId::DEFAULT || goal.belief == belief)
+            .collect();
         // An open query makes its predicate complete, which spares the calls of the others.
         goals.sort_by_key(|(_, goal)| goal.variables == 0);
         for (position, goal) in goals {
@@ -23,9 +24,12 @@ impl Grounder<'_> {
             for row in self.matches(condition, &bindings)? {
                 let extent = &self.ground.extents[condition.predicate];
                 if goal.observed.is_some() && extent.atom(row) != AtomId::CERTAIN {
-                    return Err(Diagnostic::error(Code::Evidence, "the body of evidence must be certain")
-                        .label(goal.span, "whether this is observed would depend on chance")
-                        .help("Use only facts, PUBLIC tables and built-ins in it."));
+                    return Err(Diagnostic::error(
+                        Code::Evidence,
+                        "the body of evidence must be certain",
+                    )
+                    .label(goal.span, "whether this is observed would depend on chance")
+                    .help("Use only facts, PUBLIC tables and built-ins in it."));
                 }
                 if bindings.unify_row(&condition.args, extent.rows.row(row), self.symbols) {
                     self.instances(position, &mut bindings, &mut found)?;
@@ -44,17 +48,29 @@ impl Grounder<'_> {
         found: &mut Vec<GroundGoal>,
     ) -> Fallible<()> {
         let goal = &self.program.goals[position];
-        let value = goal.observed.as_ref().map(|value| bindings.build(value, self.symbols));
+        let value = goal
+            .observed
+            .as_ref()
+            .map(|value| bindings.build(value, self.symbols));
         let observed = match value.map(|value| (value, self.symbols.as_text(value))) {
             None => None,
             Some((_, Some("none"))) => return Ok(()),
             Some((_, Some(text @ ("true" | "false")))) => Some((text == "true") == goal.positive),
             Some((value, _)) => {
-                return Err(Goal::bad_value(goal.span, format!("this gives `{}`", self.symbols.show(value))));
+                return Err(Goal::bad_value(
+                    goal.span,
+                    format!("this gives `{}`", self.symbols.show(value)),
+                ));
             }
         };
         let rows = self.matches(&goal.atom, bindings)?;
-        let mut add = |args: Row| found.push(GroundGoal { goal: position, args, observed });
+        let mut add = |args: Row| {
+            found.push(GroundGoal {
+                goal: position,
+                args,
+                observed,
+            })
+        };
         if goal.atom.args.iter().all(|arg| bindings.is_ground(arg)) {
             // It counts even if nothing derives it: as a probability of 0, or as a contradiction.
             add(bindings.build_row(&goal.atom.args, self.symbols));
@@ -70,21 +86,28 @@ impl Grounder<'_> {
             bindings.undo(mark);
         }
         if is_empty && observed == Some(true) {
-            return Err(Diagnostic::error(Code::ImpossibleEvidence, "this evidence is impossible")
-                .label(goal.span, "no clause can derive an instance of it")
-                .help("Remove it, or add a clause that allows it."));
+            return Err(
+                Diagnostic::error(Code::ImpossibleEvidence, "this evidence is impossible")
+                    .label(goal.span, "no clause can derive an instance of it")
+                    .help("Remove it, or add a clause that allows it."),
+            );
         }
         Ok(())
     }
 
     /// Calls `atom`, and lists the rows that agree with its bound arguments.
     fn matches(&mut self, atom: &Atom, bindings: &Bindings) -> Fallible<Vec<u32>> {
-        let known: Columns =
-            (0..atom.args.len()).filter(|&column| bindings.is_ground(&atom.args[column])).collect();
+        let known: Columns = (0..atom.args.len())
+            .filter(|&column| bindings.is_ground(&atom.args[column]))
+            .collect();
         let key = bindings.build_row(known.iter().map(|column| &atom.args[column]), self.symbols);
         self.call(atom.predicate, known, &key, false)?;
         if key.len() == atom.args.len() {
-            return Ok(self.ground.extents[atom.predicate].rows.find(&key).into_iter().collect());
+            return Ok(self.ground.extents[atom.predicate]
+                .rows
+                .find(&key)
+                .into_iter()
+                .collect());
         }
         let index = self.index(atom.predicate, known);
         Ok(self.progress[atom.predicate].indexes[index]

@@ -18,26 +18,38 @@ impl Grounder<'_> {
         for (at, step) in plan.order.steps.iter().enumerate().skip(from) {
             let literal = step.literal;
             if self.has_faults
-                && !step.known.iter().all(|column| frame.bindings.is_ground(&literal.args[column]))
+                && !step
+                    .known
+                    .iter()
+                    .all(|column| frame.bindings.is_ground(&literal.args[column]))
             {
                 continue;
             }
             let predicate = match literal.callee {
                 Callee::Predicate(predicate) => predicate,
                 Callee::Builtin(builtin) => {
-                    match builtins::run(builtin, &literal.args, step.known, &mut frame.bindings, self.symbols)
-                    {
+                    match builtins::run(
+                        builtin,
+                        &literal.args,
+                        step.known,
+                        &mut frame.bindings,
+                        self.symbols,
+                    ) {
                         Ok(Outcome::Holds(holds)) if holds == literal.positive => {}
                         Ok(Outcome::Holds(_)) => return Ok(()),
-                        Ok(Outcome::Range(range)) => return self.count_through(plan, at, range, frame),
+                        Ok(Outcome::Range(range)) => {
+                            return self.count_through(plan, at, range, frame);
+                        }
                         Err(undefined) if undefined.is_avoidable() => self.hold_fault(at, frame),
                         Err(undefined) => return Err(self.fault(undefined, plan, at, frame)),
                     }
                     continue;
                 }
             };
-            let key =
-                frame.bindings.build_row(step.known.iter().map(|column| &literal.args[column]), self.symbols);
+            let key = frame.bindings.build_row(
+                step.known.iter().map(|column| &literal.args[column]),
+                self.symbols,
+            );
             if !self.ground.extents[predicate].complete {
                 self.check_terms(plan.clause_id, &key)?;
                 self.call(predicate, step.known, &key, step.recursive)?;
@@ -54,7 +66,9 @@ impl Grounder<'_> {
                 (AtomId::CERTAIN, true) => {}
                 (AtomId::IMPOSSIBLE, false) if !step.recursive => {}
                 (AtomId::IMPOSSIBLE, false) => {
-                    frame.body.push(self.unsettled(plan.clause_id, predicate, key)?)
+                    frame
+                        .body
+                        .push(self.unsettled(plan.clause_id, predicate, key)?)
                 }
                 (atom, positive) => frame.body.push(GroundLiteral::new(atom, positive)),
             }
@@ -65,7 +79,11 @@ impl Grounder<'_> {
         if let Some((variable, place)) = plan.order.stuck {
             return Err(unbound_variable(plan.clause, variable, place));
         }
-        if plan.overlaps && !self.emitted.insert((plan.clause_id, frame.bindings.values().into())) {
+        if plan.overlaps
+            && !self
+                .emitted
+                .insert((plan.clause_id, frame.bindings.values().into()))
+        {
             return Ok(());
         }
         self.emit(plan.clause_id, frame)
@@ -79,7 +97,9 @@ impl Grounder<'_> {
         key: &[Value],
         frame: &mut Frame,
     ) -> Fallible<()> {
-        let Step { known, recursive, .. } = plan.order.steps[at];
+        let Step {
+            known, recursive, ..
+        } = plan.order.steps[at];
         if recursive {
             self.suspend(plan, at, predicate, key, frame)?;
         }
@@ -89,8 +109,8 @@ impl Grounder<'_> {
         }
         // The chain runs from the newest row backwards, so it misses rows that are added meanwhile.
         let index = self.index(predicate, known);
-        let mut next =
-            self.progress[predicate].indexes[index].first(&self.ground.extents[predicate].rows, key);
+        let mut next = self.progress[predicate].indexes[index]
+            .first(&self.ground.extents[predicate].rows, key);
         while let Some(row) = next {
             self.take_row(plan, at, predicate, row, frame)?;
             next = self.progress[predicate].indexes[index].next(row);
@@ -101,10 +121,13 @@ impl Grounder<'_> {
     /// The position of an up-to-date index on `known`.
     pub fn index(&mut self, predicate: PredicateId, known: Columns) -> usize {
         let indexes = &mut self.progress[predicate].indexes;
-        let at = indexes.iter().position(|index| index.columns == known).unwrap_or_else(|| {
-            indexes.push(Index::new(known));
-            indexes.len() - 1
-        });
+        let at = indexes
+            .iter()
+            .position(|index| index.columns == known)
+            .unwrap_or_else(|| {
+                indexes.push(Index::new(known));
+                indexes.len() - 1
+            });
         indexes[at].catch_up(&self.ground.extents[predicate].rows);
         at
     }
@@ -120,8 +143,11 @@ impl Grounder<'_> {
     ) -> Fallible<()> {
         let (mark, length) = (frame.bindings.mark(), frame.body.len());
         let extent = &self.ground.extents[predicate];
-        let matches =
-            frame.bindings.unify_row(&plan.order.steps[at].literal.args, extent.rows.row(row), self.symbols);
+        let matches = frame.bindings.unify_row(
+            &plan.order.steps[at].literal.args,
+            extent.rows.row(row),
+            self.symbols,
+        );
         if matches && extent.atom(row) != AtomId::CERTAIN {
             frame.body.push(GroundLiteral::new(extent.atom(row), true));
         }
@@ -142,7 +168,10 @@ impl Grounder<'_> {
         for integer in range {
             let value = self.symbols.integer(integer);
             self.check_terms(plan.clause_id, &[value])?;
-            let matches = frame.bindings.unify(&plan.order.steps[at].literal.args[2], value, self.symbols);
+            let matches =
+                frame
+                    .bindings
+                    .unify(&plan.order.steps[at].literal.args[2], value, self.symbols);
             self.branch(plan, at, matches, frame)?;
             frame.bindings.undo(mark);
             frame.body.truncate(length);
@@ -154,7 +183,10 @@ impl Grounder<'_> {
     fn branch(&mut self, plan: &Plan, at: usize, matches: bool, frame: &mut Frame) -> Fallible<()> {
         const SHALLOW: usize = 16;
         if self.steps.spend(1).is_err() {
-            return Err(self.endless(plan.clause_id, "its joins try too many combinations of rows"));
+            return Err(self.endless(
+                plan.clause_id,
+                "its joins try too many combinations of rows",
+            ));
         }
         match matches {
             false => Ok(()),
@@ -179,14 +211,19 @@ impl Grounder<'_> {
                     .unwrap_or(Value::NIL),
             ));
         }
-        if heads.iter().any(|&(_, probability)| probability == Value::NIL) {
+        if heads
+            .iter()
+            .any(|&(_, probability)| probability == Value::NIL)
+        {
             self.compute_probabilities(clause, frame, &mut heads)?;
         }
         let is_certain = frame.body.is_empty() && heads.len() == 1 && heads[0].1 == Value::ONE;
         let mut is_new = false;
         for (head, (atom, _)) in clause.heads.iter().zip(&mut heads) {
-            let (predicate, args) =
-                (head.atom.predicate, frame.bindings.build_row(&head.atom.args, self.symbols));
+            let (predicate, args) = (
+                head.atom.predicate,
+                frame.bindings.build_row(&head.atom.args, self.symbols),
+            );
             self.check_terms(id, &args)?;
             let extent = &mut self.ground.extents[predicate];
             let Rows::Derived(rows) = &mut extent.rows else {
@@ -231,17 +268,25 @@ impl Grounder<'_> {
             let computed = head
                 .probability
                 .as_ref()
-                .map_or(Ok(1.into()), |expression| evaluate(expression, &frame.bindings, self.symbols));
-            let probability =
-                computed.map_err(|undefined| self.with_bindings(undefined.at(clause.span), clause, frame))?;
+                .map_or(Ok(1.into()), |expression| {
+                    evaluate(expression, &frame.bindings, self.symbols)
+                });
+            let probability = computed.map_err(|undefined| {
+                self.with_bindings(undefined.at(clause.span), clause, frame)
+            })?;
             if !number::is_probability(&probability) {
                 let args = frame.bindings.build_row(&head.atom.args, self.symbols);
-                let atom = clipped(&self.program.predicates[head.atom.predicate].show(&args, self.symbols));
+                let atom = clipped(
+                    &self.program.predicates[head.atom.predicate].show(&args, self.symbols),
+                );
                 let error = Diagnostic::error(
                     Code::Probability,
                     format!("the probability of `{atom}` is not between 0 and 1"),
                 )
-                .label(head.atom.span, format!("it comes to {}", clipped(&number::spell(&probability))))
+                .label(
+                    head.atom.span,
+                    format!("it comes to {}", clipped(&number::spell(&probability))),
+                )
                 .help("Check the data that it is computed from, or cap it with `min` and `max`.");
                 return Err(self.with_bindings(error, clause, frame));
             }
@@ -252,7 +297,10 @@ impl Grounder<'_> {
                 Code::Probability,
                 "the probabilities of this disjunction add up to more than 1",
             )
-            .label(clause.span, format!("they come to {}", clipped(&number::spell(&sum))))
+            .label(
+                clause.span,
+                format!("they come to {}", clipped(&number::spell(&sum))),
+            )
             .help("At most one head is chosen. Divide each by the total.");
             return Err(self.with_bindings(error, clause, frame));
         }
@@ -273,10 +321,16 @@ impl Grounder<'_> {
 
     #[inline]
     pub fn check_terms(&self, clause: ClauseId, values: &[Value]) -> Fallible<()> {
-        if values.iter().any(|&value| self.symbols.depth(value) > limits::TERM_DEPTH) {
+        if values
+            .iter()
+            .any(|&value| self.symbols.depth(value) > limits::TERM_DEPTH)
+        {
             return Err(self.endless(
                 clause,
-                &format!("it has built a term more than {} levels deep", limits::TERM_DEPTH),
+                &format!(
+                    "it has built a term more than {} levels deep",
+                    limits::TERM_DEPTH
+                ),
             ));
         }
         if self.symbols.built_bytes() > limits::BUILT_BYTES {
@@ -301,16 +355,26 @@ impl Grounder<'_> {
 }
 
 fn unbound_variable(clause: &Clause, variable: VariableId, place: Span) -> Diagnostic {
-    let in_term = clause.heads.iter().flat_map(|head| &head.atom.args).any(|arg| {
-        let variables = Pattern::variables([arg]);
-        variables.len() > 1 && variables.contains(&variable)
-    });
+    let in_term = clause
+        .heads
+        .iter()
+        .flat_map(|head| &head.atom.args)
+        .any(|arg| {
+            let variables = Pattern::variables([arg]);
+            variables.len() > 1 && variables.contains(&variable)
+        });
     let variable = &clause.variables[variable];
-    let error =
-        Diagnostic::error(Code::UnboundVariable, format!("nothing gives `{}` a value", variable.name))
-            .label(variable.span, "neither the body nor the call binds this");
+    let error = Diagnostic::error(
+        Code::UnboundVariable,
+        format!("nothing gives `{}` a value", variable.name),
+    )
+    .label(variable.span, "neither the body nor the call binds this");
     let is_inside = place.start <= variable.span.start && variable.span.end <= place.end;
-    let error = if is_inside { error } else { error.label(place, "this needs its value") };
+    let error = if is_inside {
+        error
+    } else {
+        error.label(place, "this needs its value")
+    };
     let error = match in_term {
         true => error
             .note("A call only supplies a term if all of it is known. Pass its parts as separate arguments."),

@@ -56,12 +56,17 @@ pub struct Call {
 impl Call {
     /// The call that covers every instance of `atom`.
     pub fn covering(atom: &Atom) -> Self {
-        let known =
-            (0..atom.args.len()).filter(|&column| atom.args[column].as_constant().is_some()).collect();
+        let known = (0..atom.args.len())
+            .filter(|&column| atom.args[column].as_constant().is_some())
+            .collect();
         Self {
             predicate: atom.predicate,
             known,
-            key: atom.args.iter().filter_map(|arg| arg.as_constant()).collect(),
+            key: atom
+                .args
+                .iter()
+                .filter_map(|arg| arg.as_constant())
+                .collect(),
         }
     }
 }
@@ -104,11 +109,16 @@ pub struct Extent {
 impl Extent {
     #[inline]
     pub fn atom(&self, row: u32) -> AtomId {
-        self.atoms.get(row as usize).copied().unwrap_or(AtomId::CERTAIN)
+        self.atoms
+            .get(row as usize)
+            .copied()
+            .unwrap_or(AtomId::CERTAIN)
     }
 
     pub fn find(&self, args: &[Value]) -> AtomId {
-        self.rows.find(args).map_or(AtomId::IMPOSSIBLE, |row| self.atom(row))
+        self.rows
+            .find(args)
+            .map_or(AtomId::IMPOSSIBLE, |row| self.atom(row))
     }
 }
 

@@ -48,9 +48,14 @@ impl<'p> Planner<'p> {
     pub fn new(program: &'p Program, belief: BeliefId) -> Self {
         let count = program.predicates.list.len();
         let definitions = Lists::group(count, || {
-            let clauses = program.clauses.enumerate().filter(|(_, clause)| clause.belongs_to(belief));
+            let clauses = program
+                .clauses
+                .enumerate()
+                .filter(|(_, clause)| clause.belongs_to(belief));
             clauses.flat_map(|(id, clause)| {
-                (0..).zip(&clause.heads).map(move |(at, head)| (head.atom.predicate.0, (id, at)))
+                (0..)
+                    .zip(&clause.heads)
+                    .map(move |(at, head)| (head.atom.predicate.0, (id, at)))
             })
         });
         let components = graph::components(count, 0..count as u32, |predicate, out| {
@@ -59,15 +64,21 @@ impl<'p> Planner<'p> {
                 let Clause { heads, body, .. } = &program.clauses[clause];
                 out.push(heads[(head as usize + 1) % heads.len()].atom.predicate.0);
                 out.extend(
-                    body.iter().filter(|_| head == 0).filter_map(|literal| Some(literal.predicate()?.0)),
+                    body.iter()
+                        .filter(|_| head == 0)
+                        .filter_map(|literal| Some(literal.predicate()?.0)),
                 );
             }
         });
         let (mut strata, mut computes) = (vec![0; count], vec![false; count]);
         let mut may_lack_end = Vec::new();
         for (stratum, members) in (0..).zip(components.iter()) {
-            let defined = members.iter().flat_map(|&predicate| definitions.get(predicate));
-            let mut clauses = defined.filter(|(_, head)| *head == 0).map(|&(id, _)| &program.clauses[id]);
+            let defined = members
+                .iter()
+                .flat_map(|&predicate| definitions.get(predicate));
+            let mut clauses = defined
+                .filter(|(_, head)| *head == 0)
+                .map(|&(id, _)| &program.clauses[id]);
             let does = clauses
                 .clone()
                 .flat_map(|clause| &clause.body)
@@ -75,10 +86,14 @@ impl<'p> Planner<'p> {
             for &predicate in members {
                 (strata[predicate as usize], computes[predicate as usize]) = (stratum, does);
             }
-            let is_recursive =
-                |literal: &Literal| literal.predicate().is_some_and(|id| strata[id.index()] == stratum);
-            may_lack_end
-                .push(does && clauses.any(|clause| passes_new_value(clause, &computes, is_recursive)));
+            let is_recursive = |literal: &Literal| {
+                literal
+                    .predicate()
+                    .is_some_and(|id| strata[id.index()] == stratum)
+            };
+            may_lack_end.push(
+                does && clauses.any(|clause| passes_new_value(clause, &computes, is_recursive)),
+            );
         }
         Self {
             program,
@@ -119,16 +134,24 @@ impl<'p> Planner<'p> {
         let clause = &self.program.clauses[clause];
         let called = &clause.heads[head as usize].atom;
         let mut bound = vec![false; clause.variables.len()];
-        known.iter().for_each(|column| called.args[column].mark_bound(&mut bound));
+        known
+            .iter()
+            .for_each(|column| called.args[column].mark_bound(&mut bound));
 
         let stratum = self.strata[called.predicate.index()];
         let mut waiting: VecDeque<&Literal> = clause.body.iter().collect();
-        let mut order = Order { steps: Vec::with_capacity(waiting.len()), stuck: None, forced: false };
+        let mut order = Order {
+            steps: Vec::with_capacity(waiting.len()),
+            stuck: None,
+            forced: false,
+        };
         while let Some(first) = waiting.front() {
             let at = self.choose(&waiting, &bound, stratum).or_else(|| {
                 // Let the callee report which of its variables lacks a value, if it comes to that.
                 order.forced = true;
-                waiting.iter().position(|literal| literal.positive && literal.predicate().is_some())
+                waiting
+                    .iter()
+                    .position(|literal| literal.positive && literal.predicate().is_some())
             });
             let Some(at) = at else {
                 order.stuck = first
@@ -140,12 +163,20 @@ impl<'p> Planner<'p> {
                 return order;
             };
             let step = self.step(waiting[at], &bound, stratum);
-            step.literal.args.iter().for_each(|arg| arg.mark_bound(&mut bound));
+            step.literal
+                .args
+                .iter()
+                .for_each(|arg| arg.mark_bound(&mut bound));
             order.steps.push(step);
             waiting.remove(at);
         }
         order.stuck = clause.heads.iter().find_map(|head| {
-            let loose = head.atom.args.iter().chain(&head.probability).find_map(|arg| arg.unbound(&bound));
+            let loose = head
+                .atom
+                .args
+                .iter()
+                .chain(&head.probability)
+                .find_map(|arg| arg.unbound(&bound));
             loose.map(|variable| (variable, head.atom.span))
         });
         order
@@ -157,7 +188,12 @@ impl<'p> Planner<'p> {
     ///
     /// A rule that does arithmetic may rely on the recursive call as its guard. It only goes first if
     /// the recursion could lack an end.
-    fn choose(&mut self, waiting: &VecDeque<&'p Literal>, bound: &[bool], stratum: u32) -> Option<usize> {
+    fn choose(
+        &mut self,
+        waiting: &VecDeque<&'p Literal>,
+        bound: &[bool],
+        stratum: u32,
+    ) -> Option<usize> {
         const LOOKAHEAD: usize = 64;
         let (mut scan, mut recursive_call, mut recursive_negation) = (None, None, None);
         for (at, &literal) in waiting.iter().enumerate() {
@@ -187,14 +223,24 @@ impl<'p> Planner<'p> {
                 _ => {}
             }
         }
-        scan.into_iter().chain(recursive_call).min().or(recursive_negation)
+        scan.into_iter()
+            .chain(recursive_call)
+            .min()
+            .or(recursive_negation)
     }
 
     fn step(&self, literal: &'p Literal, bound: &[bool], stratum: u32) -> Step<'p> {
-        let known = (0..literal.args.len()).filter(|&column| literal.args[column].is_bound(bound)).collect();
-        let recursive =
-            literal.predicate().is_some_and(|predicate| self.strata[predicate.index()] == stratum);
-        Step { literal, known, recursive }
+        let known = (0..literal.args.len())
+            .filter(|&column| literal.args[column].is_bound(bound))
+            .collect();
+        let recursive = literal
+            .predicate()
+            .is_some_and(|predicate| self.strata[predicate.index()] == stratum);
+        Step {
+            literal,
+            known,
+            recursive,
+        }
     }
 
     fn can_run(&mut self, &Step { literal, known, .. }: &Step) -> bool {
@@ -207,23 +253,41 @@ impl<'p> Planner<'p> {
             Callee::Builtin(Builtin::Is) => known.contains(1),
             Callee::Builtin(Builtin::Length | Builtin::Sort) => known.contains(0),
             Callee::Builtin(Builtin::Between) => known.contains(0) && known.contains(1),
-            Callee::Builtin(Builtin::Numeric(_) | Builtin::Canonical(_) | Builtin::Type(_)) => false,
+            Callee::Builtin(Builtin::Numeric(_) | Builtin::Canonical(_) | Builtin::Type(_)) => {
+                false
+            }
         }
     }
 }
 
 fn is_computed(literal: &Literal, computes: &[bool]) -> bool {
-    literal.is_arithmetic() || literal.predicate().is_some_and(|predicate| computes[predicate.index()])
+    literal.is_arithmetic()
+        || literal
+            .predicate()
+            .is_some_and(|predicate| computes[predicate.index()])
 }
 
 /// Whether a recursive literal has an argument that neither the head nor a plain lookup supplies.
-fn passes_new_value(clause: &Clause, computes: &[bool], is_recursive: impl Fn(&Literal) -> bool) -> bool {
+fn passes_new_value(
+    clause: &Clause,
+    computes: &[bool],
+    is_recursive: impl Fn(&Literal) -> bool,
+) -> bool {
     let mut supplied = vec![false; clause.variables.len()];
-    let lookups =
-        clause.body.iter().filter(|it| it.positive && it.predicate().is_some() && !is_computed(it, computes));
-    let sources = clause.heads.iter().flat_map(|head| &head.atom.args).chain(lookups.flat_map(|it| &it.args));
+    let lookups = clause
+        .body
+        .iter()
+        .filter(|it| it.positive && it.predicate().is_some() && !is_computed(it, computes));
+    let sources = clause
+        .heads
+        .iter()
+        .flat_map(|head| &head.atom.args)
+        .chain(lookups.flat_map(|it| &it.args));
     sources.for_each(|arg| arg.mark_bound(&mut supplied));
-    let mut passed =
-        clause.body.iter().filter(|literal| is_recursive(literal)).flat_map(|literal| &literal.args);
+    let mut passed = clause
+        .body
+        .iter()
+        .filter(|literal| is_recursive(literal))
+        .flat_map(|literal| &literal.args);
     passed.any(|arg| matches!(arg, Pattern::Compound(..)) || !arg.is_bound(&supplied))
 }

@@ -40,13 +40,25 @@ pub fn relax(
     program: &Program,
     belief: BeliefId,
     public: &PublicRows,
-    Request { scope, listed, heeds_certainty, size }: Request,
+    Request {
+        scope,
+        listed,
+        heeds_certainty,
+        size,
+    }: Request,
     symbols: &mut Symbols,
 ) -> Fallible<Relaxed> {
     let mut grounder = Grounder::new(program, belief, public, size, symbols);
     let is_exact = grounder.exact_predicates(heeds_certainty);
-    grounder.relaxed = Some(Instances { is_exact, heeds_certainty, ..Instances::default() });
-    (grounder.size, grounder.steps) = (Budget::new(size), Budget::new(size * limits::JOIN_STEPS_PER_SIZE));
+    grounder.relaxed = Some(Instances {
+        is_exact,
+        heeds_certainty,
+        ..Instances::default()
+    });
+    (grounder.size, grounder.steps) = (
+        Budget::new(size),
+        Budget::new(size * limits::JOIN_STEPS_PER_SIZE),
+    );
     for &predicate in listed {
         if grounder.planner.is_callable(predicate, Columns::NONE) {
             grounder.call(predicate, Columns::NONE, &[], false)?;
@@ -54,7 +66,10 @@ pub fn relax(
     }
     grounder.call_roots(scope)?;
     grounder.goals(belief)?;
-    Ok(Relaxed { instances: grounder.relaxed.unwrap_or_default(), extents: grounder.ground.extents })
+    Ok(Relaxed {
+        instances: grounder.relaxed.unwrap_or_default(),
+        extents: grounder.ground.extents,
+    })
 }
 
 impl Grounder<'_> {
@@ -66,20 +81,28 @@ impl Grounder<'_> {
             relaxed.is_exact[negated.index()]
                 && (relaxed.heeds_certainty || self.program.is_library(clause.span))
         };
-        self.relaxed.as_ref().is_some_and(|relaxed| !is_kept(relaxed))
+        self.relaxed
+            .as_ref()
+            .is_some_and(|relaxed| !is_kept(relaxed))
     }
 
     /// Those that depend on no coin, and on no negation but stratified ones that are kept to.
     fn exact_predicates(&self, heeds_certainty: bool) -> Vec<bool> {
         let (program, strata) = (self.program, &self.planner.strata);
         let rules = || {
-            program
-                .clauses
-                .iter()
-                .flat_map(|clause| clause.heads.iter().map(move |head| (head.atom.predicate, clause)))
+            program.clauses.iter().flat_map(|clause| {
+                clause
+                    .heads
+                    .iter()
+                    .map(move |head| (head.atom.predicate, clause))
+            })
         };
         let is_relaxed = |&(head, clause): &(PredicateId, &Clause)| {
-            let mut negated = clause.body.iter().filter(|it| !it.positive).filter_map(|it| it.predicate());
+            let mut negated = clause
+                .body
+                .iter()
+                .filter(|it| !it.positive)
+                .filter_map(|it| it.predicate());
             let is_skipped = |id: PredicateId| {
                 !(heeds_certainty || program.is_library(clause.span))
                     || strata[id.index()] == strata[head.index()]
@@ -89,11 +112,17 @@ impl Grounder<'_> {
         let plain = rules().filter(|(_, clause)| !clause.is_probabilistic());
         let readers: Vec<_> = plain
             .flat_map(|(head, clause)| {
-                clause.body.iter().filter_map(move |it| Some((it.predicate()?.0, head.0)))
+                clause
+                    .body
+                    .iter()
+                    .filter_map(move |it| Some((it.predicate()?.0, head.0)))
             })
             .collect();
         let sources = rules().filter(is_relaxed).map(|(head, _)| head.0);
-        graph::reached(strata.len(), sources, &readers).into_iter().map(|is_reached| !is_reached).collect()
+        graph::reached(strata.len(), sources, &readers)
+            .into_iter()
+            .map(|is_reached| !is_reached)
+            .collect()
     }
 
     /// Records one grounding of a clause, and makes all its heads certain.
@@ -101,7 +130,9 @@ impl Grounder<'_> {
     pub fn emit_relaxed(&mut self, id: ClauseId, frame: &Frame) -> Fallible<()> {
         if let Some(instances) = &mut self.relaxed {
             instances.clauses.push(id);
-            instances.values.push(frame.bindings.values().iter().copied());
+            instances
+                .values
+                .push(frame.bindings.values().iter().copied());
         }
         for head in &self.program.clauses[id].heads {
             let args = frame.bindings.build_row(&head.atom.args, self.symbols);

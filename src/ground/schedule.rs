@@ -81,8 +81,15 @@ struct Suspended {
 }
 
 enum Task {
-    Call { predicate: PredicateId, mode: u32, key: u32 },
-    Answer { predicate: PredicateId, row: u32 },
+    Call {
+        predicate: PredicateId,
+        mode: u32,
+        key: u32,
+    },
+    Answer {
+        predicate: PredicateId,
+        row: u32,
+    },
 }
 
 pub struct Plan<'p> {
@@ -110,20 +117,28 @@ impl<'a> Grounder<'a> {
         symbols: &'a mut Symbols,
     ) -> Self {
         let extent = |(id, rows): (PredicateId, &Option<_>)| Extent {
-            rows: rows
-                .clone()
-                .map_or_else(|| Rows::Derived(Relation::new(program.predicates[id].arity)), Rows::Public),
+            rows: rows.clone().map_or_else(
+                || Rows::Derived(Relation::new(program.predicates[id].arity)),
+                Rows::Public,
+            ),
             atoms: Vec::new(),
             complete: rows.is_some(),
         };
-        let rows: u64 = public.iter().flatten().map(|rows| u64::from(rows.len())).sum();
+        let rows: u64 = public
+            .iter()
+            .flatten()
+            .map(|rows| u64::from(rows.len()))
+            .sum();
         let size = (size + limits::GROUND_SIZE_PER_ROW * (rows + program.clauses.len() as u64))
             .min(LARGEST_SIZE.into());
         Self {
             program,
             symbols,
             planner: Planner::new(program, belief),
-            ground: Ground { extents: public.enumerate().map(extent).collect(), ..Ground::default() },
+            ground: Ground {
+                extents: public.enumerate().map(extent).collect(),
+                ..Ground::default()
+            },
             progress: public.iter().map(|_| Progress::default()).collect(),
             queues: public.iter().map(|_| VecDeque::new()).collect(),
             plans: Vec::new(),
@@ -158,10 +173,19 @@ impl<'a> Grounder<'a> {
             calls.extend_from_slice(further);
             formulas.extend(program.secrets.iter().map(|secret| &secret.formula));
         }
-        formulas.iter().for_each(|formula| formula.visit_atoms(&mut |atom| calls.push(Call::covering(atom))));
+        formulas
+            .iter()
+            .for_each(|formula| formula.visit_atoms(&mut |atom| calls.push(Call::covering(atom))));
         // A predicate that is complete needs no record of calls, so the broadest and lowest go first.
-        calls.sort_by_key(|call| (call.known != Columns::NONE, self.planner.strata[call.predicate.index()]));
-        calls.iter().try_for_each(|call| self.call(call.predicate, call.known, &call.key, false))
+        calls.sort_by_key(|call| {
+            (
+                call.known != Columns::NONE,
+                self.planner.strata[call.predicate.index()],
+            )
+        });
+        calls
+            .iter()
+            .try_for_each(|call| self.call(call.predicate, call.known, &call.key, false))
     }
 
     /// Makes sure that the call will be answered. Unless it is `recursive`, it has been on return.
@@ -195,7 +219,11 @@ impl<'a> Grounder<'a> {
             self.ground.extents[predicate].complete = known == Columns::NONE;
             let mode = self.mode(predicate, known);
             if let (key, true) = self.progress[predicate].modes[mode].keys.insert(key) {
-                self.queues[stratum].push_back(Task::Call { predicate, mode: mode as u32, key });
+                self.queues[stratum].push_back(Task::Call {
+                    predicate,
+                    mode: mode as u32,
+                    key,
+                });
             }
         }
         if recursive {
@@ -203,7 +231,11 @@ impl<'a> Grounder<'a> {
         }
         while let Some(task) = self.queues[stratum].pop_front() {
             deeply(|| match task {
-                Task::Call { predicate, mode, key } => self.run_call(predicate, mode as usize, key),
+                Task::Call {
+                    predicate,
+                    mode,
+                    key,
+                } => self.run_call(predicate, mode as usize, key),
                 Task::Answer { predicate, row } => self.pass_on(predicate, row),
             })?;
         }
@@ -227,7 +259,11 @@ impl<'a> Grounder<'a> {
     }
 
     fn mode(&mut self, predicate: PredicateId, known: Columns) -> usize {
-        if let Some(mode) = self.progress[predicate].modes.iter().position(|mode| mode.known == known) {
+        if let Some(mode) = self.progress[predicate]
+            .modes
+            .iter()
+            .position(|mode| mode.known == known)
+        {
             return mode;
         }
         let mut candidates = Candidates::default();
@@ -239,7 +275,11 @@ impl<'a> Grounder<'a> {
             .filter(|(clause, _)| !self.has_run[clause.index()])
         {
             let args = &self.program.clauses[clause].heads[head as usize].atom.args;
-            let list = match known.iter().map(|column| args[column].as_constant()).collect() {
+            let list = match known
+                .iter()
+                .map(|column| args[column].as_constant())
+                .collect()
+            {
                 Some(key) => candidates.by_key.entry(key).or_default(),
                 None => &mut candidates.others,
             };
@@ -249,15 +289,29 @@ impl<'a> Grounder<'a> {
             }
         }
         let modes = &mut self.progress[predicate].modes;
-        modes.push(Mode { known, keys: Relation::new(known.len()), candidates: Rc::new(candidates) });
+        modes.push(Mode {
+            known,
+            keys: Relation::new(known.len()),
+            candidates: Rc::new(candidates),
+        });
         modes.len() - 1
     }
 
     fn run_call(&mut self, predicate: PredicateId, mode: usize, key: u32) -> Fallible<()> {
         let mode = &self.progress[predicate].modes[mode];
-        let (known, key, candidates) = (mode.known, Row::from(mode.keys.row(key)), mode.candidates.clone());
+        let (known, key, candidates) = (
+            mode.known,
+            Row::from(mode.keys.row(key)),
+            mode.candidates.clone(),
+        );
         let mut plans: smallvec::SmallVec<[_; 4]> = Default::default();
-        for &definition in candidates.by_key.get(&key).into_iter().flatten().chain(&candidates.others) {
+        for &definition in candidates
+            .by_key
+            .get(&key)
+            .into_iter()
+            .flatten()
+            .chain(&candidates.others)
+        {
             let is_ground = self.program.clauses[definition.0].variables.is_empty();
             if !is_ground || !std::mem::replace(&mut self.has_run[definition.0.index()], true) {
                 plans.push((self.plan(definition, known), definition.1));
@@ -267,8 +321,10 @@ impl<'a> Grounder<'a> {
         plans.sort_by_key(|(plan, _)| plan.order.steps.iter().any(|step| step.recursive));
         for (plan, head) in plans {
             self.grow(plan.clause_id, 1)?;
-            let mut frame =
-                Frame { bindings: Bindings::new(plan.clause.variables.len()), ..Frame::default() };
+            let mut frame = Frame {
+                bindings: Bindings::new(plan.clause.variables.len()),
+                ..Frame::default()
+            };
             let args = &plan.clause.heads[head as usize].atom.args;
             if known
                 .iter()
@@ -289,10 +345,23 @@ impl<'a> Grounder<'a> {
         let predicate = clause.heads[definition.1 as usize].atom.predicate;
         // Once a call with nothing known is made, no other mode of the predicate can appear.
         let is_only_call = known == Columns::NONE && self.progress[predicate].modes.len() == 1;
-        let is_only_plan = is_only_call && clause.heads.iter().all(|head| head.atom.predicate == predicate);
+        let is_only_plan = is_only_call
+            && clause
+                .heads
+                .iter()
+                .all(|head| head.atom.predicate == predicate);
         let overlaps = clause.is_probabilistic() && !is_only_plan && !clause.variables.is_empty();
-        let (id, order) = (self.plans.len() as u32, self.planner.order(definition, known));
-        self.plans.push(Rc::new(Plan { id, clause_id: definition.0, clause, order, overlaps }));
+        let (id, order) = (
+            self.plans.len() as u32,
+            self.planner.order(definition, known),
+        );
+        self.plans.push(Rc::new(Plan {
+            id,
+            clause_id: definition.0,
+            clause,
+            order,
+            overlaps,
+        }));
         self.plan_ids.insert((definition, known), id);
         self.plans[id as usize].clone()
     }
@@ -306,19 +375,41 @@ impl<'a> Grounder<'a> {
         key: &[Value],
         frame: &Frame,
     ) -> Fallible<()> {
-        self.grow(plan.clause_id, 1 + (frame.body.len() + frame.bindings.values().len()) as u64 / 8)?;
-        let (known, waiting) = (plan.order.steps[step].known, &mut self.progress[predicate].waiting);
-        let at = waiting.iter().position(|waiting| waiting.known == known).unwrap_or_else(|| {
-            waiting.push(Waiting { known, keys: Relation::new(known.len()), newest: Vec::new() });
-            waiting.len() - 1
-        });
+        self.grow(
+            plan.clause_id,
+            1 + (frame.body.len() + frame.bindings.values().len()) as u64 / 8,
+        )?;
+        let (known, waiting) = (
+            plan.order.steps[step].known,
+            &mut self.progress[predicate].waiting,
+        );
+        let at = waiting
+            .iter()
+            .position(|waiting| waiting.known == known)
+            .unwrap_or_else(|| {
+                waiting.push(Waiting {
+                    known,
+                    keys: Relation::new(known.len()),
+                    newest: Vec::new(),
+                });
+                waiting.len() - 1
+            });
         let waiting = &mut waiting[at];
         let (key, _) = waiting.keys.insert(key);
         waiting.newest.resize(waiting.keys.len() as usize, NONE);
-        let earlier = std::mem::replace(&mut waiting.newest[key as usize], self.suspended.len() as u32);
+        let earlier = std::mem::replace(
+            &mut waiting.newest[key as usize],
+            self.suspended.len() as u32,
+        );
         let seen = self.ground.extents[predicate].rows.len();
-        self.suspended.push(Suspended { plan: plan.id, step: step as u32, seen, earlier });
-        self.suspended_values.push(frame.bindings.values().iter().copied());
+        self.suspended.push(Suspended {
+            plan: plan.id,
+            step: step as u32,
+            seen,
+            earlier,
+        });
+        self.suspended_values
+            .push(frame.bindings.values().iter().copied());
         self.suspended_bodies.push(frame.body.iter().copied());
         Ok(())
     }
@@ -335,13 +426,27 @@ impl<'a> Grounder<'a> {
     fn pass_on(&mut self, predicate: PredicateId, row: u32) -> Fallible<()> {
         for at in 0..self.progress[predicate].waiting.len() {
             let waiting = &self.progress[predicate].waiting[at];
-            let key: Row = waiting.known.of(self.ground.extents[predicate].rows.row(row)).collect();
-            let mut next = waiting.keys.find(&key).map_or(NONE, |key| waiting.newest[key as usize]);
+            let key: Row = waiting
+                .known
+                .of(self.ground.extents[predicate].rows.row(row))
+                .collect();
+            let mut next = waiting
+                .keys
+                .find(&key)
+                .map_or(NONE, |key| waiting.newest[key as usize]);
             while next != NONE {
-                let Suspended { plan, step, seen, earlier } = self.suspended[next as usize];
+                let Suspended {
+                    plan,
+                    step,
+                    seen,
+                    earlier,
+                } = self.suspended[next as usize];
                 if row >= seen {
                     let bindings = Bindings::resume(self.suspended_values.get(next));
-                    let mut frame = Frame { bindings, body: self.suspended_bodies.get(next).into() };
+                    let mut frame = Frame {
+                        bindings,
+                        body: self.suspended_bodies.get(next).into(),
+                    };
                     self.take_row(
                         &self.plans[plan as usize].clone(),
                         step as usize,
@@ -365,7 +470,10 @@ impl<'a> Grounder<'a> {
     ) -> Fallible<GroundLiteral> {
         self.grow(clause, 1)?;
         self.unsettled.push((predicate, args));
-        Ok(GroundLiteral::new(AtomId(LARGEST_SIZE + self.unsettled.len() as u32 - 1), false))
+        Ok(GroundLiteral::new(
+            AtomId(LARGEST_SIZE + self.unsettled.len() as u32 - 1),
+            false,
+        ))
     }
 
     pub fn finish(mut self, goals: Vec<GroundGoal>) -> Ground {
@@ -375,6 +483,9 @@ impl<'a> Grounder<'a> {
                 *literal = GroundLiteral::new(self.ground.extents[*predicate].find(args), false);
             }
         }
-        Ground { goals, ..self.ground }
+        Ground {
+            goals,
+            ..self.ground
+        }
     }
 }

@@ -17,10 +17,9 @@ use crate::network::{Literal, Network};
 /// Whether the leaves of `cone` have few enough states between them.
 pub fn are_few(knowledge: &Knowledge, cone: &Cone) -> bool {
     const MOST_STATES: u64 = 256;
-    let states = cone
-        .leaves
-        .iter()
-        .fold(1u64, |product, &leaf| product.saturating_mul(knowledge.network.states(leaf).into()));
+    let states = cone.leaves.iter().fold(1u64, |product, &leaf| {
+        product.saturating_mul(knowledge.network.states(leaf).into())
+    });
     states <= MOST_STATES || (cone.leaves.len() == 1 && cone.gates.is_empty())
 }
 
@@ -49,21 +48,31 @@ impl Judge<'_> {
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
         const BATCH: usize = 16;
-        let Analysis { cases, answers, mut suspects } = Analysis::new(knowledge, probes, budget)?;
+        let Analysis {
+            cases,
+            answers,
+            mut suspects,
+        } = Analysis::new(knowledge, probes, budget)?;
         suspects.retain(|&secret| self.applies_to(secret));
         suspects.sort_unstable();
         suspects.dedup();
         if suspects.len() > BATCH {
             // Secrets that sit exactly at their thresholds are suspects wherever they are.
-            let read: Vec<_> =
-                cases.iter().flat_map(|case| &case.literals).map(|literal| literal.node).collect();
+            let read: Vec<_> = cases
+                .iter()
+                .flat_map(|case| &case.literals)
+                .map(|literal| literal.node)
+                .collect();
             let reached = knowledge.reachable(&read, budget)?;
             suspects.retain(|&secret| reached(self.literal(secret).node));
         }
         for batch in suspects.chunks(BATCH) {
             let mut protected = SmallVec::<[(u32, Odds); 4]>::new();
             for &secret in batch {
-                protected.extend(self.protected(knowledge, secret, budget)?.map(|before| (secret, before)));
+                protected.extend(
+                    self.protected(knowledge, secret, budget)?
+                        .map(|before| (secret, before)),
+                );
             }
             for (answer, values) in answers.iter().enumerate().filter(|_| !protected.is_empty()) {
                 let mut cases = cases.iter().filter(|case| case.answer == answer).peekable();
@@ -74,7 +83,10 @@ impl Judge<'_> {
                 for case in cases {
                     knowledge.supposing_all(&case.literals, budget, &mut |knowledge, budget| {
                         for (&(secret, _), sum) in protected.iter().zip(&mut after) {
-                            sum.add_case(&case.chance, &knowledge.odds(self.literal(secret), budget)?);
+                            sum.add_case(
+                                &case.chance,
+                                &knowledge.odds(self.literal(secret), budget)?,
+                            );
                         }
                         Ok(())
                     })?;
@@ -86,9 +98,17 @@ impl Judge<'_> {
                     .collect();
                 for (&(secret, before), after) in protected.iter().zip(after) {
                     if !self.is_below(knowledge, secret, &after, &given, budget)? {
-                        let values =
-                            probes.iter().zip(values).map(|(&(line, _), &value)| (line, value)).collect();
-                        return Ok(Some(Violation { secret, before, after, values }));
+                        let values = probes
+                            .iter()
+                            .zip(values)
+                            .map(|(&(line, _), &value)| (line, value))
+                            .collect();
+                        return Ok(Some(Violation {
+                            secret,
+                            before,
+                            after,
+                            values,
+                        }));
                     }
                 }
             }
@@ -104,7 +124,10 @@ impl Analysis {
             && knowledge.area(literal.node).is_some()
         {
             let odds = knowledge.examine(literal, &mut analysis.suspects, budget)?;
-            for value in [true, false].into_iter().filter(|&value| odds.is_possible(value)) {
+            for value in [true, false]
+                .into_iter()
+                .filter(|&value| odds.is_possible(value))
+            {
                 let chance = Odds::certain(true).and_then(&odds, value);
                 analysis.cases.push(Case {
                     literals: [literal.signed(value)][..].into(),
@@ -117,8 +140,18 @@ impl Analysis {
         }
         let cone = knowledge.cone(probes.iter().map(|(_, probe)| probe.node()));
         let assignments = analysis.assignments(&knowledge.network, &cone, probes, budget)?;
-        let whole = Case { literals: SmallVec::new(), answer: 0, chance: Odds::certain(true) };
-        analysis.split(knowledge, &cone, &assignments.iter().collect::<Vec<_>>(), whole, budget)?;
+        let whole = Case {
+            literals: SmallVec::new(),
+            answer: 0,
+            chance: Odds::certain(true),
+        };
+        analysis.split(
+            knowledge,
+            &cone,
+            &assignments.iter().collect::<Vec<_>>(),
+            whole,
+            budget,
+        )?;
         Ok(analysis)
     }
 
@@ -129,7 +162,11 @@ impl Analysis {
         probes: &Probes,
         budget: &mut Budget,
     ) -> Inferred<Vec<Assignment>> {
-        let count: u32 = cone.leaves.iter().map(|&leaf| network.states(leaf)).product();
+        let count: u32 = cone
+            .leaves
+            .iter()
+            .map(|&leaf| network.states(leaf))
+            .product();
         budget.spend(10 * u64::from(count) * (cone.gates.len() + probes.len()) as u64)?;
         let mut numbers = Map::new();
         let assign = |mut number: u32| {
@@ -140,8 +177,10 @@ impl Analysis {
             };
             let states: SmallVec<[u32; 8]> = cone.leaves.iter().map(digit).collect();
             let state_of = cone.evaluate(network, |at| states[at]);
-            let values: SmallVec<[u32; 4]> =
-                probes.iter().map(|(_, probe)| probe.value(state_of(probe.node()))).collect();
+            let values: SmallVec<[u32; 4]> = probes
+                .iter()
+                .map(|(_, probe)| probe.value(state_of(probe.node())))
+                .collect();
             drop(state_of);
             let answer = *numbers.entry(values).or_insert_with_key(|values| {
                 self.answers.push(values.clone());
@@ -164,16 +203,27 @@ impl Analysis {
         budget.spend(assignments.len() as u64)?;
         let first = assignments[0];
         let Some(other) = assignments.iter().find(|other| other.1 != first.1) else {
-            self.cases.push(Case { answer: first.1, ..case });
+            self.cases.push(Case {
+                answer: first.1,
+                ..case
+            });
             return Ok(());
         };
-        let at = (0..cone.leaves.len()).take_while(|&at| first.0[at] == other.0[at]).count();
+        let at = (0..cone.leaves.len())
+            .take_while(|&at| first.0[at] == other.0[at])
+            .count();
         let literal = knowledge.network.literal(cone.leaves[at], other.0[at]);
         let odds = knowledge.examine(literal, &mut self.suspects, budget)?;
-        for value in [true, false].into_iter().filter(|&value| odds.is_possible(value)) {
+        for value in [true, false]
+            .into_iter()
+            .filter(|&value| odds.is_possible(value))
+        {
             let literal = literal.signed(value);
-            let part: Vec<&Assignment> =
-                assignments.iter().copied().filter(|assignment| literal.holds_in(assignment.0[at])).collect();
+            let part: Vec<&Assignment> = assignments
+                .iter()
+                .copied()
+                .filter(|assignment| literal.holds_in(assignment.0[at]))
+                .collect();
             let case = Case {
                 literals: case.literals.iter().copied().chain([literal]).collect(),
                 answer: 0,

@@ -57,18 +57,29 @@ impl<'a> Judge<'a> {
             && let Some(area) = knowledge.area(literal.node)
         {
             // Deciding is cheaper than looking through a long list of other users' secrets.
-            if knowledge.watched(&area).nth(FEW_SECRETS).is_none() && !self.guards(knowledge, area) {
+            if knowledge.watched(&area).nth(FEW_SECRETS).is_none() && !self.guards(knowledge, area)
+            {
                 return Ok(None);
             }
             let outcome = self.by_cases(knowledge, &[(0, probe)], budget);
-            return outcome
-                .or_else(|failure| if self.guards(knowledge, area) { Err(failure) } else { Ok(None) });
+            return outcome.or_else(|failure| {
+                if self.guards(knowledge, area) {
+                    Err(failure)
+                } else {
+                    Ok(None)
+                }
+            });
         }
         let groups = self.groups(knowledge, question);
-        let found = first_found(groups.iter().map(|probes| self.decide_group(knowledge, probes, budget)))?;
+        let found = first_found(
+            groups
+                .iter()
+                .map(|probes| self.decide_group(knowledge, probes, budget)),
+        )?;
         // What such a reply teaches ties all its rows together, in an order that it alone decides.
-        let fits =
-            || knowledge.surely_fits(&knowledge.cone(question.probes().map(|(_, probe)| probe.node())));
+        let fits = || {
+            knowledge.surely_fits(&knowledge.cone(question.probes().map(|(_, probe)| probe.node())))
+        };
         if found.is_none() && question.is_ambiguous && !groups.is_empty() && !fits() {
             return Err(Failure::Exhausted);
         }
@@ -100,9 +111,9 @@ impl<'a> Judge<'a> {
         let threshold = self.threshold(secret);
         match odds.is_below(threshold) {
             Some(is_below) => Ok(is_below),
-            None => {
-                Ok(knowledge.exact_given(self.literal(secret), given, budget)?.is_below(&threshold.exact))
-            }
+            None => Ok(knowledge
+                .exact_given(self.literal(secret), given, budget)?
+                .is_below(&threshold.exact)),
         }
     }
 
@@ -114,11 +125,15 @@ impl<'a> Judge<'a> {
         budget: &mut Budget,
     ) -> Inferred<Option<Odds>> {
         let odds = knowledge.odds(self.literal(secret), budget)?;
-        Ok(self.is_below(knowledge, secret, &odds, &[], budget)?.then_some(odds))
+        Ok(self
+            .is_below(knowledge, secret, &odds, &[], budget)?
+            .then_some(odds))
     }
 
     fn guards(self, knowledge: &Knowledge, area: Area) -> bool {
-        knowledge.watched(&area).any(|secret| self.applies_to(secret.id))
+        knowledge
+            .watched(&area)
+            .any(|secret| self.applies_to(secret.id))
     }
 
     fn decide_group(
@@ -128,7 +143,8 @@ impl<'a> Judge<'a> {
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
         let cone = knowledge.cone(probes.iter().map(|(_, probe)| probe.node()));
-        if super::cases::are_few(knowledge, &cone) && (cone.gates.is_empty() || knowledge.surely_fits(&cone))
+        if super::cases::are_few(knowledge, &cone)
+            && (cone.gates.is_empty() || knowledge.surely_fits(&cone))
         {
             return self.by_cases(knowledge, probes, budget);
         }
@@ -142,13 +158,21 @@ impl<'a> Judge<'a> {
                 _ => self.by_rows(knowledge, probes, budget),
             })
         });
-        outcome.or_else(|failure| self.by_extremes(knowledge, probes, budget).map(Some).ok_or(failure))
+        outcome.or_else(|failure| {
+            self.by_extremes(knowledge, probes, budget)
+                .map(Some)
+                .ok_or(failure)
+        })
     }
 
     /// The probes in sets that are independent of each other, without those that touch no secret.
     fn groups(self, knowledge: &Knowledge, question: &Question) -> Vec<Vec<(usize, Probe)>> {
-        let (numbers, areas) =
-            knowledge.partition(&question.probes().map(|(_, probe)| probe.node()).collect::<Vec<_>>());
+        let (numbers, areas) = knowledge.partition(
+            &question
+                .probes()
+                .map(|(_, probe)| probe.node())
+                .collect::<Vec<_>>(),
+        );
         let guarded: Set<usize> = areas
             .into_iter()
             .filter(|&(area, _)| self.guards(knowledge, area))

@@ -52,7 +52,10 @@ pub struct Leak {
 pub enum Supposed {
     Boolean(bool),
     Count(u64),
-    Rows { present: Vec<Vec<Cell>>, absent: Vec<Vec<Cell>> },
+    Rows {
+        present: Vec<Vec<Cell>>,
+        absent: Vec<Vec<Cell>>,
+    },
 }
 
 /// The answer to a query.
@@ -86,7 +89,10 @@ pub enum Cell {
 
 impl Cell {
     pub(crate) fn row(values: &[Value], symbols: &Symbols) -> Vec<Cell> {
-        values.iter().map(|&value| Cell::of(value, symbols)).collect()
+        values
+            .iter()
+            .map(|&value| Cell::of(value, symbols))
+            .collect()
     }
 
     pub(crate) fn of(value: Value, symbols: &Symbols) -> Cell {

@@ -23,7 +23,8 @@ pub fn claims(
         }
         _ => {
             for (line, &value) in lines.iter().zip(values) {
-                line.probe.inspect(|probe| network.unfold(probe.is(value, network), &mut claims));
+                line.probe
+                    .inspect(|probe| network.unfold(probe.is(value, network), &mut claims));
             }
         }
     }
@@ -40,8 +41,9 @@ struct Shown<'l> {
 
 impl<'l> Shown<'l> {
     fn new(lines: &'l [Line], values: &[u32], layout: &'l Layout) -> Self {
-        let mut rows: Vec<_> =
-            reply::shown(lines, values, layout).map(|line| (&line.row[..layout.visible], 0)).collect();
+        let mut rows: Vec<_> = reply::shown(lines, values, layout)
+            .map(|line| (&line.row[..layout.visible], 0))
+            .collect();
         let mut end = layout.offset;
         for run in rows.chunk_by_mut(|a, b| a.0 == b.0) {
             end += run.len() as u64;
@@ -54,26 +56,40 @@ impl<'l> Shown<'l> {
     fn explain(&self, lines: &[Line], network: &mut Network, claims: &mut Vec<Literal>) {
         // The position so far is `start` plus the state of `node`. Its state `width` means "no match".
         let (mut node, mut start, mut width) = (None::<NodeId>, 0, 1);
-        for (at, (line, least)) in lines.iter().zip(self.least_positions(lines, network)).enumerate() {
+        for (at, (line, least)) in lines
+            .iter()
+            .zip(self.least_positions(lines, network))
+            .enumerate()
+        {
             let (from, failed, inputs) = (start, width, [node, line.probe.map(Probe::node)]);
             let next = |state: u32, probed: u32| {
-                let count = line.certain + line.probe.map_or(0, |probe| u64::from(probe.value(probed)));
-                let position = (state != failed).then(|| self.advance(from + u64::from(state), line, count));
+                let count =
+                    line.certain + line.probe.map_or(0, |probe| u64::from(probe.value(probed)));
+                let position =
+                    (state != failed).then(|| self.advance(from + u64::from(state), line, count));
                 position.flatten().filter(|&position| position >= least)
             };
             let states = inputs[1].map_or(1, |probed| network.states(probed));
             let outcomes =
                 || (0..failed).flat_map(|state| (0..states).map(move |probed| next(state, probed)));
-            start = outcomes().flatten().min().expect("the real world gives the reply");
-            width = outcomes().flatten().max().map_or(1, |end| (end - start) as u32 + 1);
+            start = outcomes()
+                .flatten()
+                .min()
+                .expect("the real world gives the reply");
+            width = outcomes()
+                .flatten()
+                .max()
+                .map_or(1, |end| (end - start) as u32 + 1);
             node = if width > 1 && at + 1 < lines.len() {
-                let state =
-                    |state, probed| next(state, probed).map_or(width, |position| (position - start) as u32);
+                let state = |state, probed| {
+                    next(state, probed).map_or(width, |position| (position - start) as u32)
+                };
                 Some(network.function(inputs, width + 1, state))
             } else {
                 if node.is_some() || outcomes().any(|position| position.is_none()) {
-                    let matches =
-                        network.function(inputs, 2, |state, probed| next(state, probed).is_some().into());
+                    let matches = network.function(inputs, 2, |state, probed| {
+                        next(state, probed).is_some().into()
+                    });
                     network.unfold(network.literal(matches, 1), claims);
                 }
                 None
@@ -84,12 +100,17 @@ impl<'l> Shown<'l> {
     /// For each line, the lowest position after it from which the later lines could finish the reply.
     fn least_positions(&self, lines: &[Line], network: &Network) -> Vec<u64> {
         // An empty reply only says that the rows did not get past the offset.
-        let (mut least, mut position) =
-            (vec![0; lines.len()], if self.rows.is_empty() { 0 } else { self.end() });
+        let (mut least, mut position) = (
+            vec![0; lines.len()],
+            if self.rows.is_empty() { 0 } else { self.end() },
+        );
         for (line, least) in lines.iter().zip(&mut least).rev() {
             *least = position;
             while position > 0
-                && self.reach(position - 1, line).min(position - 1 + line.most(network)) >= *least
+                && self
+                    .reach(position - 1, line)
+                    .min(position - 1 + line.most(network))
+                    >= *least
             {
                 position -= 1;
             }

@@ -51,7 +51,10 @@ impl Guard {
             model.require_public_rows()?;
             let mut warnings = Vec::new();
             let private = model.private_rows(&mut warnings)?;
-            Ok(Guard { warnings, ..Guard::over(model, private)? })
+            Ok(Guard {
+                warnings,
+                ..Guard::over(model, private)?
+            })
         };
         open().map_err(|error| model.report(error))
     }
@@ -66,7 +69,9 @@ impl Guard {
 
     /// Asks `query` as `user`. A permitted answer becomes part of what that user knows.
     pub fn ask(&mut self, user: &str, query: &str) -> Result<Outcome, Report> {
-        self.with_query(&user_name(user), query, |user, query, world| user.ask(query, world))
+        self.with_query(&user_name(user), query, |user, query, world| {
+            user.ask(query, world)
+        })
     }
 
     /// The decision that [`ask`](Self::ask) would make. Nothing is learned.
@@ -101,23 +106,37 @@ impl Guard {
 
     /// The user of this name, which is in the form that [`user_name`] gives.
     pub(crate) fn user(&mut self, name: &str) -> (&mut User, &World) {
-        (self.users.entry_ref(name).or_insert_with(|| User::new(name, &self.policy)), &self.world)
+        (
+            self.users
+                .entry_ref(name)
+                .or_insert_with(|| User::new(name, &self.policy)),
+            &self.world,
+        )
     }
 
     /// Adds a `SECRET` command to the policy. Everyone keeps their history.
     pub(crate) fn add_secret(&mut self, command: &str) -> Result<(), Report> {
-        let model = self.policy.with_secret(command).map_err(|error| self.report(error, command))?;
-        *self = self.reopen(&model, Some(self.private.clone())).map_err(|error| model.report(error))?;
+        let model = self
+            .policy
+            .with_secret(command)
+            .map_err(|error| self.report(error, command))?;
+        *self = self
+            .reopen(&model, Some(self.private.clone()))
+            .map_err(|error| model.report(error))?;
         Ok(())
     }
 
     /// Switches to another model, provided that every answer so far still holds in it.
     pub(crate) fn reload(&mut self, model: &Model) -> Result<(), Report> {
         let mut warnings = Vec::new();
-        let private = model.require_public_rows().and_then(|()| model.private_rows(&mut warnings));
+        let private = model
+            .require_public_rows()
+            .and_then(|()| model.private_rows(&mut warnings));
         *self = Guard {
             warnings,
-            ..private.and_then(|private| self.reopen(model, private)).map_err(|error| model.report(error))?
+            ..private
+                .and_then(|private| self.reopen(model, private))
+                .map_err(|error| model.report(error))?
         };
         Ok(())
     }
@@ -147,16 +166,26 @@ impl Guard {
             private.map(|rows| Ok((World::new(model, beliefs, &rows)?, rows)))
         })?;
         policy.refusal = refusal;
-        let (world, private) = checked.unwrap_or_else(|| sample::draw(&policy, model.options.seed))?;
+        let (world, private) =
+            checked.unwrap_or_else(|| sample::draw(&policy, model.options.seed))?;
         let (policy, world) = (Arc::new(policy), Arc::new(world));
-        Ok(Guard { policy, world, private, users: Map::new(), warnings: Vec::new() })
+        Ok(Guard {
+            policy,
+            world,
+            private,
+            users: Map::new(),
+            warnings: Vec::new(),
+        })
     }
 
     fn reopen(&self, model: &Model, private: Option<Arc<PrivateRows>>) -> Fallible<Guard> {
         let mut guard = Guard::over(model, private)?;
         for (name, earlier) in &self.users {
             let (user, world) = guard.user(name);
-            earlier.history.iter().try_for_each(|event| user.replay(event.clone(), world).map(drop))?;
+            earlier
+                .history
+                .iter()
+                .try_for_each(|event| user.replay(event.clone(), world).map(drop))?;
         }
         Ok(guard)
     }

@@ -38,13 +38,26 @@ impl Policy {
         meanwhile: impl FnOnce(&Model, &[(BeliefId, Arc<Compiled>)]) -> T + Send,
     ) -> Fallible<(Policy, T)> {
         let mut symbols = Symbols::layer(&model.symbols);
-        let compile = |id| Ok((id, model.compile_belief(id, Scope::Tables(&model.further), &mut symbols)?));
+        let compile = |id| {
+            Ok((
+                id,
+                model.compile_belief(id, Scope::Tables(&model.further), &mut symbols)?,
+            ))
+        };
         let compiled: Vec<_> = held.iter().copied().map(compile).collect::<Fallible<_>>()?;
         let model = model.without_database(symbols);
-        let thresholds: Vec<Threshold> =
-            model.program.secrets.iter().map(|secret| Threshold::new(&secret.threshold)).collect();
+        let thresholds: Vec<Threshold> = model
+            .program
+            .secrets
+            .iter()
+            .map(|secret| Threshold::new(&secret.threshold))
+            .collect();
         let calibrate = |(id, compiled): &(BeliefId, Arc<Compiled>)| {
-            let blame = Blame { program: &model.program, compiled, symbols: &model.symbols };
+            let blame = Blame {
+                program: &model.program,
+                compiled,
+                symbols: &model.symbols,
+            };
             let (evidence, watched) = (blame.evidence()?, watched(&compiled.secrets, &thresholds));
             let engine = Engine::new(
                 compiled.network.clone(),
@@ -54,15 +67,32 @@ impl Policy {
                 &mut Budget::new(limits::INFERENCE_STEPS),
             );
             let engine = Arc::new(engine.map_err(|failure| blame.explain(failure))?);
-            Ok(Belief { id: *id, engine, compiled: compiled.clone() })
+            Ok(Belief {
+                id: *id,
+                engine,
+                compiled: compiled.clone(),
+            })
         };
         let (beliefs, other) = parallel::both(
-            compiled.iter().map(|(_, compiled)| compiled.network.len()).sum(),
-            || timing::measure("calibrating", || compiled.iter().map(calibrate).collect::<Fallible<_>>()),
+            compiled
+                .iter()
+                .map(|(_, compiled)| compiled.network.len())
+                .sum(),
+            || {
+                timing::measure("calibrating", || {
+                    compiled.iter().map(calibrate).collect::<Fallible<_>>()
+                })
+            },
             || meanwhile(&model, &compiled),
         );
         Ok((
-            Policy { beliefs: beliefs?, model, thresholds, refusal: None, catalog: Default::default() },
+            Policy {
+                beliefs: beliefs?,
+                model,
+                thresholds,
+                refusal: None,
+                catalog: Default::default(),
+            },
             other,
         ))
     }
@@ -85,8 +115,10 @@ impl Policy {
 
     /// The model with one more `SECRET` command.
     pub fn with_secret(&self, command: &str) -> Fallible<Model> {
-        let (mut program, mut symbols) = (self.program().clone(), Symbols::layer(&self.model.symbols));
-        let mut lookup = |name: &str, arity, span| super::query::find_predicate(self, name, arity, span);
+        let (mut program, mut symbols) =
+            (self.program().clone(), Symbols::layer(&self.model.symbols));
+        let mut lookup =
+            |name: &str, arity, span| super::query::find_predicate(self, name, arity, span);
         // The first reading is for its errors, which point into the line and not into a new file.
         resolve_secret(
             &syntax::parse_secret(crate::base::FileId::ATTACHED, command)?,
@@ -108,7 +140,8 @@ impl Policy {
 /// The secrets that an answer could lift: no belief is below 0, and a constant one never moves.
 fn watched(secrets: &[GroundSecret], thresholds: &[Threshold]) -> Vec<Watched> {
     let can_cross = |(_, secret): &(u32, &GroundSecret)| {
-        secret.literal.as_constant().is_none() && !thresholds[secret.secret as usize].exact.is_zero()
+        secret.literal.as_constant().is_none()
+            && !thresholds[secret.secret as usize].exact.is_zero()
     };
     let watch = |(id, secret): (u32, &GroundSecret)| Watched {
         id,

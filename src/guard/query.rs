@@ -30,12 +30,14 @@ impl<'t> Query<'t> {
             return Query::sql(text, policy);
         }
         let text = without_terminator(text);
-        let (written, given) =
-            syntax::parse_question(text).map_err(|error| sql::refuse_statement(text).unwrap_or(error))?;
+        let (written, given) = syntax::parse_question(text)
+            .map_err(|error| sql::refuse_statement(text).unwrap_or(error))?;
         if let Some(given) = given {
-            return Err(Diagnostic::error(Code::Syntax, "a query cannot have a `given` part")
-                .label(given.span, "a database has no conditional answers")
-                .help("Use `and`, or ask for a belief with `:belief F given G`."));
+            return Err(
+                Diagnostic::error(Code::Syntax, "a query cannot have a `given` part")
+                    .label(given.span, "a database has no conditional answers")
+                    .help("Use `and`, or ask for a belief with `:belief F given G`."),
+            );
         }
         let mut symbols = Symbols::layer(&policy.model.symbols);
         let formula = formula::resolve(&written, &mut symbols, &mut |name, arity, span| {
@@ -51,17 +53,41 @@ impl<'t> Query<'t> {
     }
 
     pub fn sql(text: &'t str, policy: &Policy) -> Fallible<Self> {
-        let (text, mut symbols) =
-            (sql::text::without_terminator(text), Symbols::layer(&policy.model.symbols));
-        let Translation { formula, shown, layout } = sql::translate(text, policy.catalog(), &mut symbols)?;
-        Ok(Query { text, formula, shown, layout: Some(layout), symbols })
+        let (text, mut symbols) = (
+            sql::text::without_terminator(text),
+            Symbols::layer(&policy.model.symbols),
+        );
+        let Translation {
+            formula,
+            shown,
+            layout,
+        } = sql::translate(text, policy.catalog(), &mut symbols)?;
+        Ok(Query {
+            text,
+            formula,
+            shown,
+            layout: Some(layout),
+            symbols,
+        })
     }
 
     /// The same query, with its text borrowed from somewhere else.
     #[cfg(feature = "server")]
     pub fn with_text(self, text: &str) -> Query<'_> {
-        let Query { formula, shown, layout, symbols, .. } = self;
-        Query { text, formula, shown, layout, symbols }
+        let Query {
+            formula,
+            shown,
+            layout,
+            symbols,
+            ..
+        } = self;
+        Query {
+            text,
+            formula,
+            shown,
+            layout,
+            symbols,
+        }
     }
 }
 
@@ -71,7 +97,10 @@ impl Policy {
         self.catalog.get_or_init(|| {
             let (program, mut catalog) = (self.program(), Catalog::default());
             for id in program.tables().filter(|&id| !is_partial(self, id)) {
-                let possible = self.beliefs.iter().map(|belief| &*belief.compiled.atoms.extents[id].rows);
+                let possible = self
+                    .beliefs
+                    .iter()
+                    .map(|belief| &*belief.compiled.atoms.extents[id].rows);
                 catalog.add(id, &program.predicates[id], possible, &self.model.symbols);
             }
             catalog
@@ -100,17 +129,28 @@ impl BeliefQuery {
                     "a belief is about a sentence, with no free variables",
                 )
                 .label(free.span, format!("`{}` is free", free.name))
-                .help(format!("Put a constant in its place, or start with `exists {}:`.", free.name)));
+                .help(format!(
+                    "Put a constant in its place, or start with `exists {}:`.",
+                    free.name
+                )));
             }
             Ok(formula)
         };
         let (claim, given) = (sentence(claim)?, given.map(sentence).transpose()?);
-        Ok(Self { claim, given, symbols })
+        Ok(Self {
+            claim,
+            given,
+            symbols,
+        })
     }
 
     /// A model that grounds the hidden atoms in `text`, if the policy's own does not.
     pub fn model_for(text: &str, policy: &Policy) -> Fallible<Option<Model>> {
-        let Self { claim, given, symbols } = Self::parse(text, policy)?;
+        let Self {
+            claim,
+            given,
+            symbols,
+        } = Self::parse(text, policy)?;
         let mut grounded = policy.model.further.clone();
         policy.program().secrets.iter().for_each(|secret| {
             secret.formula.visit_atoms(&mut |atom| {
@@ -121,8 +161,9 @@ impl BeliefQuery {
         for formula in given.iter().chain([&claim]) {
             formula.visit_atoms(&mut |atom| {
                 missing.extend(
-                    Some(Call::covering(atom))
-                        .filter(|call| is_partial(policy, call.predicate) && !grounded.contains(call)),
+                    Some(Call::covering(atom)).filter(|call| {
+                        is_partial(policy, call.predicate) && !grounded.contains(call)
+                    }),
                 )
             });
         }
@@ -140,11 +181,16 @@ pub fn without_terminator(text: &str) -> &str {
         return sql::text::without_terminator(text);
     }
     let code = syntax::without_final_comments(text);
-    code.strip_suffix(['.', '?', ';']).unwrap_or(code).trim_end()
+    code.strip_suffix(['.', '?', ';'])
+        .unwrap_or(code)
+        .trim_end()
 }
 
 fn is_partial(policy: &Policy, predicate: PredicateId) -> bool {
-    policy.beliefs.iter().any(|belief| !belief.compiled.atoms.extents[predicate].complete)
+    policy
+        .beliefs
+        .iter()
+        .any(|belief| !belief.compiled.atoms.extents[predicate].complete)
 }
 
 pub fn find_table(policy: &Policy, name: &str, arity: usize, span: Span) -> Fallible<PredicateId> {
@@ -154,18 +200,51 @@ pub fn find_table(policy: &Policy, name: &str, arity: usize, span: Span) -> Fall
         Some(id) if !program.is_table(id) => "is a hidden part of the belief, and not a table",
         Some(id) if is_partial(policy, id) => "is grounded on demand, so no table can list it",
         Some(id) => return Ok(id),
-        None => return Err(unknown(Code::NotATable, "table", name, arity, span, tables().collect())),
+        None => {
+            return Err(unknown(
+                Code::NotATable,
+                "table",
+                name,
+                arity,
+                span,
+                tables().collect(),
+            ));
+        }
     };
-    Err(Diagnostic::error(Code::NotATable, format!("`{name}` {problem}"))
-        .label(span, "users can only ask about tables")
-        .help("In the REPL, `:belief` shows what the user believes about it."))
+    Err(
+        Diagnostic::error(Code::NotATable, format!("`{name}` {problem}"))
+            .label(span, "users can only ask about tables")
+            .help("In the REPL, `:belief` shows what the user believes about it."),
+    )
 }
 
-pub fn find_predicate(policy: &Policy, name: &str, arity: usize, span: Span) -> Fallible<PredicateId> {
+pub fn find_predicate(
+    policy: &Policy,
+    name: &str,
+    arity: usize,
+    span: Span,
+) -> Fallible<PredicateId> {
     let predicates = &policy.program().predicates;
-    let known = || predicates.list.iter().filter(|predicate| !predicate.auxiliary).collect();
-    let found = predicates.find(name, arity).filter(|&id| !predicates[id].auxiliary);
-    found.ok_or_else(|| unknown(Code::UndefinedPredicate, "predicate", name, arity, span, known()))
+    let known = || {
+        predicates
+            .list
+            .iter()
+            .filter(|predicate| !predicate.auxiliary)
+            .collect()
+    };
+    let found = predicates
+        .find(name, arity)
+        .filter(|&id| !predicates[id].auxiliary);
+    found.ok_or_else(|| {
+        unknown(
+            Code::UndefinedPredicate,
+            "predicate",
+            name,
+            arity,
+            span,
+            known(),
+        )
+    })
 }
 
 fn unknown(
@@ -185,10 +264,15 @@ fn unknown(
         None => format!(
             "The {kind}s include {}.",
             listed(
-                known.iter().take(MOST_LISTED).map(|predicate| format!("`{}`", predicate.signature())),
+                known
+                    .iter()
+                    .take(MOST_LISTED)
+                    .map(|predicate| format!("`{}`", predicate.signature())),
                 "and"
             )
         ),
     };
-    Diagnostic::error(code, format!("there is no {kind} `{name}/{arity}`")).label(span, "here").help(help)
+    Diagnostic::error(code, format!("there is no {kind} `{name}/{arity}`"))
+        .label(span, "here")
+        .help(help)
 }

@@ -32,7 +32,10 @@ pub enum Probe {
 impl Line {
     /// How often the row could be in the reply.
     pub fn most(&self, network: &Network) -> u64 {
-        self.certain + self.probe.map_or(0, |probe| u64::from(probe.values(network).end - 1))
+        self.certain
+            + self
+                .probe
+                .map_or(0, |probe| u64::from(probe.values(network).end - 1))
     }
 }
 
@@ -77,15 +80,21 @@ impl Question {
         }
         solutions.sort_by(|a, b| query.symbols.compare_rows(&a.0, &b.0));
         let line = |same: &[(Row, Literal)]| {
-            let mut uncertain =
-                same.iter().map(|(_, condition)| *condition).filter(|&condition| condition != Literal::TRUE);
+            let mut uncertain = same
+                .iter()
+                .map(|(_, condition)| *condition)
+                .filter(|&condition| condition != Literal::TRUE);
             let count = uncertain.clone().count();
             let probe = if count > 1 {
                 Some(Probe::State(network.count(uncertain.collect())))
             } else {
                 uncertain.next().map(Probe::Truth)
             };
-            Line { row: same[0].0.clone(), certain: (same.len() - count) as u64, probe }
+            Line {
+                row: same[0].0.clone(),
+                certain: (same.len() - count) as u64,
+                probe,
+            }
         };
         let mut lines = solutions.chunk_by(|a, b| a.0 == b.0).map(line).collect();
         let mut is_ambiguous = false;
@@ -94,13 +103,20 @@ impl Question {
             is_ambiguous = super::reply::is_ambiguous(&lines, layout, network, query.formula.span)?;
             super::reply::check_size(&lines, layout, &query.symbols, network)?;
         }
-        Ok(Self { lines, is_ambiguous })
+        Ok(Self {
+            lines,
+            is_ambiguous,
+        })
     }
 
     /// Each probe, with the position of its first line. Many rows may hang on one condition.
     pub fn probes(&self) -> impl Iterator<Item = (usize, Probe)> + Clone {
         let mut seen = Set::new();
-        let all = self.lines.iter().enumerate().filter_map(|(at, line)| Some((at, line.probe?)));
+        let all = self
+            .lines
+            .iter()
+            .enumerate()
+            .filter_map(|(at, line)| Some((at, line.probe?)));
         all.filter(move |&(_, probe)| self.lines.len() == 1 || seen.insert(probe))
     }
 }

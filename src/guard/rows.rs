@@ -38,7 +38,9 @@ impl Judge<'_> {
         const STEPS_PER_VISIT: u64 = 20;
         const MANY_PROBES: usize = 10;
         let mut by_node = Map::<NodeId, Vec<(usize, Probe)>>::new();
-        probes.iter().for_each(|&probe| by_node.entry(probe.1.node()).or_default().push(probe));
+        probes
+            .iter()
+            .for_each(|&probe| by_node.entry(probe.1.node()).or_default().push(probe));
         let sights: Map<NodeId, Sight> = by_node
             .iter()
             .map(|(&node, probes)| (node, sight(probes, knowledge.network.states(node))))
@@ -47,29 +49,39 @@ impl Judge<'_> {
         let mut searches = Vec::new();
         for secret in self.secrets_near(knowledge, by_node.keys().copied()) {
             let before = self.protected(knowledge, secret, budget)?;
-            let Some(before) = before.filter(|before| before.is_possible(true)) else { continue };
+            let Some(before) = before.filter(|before| before.is_possible(true)) else {
+                continue;
+            };
             let reach = knowledge.reach(&[self.literal(secret).node], |node| {
                 sights.get(&node).copied().unwrap_or(Sight::Hidden)
             });
             budget.spend(STEPS_PER_VISIT * reach.came_from.len() as u64)?;
-            let relevant: Vec<(usize, Probe)> =
-                reach.observed.iter().filter_map(|node| by_node.get(node)).flatten().copied().collect();
+            let relevant: Vec<(usize, Probe)> = reach
+                .observed
+                .iter()
+                .filter_map(|node| by_node.get(node))
+                .flatten()
+                .copied()
+                .collect();
             // A quick look at every secret comes before a full search of any.
-            if let Some(violation) = Search::new(self, secret, before, 1).run(knowledge, &relevant, budget)? {
+            if let Some(violation) =
+                Search::new(self, secret, before, 1).run(knowledge, &relevant, budget)?
+            {
                 return Ok(Some(violation));
             }
             searches.push((secret, before, relevant));
         }
-        if searches.iter().any(|(_, _, relevant)| relevant.len() > MANY_PROBES)
-            && let Some(violation) = budget.share(4, |budget| self.by_extremes(knowledge, probes, budget))
+        if searches
+            .iter()
+            .any(|(_, _, relevant)| relevant.len() > MANY_PROBES)
+            && let Some(violation) =
+                budget.share(4, |budget| self.by_extremes(knowledge, probes, budget))
         {
             return Ok(Some(violation));
         }
-        first_found(
-            searches.iter().map(|(secret, before, relevant)| {
-                self.in_parts(knowledge, *secret, *before, relevant, budget)
-            }),
-        )
+        first_found(searches.iter().map(|(secret, before, relevant)| {
+            self.in_parts(knowledge, *secret, *before, relevant, budget)
+        }))
     }
 
     fn in_parts(
@@ -81,44 +93,66 @@ impl Judge<'_> {
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
         const FEW_PROBES: usize = 4;
-        let (literal, full_search) = (self.literal(secret), || Search::new(self, secret, before, usize::MAX));
+        let (literal, full_search) = (self.literal(secret), || {
+            Search::new(self, secret, before, usize::MAX)
+        });
         if probes.len() <= FEW_PROBES || knowledge.network.states(literal.node) > 2 {
             return full_search().run(knowledge, probes, budget);
         }
         let nodes: Vec<NodeId> = probes.iter().map(|(_, probe)| probe.node()).collect();
-        let mut parts: Vec<_> =
-            knowledge.partition_given(&nodes, literal.node, budget)?.into_iter().zip(probes).collect();
+        let mut parts: Vec<_> = knowledge
+            .partition_given(&nodes, literal.node, budget)?
+            .into_iter()
+            .zip(probes)
+            .collect();
         parts.sort_by_key(|(part, _)| *part);
 
         let (mut bound, mut values) = (before, Vec::new());
         for part in parts.chunk_by(|a, b| a.0 == b.0) {
-            let (mut search, probes): (_, Vec<_>) =
-                (full_search(), part.iter().map(|(_, probe)| **probe).collect());
+            let (mut search, probes): (_, Vec<_>) = (
+                full_search(),
+                part.iter().map(|(_, probe)| **probe).collect(),
+            );
             if let Some(violation) = search.run(knowledge, &probes, budget)? {
                 return Ok(Some(violation));
             }
             bound = bound.moved_as(&before, &search.highest.0);
             values.extend(search.highest.1);
         }
-        if parts[0].0 == parts[parts.len() - 1].0 || bound.is_below(self.threshold(secret)) == Some(true) {
+        if parts[0].0 == parts[parts.len() - 1].0
+            || bound.is_below(self.threshold(secret)) == Some(true)
+        {
             return Ok(None);
         }
         let probe_of: Map<usize, Probe> = probes.iter().copied().collect();
-        let given: Vec<Literal> =
-            values.iter().map(|(line, value)| probe_of[line].is(*value, &knowledge.network)).collect();
+        let given: Vec<Literal> = values
+            .iter()
+            .map(|(line, value)| probe_of[line].is(*value, &knowledge.network))
+            .collect();
         match self.is_below(knowledge, secret, &bound, &given, budget)? {
             // Floats picked these values, so others may be better by a hair.
             true => full_search().run(knowledge, probes, budget),
-            false => Ok(Some(Violation { secret, before, after: bound, values })),
+            false => Ok(Some(Violation {
+                secret,
+                before,
+                after: bound,
+                values,
+            })),
         }
     }
 
     /// The user's secrets in the areas of `nodes`.
-    pub fn secrets_near(self, knowledge: &Knowledge, nodes: impl Iterator<Item = NodeId>) -> Vec<u32> {
+    pub fn secrets_near(
+        self,
+        knowledge: &Knowledge,
+        nodes: impl Iterator<Item = NodeId>,
+    ) -> Vec<u32> {
         let areas: Set<_> = nodes.filter_map(|node| knowledge.area(node)).collect();
         let watched = areas.iter().flat_map(|area| knowledge.watched(area));
-        let mut secrets: Vec<u32> =
-            watched.map(|secret| secret.id).filter(|&secret| self.applies_to(secret)).collect();
+        let mut secrets: Vec<u32> = watched
+            .map(|secret| secret.id)
+            .filter(|&secret| self.applies_to(secret))
+            .collect();
         secrets.sort_unstable();
         secrets
     }
@@ -127,7 +161,15 @@ impl Judge<'_> {
 impl<'a> Search<'a> {
     fn new(judge: Judge<'a>, secret: u32, before: Odds, breadth: usize) -> Self {
         let visits = Budget::new(limits::ANSWERS_PER_SECRET);
-        Self { judge, secret, before, breadth, path: Vec::new(), highest: (before, Vec::new()), visits }
+        Self {
+            judge,
+            secret,
+            before,
+            breadth,
+            path: Vec::new(),
+            highest: (before, Vec::new()),
+            visits,
+        }
     }
 
     fn run(
@@ -136,7 +178,9 @@ impl<'a> Search<'a> {
         probes: &Probes,
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
-        let Some((&(line, probe), later)) = probes.split_first() else { return Ok(None) };
+        let Some((&(line, probe), later)) = probes.split_first() else {
+            return Ok(None);
+        };
         let (judge, secret, mut options) = (self.judge, self.secret, Vec::new());
         for value in probe.values(&knowledge.network) {
             let literal = probe.is(value, &knowledge.network);
@@ -150,7 +194,12 @@ impl<'a> Search<'a> {
             })?;
             let values = || [&self.path[..], &[(line, value)]].concat();
             if !is_below {
-                return Ok(Some(Violation { secret, before: self.before, after, values: values() }));
+                return Ok(Some(Violation {
+                    secret,
+                    before: self.before,
+                    after,
+                    values: values(),
+                }));
             }
             // A belief is an average over the answers that complete it, so the highest is a complete one.
             if later.is_empty() && self.highest.0.raise_to(&after) {
@@ -182,7 +231,10 @@ fn sight(probes: &Probes, states: u32) -> Sight {
         Probe::Truth(literal) => Some(literal.state()),
         Probe::State(_) => None,
     });
-    if asked.collect::<Option<Set<u32>>>().is_none_or(|asked| asked.len() as u32 + 1 >= states) {
+    if asked
+        .collect::<Option<Set<u32>>>()
+        .is_none_or(|asked| asked.len() as u32 + 1 >= states)
+    {
         Sight::Pinned
     } else {
         Sight::Narrowed

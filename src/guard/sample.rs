@@ -12,10 +12,16 @@ use crate::inference::{Inferred, Knowledge};
 /// Every belief must allow the result, so this tries each of them in turn until one does.
 pub fn draw(policy: &Policy, seed: u64) -> Fallible<(World, Arc<PrivateRows>)> {
     const ATTEMPTS_PER_BELIEF: usize = 50;
-    let beliefs: Vec<_> = policy.beliefs.iter().map(|belief| (belief.id, belief.compiled.clone())).collect();
+    let beliefs: Vec<_> = policy
+        .beliefs
+        .iter()
+        .map(|belief| (belief.id, belief.compiled.clone()))
+        .collect();
     let mut random = fastrand::Rng::with_seed(seed);
-    let mut attempts =
-        (0..policy.beliefs.len()).cycle().take(policy.beliefs.len() * ATTEMPTS_PER_BELIEF).peekable();
+    let mut attempts = (0..policy.beliefs.len())
+        .cycle()
+        .take(policy.beliefs.len() * ATTEMPTS_PER_BELIEF)
+        .peekable();
     loop {
         let belief = attempts.next().unwrap_or(0);
         let rows = draw_from(policy, belief, &mut random)
@@ -34,14 +40,28 @@ pub fn draw(policy: &Policy, seed: u64) -> Fallible<(World, Arc<PrivateRows>)> {
 
 fn draw_from(policy: &Policy, belief: usize, random: &mut fastrand::Rng) -> Inferred<PrivateRows> {
     let (program, belief) = (policy.program(), &policy.beliefs[belief]);
-    let (mut knowledge, mut budget) = (Knowledge::new(&belief.engine), Budget::new(limits::INFERENCE_STEPS));
-    let mut drawn = PrivateRows { symbols: Symbols::layer(&policy.model.symbols), tables: Vec::new() };
-    for id in program.tables().filter(|&id| !program.predicates[id].is_public()) {
+    let (mut knowledge, mut budget) = (
+        Knowledge::new(&belief.engine),
+        Budget::new(limits::INFERENCE_STEPS),
+    );
+    let mut drawn = PrivateRows {
+        symbols: Symbols::layer(&policy.model.symbols),
+        tables: Vec::new(),
+    };
+    for id in program
+        .tables()
+        .filter(|&id| !program.predicates[id].is_public())
+    {
         let mut rows = Relation::new(program.predicates[id].arity);
         for (row, literal) in belief.compiled.atoms.of(id) {
             let odds = knowledge.odds(literal, &mut budget)?;
             let holds = !odds.is_possible(false) || random.f64() < odds.probability();
-            knowledge.learn(literal.as_constant().map_or(Some(literal.signed(holds)), |_| None).as_slice());
+            knowledge.learn(
+                literal
+                    .as_constant()
+                    .map_or(Some(literal.signed(holds)), |_| None)
+                    .as_slice(),
+            );
             if holds {
                 rows.insert(row);
             }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::decide::{Judge, Violation, first_found};
 use super::question::Question;
 use super::{
-    Answer, Cell, Decision, Denial, Event, Leak, Outcome, Policy, Query, Supposed, World, lesson, reply,
+    Answer, Cell, Decision, Denial, Event, Leak, Outcome, Policy, Query, Supposed, World, lesson,
+    reply,
 };
 use crate::base::diagnostic::clipped;
 use crate::base::limits::{self, Budget};
@@ -44,7 +45,11 @@ impl User {
         let held = policy.program().beliefs_of(name);
         let mind = |belief: usize| {
             let knowledge = Knowledge::new(&policy.beliefs[belief].engine);
-            Mind { belief, kept: knowledge.network.len(), knowledge }
+            Mind {
+                belief,
+                kept: knowledge.network.len(),
+                knowledge,
+            }
         };
         Self {
             name: name.to_owned(),
@@ -53,7 +58,12 @@ impl User {
                 .filter(|&at| held.contains(&policy.beliefs[at].id))
                 .map(mind)
                 .collect(),
-            applies: policy.program().secrets.iter().map(|secret| secret.users.contains(name)).collect(),
+            applies: policy
+                .program()
+                .secrets
+                .iter()
+                .map(|secret| secret.users.contains(name))
+                .collect(),
             policy: policy.clone(),
         }
     }
@@ -117,11 +127,19 @@ impl User {
 
     pub fn pose<'u, 't>(&'u mut self, query: Query<'t>) -> Fallible<Posed<'u, 't>> {
         self.require_belief()?;
-        let mut posed = Posed { user: self, query, questions: Default::default() };
+        let mut posed = Posed {
+            user: self,
+            query,
+            questions: Default::default(),
+        };
         for mind in &mut posed.user.minds {
             mind.kept = mind.knowledge.network.begin_question();
             let atoms = &posed.user.policy.beliefs[mind.belief].compiled.atoms;
-            posed.questions.push(Question::new(&mut posed.query, atoms, &mut mind.knowledge.network)?);
+            posed.questions.push(Question::new(
+                &mut posed.query,
+                atoms,
+                &mut mind.knowledge.network,
+            )?);
         }
         Ok(posed)
     }
@@ -142,22 +160,32 @@ impl Posed<'_, '_> {
     pub fn decide(&mut self) -> Decision {
         match self.violation() {
             Ok(None) => Decision::Permit,
-            Ok(Some((alternative, violation))) => {
-                Decision::Deny(Denial::Threshold(Box::new(self.leak(alternative, violation))))
-            }
+            Ok(Some((alternative, violation))) => Decision::Deny(Denial::Threshold(Box::new(
+                self.leak(alternative, violation),
+            ))),
             Err(_) => Decision::Deny(Denial::Budget),
         }
     }
 
     /// A violation, and the alternative belief that has it.
     pub(super) fn violation(&mut self) -> Inferred<Option<(usize, Violation)>> {
-        let User { policy, minds, applies, .. } = &mut *self.user;
+        let User {
+            policy,
+            minds,
+            applies,
+            ..
+        } = &mut *self.user;
         first_found(minds.iter_mut().zip(&self.questions).enumerate().map(
             |(alternative, (mind, question))| {
                 let compiled = &policy.beliefs[mind.belief].compiled;
-                let judge = Judge { secrets: &compiled.secrets, thresholds: &policy.thresholds, applies };
+                let judge = Judge {
+                    secrets: &compiled.secrets,
+                    thresholds: &policy.thresholds,
+                    applies,
+                };
                 let mut budget = Budget::new(
-                    limits::DECISION_STEPS + limits::DECISION_STEPS_PER_NODE * compiled.network.len() as u64,
+                    limits::DECISION_STEPS
+                        + limits::DECISION_STEPS_PER_NODE * compiled.network.len() as u64,
                 );
                 Ok(judge
                     .decide(&mut mind.knowledge, question, &mut budget)?
@@ -172,8 +200,10 @@ impl Posed<'_, '_> {
 
     /// The true answer. Every belief allows the database, so any one of them can work it out.
     pub fn answer(&self, world: &World) -> Answer {
-        let (lines, values) =
-            (&self.questions[0].lines, world.values(&self.user.minds[0], &self.questions[0]));
+        let (lines, values) = (
+            &self.questions[0].lines,
+            world.values(&self.user.minds[0], &self.questions[0]),
+        );
         if let Some(layout) = &self.query.layout {
             return reply::answer(lines, &values, layout, &self.query.symbols);
         }
@@ -182,10 +212,20 @@ impl Posed<'_, '_> {
         if self.query.formula.columns().len() == 0 {
             return Answer::Boolean(counts.map(|(_, count)| count).sum::<u64>() > 0);
         }
-        let names: Vec<&str> = self.query.formula.columns().map(|variable| &*variable.name).collect();
+        let names: Vec<&str> = self
+            .query
+            .formula
+            .columns()
+            .map(|variable| &*variable.name)
+            .collect();
         let present = counts.filter(|(_, count)| *count > 0);
         Answer::Rows {
-            columns: self.query.shown.iter().map(|&column| names[column].to_owned()).collect(),
+            columns: self
+                .query
+                .shown
+                .iter()
+                .map(|&column| names[column].to_owned())
+                .collect(),
             rows: present
                 .flat_map(|(row, count)| {
                     std::iter::repeat_n(Cell::row(row, &self.query.symbols), count as usize)
@@ -205,20 +245,37 @@ impl Posed<'_, '_> {
             .filter(|_| matches!(outcome, Outcome::Answered(_)))
         {
             let values = world.values(mind, question);
-            let learned =
-                lesson::claims(question, &values, self.query.layout.as_ref(), &mut mind.knowledge.network);
+            let learned = lesson::claims(
+                question,
+                &values,
+                self.query.layout.as_ref(),
+                &mut mind.knowledge.network,
+            );
             mind.knowledge.learn(&learned);
-            mind.kept = learned.iter().map(|literal| literal.node.0 as usize + 1).fold(mind.kept, usize::max);
+            mind.kept = learned
+                .iter()
+                .map(|literal| literal.node.0 as usize + 1)
+                .fold(mind.kept, usize::max);
             lessons.push(learned);
         }
-        self.user.history.push(Event { query: self.query.text.into(), outcome, unguarded });
+        self.user.history.push(Event {
+            query: self.query.text.into(),
+            outcome,
+            unguarded,
+        });
         lessons
     }
 
     fn leak(&self, alternative: usize, mut violation: Violation) -> Leak {
-        let (policy, mind, lines) =
-            (&self.user.policy, &self.user.minds[alternative], &self.questions[alternative].lines);
-        let (compiled, instance) = (&policy.beliefs[mind.belief].compiled, violation.secret as usize);
+        let (policy, mind, lines) = (
+            &self.user.policy,
+            &self.user.minds[alternative],
+            &self.questions[alternative].lines,
+        );
+        let (compiled, instance) = (
+            &policy.beliefs[mind.belief].compiled,
+            violation.secret as usize,
+        );
         violation.values.sort_unstable();
         let counts = violation
             .values
@@ -228,7 +285,10 @@ impl Posed<'_, '_> {
             let chosen = counts.clone().filter(|(_, count)| (*count > 0) == present);
             chosen
                 .flat_map(|(line, count)| {
-                    std::iter::repeat_n(Cell::row(&line.row, &self.query.symbols), count.max(1) as usize)
+                    std::iter::repeat_n(
+                        Cell::row(&line.row, &self.query.symbols),
+                        count.max(1) as usize,
+                    )
                 })
                 .collect()
         };
@@ -236,7 +296,10 @@ impl Posed<'_, '_> {
         let answer = match (self.query.formula.columns().len(), self.query.shown.len()) {
             (0, _) => Supposed::Boolean(total > 0),
             (_, 0) => Supposed::Count(total),
-            _ => Supposed::Rows { present: rows(true), absent: rows(false) },
+            _ => Supposed::Rows {
+                present: rows(true),
+                absent: rows(false),
+            },
         };
         Leak {
             secret: compiled.show_secret(instance, policy.program(), &policy.model.symbols),
@@ -250,6 +313,9 @@ impl Posed<'_, '_> {
 
 impl Drop for Posed<'_, '_> {
     fn drop(&mut self) {
-        self.user.minds.iter_mut().for_each(|mind| mind.knowledge.network.truncate(mind.kept));
+        self.user
+            .minds
+            .iter_mut()
+            .for_each(|mind| mind.knowledge.network.truncate(mind.kept));
     }
 }

@@ -27,8 +27,16 @@ pub struct Link {
 impl User {
     /// Explains a denial that came after the first `position` events of the history.
     pub fn explain(&self, denied: Event, position: usize, world: &World) -> Fallible<Explanation> {
-        let mut explanation = Explanation { denied, chain: Vec::new(), answers: Vec::new(), belief: None };
-        if !matches!(explanation.denied.outcome, Outcome::Denied(Denial::Threshold(_))) {
+        let mut explanation = Explanation {
+            denied,
+            chain: Vec::new(),
+            answers: Vec::new(),
+            belief: None,
+        };
+        if !matches!(
+            explanation.denied.outcome,
+            Outcome::Denied(Denial::Threshold(_))
+        ) {
             return Ok(explanation);
         }
         // Going through it all again costs a little here, and spares every decision the bookkeeping.
@@ -43,28 +51,53 @@ impl User {
             return Ok(explanation);
         };
         let (mind, question) = posed.under(alternative);
-        let (compiled, network) = (&*self.policy.beliefs[mind.belief].compiled, &mind.knowledge.network);
+        let (compiled, network) = (
+            &*self.policy.beliefs[mind.belief].compiled,
+            &mind.knowledge.network,
+        );
 
         let secret_node = compiled.secrets[secret as usize].literal.node;
-        let tops = values.iter().filter_map(|&(line, _)| Some(question.lines[line].probe?.node()));
+        let tops = values
+            .iter()
+            .filter_map(|&(line, _)| Some(question.lines[line].probe?.node()));
         let read = Cone::new(network, tops, |node| !network.is_gate(node)).leaves;
         let reach = mind.knowledge.reach(&[secret_node], |node| {
-            if read.binary_search(&node).is_ok() { Sight::Narrowed } else { Sight::Hidden }
+            if read.binary_search(&node).is_ok() {
+                Sight::Narrowed
+            } else {
+                Sight::Hidden
+            }
         });
-        let nearest = reach.observed.iter().copied().find(|node| read.binary_search(node).is_ok());
+        let nearest = reach
+            .observed
+            .iter()
+            .copied()
+            .find(|node| read.binary_search(node).is_ok());
         let trail: Vec<NodeId> = std::iter::successors(nearest, |node| {
-            reach.came_from.get(node).copied().filter(|next| next != node)
+            reach
+                .came_from
+                .get(node)
+                .copied()
+                .filter(|next| next != node)
         })
         .collect();
         explanation.chain = self.links(
             compiled,
             &trail,
-            compiled.show_secret(secret as usize, self.policy.program(), &self.policy.model.symbols),
+            compiled.show_secret(
+                secret as usize,
+                self.policy.program(),
+                &self.policy.model.symbols,
+            ),
         );
 
         let observed: Set<NodeId> = reach.observed.into_iter().collect();
         let bears = |lesson: &Vec<Vec<Literal>>| {
-            lesson.get(alternative).into_iter().flatten().any(|literal| observed.contains(&literal.node))
+            lesson
+                .get(alternative)
+                .into_iter()
+                .flatten()
+                .any(|literal| observed.contains(&literal.node))
         };
         explanation.answers = self
             .history
@@ -92,18 +125,30 @@ impl User {
                 .or_else(|| (Some(&node) == trail.last()).then(|| secret.clone()))
         };
         let (mut links, mut rules) = (Vec::new(), Vec::new());
-        let Some(mut from) = trail.first().and_then(|&node| name(node)) else { return links };
+        let Some(mut from) = trail.first().and_then(|&node| name(node)) else {
+            return links;
+        };
         for pair in trail.windows(2) {
             // Of two neighbours the child has the higher number, and its clauses make the edge.
-            let clauses =
-                compiled.origins.clauses(pair[0].max(pair[1])).iter().map(|&clause| &program.clauses[clause]);
-            let parent =
-                compiled.atoms.at(pair[0].min(pair[1]), program).next().map(|(predicate, ..)| predicate);
+            let clauses = compiled
+                .origins
+                .clauses(pair[0].max(pair[1]))
+                .iter()
+                .map(|&clause| &program.clauses[clause]);
+            let parent = compiled
+                .atoms
+                .at(pair[0].min(pair[1]), program)
+                .next()
+                .map(|(predicate, ..)| predicate);
             let reads_parent = |called| parent.is_none_or(|parent| called == parent);
             rules.extend(
                 clauses
                     .filter(|clause| {
-                        clause.body.iter().filter_map(|literal| literal.predicate()).any(reads_parent)
+                        clause
+                            .body
+                            .iter()
+                            .filter_map(|literal| literal.predicate())
+                            .any(reads_parent)
                     })
                     .map(|clause| clause.span),
             );

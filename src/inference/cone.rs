@@ -32,7 +32,11 @@ impl Cone {
     }
 
     /// The state of any node of the cone, given the state of the leaf at each position.
-    pub fn evaluate(&self, network: &Network, leaf_state: impl Fn(usize) -> u32) -> impl Fn(NodeId) -> u32 {
+    pub fn evaluate(
+        &self,
+        network: &Network,
+        leaf_state: impl Fn(usize) -> u32,
+    ) -> impl Fn(NodeId) -> u32 {
         let state = move |node: NodeId, gates: &[u32]| match self.gates.binary_search(&node) {
             Ok(gate) => gates[gate],
             Err(_) => leaf_state(self.leaves.partition_point(|&leaf| leaf < node)),
@@ -40,9 +44,17 @@ impl Cone {
         let mut gates = Vec::with_capacity(self.gates.len());
         for &gate in &self.gates {
             let table = network.table(gate);
-            let configuration =
-                table.configuration(network.parents(gate).iter().map(|&parent| state(parent, &gates)));
-            gates.push(table.forced(configuration).expect("a gate is deterministic"));
+            let configuration = table.configuration(
+                network
+                    .parents(gate)
+                    .iter()
+                    .map(|&parent| state(parent, &gates)),
+            );
+            gates.push(
+                table
+                    .forced(configuration)
+                    .expect("a gate is deterministic"),
+            );
         }
         move |node| state(node, &gates)
     }

@@ -62,7 +62,9 @@ impl<'a> Compiler<'a> {
         let entries = |table: &Table| table.configurations().saturating_mul(table.states.into());
         let tables = || part.nodes.iter().map(|&node| network.table(node));
         let uncertain = tables().filter(|table| !table.is_deterministic()).count() as u64;
-        if uncertain > MOST_COINS || tables().any(|table| entries(table) > limits::LIVE_CLIQUE_ENTRIES) {
+        if uncertain > MOST_COINS
+            || tables().any(|table| entries(table) > limits::LIVE_CLIQUE_ENTRIES)
+        {
             return Err(Exhausted);
         }
         let coins: u64 = tables()
@@ -105,12 +107,17 @@ impl<'a> Compiler<'a> {
         if evidence == FALSE {
             return Err(Failure::Impossible(part.nodes[0]));
         }
-        let chances: Vec<[W; 2]> =
-            self.chances.iter().map(|heads| [W::of(&(Rational::ONE - heads)), W::of(heads)]).collect();
+        let chances: Vec<[W; 2]> = self
+            .chances
+            .iter()
+            .map(|heads| [W::of(&(Rational::ONE - heads)), W::of(heads)])
+            .collect();
         let weigh_target = |&target: &Literal| {
             let states = self.states[&target.node].clone();
-            let sides =
-                [self.restrict(evidence, &states, !target)?, self.restrict(evidence, &states, target)?];
+            let sides = [
+                self.restrict(evidence, &states, !target)?,
+                self.restrict(evidence, &states, target)?,
+            ];
             Ok(sides.map(|side| probability(&self.diagrams[side.0 as usize], &chances)))
         };
         targets.iter().map(weigh_target).collect()
@@ -123,7 +130,11 @@ impl<'a> Compiler<'a> {
         literal: Literal,
     ) -> Result<Diagram, Exhausted> {
         self.apply(
-            if literal.is_positive() { Operation::And } else { Operation::AndNot },
+            if literal.is_positive() {
+                Operation::And
+            } else {
+                Operation::AndNot
+            },
             diagram,
             states[literal.state() as usize],
         )
@@ -131,20 +142,26 @@ impl<'a> Compiler<'a> {
 
     fn node(&mut self, node: NodeId) -> Result<Vec<Diagram>, Exhausted> {
         let table = self.network.table(node);
-        let parents: Vec<_> =
-            self.network.parents(node).iter().map(|parent| self.states[parent].clone()).collect();
+        let parents: Vec<_> = self
+            .network
+            .parents(node)
+            .iter()
+            .map(|parent| self.states[parent].clone())
+            .collect();
         // Rows exclude each other, so equal rows may share their coins.
         let mut outcomes = Map::<Vec<&Rational>, Vec<Diagram>>::new();
         let mut rows = Vec::new();
         for configuration in 0..table.configurations() as usize {
-            let row: Vec<&Rational> =
-                (0..table.states).map(|state| table.probability(configuration, state)).collect();
+            let row: Vec<&Rational> = (0..table.states)
+                .map(|state| table.probability(configuration, state))
+                .collect();
             if !outcomes.contains_key(&row) {
                 outcomes.insert(row.clone(), self.toss(&row)?);
             }
             rows.push(outcomes[&row].clone());
         }
-        self.budget.spend(rows.len() as u64 * u64::from(table.states))?;
+        self.budget
+            .spend(rows.len() as u64 * u64::from(table.states))?;
         let first = usize::from(table.states == 2);
         let column = |state: usize| rows.iter().map(|row| row[state]).collect::<Vec<_>>();
         let mut states = (first..table.states as usize)
@@ -163,10 +180,15 @@ impl<'a> Compiler<'a> {
             let heads = match probability {
                 _ if probability.is_zero() => FALSE,
                 _ if *probability == mass => TRUE,
-                _ if self.chances.len() == usize::from(self.variables.num_vars()) => return Err(Exhausted),
+                _ if self.chances.len() == usize::from(self.variables.num_vars()) => {
+                    return Err(Exhausted);
+                }
                 _ => {
                     self.chances.push(probability / &mass);
-                    self.intern(self.variables.mk_var(BddVariable::from_index(self.chances.len() - 1)))
+                    self.intern(
+                        self.variables
+                            .mk_var(BddVariable::from_index(self.chances.len() - 1)),
+                    )
                 }
             };
             states.push(self.apply(Operation::And, undecided, heads)?);
@@ -177,9 +199,14 @@ impl<'a> Compiler<'a> {
     }
 
     /// The one of `options` that the states of `parents` point to.
-    fn select(&mut self, parents: &[Rc<[Diagram]>], options: &[Diagram]) -> Result<Diagram, Exhausted> {
-        let Some((states, later)) =
-            parents.split_first().filter(|_| options.iter().any(|&option| option != options[0]))
+    fn select(
+        &mut self,
+        parents: &[Rc<[Diagram]>],
+        options: &[Diagram],
+    ) -> Result<Diagram, Exhausted> {
+        let Some((states, later)) = parents
+            .split_first()
+            .filter(|_| options.iter().any(|&option| option != options[0]))
         else {
             return Ok(options[0]);
         };
@@ -197,13 +224,21 @@ impl<'a> Compiler<'a> {
                 self.apply(Operation::Or, states[0], high)
             };
         }
-        states.iter().zip(branches).try_fold(FALSE, |any, (&state, branch)| {
-            let term = self.apply(Operation::And, state, branch)?;
-            self.apply(Operation::Or, any, term)
-        })
+        states
+            .iter()
+            .zip(branches)
+            .try_fold(FALSE, |any, (&state, branch)| {
+                let term = self.apply(Operation::And, state, branch)?;
+                self.apply(Operation::Or, any, term)
+            })
     }
 
-    fn apply(&mut self, operation: Operation, left: Diagram, right: Diagram) -> Result<Diagram, Exhausted> {
+    fn apply(
+        &mut self,
+        operation: Operation,
+        left: Diagram,
+        right: Diagram,
+    ) -> Result<Diagram, Exhausted> {
         let function = match (operation, left, right) {
             (Operation::And, FALSE, _)
             | (Operation::And, _, FALSE)
@@ -221,31 +256,48 @@ impl<'a> Compiler<'a> {
         if let Some(&known) = self.results.get(&(operation, left, right)) {
             return Ok(known);
         }
-        let (a, b) = (&self.diagrams[left.0 as usize], &self.diagrams[right.0 as usize]);
+        let (a, b) = (
+            &self.diagrams[left.0 as usize],
+            &self.diagrams[right.0 as usize],
+        );
         // The work can far exceed the result, but not without a large result or large operands.
         let limit = self.budget.left().min(limits::DIAGRAM_NODES / 10) as usize;
         let result = Bdd::binary_op_with_limit(limit, a, b, function).ok_or(Exhausted)?;
-        self.budget.spend(result.size().max(a.size()).max(b.size()) as u64)?;
+        self.budget
+            .spend(result.size().max(a.size()).max(b.size()) as u64)?;
         let id = self.intern(result);
         self.results.insert((operation, left, right), id);
         Ok(id)
     }
 
     fn intern(&mut self, diagram: Bdd) -> Diagram {
-        *self.ids.entry(Rc::new(diagram)).or_insert_with_key(|diagram| {
-            self.diagrams.push(diagram.clone());
-            Diagram(self.diagrams.len() as u32 - 1)
-        })
+        *self
+            .ids
+            .entry(Rc::new(diagram))
+            .or_insert_with_key(|diagram| {
+                self.diagrams.push(diagram.clone());
+                Diagram(self.diagrams.len() as u32 - 1)
+            })
     }
 }
 
 /// The nodes of `part` in an order that puts each close to its parents. Coins get this order too.
 fn depth_first(network: &Network, part: &Part) -> Vec<NodeId> {
-    let order = graph::components(part.nodes.len(), (0..part.nodes.len() as u32).rev(), |at, out| {
-        let parents = network.parents(part.nodes[at as usize]).iter();
-        out.extend(parents.filter_map(|parent| Some(part.nodes.binary_search(parent).ok()? as u32)));
-    });
-    order.items().iter().map(|&at| part.nodes[at as usize]).collect()
+    let order = graph::components(
+        part.nodes.len(),
+        (0..part.nodes.len() as u32).rev(),
+        |at, out| {
+            let parents = network.parents(part.nodes[at as usize]).iter();
+            out.extend(
+                parents.filter_map(|parent| Some(part.nodes.binary_search(parent).ok()? as u32)),
+            );
+        },
+    );
+    order
+        .items()
+        .iter()
+        .map(|&at| part.nodes[at as usize])
+        .collect()
 }
 
 fn probability<W: Weight>(diagram: &Bdd, chances: &[[W; 2]]) -> W {

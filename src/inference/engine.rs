@@ -40,7 +40,14 @@ impl Calibration {
         let mut plan = Plan::new(network, &Part::whole(network, evidence.to_vec()), Aim::LIVE)?;
         let wide = std::mem::take(&mut plan.left_out);
         let (tree, faint) = Tree::new(network, plan)?;
-        Ok(Self { tree, apart: wide.iter().map(|(part, _)| part.nodes[0]).chain(faint).collect() })
+        Ok(Self {
+            tree,
+            apart: wide
+                .iter()
+                .map(|(part, _)| part.nodes[0])
+                .chain(faint)
+                .collect(),
+        })
     }
 }
 
@@ -65,17 +72,27 @@ impl Engine {
         let component = |node: NodeId| components[node.0 as usize];
         let apart: Set<u32> = apart.into_iter().map(component).collect();
 
-        let unchecked: Vec<Literal> =
-            believed.iter().copied().filter(|literal| apart.contains(&component(literal.node))).collect();
+        let unchecked: Vec<Literal> = believed
+            .iter()
+            .copied()
+            .filter(|literal| apart.contains(&component(literal.node)))
+            .collect();
         if !unchecked.is_empty() {
-            solve::odds(&network, &Part::ancestral(&network, unchecked, &[]), &[], budget)?;
+            solve::odds(
+                &network,
+                &Part::ancestral(&network, unchecked, &[]),
+                &[],
+                budget,
+            )?;
         }
         let mut evidence = Evidence::default();
         believed.iter().for_each(|&literal| evidence.push(literal));
         Ok(Self {
             watch: Watch::new(&tree, watched),
             watched: Lists::group(network.len(), || {
-                watched.iter().map(|watched| (component(watched.literal.node), *watched))
+                watched
+                    .iter()
+                    .map(|watched| (component(watched.literal.node), *watched))
             }),
             evidence: Arc::new(evidence),
             members: OnceLock::new(),
@@ -88,7 +105,9 @@ impl Engine {
 
     pub(super) fn members(&self, component: u32) -> &[NodeId] {
         let members = || {
-            Lists::group(self.components.len(), || self.components.iter().copied().zip(self.network.nodes()))
+            Lists::group(self.components.len(), || {
+                self.components.iter().copied().zip(self.network.nodes())
+            })
         };
         self.members.get_or_init(members).get(component)
     }

@@ -27,7 +27,10 @@ pub struct Evidence {
 
 impl Evidence {
     pub fn above(below: &Arc<Evidence>) -> Self {
-        Self { below: Some(below.clone()), ..Self::default() }
+        Self {
+            below: Some(below.clone()),
+            ..Self::default()
+        }
     }
 
     pub fn push(&mut self, literal: Literal) {
@@ -46,26 +49,36 @@ impl Evidence {
     pub fn about(&self, node: NodeId) -> impl Iterator<Item = Literal> {
         std::iter::successors(Some(self), |layer| layer.below.as_deref()).flat_map(move |layer| {
             let newest = layer.newest.get(&node).map(|&at| layer.stack[at as usize]);
-            std::iter::successors(newest, |&(_, earlier)| layer.stack.get(earlier as usize).copied())
-                .map(|(literal, _)| literal)
+            std::iter::successors(newest, |&(_, earlier)| {
+                layer.stack.get(earlier as usize).copied()
+            })
+            .map(|(literal, _)| literal)
         })
     }
 
     pub fn sight(&self, node: NodeId, network: &Network) -> Sight {
-        let sights = self
-            .about(node)
-            .map(|literal| network.pinned_state(literal).map_or(Sight::Narrowed, |_| Sight::Pinned));
+        let sights = self.about(node).map(|literal| {
+            network
+                .pinned_state(literal)
+                .map_or(Sight::Narrowed, |_| Sight::Pinned)
+        });
         sights.max().unwrap_or(Sight::Hidden)
     }
 
     /// What `targets` depend on, provided that all the evidence together is possible.
     pub fn requisite(&self, network: &Network, targets: &[NodeId]) -> (Part, usize) {
-        let Reach { requisite, observed, came_from } =
-            reach(network, targets, |node| self.sight(node, network));
+        let Reach {
+            requisite,
+            observed,
+            came_from,
+        } = reach(network, targets, |node| self.sight(node, network));
         (
             Part {
                 nodes: requisite,
-                evidence: observed.into_iter().flat_map(|node| self.about(node)).collect(),
+                evidence: observed
+                    .into_iter()
+                    .flat_map(|node| self.about(node))
+                    .collect(),
             },
             came_from.len(),
         )

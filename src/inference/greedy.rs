@@ -15,7 +15,9 @@ pub fn order(graph: &Graph, clique: u64, total: u64) -> Result<(Order, u64), usi
     const STEPS_WHILE_STUCK: u64 = 100_000;
     let (mut best, mut steps) = (Err(0), 0);
     for attempt in 0.. {
-        let bound = best.as_ref().map_or(total, |(_, entries): &(Order, u64)| entries - 1);
+        let bound = best
+            .as_ref()
+            .map_or(total, |(_, entries): &(Order, u64)| entries - 1);
         let mut search = Search::new(graph, attempt);
         match search.run(clique, bound) {
             Err(width) if attempt == 0 => best = Err(width),
@@ -23,7 +25,11 @@ pub fn order(graph: &Graph, clique: u64, total: u64) -> Result<(Order, u64), usi
             found => best = found,
         }
         steps += search.steps;
-        if steps > best.as_ref().map_or(STEPS_WHILE_STUCK, |(_, entries)| entries / ENTRIES_PER_STEP) {
+        if steps
+            > best
+                .as_ref()
+                .map_or(STEPS_WHILE_STUCK, |(_, entries)| entries / ENTRIES_PER_STEP)
+        {
             break;
         }
     }
@@ -67,8 +73,9 @@ impl<'g> Search<'g> {
 
     fn run(&mut self, clique: u64, total: u64) -> Result<(Order, u64), usize> {
         let (mut order, mut entries, mut touched) = (Order::default(), 0u64, Vec::new());
-        let mut queue: BinaryHeap<_> =
-            (0..self.scores.len() as u32).map(|variable| self.rescore(variable, clique)).collect();
+        let mut queue: BinaryHeap<_> = (0..self.scores.len() as u32)
+            .map(|variable| self.rescore(variable, clique))
+            .collect();
         while let Some(Reverse((score, variable))) = queue.pop() {
             if self.scores[variable as usize] != Some(score) {
                 continue;
@@ -86,7 +93,9 @@ impl<'g> Search<'g> {
             touched.clone_from(&around);
             for (at, &a) in around.iter().enumerate() {
                 self.degrees[a as usize] -= 1;
-                around[..at].iter().for_each(|&b| self.connect(a, b, &mut touched));
+                around[..at]
+                    .iter()
+                    .for_each(|&b| self.connect(a, b, &mut touched));
             }
             touched.sort_unstable();
             touched.dedup();
@@ -102,13 +111,19 @@ impl<'g> Search<'g> {
         if !self.edges.insert(a, b) {
             return;
         }
-        let (few, many) = if self.degrees[a as usize] < self.degrees[b as usize] { (a, b) } else { (b, a) };
-        let candidates = self.neighbours[few as usize].iter().rev().take(2 * MOST_NEIGHBOURS as usize);
+        let (few, many) = if self.degrees[a as usize] < self.degrees[b as usize] {
+            (a, b)
+        } else {
+            (b, a)
+        };
+        let candidates = self.neighbours[few as usize]
+            .iter()
+            .rev()
+            .take(2 * MOST_NEIGHBOURS as usize);
         self.steps += candidates.len() as u64;
-        touched.extend(
-            candidates
-                .filter(|&&other| self.scores[other as usize].is_some() && self.edges.contains(other, many)),
-        );
+        touched.extend(candidates.filter(|&&other| {
+            self.scores[other as usize].is_some() && self.edges.contains(other, many)
+        }));
         for (from, to) in [(a, b), (b, a)] {
             self.neighbours[from as usize].push(to);
             self.degrees[from as usize] += 1;
@@ -123,15 +138,26 @@ impl<'g> Search<'g> {
             score.1 = self.graph.entries(variable, around);
             if score.1 <= clique {
                 let weight = |end: u32| {
-                    if self.attempt.is_multiple_of(2) { self.graph.states[end as usize].into() } else { 1u64 }
+                    if self.attempt.is_multiple_of(2) {
+                        self.graph.states[end as usize].into()
+                    } else {
+                        1u64
+                    }
                 };
-                let pairs =
-                    around.iter().enumerate().flat_map(|(at, &a)| around[..at].iter().map(move |&b| (a, b)));
+                let pairs = around
+                    .iter()
+                    .enumerate()
+                    .flat_map(|(at, &a)| around[..at].iter().map(move |&b| (a, b)));
                 let fill: u64 = pairs
                     .filter(|&(a, b)| !self.edges.contains(a, b))
                     .map(|(a, b)| weight(a) * weight(b))
                     .sum();
-                score.0 = fill * if self.attempt < 2 { 64 } else { self.random.u64(64..112) };
+                score.0 = fill
+                    * if self.attempt < 2 {
+                        64
+                    } else {
+                        self.random.u64(64..112)
+                    };
                 self.steps += (around.len() * around.len() / 2) as u64 + 10;
             }
         }
@@ -151,11 +177,17 @@ impl Edges {
         const LARGEST_SIDE: usize = 1500;
         let side = graph.states.len();
         let mut edges = if side <= LARGEST_SIDE {
-            Edges::Matrix { side, cells: vec![false; side * side] }
+            Edges::Matrix {
+                side,
+                cells: vec![false; side * side],
+            }
         } else {
             Edges::Hashed(Set::new())
         };
-        graph.edges.iter().for_each(|&[a, b]| _ = edges.insert(a, b));
+        graph
+            .edges
+            .iter()
+            .for_each(|&[a, b]| _ = edges.insert(a, b));
         edges
     }
 

@@ -73,7 +73,10 @@ impl Knowledge {
 
     /// Conditions on `literals` for good. Together they must be possible.
     pub fn learn(&mut self, literals: &[Literal]) {
-        if literals.iter().any(|literal| self.area(literal.node).is_none()) {
+        if literals
+            .iter()
+            .any(|literal| self.area(literal.node).is_none())
+        {
             for cone in self.independent(
                 literals
                     .iter()
@@ -89,7 +92,11 @@ impl Knowledge {
     }
 
     fn learn_one(&mut self, literal: Literal) {
-        if self.evidence.about(literal.node).any(|known| known == literal) {
+        if self
+            .evidence
+            .about(literal.node)
+            .any(|known| known == literal)
+        {
             return;
         }
         match self.place(literal.node) {
@@ -114,7 +121,11 @@ impl Knowledge {
             Place::Shared(clique) => {
                 self.overlay.begin_supposing();
                 let observed = self.observe_shared(clique, literal);
-                self.faint.extend(observed.is_err().then(|| self.engine.components[literal.node.0 as usize]));
+                self.faint.extend(
+                    observed
+                        .is_err()
+                        .then(|| self.engine.components[literal.node.0 as usize]),
+                );
                 observed.map_or(Supposition::Faint, |()| Supposition::Shared)
             }
             Place::Region(region, clique) => {
@@ -202,7 +213,9 @@ impl Knowledge {
 
     /// The trails from `targets`, if the user also had the sight of each node that `more` gives.
     pub fn reach(&self, targets: &[NodeId], more: impl Fn(NodeId) -> Sight) -> Reach {
-        reach(&self.network, targets, |node| self.evidence.sight(node, &self.network).max(more(node)))
+        reach(&self.network, targets, |node| {
+            self.evidence.sight(node, &self.network).max(more(node))
+        })
     }
 
     /// Tells whether learning about `sources` could change the belief in a node.
@@ -252,7 +265,9 @@ impl Knowledge {
             return Ok(odds);
         }
         let odds = self.odds_given(&[literal], &[], budget)?[0];
-        if let Some(suspects) = suspects.filter(|_| odds.is_possible(false) && odds.is_possible(true)) {
+        if let Some(suspects) =
+            suspects.filter(|_| odds.is_possible(false) && odds.is_possible(true))
+        {
             self.suspects_afresh(literal, suspects, budget);
         }
         Ok(odds)
@@ -260,8 +275,10 @@ impl Knowledge {
 
     /// Without a tree, one solution for each answer still rules out most secrets.
     fn suspects_afresh(&mut self, literal: Literal, suspects: &mut Vec<u32>, budget: &mut Budget) {
-        let (reached, area) =
-            (self.reach(&[literal.node], |_| Sight::Hidden).came_from, self.area(literal.node));
+        let (reached, area) = (
+            self.reach(&[literal.node], |_| Sight::Hidden).came_from,
+            self.area(literal.node),
+        );
         let watched: Vec<Watched> = area
             .iter()
             .flat_map(|area| self.watched(area))
@@ -271,11 +288,19 @@ impl Knowledge {
         let targets: Vec<Literal> = watched.iter().map(|secret| secret.literal).collect();
         for answer in [literal, !literal] {
             // Secrets that are too wide together may be fine one at a time, so a failure rules out none.
-            let beliefs = self.odds_given(&targets, &[answer], budget).unwrap_or_default();
+            let beliefs = self
+                .odds_given(&targets, &[answer], budget)
+                .unwrap_or_default();
             let is_clear = |at: usize| {
-                beliefs.get(at).is_some_and(|odds| odds.probability() < watched[at].threshold - odds.error())
+                beliefs
+                    .get(at)
+                    .is_some_and(|odds| odds.probability() < watched[at].threshold - odds.error())
             };
-            suspects.extend((0..watched.len()).filter(|&at| !is_clear(at)).map(|at| watched[at].id));
+            suspects.extend(
+                (0..watched.len())
+                    .filter(|&at| !is_clear(at))
+                    .map(|at| watched[at].id),
+            );
         }
     }
 
@@ -285,7 +310,11 @@ impl Knowledge {
         given: &[Literal],
         budget: &mut Budget,
     ) -> Inferred<super::Part> {
-        let given = || given.iter().filter(|literal| literal.as_constant().is_none());
+        let given = || {
+            given
+                .iter()
+                .filter(|literal| literal.as_constant().is_none())
+        };
         let nodes: Vec<NodeId> = targets
             .iter()
             .filter(|literal| literal.as_constant().is_none())
@@ -302,8 +331,12 @@ impl Knowledge {
     #[inline]
     fn place(&self, node: NodeId) -> Option<Place> {
         let (slot, region) = match self.area(node) {
-            Some(Area::Component(component)) if self.engine.apart.contains(&component) => return None,
-            Some(Area::Component(component)) if self.is_faint(component) => return Some(Place::Afresh),
+            Some(Area::Component(component)) if self.engine.apart.contains(&component) => {
+                return None;
+            }
+            Some(Area::Component(component)) if self.is_faint(component) => {
+                return Some(Place::Afresh);
+            }
             Some(Area::Component(_)) => (self.engine.tree.layout.slot(node), None),
             Some(Area::Region(region)) => match &self.regions.list[region].solver {
                 Solver::Unbuilt => return None,
@@ -313,9 +346,9 @@ impl Knowledge {
             None => return Some(Place::Afresh),
         };
         Some(match slot {
-            Slot::Free(clique) => {
-                region.map_or(Place::Shared(clique), |region| Place::Region(region, clique))
-            }
+            Slot::Free(clique) => region.map_or(Place::Shared(clique), |region| {
+                Place::Region(region, clique)
+            }),
             Slot::Pinned(state) => Place::Settled(state),
             Slot::Absent => Place::Afresh,
         })
@@ -354,7 +387,13 @@ impl Knowledge {
     fn observe_in(&mut self, region: RegionId, clique: CliqueId, literal: Literal) {
         let live = self.regions.live(region);
         let observed = SCRATCH.with_borrow_mut(|scratch| {
-            live.overlay.observe(&live.tree, clique, literal, |id| live.watch.covers(id), &mut scratch.wide.0)
+            live.overlay.observe(
+                &live.tree,
+                clique,
+                literal,
+                |id| live.watch.covers(id),
+                &mut scratch.wide.0,
+            )
         });
         debug_assert!(observed.is_ok(), "wide floats are never faint");
     }

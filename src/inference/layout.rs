@@ -34,9 +34,17 @@ impl Clique {
         rows: u32,
         projection: ProjectionId,
     ) -> Self {
-        let (table_at, rows_at) =
-            previous.map_or((0, 0), |it| (it.table().end as u32, it.row_range().end as u32));
-        Self { parent, states, rows, table_at, rows_at, projection }
+        let (table_at, rows_at) = previous.map_or((0, 0), |it| {
+            (it.table().end as u32, it.row_range().end as u32)
+        });
+        Self {
+            parent,
+            states,
+            rows,
+            table_at,
+            rows_at,
+            projection,
+        }
     }
 
     #[inline]
@@ -166,49 +174,82 @@ impl Layout {
 impl Plan {
     pub fn new(network: &Network, part: &Part, aim: Aim) -> Inferred<Plan> {
         let is_dense = (part.nodes.len() + part.evidence.len()) * 16 >= network.len();
-        let mut slots =
-            if is_dense { Slots::Dense(vec![NONE; network.len()]) } else { Slots::Sparse(Map::new()) };
+        let mut slots = if is_dense {
+            Slots::Dense(vec![NONE; network.len()])
+        } else {
+            Slots::Sparse(Map::new())
+        };
         for &literal in &part.evidence {
-            network.pinned_state(literal).inspect(|state| slots.set(literal.node, state | PINNED));
+            network
+                .pinned_state(literal)
+                .inspect(|state| slots.set(literal.node, state | PINNED));
         }
         let is_denied = |literal: &&Literal| matches!(slots.get(literal.node), Slot::Pinned(state) if !literal.holds_in(state));
         if let Some(denied) = part.evidence.iter().find(is_denied) {
             return Err(Failure::Impossible(denied.node));
         }
         // Until the order is known, a free slot holds the number of its variable.
-        let free: Vec<NodeId> =
-            part.nodes.iter().copied().filter(|&node| slots.get(node) == Slot::Absent).collect();
-        (0..).zip(&free).for_each(|(variable, &node)| slots.set(node, variable));
+        let free: Vec<NodeId> = part
+            .nodes
+            .iter()
+            .copied()
+            .filter(|&node| slots.get(node) == Slot::Absent)
+            .collect();
+        (0..)
+            .zip(&free)
+            .for_each(|(variable, &node)| slots.set(node, variable));
 
         let order = order::order(moral_graph(network, part, &free, &slots)?, aim);
         if !order.stuck.is_empty() {
-            let (narrow, left_out) =
-                set_aside(network, part, &moral_graph(network, part, &free, &slots)?, &slots, &order.stuck);
+            let (narrow, left_out) = set_aside(
+                network,
+                part,
+                &moral_graph(network, part, &free, &slots)?,
+                &slots,
+                &order.stuck,
+            );
             let mut plan = Plan::new(network, &narrow, aim)?;
             plan.left_out.extend(left_out);
             return Ok(plan);
         }
-        let nodes: IdVec<CliqueId, NodeId> =
-            order.variables.iter().map(|&variable| free[variable as usize]).collect();
+        let nodes: IdVec<CliqueId, NodeId> = order
+            .variables
+            .iter()
+            .map(|&variable| free[variable as usize])
+            .collect();
         let mut positions = vec![0; free.len()];
         for (clique, &variable) in (0..).zip(&order.variables) {
             positions[variable as usize] = clique;
             slots.set(free[variable as usize], clique);
         }
         let mut separators = order.separators;
-        separators.items_mut().iter_mut().for_each(|variable| *variable = positions[*variable as usize]);
+        separators
+            .items_mut()
+            .iter_mut()
+            .for_each(|variable| *variable = positions[*variable as usize]);
         separators.for_each_mut(|separator| separator.sort_unstable_by(|a, b| b.cmp(a)));
 
         let states = nodes.iter().map(|&node| network.states(node)).collect();
         let shaper = Shaper { separators, states };
-        let ((cliques, projections), (factors, factor_projections)) =
-            parallel::both(nodes.len(), || shaper.cliques(), || shaper.factors(network, &part.nodes, &slots));
-        let exclusions = part.evidence.iter().filter_map(|&literal| match slots.get(literal.node) {
-            Slot::Free(clique) => Some((clique, literal)),
-            _ => None,
-        });
+        let ((cliques, projections), (factors, factor_projections)) = parallel::both(
+            nodes.len(),
+            || shaper.cliques(),
+            || shaper.factors(network, &part.nodes, &slots),
+        );
+        let exclusions =
+            part.evidence
+                .iter()
+                .filter_map(|&literal| match slots.get(literal.node) {
+                    Slot::Free(clique) => Some((clique, literal)),
+                    _ => None,
+                });
         let exclusions = exclusions.collect();
-        let width = shaper.separators.iter().map(<[u32]>::len).max().unwrap_or(0);
+        let width = shaper
+            .separators
+            .iter()
+            .map(<[u32]>::len)
+            .max()
+            .unwrap_or(0);
         let layout = Layout::new(cliques, projections.list, slots, width);
         Ok(Plan {
             layout,
@@ -224,28 +265,46 @@ impl Plan {
 /// The free variables of a node's table.
 #[inline]
 fn scope(network: &Network, node: NodeId, slots: &Slots) -> impl Iterator<Item = u32> {
-    network.parents(node).iter().copied().chain([node]).filter_map(|member| match slots.get(member) {
-        Slot::Free(variable) => Some(variable.0),
-        _ => None,
-    })
+    network
+        .parents(node)
+        .iter()
+        .copied()
+        .chain([node])
+        .filter_map(|member| match slots.get(member) {
+            Slot::Free(variable) => Some(variable.0),
+            _ => None,
+        })
 }
 
 /// Links the free variables of each table. A table that has none is checked on the spot.
 fn moral_graph(network: &Network, part: &Part, free: &[NodeId], slots: &Slots) -> Inferred<Graph> {
-    let mut graph =
-        Graph { states: free.iter().map(|&node| network.states(node)).collect(), edges: Vec::new() };
-    let pinned = |&node: &NodeId| if let Slot::Pinned(state) = slots.get(node) { state } else { 0 };
+    let mut graph = Graph {
+        states: free.iter().map(|&node| network.states(node)).collect(),
+        edges: Vec::new(),
+    };
+    let pinned = |&node: &NodeId| {
+        if let Slot::Pinned(state) = slots.get(node) {
+            state
+        } else {
+            0
+        }
+    };
     let is_possible = |node: NodeId| {
         let table = network.table(node);
         !table
-            .probability(table.configuration(network.parents(node).iter().map(pinned)), pinned(&node))
+            .probability(
+                table.configuration(network.parents(node).iter().map(pinned)),
+                pinned(&node),
+            )
             .is_zero()
     };
     let mut variables = Vec::new();
     for &node in &part.nodes {
         variables.clear();
         scope(network, node, slots).for_each(|variable| {
-            variables.iter().for_each(|&earlier| graph.edges.push([earlier, variable]));
+            variables
+                .iter()
+                .for_each(|&earlier| graph.edges.push([earlier, variable]));
             variables.push(variable);
         });
         if variables.is_empty() && !is_possible(node) {
@@ -305,8 +364,11 @@ struct Shaper {
 
 impl Shaper {
     fn cliques(&self) -> (IdVec<CliqueId, Clique>, Projections) {
-        let (mut cliques, mut projections, mut strides) =
-            (Vec::with_capacity(self.states.len()), Projections::default(), Vec::new());
+        let (mut cliques, mut projections, mut strides) = (
+            Vec::with_capacity(self.states.len()),
+            Projections::default(),
+            Vec::new(),
+        );
         for (separator, &states) in self.separators.iter().zip(&self.states) {
             let mut rows = 1;
             strides.clear();
@@ -320,16 +382,31 @@ impl Shaper {
             } else {
                 projections.intern(self.axes(parent, &strides))
             };
-            cliques.push(Clique::after(cliques.last(), parent, states, rows, projection));
+            cliques.push(Clique::after(
+                cliques.last(),
+                parent,
+                states,
+                rows,
+                projection,
+            ));
         }
         (cliques.into(), projections)
     }
 
-    fn factors(&self, network: &Network, nodes: &[NodeId], slots: &Slots) -> (Vec<Factor>, Projections) {
-        let (mut factors, mut projections, mut strides) =
-            (Vec::with_capacity(nodes.len()), Projections::default(), Vec::new());
+    fn factors(
+        &self,
+        network: &Network,
+        nodes: &[NodeId],
+        slots: &Slots,
+    ) -> (Vec<Factor>, Projections) {
+        let (mut factors, mut projections, mut strides) = (
+            Vec::with_capacity(nodes.len()),
+            Projections::default(),
+            Vec::new(),
+        );
         for &node in nodes {
-            let (table, mut stride, mut offset, mut clique) = (network.table(node), 1u32, 0u32, NONE);
+            let (table, mut stride, mut offset, mut clique) =
+                (network.table(node), 1u32, 0u32, NONE);
             let mut place = |member: NodeId, states: u32| {
                 match slots.get(member) {
                     Slot::Free(variable) => {
@@ -365,10 +442,17 @@ impl Shaper {
     /// The states of each variable of a clique, with its stride if `strides` has one for it.
     #[inline]
     fn axes(&self, clique: u32, strides: &[(u32, u32)]) -> impl Iterator<Item = (u32, u32)> {
-        self.separators.get(clique).iter().copied().chain([clique]).map(move |variable| {
-            let stride =
-                strides.iter().find(|(other, _)| *other == variable).map_or(0, |(_, stride)| *stride);
-            (self.states[variable as usize], stride)
-        })
+        self.separators
+            .get(clique)
+            .iter()
+            .copied()
+            .chain([clique])
+            .map(move |variable| {
+                let stride = strides
+                    .iter()
+                    .find(|(other, _)| *other == variable)
+                    .map_or(0, |(_, stride)| *stride);
+                (self.states[variable as usize], stride)
+            })
     }
 }

@@ -14,10 +14,16 @@ pub struct Odds {
 
 impl Odds {
     /// No weight at all: where a sum starts.
-    pub const NONE: Odds = Odds { weights: [Wide::ZERO; 2], roundings: 0.0 };
+    pub const NONE: Odds = Odds {
+        weights: [Wide::ZERO; 2],
+        roundings: 0.0,
+    };
 
     pub(super) fn new(weights: [impl Float; 2], roundings: f64) -> Self {
-        Self { weights: weights.map(Float::wide), roundings }
+        Self {
+            weights: weights.map(Float::wide),
+            roundings,
+        }
     }
 
     pub fn certain(value: bool) -> Self {
@@ -41,7 +47,10 @@ impl Odds {
     /// conditional on `self`'s claim. Only the weight in favour is kept.
     pub fn and_then(&self, next: &Odds, value: bool) -> Odds {
         let weight = self.weights[1].times(&next.share(value));
-        Self { weights: [Wide::ZERO, weight], roundings: self.roundings + 2.0 * next.roundings + 3.0 }
+        Self {
+            weights: [Wide::ZERO, weight],
+            roundings: self.roundings + 2.0 * next.roundings + 3.0,
+        }
     }
 
     /// Adds the case `case`, built by [`and_then`](Self::and_then), in which the claim has `odds`.
@@ -55,14 +64,18 @@ impl Odds {
 
     /// These odds, multiplied by the factor that takes `before` to `after`. `before` must be uncertain.
     pub fn moved_as(&self, before: &Odds, after: &Odds) -> Odds {
-        let weights =
-            [0, 1].map(|side| self.weights[side].times(&after.weights[side].over(&before.weights[side])));
-        Self { weights, roundings: self.roundings + before.roundings + after.roundings + 2.0 }
+        let weights = [0, 1]
+            .map(|side| self.weights[side].times(&after.weights[side].over(&before.weights[side])));
+        Self {
+            weights,
+            roundings: self.roundings + before.roundings + after.roundings + 2.0,
+        }
     }
 
     /// Becomes the higher of the two, with an error bound that covers both. Says whether that is `other`.
     pub fn raise_to(&mut self, other: &Odds) -> bool {
-        let is_higher = other.weights[1].times(&self.weights[0]) > self.weights[1].times(&other.weights[0]);
+        let is_higher =
+            other.weights[1].times(&self.weights[0]) > self.weights[1].times(&other.weights[0]);
         *self = Self {
             roundings: self.roundings.max(other.roundings) + 1.0,
             ..if is_higher { *other } else { *self }
@@ -73,7 +86,8 @@ impl Odds {
     /// Whether the true probability is below `threshold`, if the error bound can tell.
     pub fn is_below(&self, threshold: &Threshold) -> Option<bool> {
         // p < t exactly when yes × (1 − t) < no × t.
-        let [left, right] = [1, 0].map(|side| self.weights[side].times(&threshold.weights[1 - side]));
+        let [left, right] =
+            [1, 0].map(|side| self.weights[side].times(&threshold.weights[1 - side]));
         let slack = (1.0 + self.error()).wide();
         match () {
             _ if left.is_zero() || right.is_zero() => Some(!right.is_zero()),
@@ -86,7 +100,11 @@ impl Odds {
     fn share(&self, value: bool) -> Wide {
         let mut total = self.weights[0];
         total.add(&self.weights[1]);
-        if total.is_zero() { total } else { self.weights[usize::from(value)].over(&total) }
+        if total.is_zero() {
+            total
+        } else {
+            self.weights[usize::from(value)].over(&total)
+        }
     }
 }
 

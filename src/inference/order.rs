@@ -38,25 +38,36 @@ pub struct Aim {
 
 impl Aim {
     /// A tree that is used once.
-    pub const ONCE: Aim = Aim { clique: limits::CLIQUE_ENTRIES, shallow: false };
+    pub const ONCE: Aim = Aim {
+        clique: limits::CLIQUE_ENTRIES,
+        shallow: false,
+    };
     /// A tree that is kept and updated.
-    pub const LIVE: Aim = Aim { clique: limits::LIVE_CLIQUE_ENTRIES, shallow: true };
+    pub const LIVE: Aim = Aim {
+        clique: limits::LIVE_CLIQUE_ENTRIES,
+        shallow: true,
+    };
 }
 
 pub fn order(graph: Graph, aim: Aim) -> Order {
-    let mut allowance = limits::TREE_ENTRIES + limits::TREE_ENTRIES_PER_VARIABLE * graph.states.len() as u64;
+    let mut allowance =
+        limits::TREE_ENTRIES + limits::TREE_ENTRIES_PER_VARIABLE * graph.states.len() as u64;
     let mut order = Order::default();
     let (core, names) = rounds(graph, &mut order, |_| 2, 64);
     for (part, members) in split(&core) {
         let name = |variable: u32| names[members[variable as usize] as usize];
-        let most =
-            allowance.min(16 * aim.clique + 4 * limits::TREE_ENTRIES_PER_VARIABLE * members.len() as u64);
+        let most = allowance
+            .min(16 * aim.clique + 4 * limits::TREE_ENTRIES_PER_VARIABLE * members.len() as u64);
         match core_order(&part, aim, most) {
             Ok((found, entries)) => {
                 allowance = allowance.saturating_sub(entries);
-                order.variables.extend(found.variables.iter().map(|&variable| name(variable)));
+                order
+                    .variables
+                    .extend(found.variables.iter().map(|&variable| name(variable)));
                 found.separators.iter().for_each(|separator| {
-                    _ = order.separators.push(separator.iter().map(|&variable| name(variable)))
+                    _ = order
+                        .separators
+                        .push(separator.iter().map(|&variable| name(variable)))
                 });
             }
             Err(width) => order.stuck.push((name(0), width)),
@@ -73,7 +84,10 @@ fn core_order(graph: &Graph, aim: Aim, most: u64) -> Result<(Order, u64), usize>
     // A search is slow on a large graph, and cannot gain much on tables that are this small.
     if aim.shallow
         && graph.states.len() > LARGE
-        && let Some(found) = shallow_order(graph, most.min(ENTRIES_PER_VARIABLE * graph.states.len() as u64))
+        && let Some(found) = shallow_order(
+            graph,
+            most.min(ENTRIES_PER_VARIABLE * graph.states.len() as u64),
+        )
     {
         return Ok(found);
     }
@@ -88,7 +102,9 @@ fn is_deep(order: &Order) -> bool {
     let mut heights = vec![0; order.variables.len()];
     for (&variable, separator) in order.variables.iter().zip(order.separators.iter()) {
         let above = heights[variable as usize] + 1;
-        separator.iter().for_each(|&other| heights[other as usize] = above.max(heights[other as usize]));
+        separator
+            .iter()
+            .for_each(|&other| heights[other as usize] = above.max(heights[other as usize]));
     }
     heights.iter().any(|&height| height >= DEEP)
 }
@@ -99,19 +115,24 @@ fn shallow_order(graph: &Graph, most: u64) -> Option<(Order, u64)> {
     let mut order = Order::default();
     let (left, _) = rounds(graph.clone(), &mut order, lowest_third, 1 << 12);
     let cliques = order.variables.iter().zip(order.separators.iter());
-    let total: u64 = cliques.map(|(&variable, separator)| graph.entries(variable, separator)).sum();
+    let total: u64 = cliques
+        .map(|(&variable, separator)| graph.entries(variable, separator))
+        .sum();
     (left.states.is_empty() && total <= most).then_some((order, total))
 }
 
 impl Graph {
     pub fn entries(&self, variable: u32, separator: &[u32]) -> u64 {
         let states = |variable: u32| u64::from(self.states[variable as usize]);
-        separator.iter().fold(states(variable), |product, &other| product.saturating_mul(states(other)))
+        separator.iter().fold(states(variable), |product, &other| {
+            product.saturating_mul(states(other))
+        })
     }
 
     pub fn neighbours(&self) -> Lists<u32> {
-        let mut lists =
-            Lists::group(self.states.len(), || self.edges.iter().flat_map(|&[a, b]| [(a, b), (b, a)]));
+        let mut lists = Lists::group(self.states.len(), || {
+            self.edges.iter().flat_map(|&[a, b]| [(a, b), (b, a)])
+        });
         let mut listed_by = vec![NONE; self.states.len()];
         lists.retain(|list, other| std::mem::replace(&mut listed_by[other as usize], list) != list);
         lists
@@ -147,18 +168,25 @@ fn rounds(
         graph.edges.clear();
         // Leaves go first: taking a neighbour instead would add an edge for nothing.
         for wanted in [0..=1, 2..=most] {
-            for (variable, around) in
-                (0..).zip(neighbours.iter()).filter(|(_, around)| wanted.contains(&(around.len() as u32)))
+            for (variable, around) in (0..)
+                .zip(neighbours.iter())
+                .filter(|(_, around)| wanted.contains(&(around.len() as u32)))
             {
-                if fates[variable as usize] != FREE || graph.entries(variable, around) > most_entries {
+                if fates[variable as usize] != FREE
+                    || graph.entries(variable, around) > most_entries
+                {
                     continue;
                 }
                 fates[variable as usize] = TAKEN;
                 order.variables.push(names[variable as usize]);
-                order.separators.push(around.iter().map(|&other| names[other as usize]));
+                order
+                    .separators
+                    .push(around.iter().map(|&other| names[other as usize]));
                 for (at, &other) in around.iter().enumerate() {
                     fates[other as usize] = BLOCKED;
-                    graph.edges.extend(around[..at].iter().map(|&earlier| [earlier, other]));
+                    graph
+                        .edges
+                        .extend(around[..at].iter().map(|&earlier| [earlier, other]));
                 }
             }
         }
@@ -172,10 +200,20 @@ fn rounds(
         }
         names.truncate(left);
         graph.states.truncate(left);
-        graph.edges.iter_mut().for_each(|edge| *edge = edge.map(|end| fates[end as usize]));
-        for (&from, around) in fates.iter().zip(neighbours.iter()).filter(|(from, _)| **from != TAKEN) {
+        graph
+            .edges
+            .iter_mut()
+            .for_each(|edge| *edge = edge.map(|end| fates[end as usize]));
+        for (&from, around) in fates
+            .iter()
+            .zip(neighbours.iter())
+            .filter(|(from, _)| **from != TAKEN)
+        {
             graph.edges.extend(
-                around.iter().map(|&other| [from, fates[other as usize]]).filter(|&[from, to]| to < from),
+                around
+                    .iter()
+                    .map(|&other| [from, fates[other as usize]])
+                    .filter(|&[from, to]| to < from),
             );
         }
         if (count - left) * FAIR_SHARE < count {

@@ -77,13 +77,19 @@ pub struct Ascent<W> {
 
 impl<W> Default for Ascent<W> {
     fn default() -> Self {
-        Self { path: Vec::new(), likelihoods: Vec::new(), entries: Vec::new(), sums: Vec::new() }
+        Self {
+            path: Vec::new(),
+            likelihoods: Vec::new(),
+            entries: Vec::new(),
+            sums: Vec::new(),
+        }
     }
 }
 
 impl<W: Float> Overlay<W> {
     pub fn new() -> Self {
-        let (table_places, tables, certificate_places, certificates, suppositions) = Default::default();
+        let (table_places, tables, certificate_places, certificates, suppositions) =
+            Default::default();
         Self {
             table_places,
             tables,
@@ -120,7 +126,12 @@ impl<W: Float> Overlay<W> {
         }
     }
 
-    pub fn certify(&mut self, id: CliqueId, slack: f64, measured_at: impl ExactSizeIterator<Item = f64>) {
+    pub fn certify(
+        &mut self,
+        id: CliqueId,
+        slack: f64,
+        measured_at: impl ExactSizeIterator<Item = f64>,
+    ) {
         if !self.suppositions.is_empty() {
             return;
         }
@@ -128,12 +139,16 @@ impl<W: Float> Overlay<W> {
         if *at == STALE {
             *at = self.certificates.len() as u32;
             make_room(&mut self.certificates, 1 + measured_at.len());
-            self.certificates.resize(self.certificates.len() + 1 + measured_at.len(), 0.0);
+            self.certificates
+                .resize(self.certificates.len() + 1 + measured_at.len(), 0.0);
         }
         let slots = self.certificates[*at as usize..].iter_mut();
         // Short floats halve their memory. The slack pays for its own rounding and for the distribution's.
         let slack = slack - 2.0 * f64::from(f32::EPSILON);
-        std::iter::once(slack).chain(measured_at).zip(slots).for_each(|(value, slot)| *slot = value as f32);
+        std::iter::once(slack)
+            .chain(measured_at)
+            .zip(slots)
+            .for_each(|(value, slot)| *slot = value as f32);
     }
 
     /// The odds of `literal`, whose node has clique `start`. Leaves its path in `ascent`.
@@ -144,7 +159,12 @@ impl<W: Float> Overlay<W> {
         literal: Literal,
         ascent: &mut Ascent<W>,
     ) -> Result<Odds, Faint> {
-        let Ascent { path, likelihoods, entries, .. } = ascent;
+        let Ascent {
+            path,
+            likelihoods,
+            entries,
+            ..
+        } = ascent;
         path.clear();
         likelihoods.clear();
         let mut next = Some(start);
@@ -154,14 +174,19 @@ impl<W: Float> Overlay<W> {
             match path.last() {
                 None => {
                     let split = |(&entry, state)| {
-                        if literal.holds_in(state) { [W::ZERO, entry] } else { [entry, W::ZERO] }
+                        if literal.holds_in(state) {
+                            [W::ZERO, entry]
+                        } else {
+                            [entry, W::ZERO]
+                        }
                     };
                     entries.extend(table.iter().zip((0..clique.states).cycle()).map(split));
                 }
                 Some(&(child, at)) => {
                     let below = &likelihoods[at..];
                     entries.resize(table.len(), [W::ZERO; 2]);
-                    let projection = &tree.layout.projections[tree.layout.cliques[child].projection];
+                    let projection =
+                        &tree.layout.projections[tree.layout.cliques[child].projection];
                     projection.zip(entries.iter_mut().zip(table), |(out, entry), row| {
                         *out = below[row].map(|chance| entry.times(&chance))
                     });
@@ -170,7 +195,8 @@ impl<W: Float> Overlay<W> {
             let at = likelihoods.len();
             likelihoods.extend(entries.chunks_exact(clique.states as usize).map(|row| {
                 let mut total = [W::ZERO; 2];
-                row.iter().for_each(|[no, yes]| _ = (total[0].add(no), total[1].add(yes)));
+                row.iter()
+                    .for_each(|[no, yes]| _ = (total[0].add(no), total[1].add(yes)));
                 total
             }));
             if any_faint(likelihoods[at..].as_flattened()) {
@@ -180,7 +206,10 @@ impl<W: Float> Overlay<W> {
             path.push((id, at));
             next = clique.parent();
         }
-        Ok(Odds::new(likelihoods[likelihoods.len() - 1], self.roundings(tree)))
+        Ok(Odds::new(
+            likelihoods[likelihoods.len() - 1],
+            self.roundings(tree),
+        ))
     }
 
     /// Conditions on `literal`, which must be possible. After `Faint`, its component is unusable.
@@ -214,20 +243,26 @@ impl<W: Float> Overlay<W> {
                     .zip((0..clique.states).cycle())
                     .filter(|(_, state)| !literal.holds_in(*state))
                     .for_each(|(entry, _)| *entry = W::ZERO),
-                Some(child) => {
-                    multiply(table, &tree.layout.projections[tree.layout.cliques[child].projection], sums)
-                }
+                Some(child) => multiply(
+                    table,
+                    &tree.layout.projections[tree.layout.cliques[child].projection],
+                    sums,
+                ),
             }
             sums.resize(clique.rows as usize, W::ZERO);
             if normalise(table, sums) | any_faint(sums) {
                 return Err(Faint);
             }
             is_absorbed = !sums[0].is_zero()
-                && sums
-                    .iter()
-                    .all(|total| (total.over(&sums[0]).float() - 1.0).abs() <= TOLERANCE * f64::EPSILON);
+                && sums.iter().all(|total| {
+                    (total.over(&sums[0]).float() - 1.0).abs() <= TOLERANCE * f64::EPSILON
+                });
             // Sums that differ by little more than their own rounding count as equal, and that is charged for.
-            self.roundings += if is_absorbed { 2.0 * TOLERANCE + 4.0 } else { 2.0 };
+            self.roundings += if is_absorbed {
+                2.0 * TOLERANCE + 4.0
+            } else {
+                2.0
+            };
             self.steps += 2 * table.len() as u64;
         }
         Ok(())
@@ -237,13 +272,18 @@ impl<W: Float> Overlay<W> {
     pub fn begin_supposing(&mut self) {
         self.suppositions.push(Mark {
             tables: self.tables.len(),
-            replaced: [self.table_places.replaced.len(), self.certificate_places.replaced.len()],
+            replaced: [
+                self.table_places.replaced.len(),
+                self.certificate_places.replaced.len(),
+            ],
             roundings: self.roundings,
         });
     }
 
     pub fn retract(&mut self) {
-        let Some(mark) = self.suppositions.pop() else { return };
+        let Some(mark) = self.suppositions.pop() else {
+            return;
+        };
         self.table_places.restore(mark.replaced[0]);
         self.certificate_places.restore(mark.replaced[1]);
         self.tables.truncate(mark.tables);
@@ -265,7 +305,10 @@ impl<W: Float> Overlay<W> {
     #[inline]
     fn own_table(&mut self, tree: &Tree<W>, id: CliqueId) -> usize {
         let (clique, is_supposed) = (&tree.layout.cliques[id], !self.suppositions.is_empty());
-        let (known, end) = (self.table_places.of.get(&id).map(|&at| at as usize), self.tables.len());
+        let (known, end) = (
+            self.table_places.of.get(&id).map(|&at| at as usize),
+            self.tables.len(),
+        );
         if let Some(at) = known.filter(|_| !is_supposed) {
             return at;
         }

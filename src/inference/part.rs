@@ -15,20 +15,35 @@ pub struct Part {
 
 impl Part {
     pub fn whole(network: &Network, evidence: Vec<Literal>) -> Self {
-        Self { nodes: network.nodes().collect(), evidence }
+        Self {
+            nodes: network.nodes().collect(),
+            evidence,
+        }
     }
 
     /// The evidence, the targets and their ancestors. The tables of all other nodes sum to 1.
     pub fn ancestral(network: &Network, evidence: Vec<Literal>, targets: &[Literal]) -> Self {
         let mut is_needed = vec![false; network.len()];
-        let uncertain = evidence.iter().chain(targets).filter(|literal| literal.as_constant().is_none());
+        let uncertain = evidence
+            .iter()
+            .chain(targets)
+            .filter(|literal| literal.as_constant().is_none());
         uncertain.for_each(|literal| is_needed[literal.node.index()] = true);
         for node in network.nodes().rev() {
             if is_needed[node.index()] {
-                network.parents(node).iter().for_each(|parent| is_needed[parent.index()] = true);
+                network
+                    .parents(node)
+                    .iter()
+                    .for_each(|parent| is_needed[parent.index()] = true);
             }
         }
-        Self { nodes: network.nodes().filter(|node| is_needed[node.index()]).collect(), evidence }
+        Self {
+            nodes: network
+                .nodes()
+                .filter(|node| is_needed[node.index()])
+                .collect(),
+            evidence,
+        }
     }
 }
 
@@ -48,8 +63,10 @@ pub fn reach(network: &Network, targets: &[NodeId], sight: impl Fn(NodeId) -> Si
     const WENT_DOWN: u8 = 2;
     let mut visits = Map::<NodeId, (NodeId, u8)>::new();
     let (mut requisite, mut observed) = (Vec::new(), Vec::new());
-    let mut balls: std::collections::VecDeque<_> =
-        targets.iter().map(|&target| (target, target, true)).collect();
+    let mut balls: std::collections::VecDeque<_> = targets
+        .iter()
+        .map(|&target| (target, target, true))
+        .collect();
     while let Some((node, from, is_from_child)) = balls.pop_front() {
         let sight = sight(node);
         let (_, marks) = visits.entry(node).or_insert_with(|| {
@@ -66,7 +83,12 @@ pub fn reach(network: &Network, targets: &[NodeId], sight: impl Fn(NodeId) -> Si
         *marks |= new;
         if new & WENT_UP != 0 {
             requisite.push(node);
-            balls.extend(network.parents(node).iter().map(|&parent| (parent, node, true)));
+            balls.extend(
+                network
+                    .parents(node)
+                    .iter()
+                    .map(|&parent| (parent, node, true)),
+            );
         }
         if new & WENT_DOWN != 0 {
             balls.extend(network.children(node).map(|child| (child, node, false)));
@@ -75,7 +97,10 @@ pub fn reach(network: &Network, targets: &[NodeId], sight: impl Fn(NodeId) -> Si
     requisite.sort_unstable();
     Reach {
         requisite,
-        came_from: visits.into_iter().map(|(node, (from, _))| (node, from)).collect(),
+        came_from: visits
+            .into_iter()
+            .map(|(node, (from, _))| (node, from))
+            .collect(),
         observed,
     }
 }

@@ -25,16 +25,25 @@ impl Projection {
                 let (faster, stride) = (offsets.len(), axis as u32);
                 for state in 1..(axis >> 32) as usize {
                     offsets.extend_from_within(..faster);
-                    offsets[state * faster..].iter_mut().for_each(|offset| *offset += state as u32 * stride);
+                    offsets[state * faster..]
+                        .iter_mut()
+                        .for_each(|offset| *offset += state as u32 * stride);
                 }
             }
             offsets.into()
         };
-        let fits =
-            |&split: &usize| axes[split..].iter().map(|axis| axis >> 32).product::<u64>() <= INNER_ENTRIES;
-        let (outer, inner) =
-            axes.split_at((0..axes.len()).find(fits).unwrap_or(axes.len().saturating_sub(1)));
-        Self { outer: offsets(outer), inner: offsets(inner) }
+        let fits = |&split: &usize| {
+            axes[split..].iter().map(|axis| axis >> 32).product::<u64>() <= INNER_ENTRIES
+        };
+        let (outer, inner) = axes.split_at(
+            (0..axes.len())
+                .find(fits)
+                .unwrap_or(axes.len().saturating_sub(1)),
+        );
+        Self {
+            outer: offsets(outer),
+            inner: offsets(inner),
+        }
     }
 
     pub fn from_blocks(outer: Box<[u32]>, inner: Box<[u32]>) -> Self {
@@ -72,7 +81,9 @@ impl Projections {
     #[inline]
     pub fn intern(&mut self, axes: impl Iterator<Item = (u32, u32)>) -> ProjectionId {
         self.axes.clear();
-        axes.for_each(|(states, stride)| self.axes.push(u64::from(states) << 32 | u64::from(stride)));
+        axes.for_each(|(states, stride)| {
+            self.axes.push(u64::from(states) << 32 | u64::from(stride))
+        });
         self.known.get(&self.axes).copied().unwrap_or_else(|| {
             let id = self.list.push(Projection::new(&self.axes));
             self.known.insert(self.axes.clone(), id);

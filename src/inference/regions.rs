@@ -88,7 +88,12 @@ impl Regions {
                 }
             }
         }
-        let region = self.list.push(Region { components, gates, largest, solver: Solver::Unbuilt });
+        let region = self.list.push(Region {
+            components,
+            gates,
+            largest,
+            solver: Solver::Unbuilt,
+        });
         self.point_to(region);
         Merger { region, absorbed }
     }
@@ -96,19 +101,39 @@ impl Regions {
     /// Makes a merger permanent.
     pub fn commit(&mut self, merger: Merger) {
         for region in merger.absorbed {
-            self.list[region] =
-                Region { components: Vec::new(), gates: Vec::new(), largest: 0, solver: Solver::Unbuilt };
+            self.list[region] = Region {
+                components: Vec::new(),
+                gates: Vec::new(),
+                largest: 0,
+                solver: Solver::Unbuilt,
+            };
         }
     }
 
     /// Takes a merger back.
     pub fn dissolve(&mut self, merger: Merger) {
         let region = &self.list[merger.region];
-        region.components.iter().for_each(|component| _ = self.of_component.remove(component));
-        region.gates.iter().for_each(|gate| _ = self.of_gate.remove(gate));
-        merger.absorbed.iter().for_each(|&region| self.point_to(region));
-        self.commit(Merger { absorbed: vec![merger.region], ..merger });
-        while self.list.last().is_some_and(|last| last.components.is_empty()) {
+        region
+            .components
+            .iter()
+            .for_each(|component| _ = self.of_component.remove(component));
+        region
+            .gates
+            .iter()
+            .for_each(|gate| _ = self.of_gate.remove(gate));
+        merger
+            .absorbed
+            .iter()
+            .for_each(|&region| self.point_to(region));
+        self.commit(Merger {
+            absorbed: vec![merger.region],
+            ..merger
+        });
+        while self
+            .list
+            .last()
+            .is_some_and(|last| last.components.is_empty())
+        {
             self.list.pop();
         }
     }
@@ -121,8 +146,14 @@ impl Regions {
     }
 
     fn point_to(&mut self, id: RegionId) {
-        self.of_component.extend(self.list[id].components.iter().map(|&component| (component, id)));
-        self.of_gate.extend(self.list[id].gates.iter().map(|&gate| (gate, id)));
+        self.of_component.extend(
+            self.list[id]
+                .components
+                .iter()
+                .map(|&component| (component, id)),
+        );
+        self.of_gate
+            .extend(self.list[id].gates.iter().map(|&gate| (gate, id)));
     }
 }
 
@@ -145,7 +176,13 @@ impl Region {
             .collect();
         budget.spend(STEPS_PER_NODE * nodes.len() as u64)?;
         nodes.sort_unstable();
-        let part = Part { evidence: nodes.iter().flat_map(|&node| evidence.about(node)).collect(), nodes };
+        let part = Part {
+            evidence: nodes
+                .iter()
+                .flat_map(|&node| evidence.about(node))
+                .collect(),
+            nodes,
+        };
         Ok(Some(Plan::new(network, &part, Aim::LIVE)?).filter(|plan| plan.left_out.is_empty()))
     }
 
@@ -163,8 +200,12 @@ impl Region {
         };
         budget.spend(STEPS_PER_ENTRY * plan.layout.entries as u64)?;
         let (tree, _) = Tree::new(network, plan)?;
-        let watched: Vec<Watched> =
-            self.components.iter().flat_map(|&component| engine.watched.get(component)).copied().collect();
+        let watched: Vec<Watched> = self
+            .components
+            .iter()
+            .flat_map(|&component| engine.watched.get(component))
+            .copied()
+            .collect();
         self.largest = tree.layout.largest as u64;
         self.solver = Solver::Live(Box::new(Live {
             watch: Watch::new(&tree, &watched),

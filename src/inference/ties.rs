@@ -21,7 +21,9 @@ impl Knowledge {
             Area::Component(component) => std::slice::from_ref(component),
             Area::Region(region) => &self.regions.list[*region].components,
         };
-        components.iter().flat_map(|&component| self.engine.watched.get(component))
+        components
+            .iter()
+            .flat_map(|&component| self.engine.watched.get(component))
     }
 
     /// The gates under `tops` that inference does not know about.
@@ -36,7 +38,10 @@ impl Knowledge {
             Area::Region(region) => &self.regions.list[region].gates,
         });
         let inputs = gates.flat_map(|&gate| self.network.parents(gate));
-        inputs.copied().filter(|&input| !self.network.is_gate(input)).collect()
+        inputs
+            .copied()
+            .filter(|&input| !self.network.is_gate(input))
+            .collect()
     }
 
     /// For each of `tops`, a number that it shares with exactly those that it is not independent of.
@@ -54,7 +59,10 @@ impl Knowledge {
                 .iter()
                 .for_each(|&parent| _ = joined.union(number(gate), number(parent)));
         }
-        let of_tops = tops.iter().map(|&top| joined.find_mut(number(top))).collect();
+        let of_tops = tops
+            .iter()
+            .map(|&top| joined.find_mut(number(top)))
+            .collect();
         (
             of_tops,
             numbers
@@ -72,14 +80,32 @@ impl Knowledge {
         given: NodeId,
         budget: &mut Budget,
     ) -> Inferred<Vec<usize>> {
-        let is_cut = |node| node == given || self.evidence.sight(node, &self.network) == Sight::Pinned;
-        let reach = self.reach(nodes, |node| if node == given { Sight::Pinned } else { Sight::Hidden });
+        let is_cut =
+            |node| node == given || self.evidence.sight(node, &self.network) == Sight::Pinned;
+        let reach = self.reach(nodes, |node| {
+            if node == given {
+                Sight::Pinned
+            } else {
+                Sight::Hidden
+            }
+        });
         budget.spend(STEPS_PER_VISIT * reach.came_from.len() as u64)?;
         // A node that is not cut and is in a requisite table has a requisite table of its own.
-        let number = |node: &NodeId| reach.requisite.binary_search(node).ok().filter(|_| !is_cut(*node));
+        let number = |node: &NodeId| {
+            reach
+                .requisite
+                .binary_search(node)
+                .ok()
+                .filter(|_| !is_cut(*node))
+        };
         let mut joined = UnionFind::<usize>::new(reach.requisite.len());
         for node in &reach.requisite {
-            let family = self.network.parents(*node).iter().chain([node]).filter_map(number);
+            let family = self
+                .network
+                .parents(*node)
+                .iter()
+                .chain([node])
+                .filter_map(number);
             family.reduce(|first, next| (joined.union(first, next), first).1);
         }
         Ok(nodes
@@ -99,7 +125,12 @@ impl Knowledge {
             return Ok(());
         }
         let merger = self.merge(cone);
-        let plan = self.regions.list[merger.region].plan(&self.engine, &self.network, &self.evidence, budget);
+        let plan = self.regions.list[merger.region].plan(
+            &self.engine,
+            &self.network,
+            &self.evidence,
+            budget,
+        );
         self.regions.dissolve(merger);
         plan?.map(drop).ok_or(Failure::Exhausted)
     }
@@ -118,12 +149,12 @@ impl Knowledge {
         let was_wide = self.is_wide(&cone);
         let merger = self.merge(cone);
         let region = &mut self.regions.list[merger.region];
-        let outcome = region.build(&self.engine, &self.network, &self.evidence, budget).and_then(|()| {
-            match self.regions.list[merger.region].solver {
+        let outcome = region
+            .build(&self.engine, &self.network, &self.evidence, budget)
+            .and_then(|()| match self.regions.list[merger.region].solver {
                 Solver::Afresh if !was_wide => Err(Failure::Exhausted),
                 _ => work(self, budget),
-            }
-        });
+            });
         self.regions.dissolve(merger);
         outcome
     }
@@ -137,7 +168,10 @@ impl Knowledge {
     pub(super) fn independent(&self, tops: Vec<NodeId>) -> Vec<Cone> {
         let mut numbered: Vec<_> = self.partition(&tops).0.into_iter().zip(tops).collect();
         numbered.sort_unstable();
-        numbered.chunk_by(|a, b| a.0 == b.0).map(|set| self.cone(set.iter().map(|(_, top)| *top))).collect()
+        numbered
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|set| self.cone(set.iter().map(|(_, top)| *top)))
+            .collect()
     }
 
     pub(super) fn merge(&mut self, cone: Cone) -> Merger {
@@ -147,11 +181,17 @@ impl Knowledge {
 
     /// Whether some of what is under `cone` has no tree to lose.
     fn is_wide(&self, cone: &Cone) -> bool {
-        self.areas(cone).iter().any(|&area| self.largest(area) == u64::MAX)
+        self.areas(cone)
+            .iter()
+            .any(|&area| self.largest(area) == u64::MAX)
     }
 
     fn areas(&self, cone: &Cone) -> Vec<Area> {
-        let mut areas: Vec<Area> = cone.leaves.iter().filter_map(|&leaf| self.area(leaf)).collect();
+        let mut areas: Vec<Area> = cone
+            .leaves
+            .iter()
+            .filter_map(|&leaf| self.area(leaf))
+            .collect();
         areas.sort_unstable();
         areas.dedup();
         areas
@@ -159,16 +199,23 @@ impl Knowledge {
 
     /// Bounds the largest table once `cone` has joined: its leaves could be added to every clique.
     fn bound(&self, cone: &Cone) -> u64 {
-        let largest = self.areas(cone).into_iter().map(|area| self.largest(area)).max().unwrap_or(1);
+        let largest = self
+            .areas(cone)
+            .into_iter()
+            .map(|area| self.largest(area))
+            .max()
+            .unwrap_or(1);
         let widest_gate = cone
             .gates
             .iter()
             .map(|&gate| self.network.table(gate))
             .map(|table| table.configurations().saturating_mul(table.states.into()))
             .max();
-        cone.leaves.iter().fold(largest.max(widest_gate.unwrap_or(1)), |bound, &leaf| {
-            bound.saturating_mul(self.network.states(leaf).into())
-        })
+        cone.leaves
+            .iter()
+            .fold(largest.max(widest_gate.unwrap_or(1)), |bound, &leaf| {
+                bound.saturating_mul(self.network.states(leaf).into())
+            })
     }
 
     fn largest(&self, area: Area) -> u64 {

@@ -28,23 +28,40 @@ pub struct Tree<W> {
 impl<W: Weight> Tree<W> {
     /// Also gives nodes near which a weight grew faint. Nothing connected to those can be trusted.
     pub fn new(network: &Network, plan: Plan) -> Inferred<(Self, Vec<NodeId>)> {
-        let Plan { layout, nodes, factors, factor_projections, exclusions, .. } = plan;
+        let Plan {
+            layout,
+            nodes,
+            factors,
+            factor_projections,
+            exclusions,
+            ..
+        } = plan;
         let (tables, priors) = (vec![W::ONE; layout.entries], vec![W::ZERO; layout.rows]);
         let roundings = roundings(&layout, factors.len());
         let mut fill = Fill {
             products: vec![0; nodes.len()],
             faint: vec![false; nodes.len()],
-            tree: Self { layout, tables, priors, roundings },
+            tree: Self {
+                layout,
+                tables,
+                priors,
+                roundings,
+            },
         };
 
         let mut weights = Map::<TableId, (Vec<W>, bool)>::new();
         for factor in factors {
             let (weights, is_faint) = weights.entry(factor.table).or_insert_with(|| {
-                let weights: Vec<W> = network.table_by_id(factor.table).probabilities().map(W::of).collect();
+                let weights: Vec<W> = network
+                    .table_by_id(factor.table)
+                    .probabilities()
+                    .map(W::of)
+                    .collect();
                 let is_faint = any_faint(&weights);
                 (weights, is_faint)
             });
-            let (Tree { layout, tables, .. }, weights) = (&mut fill.tree, &weights[factor.offset as usize..]);
+            let (Tree { layout, tables, .. }, weights) =
+                (&mut fill.tree, &weights[factor.offset as usize..]);
             let table = &mut tables[layout.cliques[factor.clique].table()];
             multiply(table, &factor_projections[factor.projection], weights);
             fill.faint[factor.clique.0 as usize] |= *is_faint;
@@ -68,7 +85,14 @@ impl<W: Weight> Tree<W> {
             }
         }
         let mut tree = fill.tree;
-        faint.extend(tree.layout.cliques.ids().rev().filter(|&id| !tree.distribute(id)).map(|id| nodes[id]));
+        faint.extend(
+            tree.layout
+                .cliques
+                .ids()
+                .rev()
+                .filter(|&id| !tree.distribute(id))
+                .map(|id| nodes[id]),
+        );
         Ok((tree, faint))
     }
 
@@ -80,7 +104,10 @@ impl<W: Weight> Tree<W> {
             .iter()
             .zip(self.tables[clique.table()].chunks_exact(clique.states as usize))
         {
-            marginal.iter_mut().zip(row).for_each(|(total, entry)| total.add(&prior.times(entry)));
+            marginal
+                .iter_mut()
+                .zip(row)
+                .for_each(|(total, entry)| total.add(&prior.times(entry)));
         }
         marginal
     }
@@ -97,13 +124,16 @@ impl<W: Weight> Tree<W> {
         prior.fill(W::ZERO);
         let above = &after[parent.row_range().start - clique.row_range().end..];
         let (mut row, mut state) = (0, 0);
-        self.layout.projections[clique.projection].zip(&self.tables[parent.table()], |entry, at| {
-            prior[at].add(&above[row].times(entry));
-            state += 1;
-            if state == parent.states {
-                (row, state) = (row + 1, 0);
-            }
-        });
+        self.layout.projections[clique.projection].zip(
+            &self.tables[parent.table()],
+            |entry, at| {
+                prior[at].add(&above[row].times(entry));
+                state += 1;
+                if state == parent.states {
+                    (row, state) = (row + 1, 0);
+                }
+            },
+        );
         !any_faint(prior)
     }
 }
@@ -132,7 +162,12 @@ impl<W: Weight> Fill<W> {
 
     /// Normalises a clique's rows and multiplies their sums into its parent. `false` if all are zero.
     fn collect(&mut self, id: CliqueId) -> bool {
-        let Tree { layout, tables, priors, .. } = &mut self.tree;
+        let Tree {
+            layout,
+            tables,
+            priors,
+            ..
+        } = &mut self.tree;
         let clique = layout.cliques[id];
         let (table, message) = (&mut tables[clique.table()], &mut priors[clique.row_range()]);
         let mut is_faint = normalise(table, message);
@@ -189,7 +224,9 @@ fn roundings(layout: &Layout, factors: usize) -> f64 {
         total += f64::from(clique.states) + 3.0;
         let path = (below[id.0 as usize] + clique.entries() as f32 + 4.0).next_up();
         longest_path = longest_path.max(path);
-        clique.parent().inspect(|parent| below[parent.0 as usize] = below[parent.0 as usize].max(path));
+        clique
+            .parent()
+            .inspect(|parent| below[parent.0 as usize] = below[parent.0 as usize].max(path));
     }
     // A question goes up one path and down another.
     total + 2.0 * f64::from(longest_path)

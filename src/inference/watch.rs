@@ -52,7 +52,9 @@ impl Watch {
                     slacks[id] = slacks[id].min((belief - secret.threshold).abs());
                 }
             }
-            clique.parent().inspect(|&parent| slacks[parent] = slacks[parent].min(slacks[id]));
+            clique
+                .parent()
+                .inspect(|&parent| slacks[parent] = slacks[parent].min(slacks[id]));
         }
         let links = || {
             cliques
@@ -60,7 +62,11 @@ impl Watch {
                 .filter(|(id, _)| slacks[*id].is_finite())
                 .filter_map(|(id, clique)| Some((clique.parent()?.0, id)))
         };
-        Self { children: Lists::group(cliques.len(), links), secrets, slacks }
+        Self {
+            children: Lists::group(cliques.len(), links),
+            secrets,
+            slacks,
+        }
     }
 
     /// Whether there is a secret in a clique's subtree.
@@ -133,10 +139,13 @@ impl<W: Float> Search<'_, W> {
         let next_rung = rung.and_then(|rung| rung.checked_sub(1));
         for &child_id in self.watch.children.get(id.0) {
             let (child, child_at) = (&self.tree.layout.cliques[child_id], self.stack.len());
-            self.stack.resize(child_at + child.rows as usize, [W::ZERO; 3]);
+            self.stack
+                .resize(child_at + child.rows as usize, [W::ZERO; 3]);
             let (entries, rows) = self.stack.split_at_mut(child_at);
             self.tree.layout.projections[child.projection]
-                .zip(&entries[entries_at..], |entry, row| add(&mut rows[row], entry));
+                .zip(&entries[entries_at..], |entry, row| {
+                    add(&mut rows[row], entry)
+                });
             self.overlay.steps += 8 + clique.entries() as u64;
 
             let rung = next_rung.filter(|&rung| self.ascent.path[rung].0 == child_id);
@@ -144,7 +153,11 @@ impl<W: Float> Search<'_, W> {
             let mut child_slack = left[0];
             if rung.is_some() || left.iter().any(|&left| left <= self.margin) {
                 let mut descend = || self.visit(child_id, child_at, rung, depth + 1);
-                child_slack = if depth < SHALLOW { descend() } else { deeply(descend) };
+                child_slack = if depth < SHALLOW {
+                    descend()
+                } else {
+                    deeply(descend)
+                };
                 // The path is about to change, and a certificate that is nearly as good may stay.
                 if rung.is_none() && child_slack > 2.0 * left[0].max(self.margin) {
                     self.overlay.certify(
@@ -164,15 +177,22 @@ impl<W: Float> Search<'_, W> {
     /// Pushes the views of each entry of a clique.
     #[inline]
     fn push_entries(&mut self, id: CliqueId, rows_at: usize, rung: Option<usize>) {
-        let (clique, table) = (&self.tree.layout.cliques[id], self.overlay.table(self.tree, id));
+        let (clique, table) = (
+            &self.tree.layout.cliques[id],
+            self.overlay.table(self.tree, id),
+        );
         let entries_at = self.stack.len();
         self.stack.resize(entries_at + table.len(), [W::ZERO; 3]);
         let (rows, entries) = self.stack.split_at_mut(entries_at);
         let states = clique.states as usize;
-        for ((out, weights), row) in
-            entries.chunks_exact_mut(states).zip(table.chunks_exact(states)).zip(&rows[rows_at..])
+        for ((out, weights), row) in entries
+            .chunks_exact_mut(states)
+            .zip(table.chunks_exact(states))
+            .zip(&rows[rows_at..])
         {
-            out.iter_mut().zip(weights).for_each(|(out, weight)| *out = row.map(|view| view.times(weight)));
+            out.iter_mut()
+                .zip(weights)
+                .for_each(|(out, weight)| *out = row.map(|view| view.times(weight)));
         }
         // On the path, the answers bear on a clique from below and not through its separator.
         let reweigh = |entry: &mut Views<W>, likelihoods: [W; 2]| {
@@ -186,8 +206,13 @@ impl<W: Float> Search<'_, W> {
         match rung.map(|rung| rung.checked_sub(1)) {
             None => {}
             Some(None) => {
-                let likelihoods =
-                    |state| if self.literal.holds_in(state) { [W::ZERO, W::ONE] } else { [W::ONE, W::ZERO] };
+                let likelihoods = |state| {
+                    if self.literal.holds_in(state) {
+                        [W::ZERO, W::ONE]
+                    } else {
+                        [W::ONE, W::ZERO]
+                    }
+                };
                 entries
                     .iter_mut()
                     .zip((0..clique.states).cycle())
@@ -231,13 +256,17 @@ impl<W: Float> Search<'_, W> {
     fn slack_left(&self, id: CliqueId, rows_at: usize) -> Views<f64> {
         let mut distance = [0.0; 3];
         let measure = |(views, certified): (&Views<W>, f64)| {
-            add(&mut distance, &views.map(|view| (view.float() - certified).abs()))
+            add(
+                &mut distance,
+                &views.map(|view| (view.float() - certified).abs()),
+            )
         };
         let rows = self.stack[rows_at..].iter();
         let slack = match self.overlay.certificate(id) {
             Certificate::Stale => f64::NEG_INFINITY,
             Certificate::Own { slack, measured_at } => {
-                rows.zip(measured_at.iter().map(|&chance| chance.into())).for_each(measure);
+                rows.zip(measured_at.iter().map(|&chance| chance.into()))
+                    .for_each(measure);
                 slack
             }
             Certificate::Shared => {
@@ -256,5 +285,8 @@ impl<W: Float> Search<'_, W> {
 
 #[inline(always)]
 fn add<W: Float>(total: &mut Views<W>, views: &Views<W>) {
-    total.iter_mut().zip(views).for_each(|(total, view)| total.add(view));
+    total
+        .iter_mut()
+        .zip(views)
+        .for_each(|(total, view)| total.add(view));
 }

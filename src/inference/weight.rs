@@ -50,7 +50,11 @@ impl Weight for f64 {
     const ONE: f64 = 1.0;
 
     fn of(probability: &Rational) -> f64 {
-        if probability.is_zero() { 0.0 } else { number::to_float(probability).max(FAINT / 2.0) }
+        if probability.is_zero() {
+            0.0
+        } else {
+            number::to_float(probability).max(FAINT / 2.0)
+        }
     }
 
     #[inline(always)]
@@ -75,8 +79,10 @@ impl Weight for f64 {
 
     #[inline]
     fn rescale(weights: &mut [f64]) {
-        let largest =
-            weights.iter().fold(0.0, |largest, &weight| if weight > largest { weight } else { largest });
+        let largest = weights.iter().fold(
+            0.0,
+            |largest, &weight| if weight > largest { weight } else { largest },
+        );
         if largest.is_normal() && !(power_of_two(-16)..=1.0).contains(&largest) {
             let scale = power_of_two(-exponent_of(largest) - 1);
             weights.iter_mut().for_each(|weight| *weight *= scale);
@@ -111,40 +117,64 @@ impl Wide {
             return Wide::ZERO;
         }
         let shift = exponent_of(scaled);
-        Self { exponent: exponent + shift, mantissa: scaled * power_of_two(-shift) }
+        Self {
+            exponent: exponent + shift,
+            mantissa: scaled * power_of_two(-shift),
+        }
     }
 }
 
 impl Weight for Wide {
-    const ZERO: Wide = Wide { exponent: i64::MIN / 4, mantissa: 0.0 };
-    const ONE: Wide = Wide { exponent: 0, mantissa: 1.0 };
+    const ZERO: Wide = Wide {
+        exponent: i64::MIN / 4,
+        mantissa: 0.0,
+    };
+    const ONE: Wide = Wide {
+        exponent: 0,
+        mantissa: 1.0,
+    };
 
     fn of(probability: &Rational) -> Wide {
         let float = number::to_float(probability);
         if float > FAINT || probability.is_zero() {
             return Wide::new(float, 0);
         }
-        let shift = probability.denominator().bit_len() - probability.numerator().unsigned_abs().bit_len();
-        Wide::new(number::to_float(&(probability * (dashu_int::UBig::ONE << shift))), -(shift as i64))
+        let shift =
+            probability.denominator().bit_len() - probability.numerator().unsigned_abs().bit_len();
+        Wide::new(
+            number::to_float(&(probability * (dashu_int::UBig::ONE << shift))),
+            -(shift as i64),
+        )
     }
 
     #[inline]
     fn add(&mut self, other: &Wide) {
-        let (large, small) = if self.exponent >= other.exponent { (*self, *other) } else { (*other, *self) };
+        let (large, small) = if self.exponent >= other.exponent {
+            (*self, *other)
+        } else {
+            (*other, *self)
+        };
         *self = Wide::new(
-            large.mantissa + small.mantissa * power_of_two((small.exponent - large.exponent).max(-100)),
+            large.mantissa
+                + small.mantissa * power_of_two((small.exponent - large.exponent).max(-100)),
             large.exponent,
         );
     }
 
     #[inline]
     fn times(&self, other: &Wide) -> Wide {
-        Wide::new(self.mantissa * other.mantissa, self.exponent + other.exponent)
+        Wide::new(
+            self.mantissa * other.mantissa,
+            self.exponent + other.exponent,
+        )
     }
 
     #[inline]
     fn over(&self, other: &Wide) -> Wide {
-        Wide::new(self.mantissa / other.mantissa, self.exponent - other.exponent)
+        Wide::new(
+            self.mantissa / other.mantissa,
+            self.exponent - other.exponent,
+        )
     }
 }
 
@@ -157,7 +187,9 @@ impl Float for Wide {
     fn float(self) -> f64 {
         // Two steps, so that a result below the normal range fades out instead of wrapping.
         let first = self.exponent.clamp(-1000, 1000);
-        self.mantissa * power_of_two(first) * power_of_two((self.exponent - first).clamp(-1000, 1000))
+        self.mantissa
+            * power_of_two(first)
+            * power_of_two((self.exponent - first).clamp(-1000, 1000))
     }
 }
 
@@ -191,7 +223,9 @@ pub fn sum<W: Weight>(weights: &[W]) -> W {
 
 #[inline]
 pub fn any_faint<W: Weight>(weights: &[W]) -> bool {
-    weights.iter().fold(false, |found, weight| found | weight.is_faint())
+    weights
+        .iter()
+        .fold(false, |found, weight| found | weight.is_faint())
 }
 
 #[cfg(test)]
@@ -204,7 +238,9 @@ mod tests {
         let mut sum = tiny.times(&tiny);
         sum.add(&sum.clone());
         sum.add(&Wide::ZERO);
-        let ratio = sum.over(&Wide::of(&number::parse("1e-8000").unwrap())).float();
+        let ratio = sum
+            .over(&Wide::of(&number::parse("1e-8000").unwrap()))
+            .float();
         assert!((ratio - 18.0).abs() < 1e-13, "{ratio}");
         assert!(Wide::ZERO < tiny && tiny < Wide::ONE && tiny.float() == 0.0);
     }

@@ -30,7 +30,10 @@ pub fn format(file: FileId, text: &str) -> Result<String, Vec<Diagnostic>> {
     if Words::read(file, &formatted).is_ok_and(|again| again.says_the_same_as(&words)) {
         return Ok(formatted);
     }
-    let error = Diagnostic::error(Code::Syntax, "I cannot format this file without changing its meaning")
-        .help("This is a fault in AtkLog. The file is as it was.");
+    let error = Diagnostic::error(
+        Code::Syntax,
+        "I cannot format this file without changing its meaning",
+    )
+    .help("This is a fault in AtkLog. The file is as it was.");
     Err(vec![error])
 }

@@ -56,28 +56,44 @@ pub fn print(items: &[Item]) -> String {
         match item {
             Item::Text(text) => line.push(text),
             Item::Verbatim(text) => {
-                let next = Line { indent: line.indent, ..Line::default() };
+                let next = Line {
+                    indent: line.indent,
+                    ..Line::default()
+                };
                 lines.push(std::mem::replace(&mut line, next));
                 line.push(text);
             }
             Item::Remark(text) => line.remark = Some(text),
             Item::Begin(from) => {
-                let margin = if matches!(from, Margin::ThisLine) { line.indent } else { margin };
+                let margin = if matches!(from, Margin::ThisLine) {
+                    line.indent
+                } else {
+                    margin
+                };
                 groups.push((margin, line.width as u64 + needed > WIDTH as u64));
             }
             Item::End => drop(groups.pop()),
             Item::Break(Break::OrNothing, _) if !is_broken => {}
             Item::Break(Break::OrSpace, _) if !is_broken => line.push(" "),
             Item::Break(kind, indent) => {
-                let indent = (margin + if indent == Indent::Deeper { INDENT } else { 0 }).min(DEEPEST_INDENT);
-                let next = Line { text: " ".repeat(indent), indent, width: indent, remark: None };
+                let indent = (margin + if indent == Indent::Deeper { INDENT } else { 0 })
+                    .min(DEEPEST_INDENT);
+                let next = Line {
+                    text: " ".repeat(indent),
+                    indent,
+                    width: indent,
+                    remark: None,
+                };
                 lines.push(std::mem::replace(&mut line, next));
                 lines.extend((kind == Break::EmptyLine).then(Line::default));
             }
         }
     }
     lines.push(line);
-    let first = lines.iter().position(|line| !line.text.is_empty()).unwrap_or(lines.len());
+    let first = lines
+        .iter()
+        .position(|line| !line.text.is_empty())
+        .unwrap_or(lines.len());
     joined(&lines[first..])
 }
 
@@ -94,7 +110,9 @@ fn room_needed(items: &[Item]) -> Vec<u64> {
     let (mut open, mut closed) = (Vec::new(), Vec::new());
     for (at, item) in items.iter().enumerate() {
         if matches!(item, Item::Break(..) | Item::Verbatim(_)) {
-            closed.drain(..).for_each(|(begin, start)| needed[begin] = position - start);
+            closed
+                .drain(..)
+                .for_each(|(begin, start)| needed[begin] = position - start);
         }
         match item {
             Item::Text(text) => position += text.chars().count() as u64,
@@ -107,18 +125,28 @@ fn room_needed(items: &[Item]) -> Vec<u64> {
             Item::Break(Break::OrNothing, _) | Item::Remark(_) => {}
         }
     }
-    closed.into_iter().for_each(|(begin, start)| needed[begin] = position - start);
+    closed
+        .into_iter()
+        .for_each(|(begin, start)| needed[begin] = position - start);
     needed
 }
 
 fn joined(lines: &[Line]) -> String {
     let mut page = String::new();
     for run in lines.chunk_by(|a, b| a.remark.is_some() && b.remark.is_some()) {
-        let column = run.iter().map(|line| line.width).filter(|&width| width <= WIDTH).max().unwrap_or(0);
+        let column = run
+            .iter()
+            .map(|line| line.width)
+            .filter(|&width| width <= WIDTH)
+            .max()
+            .unwrap_or(0);
         for line in run {
             page += &line.text;
             if let Some(remark) = line.remark {
-                page.extend(std::iter::repeat_n(' ', column.saturating_sub(line.width) + 2));
+                page.extend(std::iter::repeat_n(
+                    ' ',
+                    column.saturating_sub(line.width) + 2,
+                ));
                 page += remark;
             }
             page.push('\n');

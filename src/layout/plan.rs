@@ -6,7 +6,12 @@ use crate::base::deeply;
 use crate::syntax::token::Token;
 
 pub fn plan<'s>(words: &Words<'s>) -> Vec<Item<'s>> {
-    let mut plan = Plan { words: &words.list, at: 0, comments_done: false, items: Vec::new() };
+    let mut plan = Plan {
+        words: &words.list,
+        at: 0,
+        comments_done: false,
+        items: Vec::new(),
+    };
     plan.statements(words.list.len() - 1, Indent::Flush);
     plan.items
 }
@@ -34,9 +39,17 @@ impl<'s> Plan<'_, 's> {
         let first = self.at;
         loop {
             // An empty line is kept, unless it opens a block.
-            let mut widest = if self.at == first { Break::Always } else { Break::EmptyLine };
+            let mut widest = if self.at == first {
+                Break::Always
+            } else {
+                Break::EmptyLine
+            };
             let mut start_line = |plan: &mut Self, gap| {
-                let wanted = if gap == Gap::EmptyLine { Break::EmptyLine } else { Break::Always };
+                let wanted = if gap == Gap::EmptyLine {
+                    Break::EmptyLine
+                } else {
+                    Break::Always
+                };
                 plan.items.push(Item::Break(wanted.min(widest), indent));
                 widest = Break::EmptyLine;
             };
@@ -62,7 +75,10 @@ impl<'s> Plan<'_, 's> {
             token => token == Token::Stop,
         };
         let last_word = self.words.len() - 1;
-        let end = self.outermost(last_word).find(|&at| ends_it(at)).unwrap_or(last_word);
+        let end = self
+            .outermost(last_word)
+            .find(|&at| ends_it(at))
+            .unwrap_or(last_word);
         self.group(Margin::ThisLine, |plan| {
             match plan.next() {
                 Token::Table | Token::Database | Token::Belief => plan.run(end, Part::Term),
@@ -91,7 +107,9 @@ impl<'s> Plan<'_, 's> {
             self.space();
             return self.sequence(end, Part::Term, Indent::Deeper);
         }
-        self.group(Margin::ThisLine, |plan| plan.sequence(neck, Part::Heads, Indent::Flush));
+        self.group(Margin::ThisLine, |plan| {
+            plan.sequence(neck, Part::Heads, Indent::Flush)
+        });
         if neck < end {
             self.spaced(true);
             self.may_break(Break::OrSpace, Indent::Deeper);
@@ -104,7 +122,9 @@ impl<'s> Plan<'_, 's> {
         let (users, threshold) = (self.find(end, Token::For), self.find(end, Token::Threshold));
         self.word();
         self.space();
-        self.group(Margin::ThisLine, |plan| plan.sequence(users, Part::Formula, Indent::Deeper));
+        self.group(Margin::ThisLine, |plan| {
+            plan.sequence(users, Part::Formula, Indent::Deeper)
+        });
         for part_end in [threshold, end].into_iter().filter(|_| users < end) {
             self.may_break(Break::OrSpace, Indent::Deeper);
             self.run(part_end, Part::Term);
@@ -114,12 +134,19 @@ impl<'s> Plan<'_, 's> {
     /// Operands between the loosest connective, which breaks with the current group.
     fn sequence(&mut self, end: usize, part: Part, indent: Indent) {
         // A quantifier takes all that follows it.
-        let is_quantifier = |at: &usize| matches!(self.words[*at].token, Token::Exists | Token::Forall);
+        let is_quantifier =
+            |at: &usize| matches!(self.words[*at].token, Token::Exists | Token::Forall);
         let ranked = self.outermost(end).take_while(|at| !is_quantifier(at));
-        let ranked: Vec<_> = ranked.filter_map(|at| Some((tightness(self.words[at].token)?, at))).collect();
-        let Some(&(loosest, _)) = ranked.iter().min() else { return self.run(end, part) };
+        let ranked: Vec<_> = ranked
+            .filter_map(|at| Some((tightness(self.words[at].token)?, at)))
+            .collect();
+        let Some(&(loosest, _)) = ranked.iter().min() else {
+            return self.run(end, part);
+        };
         let operand = |plan: &mut Self, end| {
-            plan.group(Margin::ThisLine, |plan| plan.sequence(end, part, Indent::Deeper))
+            plan.group(Margin::ThisLine, |plan| {
+                plan.sequence(end, part, Indent::Deeper)
+            })
         };
         for &(_, connective) in ranked.iter().filter(|(rank, _)| *rank == loosest) {
             operand(self, connective);
@@ -139,7 +166,10 @@ impl<'s> Plan<'_, 's> {
     fn run(&mut self, end: usize, part: Part) {
         self.group(Margin::ThisLine, |plan| {
             let is_comma = |at: &usize| plan.words[*at].token == Token::Comma;
-            let commas = plan.outermost(end).take_while(|_| part != Part::Formula).filter(is_comma);
+            let commas = plan
+                .outermost(end)
+                .take_while(|_| part != Part::Formula)
+                .filter(is_comma);
             let ends: Vec<usize> = commas.map(|comma| comma + 1).chain([end]).collect();
             plan.phrase(ends[0], part);
             for &end in &ends[1..] {
@@ -162,7 +192,11 @@ impl<'s> Plan<'_, 's> {
                     plan.may_break(Break::OrNothing, Indent::Deeper);
                     plan.sequence(
                         close,
-                        if part == Part::Formula { part } else { Part::Term },
+                        if part == Part::Formula {
+                            part
+                        } else {
+                            Part::Term
+                        },
                         Indent::Deeper,
                     );
                     plan.may_break(Break::OrNothing, Indent::Flush);
@@ -203,7 +237,10 @@ impl<'s> Plan<'_, 's> {
     fn follows_operand(&self, at: usize) -> bool {
         use Token::*;
         let before = at.checked_sub(1).map(|before| self.words[before].token);
-        matches!(before, Some(Name(_) | Variable(_) | Quoted(_) | Number(_) | Mark(_) | Close | CloseList))
+        matches!(
+            before,
+            Some(Name(_) | Variable(_) | Quoted(_) | Number(_) | Mark(_) | Close | CloseList)
+        )
     }
 
     /// The words from here up to `end` that are in no further brackets.
@@ -213,7 +250,9 @@ impl<'s> Plan<'_, 's> {
     }
 
     fn find(&self, end: usize, token: Token) -> usize {
-        self.outermost(end).find(|&at| self.words[at].token == token).unwrap_or(end)
+        self.outermost(end)
+            .find(|&at| self.words[at].token == token)
+            .unwrap_or(end)
     }
 
     fn next(&self) -> Token<'s> {
@@ -265,7 +304,8 @@ impl<'s> Plan<'_, 's> {
             self.comment(comment);
             ends_line |= comment.gap != Gap::Blanks || comment.runs_to_end_of_line();
         }
-        self.items.extend(ends_line.then_some(Item::Break(Break::Always, indent)));
+        self.items
+            .extend(ends_line.then_some(Item::Break(Break::Always, indent)));
         ends_line
     }
 

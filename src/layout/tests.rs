@@ -45,8 +45,14 @@ fn expand(symbol: &'static str, depth: u32, rng: &mut Rng, tokens: &mut Vec<&'st
     let Some((_, productions)) = GRAMMAR.iter().find(|(name, _)| *name == symbol) else {
         return tokens.push(symbol);
     };
-    let production = productions[if depth > 9 { 0 } else { rng.usize(..productions.len()) }];
-    production.split(' ').for_each(|symbol| expand(symbol, depth + 1, rng, tokens));
+    let production = productions[if depth > 9 {
+        0
+    } else {
+        rng.usize(..productions.len())
+    }];
+    production
+        .split(' ')
+        .for_each(|symbol| expand(symbol, depth + 1, rng, tokens));
 }
 
 fn programs() -> impl Iterator<Item = (Rng, Vec<&'static str>)> {
@@ -62,15 +68,26 @@ fn tree(text: &str) -> String {
     let (statements, errors) = parse_file(FileId(0), text);
     assert!(errors.is_empty(), "{text}\n{errors:?}");
     let written = format!("{statements:?}");
-    written.split("Span {").map(|piece| piece.split_once('}').map_or(piece, |(_, rest)| rest)).collect()
+    written
+        .split("Span {")
+        .map(|piece| piece.split_once('}').map_or(piece, |(_, rest)| rest))
+        .collect()
 }
 
 /// Each comment, with the number of statements that start before it.
 fn comments(text: &str) -> Vec<(usize, Vec<&str>)> {
     let statements = parse_file(FileId(0), text).0;
-    let before = |at| statements.iter().filter(|statement| (statement.span.start as usize) < at).count();
-    let comments = Lexer::new(text, Context::Clause).filter(|(_, token, _)| *token == Token::Comment);
-    comments.map(|(start, _, end)| (before(start), text[start..end].split_whitespace().collect())).collect()
+    let before = |at| {
+        statements
+            .iter()
+            .filter(|statement| (statement.span.start as usize) < at)
+            .count()
+    };
+    let comments =
+        Lexer::new(text, Context::Clause).filter(|(_, token, _)| *token == Token::Comment);
+    comments
+        .map(|(start, _, end)| (before(start), text[start..end].split_whitespace().collect()))
+        .collect()
 }
 
 #[test]
@@ -79,10 +96,18 @@ fn formatting_keeps_the_tree_and_the_comments_and_settles_in_one_pass() {
     for (mut rng, tokens) in programs() {
         let odds = rng.u8(2..60);
         let mut filler = || {
-            let choices = if rng.u8(..odds) == 0 { COMMENTS } else { BLANKS };
+            let choices = if rng.u8(..odds) == 0 {
+                COMMENTS
+            } else {
+                BLANKS
+            };
             choices[rng.usize(..choices.len())]
         };
-        let text: String = tokens.iter().chain(&[""]).flat_map(|token| [filler(), token]).collect();
+        let text: String = tokens
+            .iter()
+            .chain(&[""])
+            .flat_map(|token| [filler(), token])
+            .collect();
         if !parse_file(FileId(0), &text).1.is_empty() {
             assert!(format(FileId(0), &text).is_err());
             continue;
@@ -100,6 +125,9 @@ fn formatting_keeps_the_tree_and_the_comments_and_settles_in_one_pass() {
 #[test]
 fn the_layout_does_not_depend_on_the_blanks() {
     for (_, tokens) in programs() {
-        assert_eq!(format(FileId(0), &tokens.join(" ")).ok(), format(FileId(0), &tokens.join("\n\t")).ok());
+        assert_eq!(
+            format(FileId(0), &tokens.join(" ")).ok(),
+            format(FileId(0), &tokens.join("\n\t")).ok()
+        );
     }
 }

@@ -42,28 +42,56 @@ impl<'s> Words<'s> {
             let at = list.len();
             match token {
                 Token::Comment => {
-                    comments.push(Comment { text: source[start..end].trim_end(), gap });
+                    comments.push(Comment {
+                        text: source[start..end].trim_end(),
+                        gap,
+                    });
                     continue;
                 }
                 // A block needs no full stop.
-                Token::Stop if list.last().is_some_and(|word| word.token == Token::CloseBlock) => {
-                    least_gap = if comments.is_empty() { Gap::Blanks } else { gap };
+                Token::Stop
+                    if list
+                        .last()
+                        .is_some_and(|word| word.token == Token::CloseBlock) =>
+                {
+                    least_gap = if comments.is_empty() {
+                        Gap::Blanks
+                    } else {
+                        gap
+                    };
                     continue;
                 }
                 Token::Open | Token::OpenList | Token::OpenBlock => open.push(at),
-                Token::Close | Token::CloseList | Token::CloseBlock => {
-                    open.pop().into_iter().for_each(|opening| list[opening].last = at)
-                }
+                Token::Close | Token::CloseList | Token::CloseBlock => open
+                    .pop()
+                    .into_iter()
+                    .for_each(|opening| list[opening].last = at),
                 _ => {}
             }
             // Brackets that only group make no node, so the parser has not counted them.
             if open.len() > 2 * usize::from(limits::NESTING) {
-                return Err(Diagnostic::error(Code::Limit, "these brackets are nested too deeply to format")
-                    .label(Span::new(file, start..end), format!("this is level {}", open.len()))
-                    .help("Remove the brackets that are not needed."));
+                return Err(Diagnostic::error(
+                    Code::Limit,
+                    "these brackets are nested too deeply to format",
+                )
+                .label(
+                    Span::new(file, start..end),
+                    format!("this is level {}", open.len()),
+                )
+                .help("Remove the brackets that are not needed."));
             }
-            let text = if token == Token::If { ":-" } else { &source[start..end] };
-            list.push(Word { token, text, comments: std::mem::take(&mut comments), gap, last: at });
+            let text = if token == Token::If {
+                ":-"
+            } else {
+                &source[start..end]
+            };
+            list.push(Word {
+                token,
+                text,
+                comments: std::mem::take(&mut comments),
+                gap,
+                last: at,
+            });
         }
         list.push(Word {
             token: Token::Invalid(""),
@@ -80,7 +108,10 @@ impl<'s> Words<'s> {
         let same = |(a, b): (&Word, &Word)| {
             a.token == b.token
                 && a.comments.len() == b.comments.len()
-                && a.comments.iter().zip(&b.comments).all(|(a, b)| a.lines().eq(b.lines()))
+                && a.comments
+                    .iter()
+                    .zip(&b.comments)
+                    .all(|(a, b)| a.lines().eq(b.lines()))
         };
         self.list.len() == other.list.len() && self.list.iter().zip(&other.list).all(same)
     }

@@ -64,10 +64,19 @@ impl Workspace {
         for key in self.documents.0.keys() {
             let fresh = || {
                 let (key, documents) = (key.clone(), self.documents.clone());
-                Arc::new(Analysis { key, documents, resolved: OnceLock::new(), checked: OnceLock::new() })
+                Arc::new(Analysis {
+                    key,
+                    documents,
+                    resolved: OnceLock::new(),
+                    checked: OnceLock::new(),
+                })
             };
-            self.analyses
-                .insert(key.clone(), old.remove(key).filter(|old| !is_stale(old)).unwrap_or_else(fresh));
+            self.analyses.insert(
+                key.clone(),
+                old.remove(key)
+                    .filter(|old| !is_stale(old))
+                    .unwrap_or_else(fresh),
+            );
         }
     }
 
@@ -76,8 +85,9 @@ impl Workspace {
         let reads = |outer: &Analysis, inner: &Analysis| outer.resolve().files.contains(&inner.key);
         self.analyses.values().filter(move |this| {
             // Of files that include each other, the first stands for all.
-            let covers =
-                |other: &Arc<Analysis>| reads(other, this) && (other.key < this.key || !reads(this, other));
+            let covers = |other: &Arc<Analysis>| {
+                reads(other, this) && (other.key < this.key || !reads(this, other))
+            };
             !self.analyses.values().any(covers)
         })
     }
@@ -85,13 +95,17 @@ impl Workspace {
     /// The models that a document is a part of.
     pub fn models_of(&self, uri: &Uri) -> impl Iterator<Item = &Arc<Analysis>> {
         let key = self.documents.key(uri);
-        self.roots().filter(move |root| key.is_some_and(|key| root.resolve().files.contains(key)))
+        self.roots()
+            .filter(move |root| key.is_some_and(|key| root.resolve().files.contains(key)))
     }
 
     /// The document, and then every other file of the models that it is a part of.
     pub fn files_around(&self, uri: &Uri) -> Option<Vec<Arc<SourceFile>>> {
         let mut files = vec![self.documents.find(uri)?.source.clone()];
-        for source in self.models_of(uri).flat_map(|model| model.resolve().report.sources.iter()) {
+        for source in self
+            .models_of(uri)
+            .flat_map(|model| model.resolve().report.sources.iter())
+        {
             if files.iter().all(|known| known.name != source.name) {
                 files.push(source.clone());
             }
@@ -111,13 +125,21 @@ impl Analysis {
     pub fn resolve(&self) -> &Resolved {
         self.resolved.get_or_init(|| {
             let report = self.guarded(|root| {
-                let (program, mut diagnostics) = program::resolve(root, &self.documents, &mut Symbols::new());
+                let (program, mut diagnostics) =
+                    program::resolve(root, &self.documents, &mut Symbols::new());
                 Allowed::of(&program.sources).silence(&mut diagnostics);
                 Report::new(diagnostics, &program.sources)
             });
             let report = report.unwrap_or_else(|fault| fault);
-            let included = report.sources.iter().skip(1).map(|source| identity(Path::new(&source.name)));
-            Resolved { files: std::iter::once(self.key.clone()).chain(included).collect(), report }
+            let included = report
+                .sources
+                .iter()
+                .skip(1)
+                .map(|source| identity(Path::new(&source.name)));
+            Resolved {
+                files: std::iter::once(self.key.clone()).chain(included).collect(),
+                report,
+            }
         })
     }
 
@@ -127,8 +149,15 @@ impl Analysis {
             let checked = self.guarded(|root| check(root, &self.documents, Options::default()));
             let mut checked = checked.unwrap_or_else(|fault| Checked::new(Err(fault), None));
             // A database that only the editor stays away from is not missing.
-            if checked.model.as_ref().is_some_and(|model| model.program.database.is_some()) {
-                checked.report.diagnostics.retain(|found| found.code != Code::MissingDatabase);
+            if checked
+                .model
+                .as_ref()
+                .is_some_and(|model| model.program.database.is_some())
+            {
+                checked
+                    .report
+                    .diagnostics
+                    .retain(|found| found.code != Code::MissingDatabase);
             }
             // An open snapshot would keep the owner of the database from writing to it.
             checked.model = checked.model.map(|model| model.with_public_rows_only());
@@ -138,7 +167,9 @@ impl Analysis {
 
     /// The fullest report that there is so far.
     pub fn report(&self) -> &Report {
-        self.checked.get().map_or_else(|| &self.resolve().report, |checked| &checked.report)
+        self.checked
+            .get()
+            .map_or_else(|| &self.resolve().report, |checked| &checked.report)
     }
 
     /// A fault in one analysis must not end the editing session.

@@ -23,11 +23,19 @@ const USER_WORDS: &str = "FOR ALL USERS NOT IN";
 pub fn complete(workspace: &Workspace, params: CompletionParams) -> Option<CompletionResponse> {
     let around = Surroundings::new(workspace, &params.text_document_position)?;
     let before = statement_so_far(&around.files[0].0.text, around.offset)?;
-    let item =
-        |label: &str, kind| CompletionItem { label: label.into(), kind: Some(kind), ..Default::default() };
+    let item = |label: &str, kind| CompletionItem {
+        label: label.into(),
+        kind: Some(kind),
+        ..Default::default()
+    };
     let (keywords, takes_atoms): (&[&str], _) = match before[..] {
         [.., Token::Name("library"), Token::Open] => {
-            return Some(stdlib::names().map(|name| item(name, Kind::MODULE)).collect::<Vec<_>>().into());
+            return Some(
+                stdlib::names()
+                    .map(|name| item(name, Kind::MODULE))
+                    .collect::<Vec<_>>()
+                    .into(),
+            );
         }
         [] => (&[OPENING_WORDS], true),
         [Token::If, ..] => (&[DIRECTIVES], false),
@@ -43,23 +51,33 @@ pub fn complete(workspace: &Workspace, params: CompletionParams) -> Option<Compl
     if takes_atoms {
         let mut seen = Set::new();
         items.extend(before.iter().filter_map(|token| match *token {
-            Token::Variable(name) if name != "_" && seen.insert(name) => Some(item(name, Kind::VARIABLE)),
+            Token::Variable(name) if name != "_" && seen.insert(name) => {
+                Some(item(name, Kind::VARIABLE))
+            }
             _ => None,
         }));
         items.extend(predicates(&around));
     }
-    items.extend(keywords.iter().flat_map(|words| words.split(' ')).map(|word| item(word, Kind::KEYWORD)));
+    items.extend(
+        keywords
+            .iter()
+            .flat_map(|words| words.split(' '))
+            .map(|word| item(word, Kind::KEYWORD)),
+    );
     Some(items.into())
 }
 
 /// The tokens of the statement that come before the word at `offset`. `None` in a comment or quotes.
 fn statement_so_far(text: &str, offset: usize) -> Option<Vec<Token<'_>>> {
     let mut tokens = Vec::new();
-    for (_, token, end) in Lexer::new(text, Context::Clause).take_while(|(start, ..)| *start < offset) {
+    for (_, token, end) in
+        Lexer::new(text, Context::Clause).take_while(|(start, ..)| *start < offset)
+    {
         match token {
             Token::Comment | Token::Quoted(_) if end >= offset => return None,
             Token::Comment => {}
-            _ if end >= offset && text[..end].ends_with(|c: char| c.is_alphanumeric() || c == '_') => {}
+            _ if end >= offset
+                && text[..end].ends_with(|c: char| c.is_alphanumeric() || c == '_') => {}
             Token::OpenBlock | Token::CloseBlock
                 if tokens.contains(&Token::In) && !tokens.contains(&Token::CloseBlock) =>
             {
@@ -74,9 +92,15 @@ fn statement_so_far(text: &str, offset: usize) -> Option<Vec<Token<'_>>> {
 
 fn predicates(around: &Surroundings) -> Vec<CompletionItem> {
     let mut first = BTreeMap::new();
-    for (file, mention) in around.mentions().filter(|(_, mention)| mention.role != Role::Use) {
-        let Subject::Predicate(name, arity) = &mention.subject else { continue };
-        let is_being_typed = std::ptr::eq(file, &*around.files[0].0) && mention.name.end == around.offset;
+    for (file, mention) in around
+        .mentions()
+        .filter(|(_, mention)| mention.role != Role::Use)
+    {
+        let Subject::Predicate(name, arity) = &mention.subject else {
+            continue;
+        };
+        let is_being_typed =
+            std::ptr::eq(file, &*around.files[0].0) && mention.name.end == around.offset;
         if !is_being_typed && !stdlib::is_internal(file, name) {
             let best = first.entry((name, arity)).or_insert((file, mention));
             if mention.role < best.1.role {
@@ -88,7 +112,11 @@ fn predicates(around: &Surroundings) -> Vec<CompletionItem> {
         let comment = comment_above(&file.text, mention.statement.start);
         CompletionItem {
             label: value::quoted(name),
-            kind: Some(if mention.role == Role::Table { Kind::STRUCT } else { Kind::FUNCTION }),
+            kind: Some(if mention.role == Role::Table {
+                Kind::STRUCT
+            } else {
+                Kind::FUNCTION
+            }),
             detail: Some(mention.subject.title()),
             documentation: (!comment.is_empty()).then_some(Documentation::String(comment)),
             ..Default::default()

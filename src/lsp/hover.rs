@@ -27,10 +27,15 @@ pub fn hover(workspace: &Workspace, params: HoverParams) -> Option<Hover> {
     let paragraphs = match mention.subject.clone() {
         Subject::Predicate(name, arity) => {
             let mut paragraphs = description(&around, &mention.subject)?;
-            let model = workspace.models_of(&place.text_document.uri).next()?.clone();
+            let model = workspace
+                .models_of(&place.text_document.uri)
+                .next()?
+                .clone();
             let atom = file.text[mention.whole.clone()].to_owned();
             let is_declaration = mention.role == Role::Table;
-            let found = patiently(move || findings(&model, &name, arity, (!is_declaration).then_some(&atom)));
+            let found = patiently(move || {
+                findings(&model, &name, arity, (!is_declaration).then_some(&atom))
+            });
             paragraphs.extend(
                 found
                     .unwrap_or_else(|| Some(vec!["The analysis is still running.".into()]))
@@ -55,8 +60,9 @@ pub fn hover(workspace: &Workspace, params: HoverParams) -> Option<Hover> {
 
 /// What the text alone says about a predicate, if it defines it.
 fn description(around: &Surroundings, subject: &Subject) -> Option<Vec<String>> {
-    let defining =
-        around.mentions().filter(|(_, mention)| mention.subject == *subject && mention.role != Role::Use);
+    let defining = around
+        .mentions()
+        .filter(|(_, mention)| mention.subject == *subject && mention.role != Role::Use);
     let mut defining: Vec<_> = defining.collect();
     defining.sort_by_key(|(_, mention)| mention.role);
     defining.dedup_by(|a, b| std::ptr::eq(a.0, b.0) && a.1.statement == b.1.statement);
@@ -65,10 +71,20 @@ fn description(around: &Surroundings, subject: &Subject) -> Option<Vec<String>> 
         Role::Table => on_one_line(&file.text[first.statement.clone()]),
         _ => subject.title(),
     })];
-    let comments =
-        defining.iter().take(2).map(|(file, mention)| comment_above(&file.text, mention.statement.start));
-    paragraphs.extend(comments.filter(|comment| !comment.is_empty()).take(1).map(|comment| plain(&comment)));
-    let clauses = defining.iter().filter(|(_, mention)| mention.role == Role::Head).count();
+    let comments = defining
+        .iter()
+        .take(2)
+        .map(|(file, mention)| comment_above(&file.text, mention.statement.start));
+    paragraphs.extend(
+        comments
+            .filter(|comment| !comment.is_empty())
+            .take(1)
+            .map(|comment| plain(&comment)),
+    );
+    let clauses = defining
+        .iter()
+        .filter(|(_, mention)| mention.role == Role::Head)
+        .count();
     paragraphs.extend((clauses > 0).then(|| format!("Defined by {}.", counted(clauses, "clause"))));
     Some(paragraphs)
 }
@@ -88,15 +104,28 @@ fn patiently<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Op
     result.recv_timeout(PATIENCE).ok()
 }
 
-fn findings(analysis: &Analysis, name: &str, arity: usize, atom: Option<&str>) -> Option<Vec<String>> {
+fn findings(
+    analysis: &Analysis,
+    name: &str,
+    arity: usize,
+    atom: Option<&str>,
+) -> Option<Vec<String>> {
     let checked = analysis.check();
     let model = checked.model.as_ref()?;
     let predicate = model.program.predicates.find(name, arity)?;
-    let mut paragraphs = atom.and_then(|atom| beliefs(model, predicate, atom)).unwrap_or_default();
+    let mut paragraphs = atom
+        .and_then(|atom| beliefs(model, predicate, atom))
+        .unwrap_or_default();
     let annotations = checked.annotations(predicate);
     if !annotations.is_empty() {
-        let items: Vec<String> = annotations.iter().map(|annotation| format!("- {annotation}")).collect();
-        paragraphs.push(format!("The proof of acyclicity rests on:\n{}", items.join("\n")));
+        let items: Vec<String> = annotations
+            .iter()
+            .map(|annotation| format!("- {annotation}"))
+            .collect();
+        paragraphs.push(format!(
+            "The proof of acyclicity rests on:\n{}",
+            items.join("\n")
+        ));
     }
     Some(paragraphs)
 }
@@ -104,20 +133,35 @@ fn findings(analysis: &Analysis, name: &str, arity: usize, atom: Option<&str>) -
 /// The probability of `atom` under each belief, if it is ground.
 fn beliefs(model: &Model, predicate: PredicateId, atom: &str) -> Option<Vec<String>> {
     let (fact, mut symbols) = (format!("{atom}."), Symbols::layer(&model.symbols));
-    let StatementKind::Clause { head, .. } = parse_file(FileId(0), &fact).0.pop()?.kind else { return None };
-    let args = head.as_apply()?.1.iter().map(|arg| constant(arg, &mut symbols).map(Pattern::Constant));
+    let StatementKind::Clause { head, .. } = parse_file(FileId(0), &fact).0.pop()?.kind else {
+        return None;
+    };
+    let args = head
+        .as_apply()?
+        .1
+        .iter()
+        .map(|arg| constant(arg, &mut symbols).map(Pattern::Constant));
     let args = args.collect::<Option<_>>()?;
     if model.require_public_rows().is_err() {
-        return Some(vec!["Its probability needs the PUBLIC rows, which the editor does not have.".into()]);
+        return Some(vec![
+            "Its probability needs the PUBLIC rows, which the editor does not have.".into(),
+        ]);
     }
 
     // The model's own evidence, with this as its only query.
-    let (mut program, span) = ((*model.program).clone(), model.program.predicates[predicate].span);
+    let (mut program, span) = (
+        (*model.program).clone(),
+        model.program.predicates[predicate].span,
+    );
     program.goals.retain(|goal| goal.observed.is_some());
     program.goals.push(Goal {
         span,
         belief: BeliefId::DEFAULT,
-        atom: Atom { span, predicate, args },
+        atom: Atom {
+            span,
+            predicate,
+            args,
+        },
         positive: true,
         observed: None,
         condition: None,
@@ -126,10 +170,18 @@ fn beliefs(model: &Model, predicate: PredicateId, atom: &str) -> Option<Vec<Stri
     let (held, mut asked) = (program.held_beliefs(), model.clone());
     (asked.program, asked.symbols) = (Arc::new(program), Arc::new(symbols));
     let line = |&belief: &BeliefId| {
-        let marginal = asked.marginals(belief, held != [BeliefId::DEFAULT]).ok()?.pop()?;
-        let under =
-            marginal.belief.map_or(String::new(), |name| format!(" under the belief {}", plain(&name)));
-        Some(format!("P({}) = **{}**{under}", plain(&clipped(&marginal.atom)), marginal.probability))
+        let marginal = asked
+            .marginals(belief, held != [BeliefId::DEFAULT])
+            .ok()?
+            .pop()?;
+        let under = marginal.belief.map_or(String::new(), |name| {
+            format!(" under the belief {}", plain(&name))
+        });
+        Some(format!(
+            "P({}) = **{}**{under}",
+            plain(&clipped(&marginal.atom)),
+            marginal.probability
+        ))
     };
     Some(held.iter().take(MOST_BELIEFS).filter_map(line).collect())
 }
@@ -143,5 +195,7 @@ fn code_block(text: &str) -> String {
 /// Users' text, kept from being read as Markdown: it could link to an image anywhere.
 fn plain(text: &str) -> String {
     let escape = |c| r"\`*_[]<>#!|~&".contains(c).then_some('\\');
-    text.chars().flat_map(|c| escape(c).into_iter().chain([c])).collect()
+    text.chars()
+        .flat_map(|c| escape(c).into_iter().chain([c]))
+        .collect()
 }

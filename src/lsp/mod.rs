@@ -50,8 +50,12 @@ struct Server {
 pub fn serve() -> bool {
     let (events, inbox) = mpsc::channel();
     let schedule = Schedule::new(events.clone());
-    let mut server =
-        Server { phase: Phase::Starting, can_watch_files: false, workspace: Workspace::default(), schedule };
+    let mut server = Server {
+        phase: Phase::Starting,
+        can_watch_files: false,
+        workspace: Workspace::default(),
+        schedule,
+    };
     spawn(move || read_messages(&events));
     let mut patience = None;
     loop {
@@ -63,8 +67,12 @@ pub fn serve() -> bool {
         for event in first.into_iter().chain(inbox.try_iter()) {
             match event {
                 Event::Received(Message::Request(request)) => server.request(request),
-                Event::Received(Message::Notification(notice)) if notice.method != notice::Exit::METHOD => {
-                    server.notification(notice).unwrap_or_else(|error| log(&error))
+                Event::Received(Message::Notification(notice))
+                    if notice.method != notice::Exit::METHOD =>
+                {
+                    server
+                        .notification(notice)
+                        .unwrap_or_else(|error| log(&error))
                 }
                 Event::Received(Message::Response(_)) => {}
                 Event::Finished(stage) => server.schedule.finished(stage),
@@ -74,8 +82,9 @@ pub fn serve() -> bool {
                 }
             }
         }
-        patience =
-            (server.phase == Phase::Serving).then(|| server.schedule.advance(&server.workspace)).flatten();
+        patience = (server.phase == Phase::Serving)
+            .then(|| server.schedule.advance(&server.workspace))
+            .flatten();
     }
 }
 
@@ -92,8 +101,13 @@ fn read_messages(events: &Sender<Event>) {
 
 impl Server {
     fn request(&mut self, request: Request) {
-        let refuse =
-            |code: ErrorCode, why: &str| send(Response::new_err(request.id.clone(), code as i32, why.into()));
+        let refuse = |code: ErrorCode, why: &str| {
+            send(Response::new_err(
+                request.id.clone(),
+                code as i32,
+                why.into(),
+            ))
+        };
         match (self.phase, &*request.method) {
             (Phase::Starting, request::Initialize::METHOD) => {
                 let watching = "/capabilities/workspace/didChangeWatchedFiles/dynamicRegistration";
@@ -101,13 +115,17 @@ impl Server {
                 self.phase = Phase::Serving;
                 send(Response::new_ok(request.id, introduction()));
             }
-            (Phase::Starting, _) => refuse(ErrorCode::ServerNotInitialized, "send `initialize` first"),
+            (Phase::Starting, _) => {
+                refuse(ErrorCode::ServerNotInitialized, "send `initialize` first")
+            }
             (Phase::ShutDown, _) => refuse(ErrorCode::InvalidRequest, "the server has shut down"),
             (_, request::Shutdown::METHOD) => {
                 self.phase = Phase::ShutDown;
                 send(Response::new_ok(request.id, ()));
             }
-            (_, request::HoverRequest::METHOD) => self.answer::<request::HoverRequest>(request, hover::hover),
+            (_, request::HoverRequest::METHOD) => {
+                self.answer::<request::HoverRequest>(request, hover::hover)
+            }
             (_, request::GotoDefinition::METHOD) => {
                 self.answer::<request::GotoDefinition>(request, navigation::definition)
             }
@@ -117,17 +135,21 @@ impl Server {
             (_, request::DocumentSymbolRequest::METHOD) => {
                 self.answer::<request::DocumentSymbolRequest>(request, navigation::document_symbols)
             }
-            (_, request::WorkspaceSymbolRequest::METHOD) => {
-                self.answer::<request::WorkspaceSymbolRequest>(request, navigation::workspace_symbols)
-            }
+            (_, request::WorkspaceSymbolRequest::METHOD) => self
+                .answer::<request::WorkspaceSymbolRequest>(request, navigation::workspace_symbols),
             (_, request::Completion::METHOD) => {
                 self.answer::<request::Completion>(request, completion::complete)
             }
             (_, request::CodeActionRequest::METHOD) => {
                 self.answer::<request::CodeActionRequest>(request, diagnostics::quick_fixes)
             }
-            (_, request::Formatting::METHOD) => self.answer::<request::Formatting>(request, formatting),
-            (_, method) => refuse(ErrorCode::MethodNotFound, &format!("`{method}` is not supported")),
+            (_, request::Formatting::METHOD) => {
+                self.answer::<request::Formatting>(request, formatting)
+            }
+            (_, method) => refuse(
+                ErrorCode::MethodNotFound,
+                &format!("`{method}` is not supported"),
+            ),
         }
     }
 
@@ -141,8 +163,12 @@ impl Server {
             let reply = serde_json::from_value(params)
                 .map_err(|error| (ErrorCode::InvalidParams, error.to_string()))
                 .and_then(|params| {
-                    catch_unwind(AssertUnwindSafe(|| handler(&workspace, params)))
-                        .map_err(|_| (ErrorCode::InternalError, "this is a fault in AtkLog".to_owned()))
+                    catch_unwind(AssertUnwindSafe(|| handler(&workspace, params))).map_err(|_| {
+                        (
+                            ErrorCode::InternalError,
+                            "this is a fault in AtkLog".to_owned(),
+                        )
+                    })
                 });
             send(match reply {
                 Ok(result) => Response::new_ok(id, result),
@@ -151,16 +177,24 @@ impl Server {
         });
     }
 
-    fn notification(&mut self, Notification { method, params }: Notification) -> serde_json::Result<()> {
+    fn notification(
+        &mut self,
+        Notification { method, params }: Notification,
+    ) -> serde_json::Result<()> {
         use serde_json::from_value;
         let workspace = &mut self.workspace;
         match &*method {
             _ if self.phase != Phase::Serving => {}
             notice::Initialized::METHOD if self.can_watch_files => {
-                let watchers = json!({"watchers": [{"globPattern": "**/*.{atk,pl,csv,db,sqlite,sqlite3}"}]});
+                let watchers =
+                    json!({"watchers": [{"globPattern": "**/*.{atk,pl,csv,db,sqlite,sqlite3}"}]});
                 let method = notice::DidChangeWatchedFiles::METHOD;
                 let wish = json!({"registrations": [{"id": "files", "method": method, "registerOptions": watchers}]});
-                send(Request::new(0.into(), request::RegisterCapability::METHOD.into(), wish));
+                send(Request::new(
+                    0.into(),
+                    request::RegisterCapability::METHOD.into(),
+                    wish,
+                ));
             }
             notice::DidOpenTextDocument::METHOD => {
                 workspace.edit(|open| Ok(open.open(from_value(params)?)))?
@@ -206,7 +240,9 @@ fn formatting(
     let source = &workspace.documents.find(&params.text_document.uri)?.source;
     let new_text = crate::layout::format(crate::base::FileId(0), &source.text).ok()?;
     let range = position::Cursor::new(source).range(0..source.text.len());
-    Some(Vec::from_iter((new_text != source.text).then_some(lsp_types::TextEdit { range, new_text })))
+    Some(Vec::from_iter(
+        (new_text != source.text).then_some(lsp_types::TextEdit { range, new_text }),
+    ))
 }
 
 /// If the editor has gone, the end of its input stops the server.
@@ -216,11 +252,17 @@ fn send(message: impl Into<Message>) {
 
 fn log(error: &dyn std::error::Error) {
     let message = crate::base::diagnostic::clipped(&error.to_string());
-    let params = lsp_types::LogMessageParams { typ: lsp_types::MessageType::ERROR, message };
+    let params = lsp_types::LogMessageParams {
+        typ: lsp_types::MessageType::ERROR,
+        message,
+    };
     send(Notification::new(notice::LogMessage::METHOD.into(), params));
 }
 
 fn spawn(work: impl FnOnce() + Send + 'static) {
     const STACK_BYTES: usize = 16 << 20;
-    std::thread::Builder::new().stack_size(STACK_BYTES).spawn(work).expect("the system can start a thread");
+    std::thread::Builder::new()
+        .stack_size(STACK_BYTES)
+        .spawn(work)
+        .expect("the system can start a thread");
 }

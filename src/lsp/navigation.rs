@@ -4,9 +4,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use lsp_types::{
-    DocumentSymbolParams, DocumentSymbolResponse, GotoDefinitionParams, GotoDefinitionResponse, Location,
-    Range, ReferenceParams, SymbolInformation, SymbolKind, TextDocumentPositionParams, Uri,
-    WorkspaceSymbolParams, WorkspaceSymbolResponse,
+    DocumentSymbolParams, DocumentSymbolResponse, GotoDefinitionParams, GotoDefinitionResponse,
+    Location, Range, ReferenceParams, SymbolInformation, SymbolKind, TextDocumentPositionParams,
+    Uri, WorkspaceSymbolParams, WorkspaceSymbolResponse,
 };
 
 use super::analysis::Workspace;
@@ -29,7 +29,10 @@ impl Surroundings {
         let offset = position::offset(&files[0], place.position);
         Some(Self {
             offset,
-            files: files.into_iter().map(|file| (file.clone(), Outline::of(&file.text))).collect(),
+            files: files
+                .into_iter()
+                .map(|file| (file.clone(), Outline::of(&file.text)))
+                .collect(),
         })
     }
 
@@ -38,9 +41,12 @@ impl Surroundings {
     }
 
     pub fn mentions(&self) -> impl Iterator<Item = (&SourceFile, &Mention)> {
-        self.files
-            .iter()
-            .flat_map(|(file, outline)| outline.mentions.iter().map(move |mention| (&**file, mention)))
+        self.files.iter().flat_map(|(file, outline)| {
+            outline
+                .mentions
+                .iter()
+                .map(move |mention| (&**file, mention))
+        })
     }
 
     fn locations(
@@ -49,33 +55,54 @@ impl Surroundings {
         subject: &Subject,
         wanted: impl Fn(Role) -> bool,
     ) -> Vec<Location> {
-        let reach = if matches!(subject, Subject::Predicate(..)) { self.files.len() } else { 1 };
+        let reach = if matches!(subject, Subject::Predicate(..)) {
+            self.files.len()
+        } else {
+            1
+        };
         let mut found = Vec::new();
         for (file, outline) in &self.files[..reach] {
-            let mentions =
-                outline.mentions.iter().filter(|mention| mention.subject == *subject && wanted(mention.role));
+            let mentions = outline
+                .mentions
+                .iter()
+                .filter(|mention| mention.subject == *subject && wanted(mention.role));
             let mut cursor = Cursor::new(file);
-            let ranges: Vec<Range> = mentions.map(|mention| cursor.range(mention.name.clone())).collect();
+            let ranges: Vec<Range> = mentions
+                .map(|mention| cursor.range(mention.name.clone()))
+                .collect();
             if let Some(uri) = ranges.first().and_then(|_| workspace.uri(file)) {
-                found.extend(ranges.into_iter().map(|range| Location::new(uri.clone(), range)));
+                found.extend(
+                    ranges
+                        .into_iter()
+                        .map(|range| Location::new(uri.clone(), range)),
+                );
             }
         }
         found
     }
 }
 
-pub fn definition(workspace: &Workspace, params: GotoDefinitionParams) -> Option<GotoDefinitionResponse> {
+pub fn definition(
+    workspace: &Workspace,
+    params: GotoDefinitionParams,
+) -> Option<GotoDefinitionResponse> {
     let around = Surroundings::new(workspace, &params.text_document_position_params)?;
     let subject = &around.mention()?.subject;
     let top_of = |uri| vec![Location::new(uri, Range::default())];
     Some(GotoDefinitionResponse::Array(match subject {
         Subject::Predicate(..) => around.locations(workspace, subject, |role| role != Role::Use),
-        Subject::Variable(..) => around.locations(workspace, subject, |_| true).into_iter().take(1).collect(),
+        Subject::Variable(..) => around
+            .locations(workspace, subject, |_| true)
+            .into_iter()
+            .take(1)
+            .collect(),
         Subject::Module(name) => top_of(workspace.uri(&*stdlib::module(name)?)?),
         Subject::File(name) => {
             let mut candidates = include_candidates(Path::new(&around.files[0].0.name), name);
             top_of(
-                workspace.documents.uri(&candidates.find_map(|path| workspace.documents.identify(&path))?)?,
+                workspace
+                    .documents
+                    .uri(&candidates.find_map(|path| workspace.documents.identify(&path))?)?,
             )
         }
     }))
@@ -92,7 +119,10 @@ pub fn document_symbols(
     params: DocumentSymbolParams,
 ) -> Option<DocumentSymbolResponse> {
     let document = workspace.documents.find(&params.text_document.uri)?;
-    Some(DocumentSymbolResponse::Flat(symbols(&document.source, &document.uri)))
+    Some(DocumentSymbolResponse::Flat(symbols(
+        &document.source,
+        &document.uri,
+    )))
 }
 
 pub fn workspace_symbols(
@@ -100,29 +130,48 @@ pub fn workspace_symbols(
     params: WorkspaceSymbolParams,
 ) -> Option<WorkspaceSymbolResponse> {
     let (mut seen, query) = (Set::new(), params.query.to_lowercase());
-    let files = workspace.roots().flat_map(|root| root.resolve().report.sources.iter());
-    let files = files.filter(|file| !file.name.starts_with(stdlib::FOLDER) && seen.insert(&file.name));
-    let all = files.filter_map(|file| Some(symbols(file, &workspace.uri(file)?))).flatten();
+    let files = workspace
+        .roots()
+        .flat_map(|root| root.resolve().report.sources.iter());
+    let files =
+        files.filter(|file| !file.name.starts_with(stdlib::FOLDER) && seen.insert(&file.name));
+    let all = files
+        .filter_map(|file| Some(symbols(file, &workspace.uri(file)?)))
+        .flatten();
     Some(WorkspaceSymbolResponse::Flat(
-        all.filter(|symbol| symbol.name.to_lowercase().contains(&query)).collect(),
+        all.filter(|symbol| symbol.name.to_lowercase().contains(&query))
+            .collect(),
     ))
 }
 
 /// Each table, the first clause of each predicate, and each command.
 fn symbols(file: &SourceFile, uri: &Uri) -> Vec<SymbolInformation> {
     let (outline, mut seen) = (Outline::of(&file.text), Set::new());
-    let defined = outline.mentions.iter().filter(|mention| mention.role != Role::Use);
+    let defined = outline
+        .mentions
+        .iter()
+        .filter(|mention| mention.role != Role::Use);
     let predicates = defined
         .filter(|mention| seen.insert((&mention.subject, mention.role == Role::Table)))
         .map(|mention| {
-            let kind = if mention.role == Role::Table { SymbolKind::STRUCT } else { SymbolKind::FUNCTION };
+            let kind = if mention.role == Role::Table {
+                SymbolKind::STRUCT
+            } else {
+                SymbolKind::FUNCTION
+            };
             (mention.statement.clone(), mention.subject.title(), kind)
         });
     let commands = outline.commands.iter().map(|bytes| {
         let text = &file.text[bytes.clone()];
-        let header = text.rsplit_once('{').filter(|_| text.trim_end_matches('.').ends_with('}'));
+        let header = text
+            .rsplit_once('{')
+            .filter(|_| text.trim_end_matches('.').ends_with('}'));
         let title = on_one_line(header.map_or(text, |(header, _)| header));
-        (bytes.clone(), clipped(title.trim_end_matches([' ', '.'])), SymbolKind::NAMESPACE)
+        (
+            bytes.clone(),
+            clipped(title.trim_end_matches([' ', '.'])),
+            SymbolKind::NAMESPACE,
+        )
     });
     let mut all: Vec<_> = predicates.chain(commands).collect();
     all.sort_by_key(|(bytes, ..)| bytes.start);
@@ -130,7 +179,14 @@ fn symbols(file: &SourceFile, uri: &Uri) -> Vec<SymbolInformation> {
     #[expect(deprecated, reason = "the field must be given, though it is not used")]
     let symbol = |(bytes, name, kind)| {
         let location = Location::new(uri.clone(), cursor.range(bytes));
-        SymbolInformation { name, kind, location, tags: None, deprecated: None, container_name: None }
+        SymbolInformation {
+            name,
+            kind,
+            location,
+            tags: None,
+            deprecated: None,
+            container_name: None,
+        }
     };
     all.into_iter().map(symbol).collect()
 }

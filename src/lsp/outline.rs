@@ -48,30 +48,48 @@ impl Subject {
     pub fn title(&self) -> String {
         match self {
             Subject::Predicate(name, arity) => format!("{}/{arity}", value::quoted(name)),
-            Subject::Variable(name, _) | Subject::Module(name) | Subject::File(name) => name.clone(),
+            Subject::Variable(name, _) | Subject::Module(name) | Subject::File(name) => {
+                name.clone()
+            }
         }
     }
 }
 
 impl Outline {
     pub fn of(text: &str) -> Self {
-        let mut reader = Reader { text, outline: Outline::default(), statement: 0..0, bound: Vec::new() };
+        let mut reader = Reader {
+            text,
+            outline: Outline::default(),
+            statement: 0..0,
+            bound: Vec::new(),
+        };
         reader.statements(&parse_file(FileId(0), text).0, Role::Head);
         reader.outline
     }
 
     /// The name that `offset` is in, or at the end of.
     pub fn at(&self, offset: usize) -> Option<&Mention> {
-        let find = |offset| self.mentions.iter().find(|mention| mention.name.contains(&offset));
+        let find = |offset| {
+            self.mentions
+                .iter()
+                .find(|mention| mention.name.contains(&offset))
+        };
         find(offset).or_else(|| find(offset.checked_sub(1)?))
     }
 }
 
 /// The `%` lines right above the statement that starts at `start`.
 pub fn comment_above(text: &str, start: usize) -> String {
-    let mut above = text[..start].trim_end_matches([' ', '\t']).lines().rev().map(str::trim_start);
+    let mut above = text[..start]
+        .trim_end_matches([' ', '\t'])
+        .lines()
+        .rev()
+        .map(str::trim_start);
     let lines = std::iter::from_fn(|| above.next()?.strip_prefix('%'));
-    let mut lines: Vec<&str> = lines.map(str::trim).filter(|line| !line.starts_with("atk:")).collect();
+    let mut lines: Vec<&str> = lines
+        .map(str::trim)
+        .filter(|line| !line.starts_with("atk:"))
+        .collect();
     lines.reverse();
     lines.join("\n")
 }
@@ -90,7 +108,9 @@ impl Reader<'_> {
             self.statement = span.range();
             if !matches!(
                 kind,
-                StatementKind::Clause { .. } | StatementKind::Directive(_) | StatementKind::Table { .. }
+                StatementKind::Clause { .. }
+                    | StatementKind::Directive(_)
+                    | StatementKind::Table { .. }
             ) {
                 self.outline.commands.push(self.statement.clone());
             }
@@ -100,9 +120,11 @@ impl Reader<'_> {
                     body.iter().for_each(|body| self.goal(body, Role::Use));
                 }
                 StatementKind::Directive(goal) => self.directive(goal),
-                StatementKind::Table { name, columns, .. } => {
-                    self.add(Subject::Predicate(name.text.to_string(), columns.len()), Role::Table, name.span)
-                }
+                StatementKind::Table { name, columns, .. } => self.add(
+                    Subject::Predicate(name.text.to_string(), columns.len()),
+                    Role::Table,
+                    name.span,
+                ),
                 StatementKind::DatabaseAt(_) => {}
                 StatementKind::DatabaseRows(rows) => self.statements(rows, Role::Use),
                 StatementKind::Belief { statements, .. } => self.statements(statements, Role::Head),
@@ -141,8 +163,18 @@ impl Reader<'_> {
             Some(("library", [module])) if let Some((name, [])) = module.as_apply() => {
                 self.add(Subject::Module(name.into()), Role::Use, module.span)
             }
-            Some(("/", [name, Term { kind: TermKind::Number(arity), .. }])) => {
-                if let (Some((text, [])), Ok(arity)) = (name.as_apply(), arity.to_string().parse()) {
+            Some((
+                "/",
+                [
+                    name,
+                    Term {
+                        kind: TermKind::Number(arity),
+                        ..
+                    },
+                ],
+            )) => {
+                if let (Some((text, [])), Ok(arity)) = (name.as_apply(), arity.to_string().parse())
+                {
                     self.add(Subject::Predicate(text.into(), arity), Role::Use, name.span);
                 }
             }
@@ -154,7 +186,8 @@ impl Reader<'_> {
     fn formula(&mut self, formula: &Formula) {
         let outer = self.bound.len();
         match &formula.kind {
-            FormulaKind::Atom(name, args) if args.is_empty() && matches!(&**name, "true" | "false") => {}
+            FormulaKind::Atom(name, args)
+                if args.is_empty() && matches!(&**name, "true" | "false") => {}
             FormulaKind::Atom(name, args) => self.atom(name, args, Role::Use, formula.span),
             FormulaKind::Compare(_, sides) => sides.iter().for_each(|side| self.variables(side)),
             FormulaKind::Exists(names, _) | FormulaKind::Forall(names, _) => {
@@ -165,7 +198,10 @@ impl Reader<'_> {
             }
             _ => {}
         }
-        formula.children().iter().for_each(|child| self.formula(child));
+        formula
+            .children()
+            .iter()
+            .for_each(|child| self.formula(child));
         self.bound.truncate(outer);
     }
 
@@ -188,10 +224,23 @@ impl Reader<'_> {
     /// The name is the first token of `span`.
     fn add(&mut self, subject: Subject, role: Role, span: Span) {
         let whole = span.range();
-        let first = self.text.get(whole.clone()).and_then(|text| Lexer::new(text, Context::Command).next());
-        if let Some((_, Token::Name(name) | Token::Quoted(name) | Token::Variable(name), _)) = first {
-            let (name, statement) = (whole.start..whole.start + name.len(), self.statement.clone());
-            self.outline.mentions.push(Mention { subject, role, name, whole, statement });
+        let first = self
+            .text
+            .get(whole.clone())
+            .and_then(|text| Lexer::new(text, Context::Command).next());
+        if let Some((_, Token::Name(name) | Token::Quoted(name) | Token::Variable(name), _)) = first
+        {
+            let (name, statement) = (
+                whole.start..whole.start + name.len(),
+                self.statement.clone(),
+            );
+            self.outline.mentions.push(Mention {
+                subject,
+                role,
+                name,
+                whole,
+                statement,
+            });
         }
     }
 }

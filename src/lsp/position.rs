@@ -27,7 +27,11 @@ pub struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     pub fn new(file: &'a SourceFile) -> Self {
-        Self { file, offset: 0, position: Position::default() }
+        Self {
+            file,
+            offset: 0,
+            position: Position::default(),
+        }
     }
 
     pub fn range(&mut self, bytes: Range<usize>) -> lsp_types::Range {
@@ -38,9 +42,13 @@ impl<'a> Cursor<'a> {
         let offset = self.file.text.floor_char_boundary(offset);
         let line = self.file.line_number(offset as u32);
         if offset < self.offset || line != self.position.line as usize + 1 {
-            (self.offset, self.position) = (self.file.line(line).start, Position::new(line as u32 - 1, 0));
+            (self.offset, self.position) = (
+                self.file.line(line).start,
+                Position::new(line as u32 - 1, 0),
+            );
         }
-        self.position.character += self.file.text[self.offset..offset].encode_utf16().count() as u32;
+        self.position.character +=
+            self.file.text[self.offset..offset].encode_utf16().count() as u32;
         self.offset = offset;
         self.position
     }

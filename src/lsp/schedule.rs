@@ -63,7 +63,11 @@ impl Schedule {
     /// Starts what can start and publishes what is ready. Returns how soon to be called again.
     pub fn advance(&mut self, workspace: &Workspace) -> Option<Duration> {
         // Which documents are models of their own is not known until all are resolved.
-        if let Some(next) = workspace.analyses.values().find(|analysis| analysis.resolved.get().is_none()) {
+        if let Some(next) = workspace
+            .analyses
+            .values()
+            .find(|analysis| analysis.resolved.get().is_none())
+        {
             if !std::mem::replace(&mut self.is_resolving, true) {
                 let (next, events) = (next.clone(), self.events.clone());
                 spawn(move || {
@@ -74,8 +78,14 @@ impl Schedule {
             return None;
         }
         let mut old = std::mem::take(&mut self.progress);
-        for analysis in workspace.roots().filter(|root| !workspace.library.holds(&root.key)) {
-            let mut progress = match old.iter().position(|old| Arc::ptr_eq(&old.analysis, analysis)) {
+        for analysis in workspace
+            .roots()
+            .filter(|root| !workspace.library.holds(&root.key))
+        {
+            let mut progress = match old
+                .iter()
+                .position(|old| Arc::ptr_eq(&old.analysis, analysis))
+            {
                 Some(at) => old.swap_remove(at),
                 None => Progress {
                     analysis: analysis.clone(),
@@ -87,7 +97,9 @@ impl Schedule {
             if !progress.is_final {
                 progress.is_final =
                     analysis.checked.get().is_some() || analysis.resolve().report.has_errors();
-                if progress.is_final || (progress.found.is_none() && progress.since.elapsed() >= PATIENCE) {
+                if progress.is_final
+                    || (progress.found.is_none() && progress.since.elapsed() >= PATIENCE)
+                {
                     progress.found = Some(diagnostics::of(analysis, workspace));
                 }
             }
@@ -97,13 +109,21 @@ impl Schedule {
             self.progress.push(progress);
         }
         self.publish(workspace);
-        let waiting = self.progress.iter().filter(|progress| progress.found.is_none());
-        waiting.map(|progress| PATIENCE.saturating_sub(progress.since.elapsed())).min()
+        let waiting = self
+            .progress
+            .iter()
+            .filter(|progress| progress.found.is_none());
+        waiting
+            .map(|progress| PATIENCE.saturating_sub(progress.since.elapsed()))
+            .min()
     }
 
     fn start_check(&mut self, analysis: &Arc<Analysis>) {
         if self.checking.len() < CHECKS_AT_ONCE
-            && !self.checking.iter().any(|running| Arc::ptr_eq(running, analysis))
+            && !self
+                .checking
+                .iter()
+                .any(|running| Arc::ptr_eq(running, analysis))
         {
             self.checking.push(analysis.clone());
             let (analysis, events) = (analysis.clone(), self.events.clone());
@@ -119,25 +139,50 @@ impl Schedule {
         let known = workspace.documents.0.keys().chain(self.published.keys());
         let mut wanted: BTreeMap<PathBuf, Vec<Diagnostic>> =
             known.map(|key| (key.clone(), Vec::new())).collect();
-        for (key, found) in self.progress.iter().filter_map(|progress| progress.found.as_ref()).flatten() {
+        for (key, found) in self
+            .progress
+            .iter()
+            .filter_map(|progress| progress.found.as_ref())
+            .flatten()
+        {
             let list = wanted.entry(key.clone()).or_default();
             // Two models may include one file.
             if !list.contains(found) {
                 list.push(found.clone());
             }
         }
-        for waiting in self.progress.iter().filter(|progress| progress.found.is_none()) {
-            waiting.analysis.resolve().files.iter().for_each(|key| drop(wanted.remove(key)));
+        for waiting in self
+            .progress
+            .iter()
+            .filter(|progress| progress.found.is_none())
+        {
+            waiting
+                .analysis
+                .resolve()
+                .files
+                .iter()
+                .for_each(|key| drop(wanted.remove(key)));
         }
         for (key, diagnostics) in wanted {
             let (last, document) = (self.published.remove(&key), workspace.documents.0.get(&key));
             // A closed document is cleared under the name that it was published by.
-            let last_uri = last.as_ref().filter(|_| document.is_none()).map(|last| last.uri.clone());
-            let Some(uri) = last_uri.or_else(|| workspace.documents.uri(&key)) else { continue };
-            let params =
-                PublishDiagnosticsParams { uri, diagnostics, version: document.map(|open| open.version) };
+            let last_uri = last
+                .as_ref()
+                .filter(|_| document.is_none())
+                .map(|last| last.uri.clone());
+            let Some(uri) = last_uri.or_else(|| workspace.documents.uri(&key)) else {
+                continue;
+            };
+            let params = PublishDiagnosticsParams {
+                uri,
+                diagnostics,
+                version: document.map(|open| open.version),
+            };
             if last.as_ref() != Some(&params) {
-                send(Notification::new(PublishDiagnostics::METHOD.into(), &params));
+                send(Notification::new(
+                    PublishDiagnostics::METHOD.into(),
+                    &params,
+                ));
             }
             if document.is_some() || !params.diagnostics.is_empty() {
                 self.published.insert(key, params);

@@ -21,9 +21,16 @@ pub struct Blame<'a> {
 impl Blame<'_> {
     /// The belief's evidence, unless some of it is plainly false.
     pub fn evidence(self) -> Fallible<Vec<Literal>> {
-        let literals: Vec<Literal> =
-            self.compiled.evidence.iter().map(|observation| observation.literal).collect();
-        match literals.iter().position(|&literal| literal == Literal::FALSE) {
+        let literals: Vec<Literal> = self
+            .compiled
+            .evidence
+            .iter()
+            .map(|observation| observation.literal)
+            .collect();
+        match literals
+            .iter()
+            .position(|&literal| literal == Literal::FALSE)
+        {
             Some(never) => Err(self.clash(&[never])),
             None => Ok(literals),
         }
@@ -70,9 +77,12 @@ impl Blame<'_> {
         for observation in positions.iter().map(|&at| &self.compiled.evidence[at]) {
             let (span, claim) = observation.describe(self.program, self.symbols);
             if let Some(remedy) = stdlib::remedy(self.program, span) {
-                return Diagnostic::error(Code::ImpossibleEvidence, "the module cannot use this input")
-                    .label(span, format!("it requires that {claim}"))
-                    .help(remedy);
+                return Diagnostic::error(
+                    Code::ImpossibleEvidence,
+                    "the module cannot use this input",
+                )
+                .label(span, format!("it requires that {claim}"))
+                .help(remedy);
             }
         }
         let (message, help) = match positions.len() {
@@ -85,13 +95,22 @@ impl Blame<'_> {
                 "Remove one of them, or add a clause that allows them together.",
             ),
         };
-        self.label_observations(Diagnostic::error(Code::ImpossibleEvidence, message), positions).help(help)
+        self.label_observations(
+            Diagnostic::error(Code::ImpossibleEvidence, message),
+            positions,
+        )
+        .help(help)
     }
 
     fn too_wide(self, width: usize, nodes: &[NodeId]) -> Diagnostic {
         const MOST_LABELS: usize = 4;
         let (network, mut edges) = (&self.compiled.network, BTreeMap::new());
-        let compiled = || nodes.iter().copied().filter(|node| (node.0 as usize) < network.len());
+        let compiled = || {
+            nodes
+                .iter()
+                .copied()
+                .filter(|node| (node.0 as usize) < network.len())
+        };
         for node in compiled() {
             for &clause in self
                 .compiled
@@ -105,9 +124,13 @@ impl Blame<'_> {
         }
         let mut blamed: Vec<_> = edges.into_iter().collect();
         blamed.sort_by_key(|&(_, count)| std::cmp::Reverse(count));
-        let atoms = compiled().filter_map(|node| self.compiled.atoms.at(node, self.program).next()).take(3);
+        let atoms = compiled()
+            .filter_map(|node| self.compiled.atoms.at(node, self.program).next())
+            .take(3);
         let atoms = listed(
-            atoms.map(|(id, args, _)| format!("`{}`", self.program.predicates[id].show(args, self.symbols))),
+            atoms.map(|(id, args, _)| {
+                format!("`{}`", self.program.predicates[id].show(args, self.symbols))
+            }),
             "and",
         );
 
@@ -115,8 +138,11 @@ impl Blame<'_> {
             .note(format!("It has {}, among them {atoms}.", counted(nodes.len(), "node")))
             .note(format!("Its junction tree has width {width} or more, past the limit on table size, and its decision diagrams outgrow their limit too."))
             .help("AtkLog never approximates. Let these rules join fewer uncertain atoms, or make some of what they read PUBLIC.");
-        blamed.into_iter().take(MOST_LABELS).fold(error, |error, (span, count)| {
-            error.label(span, format!("this makes {}", counted(count, "node")))
-        })
+        blamed
+            .into_iter()
+            .take(MOST_LABELS)
+            .fold(error, |error, (span, count)| {
+                error.label(span, format!("this makes {}", counted(count, "node")))
+            })
     }
 }

@@ -94,19 +94,24 @@ impl Model {
             return Err(Report::new(diagnostics, &program.sources));
         }
         let read = timing::measure("reading tables", || {
-            let is_remote =
-                matches!(&program.database, Some(Database::At { location, .. }) if location.contains("://"));
+            let is_remote = matches!(&program.database, Some(Database::At { location, .. }) if location.contains("://"));
             let mut snapshot = match is_remote && !files.may_connect() {
                 true => None,
                 false => data::open(&program, options.database.as_deref())?,
             };
             Ok((
-                data::public_rows(&program, snapshot.as_deref_mut(), &mut symbols, &mut diagnostics)?,
+                data::public_rows(
+                    &program,
+                    snapshot.as_deref_mut(),
+                    &mut symbols,
+                    &mut diagnostics,
+                )?,
                 snapshot,
             ))
         });
-        let (public, snapshot) =
-            read.map_err(|error| Report::new([&diagnostics[..], &[error]].concat(), &program.sources))?;
+        let (public, snapshot) = read.map_err(|error| {
+            Report::new([&diagnostics[..], &[error]].concat(), &program.sources)
+        })?;
         let tables: Vec<_> = public.iter().flatten().map(|rows| &**rows).collect();
         diagnostics.extend(program::traps::traps(&program, &symbols, &tables));
         allowed.silence(&mut diagnostics);
@@ -139,20 +144,26 @@ impl Model {
         scope: Scope,
         symbols: &mut Symbols,
     ) -> Fallible<Arc<Compiled>> {
-        if let Some(compiled) =
-            self.stored.as_ref().and_then(|stored| stored.belief(&self.program, belief, scope))
+        if let Some(compiled) = self
+            .stored
+            .as_ref()
+            .and_then(|stored| stored.belief(&self.program, belief, scope))
         {
             return Ok(compiled);
         }
         let ground = timing::measure("grounding", || {
             ground::ground(&self.program, belief, &self.public, scope, size, symbols)
         })?;
-        timing::measure("compiling", || network::compile(&self.program, ground, scope, symbols)).map(Arc::new)
+        timing::measure("compiling", || {
+            network::compile(&self.program, ground, scope, symbols)
+        })
+        .map(Arc::new)
     }
 
     /// Compiles all of a belief. A plain ProbLog program may have no end but where its queries ask.
     pub(crate) fn compile_whole(&self, belief: BeliefId) -> Fallible<(Arc<Compiled>, Symbols)> {
-        self.compile_widest(belief).map(|(compiled, symbols, _)| (compiled, symbols))
+        self.compile_widest(belief)
+            .map(|(compiled, symbols, _)| (compiled, symbols))
     }
 
     /// Also says whether the network reaches beyond the queries.
@@ -169,10 +180,21 @@ impl Model {
         if is_plain && self.program.nests_terms() {
             return compile(limits::GROUND_SIZE, Scope::Goals);
         }
-        let counts = self.program.clauses.iter().flat_map(|clause| &clause.body).any(|it| it.is_arithmetic());
-        let size = if is_plain && counts { limits::LISTING_SIZE } else { limits::GROUND_SIZE };
+        let counts = self
+            .program
+            .clauses
+            .iter()
+            .flat_map(|clause| &clause.body)
+            .any(|it| it.is_arithmetic());
+        let size = if is_plain && counts {
+            limits::LISTING_SIZE
+        } else {
+            limits::GROUND_SIZE
+        };
         match compile(size, Scope::Tables(&self.further)) {
-            Err(error) if is_plain && matches!(error.code, Code::EndlessGrounding | Code::Limit) => {
+            Err(error)
+                if is_plain && matches!(error.code, Code::EndlessGrounding | Code::Limit) =>
+            {
                 compile(limits::GROUND_SIZE, Scope::Goals)
             }
             outcome => outcome,
@@ -183,13 +205,21 @@ impl Model {
     pub(crate) fn chosen_beliefs(&self) -> Fallible<Vec<BeliefId>> {
         let beliefs = &self.program.beliefs;
         match (&self.options.belief, &self.options.user) {
-            (Some(name), _) => {
-                beliefs.ids().find(|&id| beliefs[id].name == *name).map(|id| vec![id]).ok_or_else(|| {
-                    let names = listed(beliefs.iter().map(|belief| format!("`{}`", belief.name)), "and");
-                    Diagnostic::error(Code::InvalidCommand, format!("the model has no belief `{name}`"))
-                        .help(format!("It has {names}."))
-                })
-            }
+            (Some(name), _) => beliefs
+                .ids()
+                .find(|&id| beliefs[id].name == *name)
+                .map(|id| vec![id])
+                .ok_or_else(|| {
+                    let names = listed(
+                        beliefs.iter().map(|belief| format!("`{}`", belief.name)),
+                        "and",
+                    );
+                    Diagnostic::error(
+                        Code::InvalidCommand,
+                        format!("the model has no belief `{name}`"),
+                    )
+                    .help(format!("It has {names}."))
+                }),
             (None, Some(user)) => Ok(self.program.beliefs_of(&user_name(user))),
             (None, None) => Ok(vec![BeliefId::DEFAULT]),
         }
@@ -197,27 +227,40 @@ impl Model {
 
     /// Without their rows, PUBLIC tables would pass for empty, and every number would be wrong.
     pub(crate) fn require_public_rows(&self) -> Fallible<()> {
-        let mut tables = self.program.predicates.list.iter().filter_map(|predicate| predicate.table.as_ref());
+        let mut tables = self
+            .program
+            .predicates
+            .list
+            .iter()
+            .filter_map(|predicate| predicate.table.as_ref());
         match tables.find(|table| table.public && self.private.is_none()) {
             None => Ok(()),
-            Some(table) => {
-                Err(Diagnostic::error(Code::Database, "this model has PUBLIC tables, but no database")
-                    .label(table.span, "these rows have to come from somewhere")
-                    .help("Add `DATABASE 'location'.` or `DATABASE { rows }`, or pass `--db LOCATION`."))
-            }
+            Some(table) => Err(Diagnostic::error(
+                Code::Database,
+                "this model has PUBLIC tables, but no database",
+            )
+            .label(table.span, "these rows have to come from somewhere")
+            .help("Add `DATABASE 'location'.` or `DATABASE { rows }`, or pass `--db LOCATION`.")),
         }
     }
 
     /// The private rows, if there is a database. Reading them ends its snapshot.
-    pub(crate) fn private_rows(&self, warnings: &mut Vec<Diagnostic>) -> Fallible<Option<Arc<PrivateRows>>> {
-        let Some(private) = &self.private else { return Ok(None) };
+    pub(crate) fn private_rows(
+        &self,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Fallible<Option<Arc<PrivateRows>>> {
+        let Some(private) = &self.private else {
+            return Ok(None);
+        };
         let mut private = private.lock().unwrap_or_else(PoisonError::into_inner);
         let rows = match &mut *private {
             Private::Read(rows) => rows.clone(),
             Private::Missing(error) => return Err(error.clone()),
-            Private::Unread(snapshot) => {
-                Arc::new(data::private_rows(&self.program, &mut **snapshot, warnings)?)
-            }
+            Private::Unread(snapshot) => Arc::new(data::private_rows(
+                &self.program,
+                &mut **snapshot,
+                warnings,
+            )?),
         };
         Allowed::of(&self.program.sources).silence(warnings);
         *private = Private::Read(rows.clone());
@@ -226,13 +269,19 @@ impl Model {
 
     /// The same model with more constants, and with no way to the private rows.
     pub(crate) fn without_database(&self, symbols: Symbols) -> Model {
-        Model { symbols: Arc::new(symbols), private: None, ..self.clone() }
+        Model {
+            symbols: Arc::new(symbols),
+            private: None,
+            ..self.clone()
+        }
     }
 
     /// Ends the snapshot of the database without reading the private rows.
     pub(crate) fn with_public_rows_only(self) -> Model {
         let closed = Diagnostic::error(Code::Database, "the database has been closed");
-        let private = self.has_database().then(|| Arc::new(Mutex::new(Private::Missing(closed))));
+        let private = self
+            .has_database()
+            .then(|| Arc::new(Mutex::new(Private::Missing(closed))));
         Model { private, ..self }
     }
 
@@ -248,10 +297,16 @@ impl Model {
 /// The error for a file that does not load, if its name says that it is no program at all.
 fn foreign_network(path: &Path) -> Option<Diagnostic> {
     let extension = path.extension()?.to_str()?.to_lowercase();
-    ["bif", "xmlbif", "xml", "net", "uai"].contains(&&*extension).then(|| {
-        Diagnostic::error(Code::Syntax, format!("`{}` is not a program", path.display())).help(format!(
-            "If it is a network, convert it first: `atk import {} > model.atk`.",
-            path.display()
-        ))
-    })
+    ["bif", "xmlbif", "xml", "net", "uai"]
+        .contains(&&*extension)
+        .then(|| {
+            Diagnostic::error(
+                Code::Syntax,
+                format!("`{}` is not a program", path.display()),
+            )
+            .help(format!(
+                "If it is a network, convert it first: `atk import {} > model.atk`.",
+                path.display()
+            ))
+        })
 }

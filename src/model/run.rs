@@ -32,7 +32,10 @@ impl Probability {
     }
 
     pub(crate) fn exactly(exact: Rational) -> Self {
-        Self { value: number::to_float(&exact), exact: Some(exact) }
+        Self {
+            value: number::to_float(&exact),
+            exact: Some(exact),
+        }
     }
 
     /// The probability as a float.
@@ -46,14 +49,22 @@ impl Probability {
     }
 
     pub(crate) fn max(self, other: Self) -> Self {
-        if (&other.exact, other.value) > (&self.exact, self.value) { other } else { self }
+        if (&other.exact, other.value) > (&self.exact, self.value) {
+            other
+        } else {
+            self
+        }
     }
 }
 
 /// The fraction if there is one, and otherwise eight digits, as ProbLog prints.
 impl std::fmt::Display for Probability {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        out.pad(&self.fraction().unwrap_or_else(|| number::rounded(self.value, 8)))
+        out.pad(
+            &self
+                .fraction()
+                .unwrap_or_else(|| number::rounded(self.value, 8)),
+        )
     }
 }
 
@@ -75,44 +86,72 @@ impl Model {
         let run = || {
             self.require_public_rows()?;
             let beliefs = self.chosen_beliefs()?;
-            let marginals = beliefs.iter().map(|&belief| self.marginals(belief, beliefs.len() > 1));
+            let marginals = beliefs
+                .iter()
+                .map(|&belief| self.marginals(belief, beliefs.len() > 1));
             marginals.collect::<Fallible<Vec<_>>>()
         };
-        run().map(|marginals| marginals.concat()).map_err(|error| self.report(error))
+        run()
+            .map(|marginals| marginals.concat())
+            .map_err(|error| self.report(error))
     }
 
-    pub(crate) fn marginals(&self, belief: BeliefId, is_alternative: bool) -> Fallible<Vec<Marginal>> {
+    pub(crate) fn marginals(
+        &self,
+        belief: BeliefId,
+        is_alternative: bool,
+    ) -> Fallible<Vec<Marginal>> {
         let (program, mut symbols) = (&*self.program, Symbols::layer(&self.symbols));
         let compiled = self.compile_belief(belief, Scope::Goals, &mut symbols)?;
         let symbols = Arc::new(symbols);
         let mut queries = compiled.queries.clone();
         let key = |goal: usize| {
-            (&program.predicates[program.goals[goal].atom.predicate].name, !program.goals[goal].positive)
+            (
+                &program.predicates[program.goals[goal].atom.predicate].name,
+                !program.goals[goal].positive,
+            )
         };
-        queries.sort_by(|a, b| key(a.0).cmp(&key(b.0)).then_with(|| symbols.compare_rows(&a.1, &b.1)));
+        queries.sort_by(|a, b| {
+            key(a.0)
+                .cmp(&key(b.0))
+                .then_with(|| symbols.compare_rows(&a.1, &b.1))
+        });
         queries.dedup_by(|a, b| key(a.0) == key(b.0) && a.1 == b.1);
 
-        let blame = Blame { program, compiled: &compiled, symbols: &symbols };
+        let blame = Blame {
+            program,
+            compiled: &compiled,
+            symbols: &symbols,
+        };
         let targets: Vec<Literal> = queries.iter().map(|query| query.2).collect();
-        let (network, budget) = (&*compiled.network, &mut Budget::new(limits::INFERENCE_STEPS));
+        let (network, budget) = (
+            &*compiled.network,
+            &mut Budget::new(limits::INFERENCE_STEPS),
+        );
         let part = Part::ancestral(network, blame.evidence()?, &targets);
         // Floats go first in any case, since they also find out whether the evidence is possible.
-        let probabilities = timing::measure("inference", || solve::odds(network, &part, &targets, budget))
-            .and_then(|odds| {
-                Ok(match self.options.exact {
-                    true => solve::exact(network, &part, &targets, budget)?
-                        .iter()
-                        .map(|exact| Probability::exactly(exact.probability()))
-                        .collect(),
-                    false => odds
-                        .iter()
-                        .map(|odds| Probability::approximate(odds.probability()))
-                        .collect::<Vec<_>>(),
-                })
-            });
+        let probabilities = timing::measure("inference", || {
+            solve::odds(network, &part, &targets, budget)
+        })
+        .and_then(|odds| {
+            Ok(match self.options.exact {
+                true => solve::exact(network, &part, &targets, budget)?
+                    .iter()
+                    .map(|exact| Probability::exactly(exact.probability()))
+                    .collect(),
+                false => odds
+                    .iter()
+                    .map(|odds| Probability::approximate(odds.probability()))
+                    .collect::<Vec<_>>(),
+            })
+        });
         let marginal = |((goal, args, _), probability): (&(usize, Row, _), _)| {
             let (name, is_negated) = key(*goal);
-            let atom = format!("{}{}", if is_negated { "\\+" } else { "" }, symbols.show_atom(name, args));
+            let atom = format!(
+                "{}{}",
+                if is_negated { "\\+" } else { "" },
+                symbols.show_atom(name, args)
+            );
             Marginal {
                 atom,
                 probability,

@@ -60,11 +60,29 @@ pub struct Atoms {
 }
 
 /// Lowers a ground program. With [`Scope::Tables`], its secrets become nodes too.
-pub fn compile(program: &Program, ground: Ground, scope: Scope, symbols: &mut Symbols) -> Fallible<Compiled> {
+pub fn compile(
+    program: &Program,
+    ground: Ground,
+    scope: Scope,
+    symbols: &mut Symbols,
+) -> Fallible<Compiled> {
     let mut lowering = Lowering::new(program, &ground, symbols);
     lowering.run()?;
-    let Lowering { builder: Builder { mut network, origins, .. }, literals, .. } = lowering;
-    let Ground { extents, goals, rules, atoms } = ground;
+    let Lowering {
+        builder: Builder {
+            mut network,
+            origins,
+            ..
+        },
+        literals,
+        ..
+    } = lowering;
+    let Ground {
+        extents,
+        goals,
+        rules,
+        atoms,
+    } = ground;
     drop((rules, atoms));
     let atoms = Atoms::new(extents, literals);
 
@@ -77,7 +95,10 @@ pub fn compile(program: &Program, ground: Ground, scope: Scope, symbols: &mut Sy
             Some(value) if literal.signed(value) == Literal::TRUE => {}
             Some(value) => evidence.push(Observation {
                 literal: literal.signed(value),
-                source: Source::Evidence { goal: instance.goal, value },
+                source: Source::Evidence {
+                    goal: instance.goal,
+                    value,
+                },
                 values,
             }),
         }
@@ -88,27 +109,39 @@ pub fn compile(program: &Program, ground: Ground, scope: Scope, symbols: &mut Sy
             source: Source::Constraint(position),
             values: bindings.values().into(),
         };
-        evidence
-            .extend(formula::conjuncts(constraint, &atoms, &mut network, symbols)?.into_iter().map(instance));
+        evidence.extend(
+            formula::conjuncts(constraint, &atoms, &mut network, symbols)?
+                .into_iter()
+                .map(instance),
+        );
     }
     let (mut secrets, mut secret_args) = (Vec::new(), Lists::default());
-    for (secret, written) in (0..).zip(&program.secrets).filter(|_| matches!(scope, Scope::Tables(_))) {
+    for (secret, written) in (0..)
+        .zip(&program.secrets)
+        .filter(|_| matches!(scope, Scope::Tables(_)))
+    {
         for (args, literal) in formula::rows(&written.formula, &atoms, &mut network, symbols)? {
             secrets.push(GroundSecret { secret, literal });
             secret_args.push(args);
         }
     }
-    Ok(Compiled { network: Arc::new(network), atoms, origins, queries, evidence, secrets, secret_args })
+    Ok(Compiled {
+        network: Arc::new(network),
+        atoms,
+        origins,
+        queries,
+        evidence,
+        secrets,
+        secret_args,
+    })
 }
 
 impl Compiled {
     /// An instance of a secret, with values in place of its variables.
     pub fn show_secret(&self, instance: usize, program: &Program, symbols: &Symbols) -> String {
-        program.secrets[self.secrets[instance].secret as usize].formula.show(
-            self.secret_args.get(instance as u32),
-            program,
-            symbols,
-        )
+        program.secrets[self.secrets[instance].secret as usize]
+            .formula
+            .show(self.secret_args.get(instance as u32), program, symbols)
     }
 }
 
@@ -122,15 +155,24 @@ impl Observation {
                     goal.span,
                     format!(
                         "`{}` is {value}",
-                        clipped(&program.predicates[goal.atom.predicate].show(&self.values, symbols))
+                        clipped(
+                            &program.predicates[goal.atom.predicate].show(&self.values, symbols)
+                        )
                     ),
                 )
             }
             Source::Constraint(constraint) => {
-                let (constraint, bindings) =
-                    (&program.constraints[constraint], Bindings::resume(&self.values));
-                let case = bindings.show(&constraint.variables, symbols).map(|case| format!(" for {case}"));
-                (constraint.span, format!("this must hold{}", case.unwrap_or_default()))
+                let (constraint, bindings) = (
+                    &program.constraints[constraint],
+                    Bindings::resume(&self.values),
+                );
+                let case = bindings
+                    .show(&constraint.variables, symbols)
+                    .map(|case| format!(" for {case}"));
+                (
+                    constraint.span,
+                    format!("this must hold{}", case.unwrap_or_default()),
+                )
             }
         }
     }
@@ -138,13 +180,24 @@ impl Observation {
 
 impl Atoms {
     pub fn new(extents: IdVec<PredicateId, Extent>, literals: IdVec<AtomId, Literal>) -> Self {
-        let size = extents.iter().map(|extent| u64::from(extent.rows.len())).sum();
-        Self { extents, literals, size, by_node: OnceLock::new() }
+        let size = extents
+            .iter()
+            .map(|extent| u64::from(extent.rows.len()))
+            .sum();
+        Self {
+            extents,
+            literals,
+            size,
+            by_node: OnceLock::new(),
+        }
     }
 
     #[inline]
     pub fn literal(&self, predicate: PredicateId, args: &[Value]) -> Literal {
-        self.extents[predicate].rows.find(args).map_or(Literal::FALSE, |row| self.literal_at(predicate, row))
+        self.extents[predicate]
+            .rows
+            .find(args)
+            .map_or(Literal::FALSE, |row| self.literal_at(predicate, row))
     }
 
     #[inline]
@@ -170,9 +223,9 @@ impl Atoms {
     ) -> impl Iterator<Item = (PredicateId, &'a [Value], Literal)> + use<'a> {
         let by_node = self.by_node.get_or_init(|| {
             let written = || {
-                self.extents
-                    .enumerate()
-                    .filter(|(id, extent)| !program.predicates[*id].auxiliary && !extent.atoms.is_empty())
+                self.extents.enumerate().filter(|(id, extent)| {
+                    !program.predicates[*id].auxiliary && !extent.atoms.is_empty()
+                })
             };
             let rows = || {
                 written().flat_map(|(id, extent)| {
@@ -184,9 +237,21 @@ impl Atoms {
                     .filter(|(literal, _)| literal.as_constant().is_none())
                     .map(|(literal, atom)| (literal.node.0, atom))
             };
-            Lists::group(uncertain().map(|(node, _)| node as usize + 1).max().unwrap_or(0), uncertain)
+            Lists::group(
+                uncertain()
+                    .map(|(node, _)| node as usize + 1)
+                    .max()
+                    .unwrap_or(0),
+                uncertain,
+            )
         });
-        let atoms = if (node.0 as usize) < by_node.len() { by_node.get(node.0) } else { &[] };
-        atoms.iter().map(|&(id, row)| (id, self.extents[id].rows.row(row), self.literal_at(id, row)))
+        let atoms = if (node.0 as usize) < by_node.len() {
+            by_node.get(node.0)
+        } else {
+            &[]
+        };
+        atoms
+            .iter()
+            .map(|&(id, row)| (id, self.extents[id].rows.row(row), self.literal_at(id, row)))
     }
 }

@@ -22,8 +22,15 @@ pub struct Cause {
 impl Cause {
     /// A cause that works whenever its body holds, if that is not plainly never.
     pub fn sure(clause: ClauseId, body: impl IntoIterator<Item = Literal>) -> Option<Self> {
-        let body: SmallVec<_> = body.into_iter().filter(|&literal| literal != Literal::TRUE).collect();
-        (!body.contains(&Literal::FALSE)).then(|| Self { clause, body, outcomes: [(1, Value::ONE)].into() })
+        let body: SmallVec<_> = body
+            .into_iter()
+            .filter(|&literal| literal != Literal::TRUE)
+            .collect();
+        (!body.contains(&Literal::FALSE)).then(|| Self {
+            clause,
+            body,
+            outcomes: [(1, Value::ONE)].into(),
+        })
     }
 
     pub fn is_sure(&self) -> bool {
@@ -50,7 +57,10 @@ pub struct Origins {
 
 impl Origins {
     pub fn clauses(&self, node: NodeId) -> &[ClauseId] {
-        let list = self.of_node.get(node.0 as usize).filter(|&&list| (list as usize) < self.clauses.len());
+        let list = self
+            .of_node
+            .get(node.0 as usize)
+            .filter(|&&list| (list as usize) < self.clauses.len());
         list.map_or(&[], |&list| self.clauses.get(list))
     }
 }
@@ -85,20 +95,27 @@ impl<'a> Builder<'a> {
     /// The literal that holds when any of `causes` works.
     pub fn any(&mut self, causes: &[Cause]) -> Literal {
         const FEW_CONFIGURATIONS: u64 = 16;
-        if causes.iter().any(|cause| cause.body.is_empty() && cause.is_sure()) {
+        if causes
+            .iter()
+            .any(|cause| cause.body.is_empty() && cause.is_sure())
+        {
             return Literal::TRUE;
         }
-        if let Some(parents) =
-            self.parents_within(causes, FEW_CONFIGURATIONS).filter(|_| causes.len() <= MOST_CAUSES)
+        if let Some(parents) = self
+            .parents_within(causes, FEW_CONFIGURATIONS)
+            .filter(|_| causes.len() <= MOST_CAUSES)
         {
             return self.noisy_or(causes, &parents);
         }
         let mut bundles = self.bundles(causes);
-        self.network.sort_by_locality(&mut bundles, |bundle| Some(bundle[0].body.first()?.node));
-        bundles.into_iter().fold(Literal::FALSE, |so_far, mut bundle| {
-            bundle.extend(Cause::sure(bundle[0].clause, [so_far]));
-            self.noisy_or(&bundle, &parents(&bundle, usize::MAX))
-        })
+        self.network
+            .sort_by_locality(&mut bundles, |bundle| Some(bundle[0].body.first()?.node));
+        bundles
+            .into_iter()
+            .fold(Literal::FALSE, |so_far, mut bundle| {
+                bundle.extend(Cause::sure(bundle[0].clause, [so_far]));
+                self.noisy_or(&bundle, &parents(&bundle, usize::MAX))
+            })
     }
 
     /// Like [`any`](Self::any), but makes no node that would only copy another.
@@ -147,18 +164,32 @@ impl<'a> Builder<'a> {
     ) -> Option<Variable> {
         self.key.clear();
         self.key.extend([kind, parents.len() as u32]);
-        self.key.extend(parents.iter().map(|&parent| self.network.states(parent)));
+        self.key
+            .extend(parents.iter().map(|&parent| self.network.states(parent)));
         for cause in causes {
-            self.key.extend([cause.clause.0, cause.outcomes.len() as u32, cause.body.len() as u32]);
+            self.key.extend([
+                cause.clause.0,
+                cause.outcomes.len() as u32,
+                cause.body.len() as u32,
+            ]);
             for &(state, probability) in &cause.outcomes {
                 self.key.extend([state, probability.0]);
             }
             for literal in &cause.body {
-                self.key.extend([position(parents, literal.node) as u32, literal.state_and_sign]);
+                self.key.extend([
+                    position(parents, literal.node) as u32,
+                    literal.state_and_sign,
+                ]);
             }
         }
         let shape = self.shapes.get(&self.key).copied().unwrap_or_else(|| {
-            let table = tabulate(self, parents.iter().map(|&parent| self.network.states(parent)).collect());
+            let table = tabulate(
+                self,
+                parents
+                    .iter()
+                    .map(|&parent| self.network.states(parent))
+                    .collect(),
+            );
             let shape = table.map_or(Shape::NotExclusive, |table| self.shape(table, causes));
             self.shapes.insert(self.key.clone(), shape);
             shape
@@ -175,28 +206,35 @@ impl<'a> Builder<'a> {
     }
 
     fn shape(&mut self, table: Table, causes: &[Cause]) -> Shape {
-        if let Some(state) = table
-            .forced(0)
-            .filter(|&state| (0..table.configurations() as usize).all(|at| table.forced(at) == Some(state)))
-        {
+        if let Some(state) = table.forced(0).filter(|&state| {
+            (0..table.configurations() as usize).all(|at| table.forced(at) == Some(state))
+        }) {
             return Shape::Constant(state);
         }
         let mut clauses: Vec<ClauseId> = causes.iter().map(|cause| cause.clause).collect();
         clauses.sort_unstable();
         clauses.dedup();
-        Shape::Node { table: self.network.intern(table), origin: self.origins.clauses.push(clauses) }
+        Shape::Node {
+            table: self.network.intern(table),
+            origin: self.origins.clauses.push(clauses),
+        }
     }
 
     fn noisy_or_table(&self, causes: &[Cause], parents: &[NodeId], cards: Box<[u32]>) -> Table {
         let mut all_fail = vec![Rational::ONE; cards.iter().product::<u32>() as usize];
         for cause in causes {
             let fails = Rational::ONE - self.probability(cause.outcomes[0].1);
-            for_each_match(&cause.body, parents, &cards, 0, &mut |at| all_fail[at] *= &fails);
+            for_each_match(&cause.body, parents, &cards, 0, &mut |at| {
+                all_fail[at] *= &fails
+            });
         }
         Table::new(
             2,
             cards,
-            all_fail.into_iter().flat_map(|fails| [fails.clone(), Rational::ONE - fails]).collect(),
+            all_fail
+                .into_iter()
+                .flat_map(|fails| [fails.clone(), Rational::ONE - fails])
+                .collect(),
         )
     }
 
@@ -208,7 +246,11 @@ impl<'a> Builder<'a> {
         states: u32,
     ) -> Option<Table> {
         let (configurations, none) = (cards.iter().product::<u32>() as usize, states as usize);
-        let blank = || (0..=none).map(|state| Rational::from(u8::from(state == none))).collect();
+        let blank = || {
+            (0..=none)
+                .map(|state| Rational::from(u8::from(state == none)))
+                .collect()
+        };
         let mut rows: Vec<Option<Vec<Rational>>> = vec![None; configurations];
         let mut overlaps = false;
         for cause in causes {
@@ -225,12 +267,17 @@ impl<'a> Builder<'a> {
                 return None;
             }
         }
-        let rows: Vec<Vec<Rational>> = rows.into_iter().map(|row| row.unwrap_or_else(blank)).collect();
+        let rows: Vec<Vec<Rational>> = rows
+            .into_iter()
+            .map(|row| row.unwrap_or_else(blank))
+            .collect();
         let kept = none + usize::from(rows.iter().any(|row| !row[none].is_zero()));
         Some(Table::new(
             kept as u32,
             cards,
-            rows.into_iter().flat_map(|row| row.into_iter().take(kept)).collect(),
+            rows.into_iter()
+                .flat_map(|row| row.into_iter().take(kept))
+                .collect(),
         ))
     }
 
@@ -244,9 +291,9 @@ impl<'a> Builder<'a> {
     /// The parents of `causes`, if they have at most `most` configurations.
     fn parents_within(&self, causes: &[Cause], most: u64) -> Option<Parents> {
         let parents = parents(causes, most.max(1).ilog2() as usize + 1);
-        let configurations = parents
-            .iter()
-            .fold(1u64, |product, &parent| product.saturating_mul(self.network.states(parent).into()));
+        let configurations = parents.iter().fold(1u64, |product, &parent| {
+            product.saturating_mul(self.network.states(parent).into())
+        });
         (configurations <= most.max(1)).then_some(parents)
     }
 
@@ -277,10 +324,17 @@ impl<'a> Builder<'a> {
         let mut bundles = Vec::new();
         for connected in grouped(causes.to_vec(), |_| labels.next()) {
             let sorted_parents = |cause: &Cause| {
-                cause.body.iter().map(|literal| literal.node).collect::<std::collections::BTreeSet<_>>()
+                cause
+                    .body
+                    .iter()
+                    .map(|literal| literal.node)
+                    .collect::<std::collections::BTreeSet<_>>()
             };
-            let parts =
-                if fits(self, &connected) { vec![connected] } else { grouped(connected, sorted_parents) };
+            let parts = if fits(self, &connected) {
+                vec![connected]
+            } else {
+                grouped(connected, sorted_parents)
+            };
             for part in parts {
                 if fits(self, &part) {
                     let most = MOST_CAUSES
@@ -292,10 +346,12 @@ impl<'a> Builder<'a> {
                 }
                 for cause in part {
                     let gate = self.network.and(cause.body.to_vec());
-                    bundles.extend(
-                        Cause::sure(cause.clause, [gate])
-                            .map(|sure| vec![Cause { body: sure.body, ..cause }]),
-                    );
+                    bundles.extend(Cause::sure(cause.clause, [gate]).map(|sure| {
+                        vec![Cause {
+                            body: sure.body,
+                            ..cause
+                        }]
+                    }));
                 }
             }
         }
@@ -308,7 +364,9 @@ const MOST_CAUSES: usize = 64;
 
 fn grouped<K: Ord>(causes: Vec<Cause>, mut key: impl FnMut(&Cause) -> K) -> Vec<Vec<Cause>> {
     let mut groups = BTreeMap::<K, Vec<Cause>>::new();
-    causes.into_iter().for_each(|cause| groups.entry(key(&cause)).or_default().push(cause));
+    causes
+        .into_iter()
+        .for_each(|cause| groups.entry(key(&cause)).or_default().push(cause));
     groups.into_values().collect()
 }
 
@@ -338,13 +396,26 @@ fn for_each_match(
     prefix: usize,
     visit: &mut impl FnMut(usize),
 ) {
-    let Some((&parent, later)) = parents.split_first() else { return visit(prefix) };
+    let Some((&parent, later)) = parents.split_first() else {
+        return visit(prefix);
+    };
     // With a rule for each of many states, trying them all would take quadratic time.
-    let pinned = body.iter().find(|literal| literal.node == parent && literal.is_positive());
+    let pinned = body
+        .iter()
+        .find(|literal| literal.node == parent && literal.is_positive());
     for state in pinned
         .map_or(0..cards[0], |literal| literal.state()..literal.state() + 1)
-        .filter(|&state| body.iter().all(|literal| literal.node != parent || literal.holds_in(state)))
+        .filter(|&state| {
+            body.iter()
+                .all(|literal| literal.node != parent || literal.holds_in(state))
+        })
     {
-        for_each_match(body, later, &cards[1..], prefix * cards[0] as usize + state as usize, visit);
+        for_each_match(
+            body,
+            later,
+            &cards[1..],
+            prefix * cards[0] as usize + state as usize,
+            visit,
+        );
     }
 }

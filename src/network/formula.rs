@@ -36,7 +36,9 @@ pub fn sentence(
     network: &mut Network,
     symbols: &mut Symbols,
 ) -> Fallible<Literal> {
-    Ok(rows(formula, atoms, network, symbols)?.pop().map_or(Literal::FALSE, |(_, condition)| condition))
+    Ok(rows(formula, atoms, network, symbols)?
+        .pop()
+        .map_or(Literal::FALSE, |(_, condition)| condition))
 }
 
 /// A closed formula as separate conditions that must all hold, so that a `forall` ties nothing
@@ -85,24 +87,35 @@ impl<'a> Evaluator<'a> {
         symbols: &'a mut Symbols,
         work: impl FnOnce(&mut Self) -> Evaluated<()>,
     ) -> Fallible<()> {
-        let budget = Budget::new(limits::FORMULA_STEPS + limits::FORMULA_STEPS_PER_ROW * atoms.size);
+        let budget =
+            Budget::new(limits::FORMULA_STEPS + limits::FORMULA_STEPS_PER_ROW * atoms.size);
         let bindings = Bindings::new(formula.variables.len());
-        work(&mut Self { atoms, network, symbols, bindings, budget, searches: Map::new(), kept: 0 }).map_err(
-            |_| {
-                Diagnostic::error(Code::Limit, "this formula has too many cases to evaluate")
-                    .label(formula.span, "its variables combine in too many ways")
-                    .help("Join its atoms on shared variables, or narrow them with constants.")
-            },
-        )
+        work(&mut Self {
+            atoms,
+            network,
+            symbols,
+            bindings,
+            budget,
+            searches: Map::new(),
+            kept: 0,
+        })
+        .map_err(|_| {
+            Diagnostic::error(Code::Limit, "this formula has too many cases to evaluate")
+                .label(formula.span, "its variables combine in too many ways")
+                .help("Join its atoms on shared variables, or narrow them with constants.")
+        })
     }
 
     fn condition(&mut self, formula: &Formula) -> Evaluated<Literal> {
         self.budget.spend(1)?;
         Ok(match formula {
-            Formula::Atom(atom) => {
-                self.atoms.literal(atom.predicate, &self.bindings.build_row(&atom.args, self.symbols))
+            Formula::Atom(atom) => self.atoms.literal(
+                atom.predicate,
+                &self.bindings.build_row(&atom.args, self.symbols),
+            ),
+            Formula::Compare(comparison, sides) => {
+                Literal::constant(self.compare(*comparison, sides))
             }
-            Formula::Compare(comparison, sides) => Literal::constant(self.compare(*comparison, sides)),
             Formula::Not(inner) => !self.condition(inner)?,
             Formula::And(parts) => self.all(parts, true)?,
             Formula::Or(parts) => !self.all(parts, false)?,
@@ -141,8 +154,13 @@ impl<'a> Evaluator<'a> {
             }
             Ok(!is_certain)
         })?;
-        let condition =
-            self.gate(mark, |network| if is_certain { Literal::TRUE } else { network.any_of(&terms) })?;
+        let condition = self.gate(mark, |network| {
+            if is_certain {
+                Literal::TRUE
+            } else {
+                network.any_of(&terms)
+            }
+        })?;
         if is_closed {
             self.searches.insert(key, Searched::Closed(condition));
             self.kept = self.network.len();
@@ -168,7 +186,9 @@ impl<'a> Evaluator<'a> {
     /// The condition on which every part is as `holds` says.
     fn all(&mut self, parts: &[Formula], holds: bool) -> Evaluated<Literal> {
         let (mark, conditions) = (self.network.len(), self.conditions(parts, holds)?);
-        self.gate(mark, |network| conditions.map_or(Literal::FALSE, |conditions| network.and(conditions)))
+        self.gate(mark, |network| {
+            conditions.map_or(Literal::FALSE, |conditions| network.and(conditions))
+        })
     }
 
     /// The same as a list, with no constant in it. `None` if some part plainly is not so.
@@ -185,7 +205,11 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Builds a gate. If that turns out constant, the gates made for it since `mark` are dropped.
-    fn gate(&mut self, mark: usize, build: impl FnOnce(&mut Network) -> Literal) -> Evaluated<Literal> {
+    fn gate(
+        &mut self,
+        mark: usize,
+        build: impl FnOnce(&mut Network) -> Literal,
+    ) -> Evaluated<Literal> {
         let before = self.network.len();
         let gate = build(self.network);
         self.budget.spend((self.network.len() - before) as u64)?;
@@ -203,15 +227,18 @@ impl<'a> Evaluator<'a> {
     ) -> Evaluated<()> {
         match (formula, holds) {
             (Formula::Not(inner), _) => self.require(inner, !holds, found),
-            (Formula::And(parts), true) | (Formula::Or(parts), false) => {
-                parts.iter().try_for_each(|part| self.require(part, holds, found))
-            }
-            (Formula::Exists(search), false) => self.for_each_candidate(search, &mut |evaluator, _| {
-                evaluator.require(&search.body, false, found).map(|()| true)
-            }),
+            (Formula::And(parts), true) | (Formula::Or(parts), false) => parts
+                .iter()
+                .try_for_each(|part| self.require(part, holds, found)),
+            (Formula::Exists(search), false) => self
+                .for_each_candidate(search, &mut |evaluator, _| {
+                    evaluator.require(&search.body, false, found).map(|()| true)
+                }),
             _ => {
                 let condition = self.condition(formula)?.signed(holds);
-                found.extend((condition != Literal::TRUE).then(|| (self.bindings.clone(), condition)));
+                found.extend(
+                    (condition != Literal::TRUE).then(|| (self.bindings.clone(), condition)),
+                );
                 Ok(())
             }
         }
@@ -282,21 +309,29 @@ impl<'a> Evaluator<'a> {
                 let matches = self.bindings.unify(unknown, value, self.symbols);
                 go_on_if(self, matches)
             }
-            Generator::Union(branches) => branches
-                .iter()
-                .try_for_each(|branch| deeply(|| self.generate(Remaining(branch, Some(&rest)), search, out))),
+            Generator::Union(branches) => branches.iter().try_for_each(|branch| {
+                deeply(|| self.generate(Remaining(branch, Some(&rest)), search, out))
+            }),
             Generator::Scan(atom, known) => {
                 let relation = &*self.atoms.extents[atom.predicate].rows;
-                let key =
-                    self.bindings.build_row(known.iter().map(|column| &atom.args[column]), self.symbols);
+                let key = self
+                    .bindings
+                    .build_row(known.iter().map(|column| &atom.args[column]), self.symbols);
                 let take = |row| {
-                    let matches = self.bindings.unify_row(&atom.args, relation.row(row), self.symbols);
+                    let matches =
+                        self.bindings
+                            .unify_row(&atom.args, relation.row(row), self.symbols);
                     go_on_if(self, matches)
                 };
                 match *known {
-                    _ if key.len() == atom.args.len() => relation.find(&key).into_iter().try_for_each(take),
+                    _ if key.len() == atom.args.len() => {
+                        relation.find(&key).into_iter().try_for_each(take)
+                    }
                     Columns::NONE => (0..relation.len()).try_for_each(take),
-                    known => relation.index(known).matches(relation, &key).try_for_each(take),
+                    known => relation
+                        .index(known)
+                        .matches(relation, &key)
+                        .try_for_each(take),
                 }
             }
         }

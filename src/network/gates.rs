@@ -45,7 +45,9 @@ impl Network {
         self.sort_by_locality(&mut literals, |literal| Some(literal.node));
         let ranks: Map<Literal, u32> = literals.iter().copied().zip(0..).collect();
         let mut ranked = Lists::default();
-        terms.iter().for_each(|term| _ = ranked.push(term.iter().map(|literal| ranks[literal])));
+        terms
+            .iter()
+            .for_each(|term| _ = ranked.push(term.iter().map(|literal| ranks[literal])));
         ranked.for_each_mut(|term| term.sort_unstable_by(|a, b| b.cmp(a)));
         let mut terms: Vec<&[u32]> = ranked.iter().collect();
         terms.sort_unstable();
@@ -57,11 +59,13 @@ impl Network {
         if terms[0].len() == depth {
             return Literal::TRUE;
         }
-        terms.chunk_by(|a, b| a[depth] == b[depth]).fold(Literal::FALSE, |so_far, same| {
-            let rest = deeply(|| self.factored(same, depth + 1, literals));
-            let term = self.and(vec![literals[same[0][depth] as usize], rest]);
-            !self.and(vec![!so_far, !term])
-        })
+        terms
+            .chunk_by(|a, b| a[depth] == b[depth])
+            .fold(Literal::FALSE, |so_far, same| {
+                let rest = deeply(|| self.factored(same, depth + 1, literals));
+                let term = self.and(vec![literals[same[0][depth] as usize], rest]);
+                !self.and(vec![!so_far, !term])
+            })
     }
 
     pub fn iff(&mut self, left: Literal, right: Literal) -> Literal {
@@ -79,11 +83,20 @@ impl Network {
         let terms = inputs.chunk_by(|a, b| a.node == b.node).map(|same| {
             let (node, states) = (same[0].node, self.states(same[0].node));
             let count = |state| same.iter().filter(|input| input.holds_in(state)).count() as u32;
-            self.gate(&[node], same.len() as u32 + 1, Law::Function((0..states).map(count).collect()))
+            self.gate(
+                &[node],
+                same.len() as u32 + 1,
+                Law::Function((0..states).map(count).collect()),
+            )
         });
         let terms: Vec<NodeId> = terms.collect();
-        let sum =
-            |left, right| self.gate(&[left, right], self.states(left) + self.states(right) - 1, Law::Sum);
+        let sum = |left, right| {
+            self.gate(
+                &[left, right],
+                self.states(left) + self.states(right) - 1,
+                Law::Sum,
+            )
+        };
         terms.into_iter().reduce(sum).expect("a count has inputs")
     }
 
@@ -99,7 +112,9 @@ impl Network {
         parents.dedup();
         let values = match inputs[0] == inputs[1] {
             true => (0..left).map(|both| state(both, both)).collect(),
-            false => (0..left * right).map(|at| state(at / right, at % right)).collect(),
+            false => (0..left * right)
+                .map(|at| state(at / right, at % right))
+                .collect(),
         };
         self.gate(&parents, states, Law::Function(values))
     }
@@ -124,27 +139,38 @@ impl Network {
         }
         let (table, parents) = (self.table(literal.node), self.parents(literal.node));
         if table.law == Law::Sum {
-            let is_extreme =
-                literal.is_positive() && (literal.state() == 0 || literal.state() == table.states - 1);
-            let extreme = |&parent| self.literal(parent, literal.state().min(self.states(parent) - 1));
+            let is_extreme = literal.is_positive()
+                && (literal.state() == 0 || literal.state() == table.states - 1);
+            let extreme =
+                |&parent| self.literal(parent, literal.state().min(self.states(parent) - 1));
             out.extend(parents.iter().filter(|_| is_extreme).map(extreme));
             return is_extreme;
         }
-        let satisfying = (0..table.configurations() as usize)
-            .filter(|&at| table.forced(at).is_some_and(|state| literal.holds_in(state)));
-        let mut allowed: SmallVec<[SmallVec<[bool; 4]>; 2]> =
-            table.parents.iter().map(|&states| smallvec![false; states as usize]).collect();
+        let satisfying = (0..table.configurations() as usize).filter(|&at| {
+            table
+                .forced(at)
+                .is_some_and(|state| literal.holds_in(state))
+        });
+        let mut allowed: SmallVec<[SmallVec<[bool; 4]>; 2]> = table
+            .parents
+            .iter()
+            .map(|&states| smallvec![false; states as usize])
+            .collect();
         let mark = |at: &usize| {
             (0..parents.len())
                 .for_each(|parent| allowed[parent][table.parent_state(*at, parent) as usize] = true)
         };
         let count = satisfying.inspect(mark).count();
-        let sizes = allowed.iter().map(|states| states.iter().filter(|&&allowed| allowed).count());
+        let sizes = allowed
+            .iter()
+            .map(|states| states.iter().filter(|&&allowed| allowed).count());
         if count == 0 || count != sizes.clone().product::<usize>() {
             return false;
         }
         for ((&parent, allowed), size) in parents.iter().zip(&allowed).zip(sizes) {
-            let named = (0..).zip(allowed).filter(|(_, allowed)| **allowed == (size == 1));
+            let named = (0..)
+                .zip(allowed)
+                .filter(|(_, allowed)| **allowed == (size == 1));
             out.extend(named.map(|(state, _)| self.literal(parent, state).signed(size == 1)));
         }
         true
@@ -152,7 +178,11 @@ impl Network {
 
     /// Puts items whose nodes are close in the network next to each other. A chain of gates that
     /// follows a depth-first tour widens a network by a constant; in any other order, without bound.
-    pub(super) fn sort_by_locality<T>(&mut self, items: &mut [T], node_of: impl Fn(&T) -> Option<NodeId>) {
+    pub(super) fn sort_by_locality<T>(
+        &mut self,
+        items: &mut [T],
+        node_of: impl Fn(&T) -> Option<NodeId>,
+    ) {
         const FEW: usize = 8;
         const STEPS_PER_ITEM: i64 = 64;
         const LARGEST_OVERDRAFT: i64 = 8 << 20;
@@ -171,13 +201,18 @@ impl Network {
         let (mut ranks, mut tour) = (Map::<NodeId, u32>::new(), Vec::new());
         for &start in anchors.iter().flatten() {
             tour.push(start);
-            while let Some(node) =
-                tour.pop().filter(|_| !unranked.is_empty() && overdraft < LARGEST_OVERDRAFT)
+            while let Some(node) = tour
+                .pop()
+                .filter(|_| !unranked.is_empty() && overdraft < LARGEST_OVERDRAFT)
             {
                 let (rank, before) = (ranks.len() as u32, tour.len());
                 if ranks.try_insert(node, rank).is_ok() {
                     unranked.remove(&node);
-                    tour.extend(compiled.children(node).chain(compiled.parents(node).iter().copied()));
+                    tour.extend(
+                        compiled
+                            .children(node)
+                            .chain(compiled.parents(node).iter().copied()),
+                    );
                     overdraft += 1 + (tour.len() - before) as i64;
                 }
             }
@@ -210,7 +245,9 @@ impl Network {
         let [left, right] = inputs;
         let value = |a, b| u32::from(function(left.holds_in(a), right.holds_in(b)));
         let values: Box<[u32]> = match is_one_node {
-            true => (0..self.states(left.node)).map(|state| value(state, state)).collect(),
+            true => (0..self.states(left.node))
+                .map(|state| value(state, state))
+                .collect(),
             false => (0..self.states(left.node))
                 .flat_map(|a| (0..self.states(right.node)).map(move |b| (a, b)))
                 .map(|(a, b)| value(a, b))
@@ -220,7 +257,15 @@ impl Network {
             return Literal::constant(values[0] == 1);
         }
         let parents = [left.node, right.node];
-        Literal::new(self.gate(&parents[usize::from(is_one_node)..], 2, Law::Function(values)), 1, true)
+        Literal::new(
+            self.gate(
+                &parents[usize::from(is_one_node)..],
+                2,
+                Law::Function(values),
+            ),
+            1,
+            true,
+        )
     }
 
     fn gate(&mut self, parents: &[NodeId], states: u32, law: Law) -> NodeId {
@@ -247,7 +292,10 @@ pub(super) fn simplify_conjunction(literals: &mut Vec<Literal>) -> bool {
         Some(pinned) => same.iter().all(|literal| literal.holds_in(pinned.state())),
         None => true,
     };
-    literals.last() != Some(&Literal::FALSE) && literals.chunk_by(|a, b| a.node == b.node).all(is_consistent)
+    literals.last() != Some(&Literal::FALSE)
+        && literals
+            .chunk_by(|a, b| a.node == b.node)
+            .all(is_consistent)
 }
 
 /// A stable sort of `items` by the key at the same position.

@@ -29,8 +29,12 @@ impl<'a> Lowering<'a> {
         let definitions = Lists::group(ground.atoms.len(), || {
             let heads = (0..)
                 .zip(ground.rules.heads.iter())
-                .flat_map(|(rule, heads)| (0..).zip(heads).map(move |(at, head)| (head.0, (rule, at))));
-            heads.filter(|(atom, _)| *atom != AtomId::CERTAIN).map(|(atom, definition)| (atom.0, definition))
+                .flat_map(|(rule, heads)| {
+                    (0..).zip(heads).map(move |(at, head)| (head.0, (rule, at)))
+                });
+            heads
+                .filter(|(atom, _)| *atom != AtomId::CERTAIN)
+                .map(|(atom, definition)| (atom.0, definition))
         });
         Self {
             program,
@@ -62,11 +66,20 @@ impl<'a> Lowering<'a> {
         let (count, rules) = (self.ground.atoms.len(), &self.ground.rules);
         for &(rule, head) in self.definitions.get(atom) {
             let heads = rules.heads.get(rule);
-            let mut ring = heads[head as usize + 1..].iter().chain(heads).map(|head| head.0);
+            let mut ring = heads[head as usize + 1..]
+                .iter()
+                .chain(heads)
+                .map(|head| head.0);
             out.extend(
-                ring.find(|&next| next != AtomId::CERTAIN).map(|next| next.0).filter(|&next| next != atom),
+                ring.find(|&next| next != AtomId::CERTAIN)
+                    .map(|next| next.0)
+                    .filter(|&next| next != atom),
             );
-            let read = rules.bodies.get(rule).iter().map(|literal| literal.atom().0);
+            let read = rules
+                .bodies
+                .get(rule)
+                .iter()
+                .map(|literal| literal.atom().0);
             out.extend(read.filter(|&atom| (atom as usize) < count));
         }
     }
@@ -84,10 +97,18 @@ impl<'a> Lowering<'a> {
     /// The rules of `atom` that can still fire, each with the position of its head.
     pub fn live_rules(&self, atom: AtomId) -> impl Iterator<Item = (u32, u32)> {
         let rules = &self.ground.rules;
-        self.definitions.get(atom.0).iter().copied().filter(move |&(rule, head)| {
-            rules.heads.get(rule)[head as usize].1 != Value::ZERO
-                && rules.bodies.get(rule).iter().all(|&literal| self.literal(literal) != Literal::FALSE)
-        })
+        self.definitions
+            .get(atom.0)
+            .iter()
+            .copied()
+            .filter(move |&(rule, head)| {
+                rules.heads.get(rule)[head as usize].1 != Value::ZERO
+                    && rules
+                        .bodies
+                        .get(rule)
+                        .iter()
+                        .all(|&literal| self.literal(literal) != Literal::FALSE)
+            })
     }
 
     /// The literals of a rule whose atoms have not been lowered.
@@ -103,15 +124,20 @@ impl<'a> Lowering<'a> {
 
     /// What makes a rule choose one of its heads, apart from its pending literals.
     pub fn cause(&mut self, rule: u32, head: u32) -> Option<Cause> {
-        let (heads, body) = (self.ground.rules.heads.get(rule), self.ground.rules.bodies.get(rule));
+        let (heads, body) = (
+            self.ground.rules.heads.get(rule),
+            self.ground.rules.bodies.get(rule),
+        );
         let clause = self.ground.rules.clauses[rule as usize];
         let (coin, probability) = if heads.len() == 1 {
             (Literal::TRUE, heads[0].1)
         } else {
             (self.choice(rule, head), Value::ONE)
         };
-        let lowered =
-            body.iter().map(|&literal| self.literal(literal)).filter(|literal| literal.node != PENDING.node);
+        let lowered = body
+            .iter()
+            .map(|&literal| self.literal(literal))
+            .filter(|literal| literal.node != PENDING.node);
         let mut cause = Cause::sure(clause, lowered.chain([coin]))?;
         cause.outcomes[0].1 = probability;
         Some(cause)
@@ -119,15 +145,19 @@ impl<'a> Lowering<'a> {
 
     fn choice(&mut self, rule: u32, head: u32) -> Literal {
         let variable = self.choices.entry(rule).or_insert_with(|| {
-            let outcomes: smallvec::SmallVec<_> =
-                (0..).zip(self.ground.rules.heads.get(rule)).map(|(state, head)| (state, head.1)).collect();
+            let outcomes: smallvec::SmallVec<_> = (0..)
+                .zip(self.ground.rules.heads.get(rule))
+                .map(|(state, head)| (state, head.1))
+                .collect();
             let states = outcomes.len() as u32;
             let coin = Cause {
                 clause: self.ground.rules.clauses[rule as usize],
                 body: Default::default(),
                 outcomes,
             };
-            self.builder.exclusive(&[coin], states).expect("one cause without a body is exclusive")
+            self.builder
+                .exclusive(&[coin], states)
+                .expect("one cause without a body is exclusive")
         });
         self.builder.literal(variable, head)
     }
@@ -137,9 +167,14 @@ impl<'a> Lowering<'a> {
         causes.clear();
         for at in 0..self.definitions.get(atom.0).len() {
             let (rule, head) = self.definitions.get(atom.0)[at];
-            let (heads, body) = (self.ground.rules.heads.get(rule), self.ground.rules.bodies.get(rule));
+            let (heads, body) = (
+                self.ground.rules.heads.get(rule),
+                self.ground.rules.bodies.get(rule),
+            );
             if heads[head as usize].1 == Value::ZERO
-                || body.iter().any(|&literal| self.literal(literal) == Literal::FALSE)
+                || body
+                    .iter()
+                    .any(|&literal| self.literal(literal) == Literal::FALSE)
             {
                 continue;
             }
@@ -149,8 +184,11 @@ impl<'a> Lowering<'a> {
             causes.extend(self.cause(rule, head));
         }
         let is_auxiliary = self.program.predicates[self.ground.atoms[atom].0].auxiliary;
-        self.literals[atom] =
-            if is_auxiliary { self.builder.any_or_alias(causes) } else { self.builder.any(causes) };
+        self.literals[atom] = if is_auxiliary {
+            self.builder.any_or_alias(causes)
+        } else {
+            self.builder.any(causes)
+        };
         true
     }
 
@@ -158,8 +196,11 @@ impl<'a> Lowering<'a> {
     fn lower_exclusive(&mut self, members: &[u32]) -> bool {
         let mut members = members.to_vec();
         members.sort_unstable();
-        let mut rules: Vec<u32> =
-            members.iter().flat_map(|&atom| self.definitions.get(atom)).map(|&(rule, _)| rule).collect();
+        let mut rules: Vec<u32> = members
+            .iter()
+            .flat_map(|&atom| self.definitions.get(atom))
+            .map(|&(rule, _)| rule)
+            .collect();
         rules.sort_unstable();
         rules.dedup();
         let mut causes = Vec::new();
@@ -167,18 +208,32 @@ impl<'a> Lowering<'a> {
             if self.pending(rule).next().is_some() {
                 return false;
             }
-            let body = self.ground.rules.bodies.get(rule).iter().map(|&literal| self.literal(literal));
+            let body = self
+                .ground
+                .rules
+                .bodies
+                .get(rule)
+                .iter()
+                .map(|&literal| self.literal(literal));
             let state = |&(atom, probability): &(AtomId, Value)| {
                 Some((members.binary_search(&atom.0).ok()? as u32, probability))
             };
-            let outcomes: smallvec::SmallVec<_> =
-                self.ground.rules.heads.get(rule).iter().filter_map(state).collect();
+            let outcomes: smallvec::SmallVec<_> = self
+                .ground
+                .rules
+                .heads
+                .get(rule)
+                .iter()
+                .filter_map(state)
+                .collect();
             causes.extend(
                 Cause::sure(self.ground.rules.clauses[rule as usize], body)
                     .map(|cause| Cause { outcomes, ..cause }),
             );
         }
-        let Some(variable) = self.builder.exclusive(&causes, members.len() as u32) else { return false };
+        let Some(variable) = self.builder.exclusive(&causes, members.len() as u32) else {
+            return false;
+        };
         for (state, &atom) in (0..).zip(&members) {
             self.literals[AtomId(atom)] = self.builder.literal(&variable, state);
         }
@@ -199,20 +254,21 @@ impl<'a> Lowering<'a> {
                 let read = self
                     .live_rules(AtomId(members[member as usize]))
                     .flat_map(|(rule, _)| self.pending(rule));
-                out.extend(
-                    read.filter_map(|literal| Some(members.binary_search(&literal.atom().0).ok()? as u32)),
-                );
+                out.extend(read.filter_map(|literal| {
+                    Some(members.binary_search(&literal.atom().0).ok()? as u32)
+                }));
             });
             if parts.len() == 1 && members.len() == count {
                 self.lower_cycle(&members.into_iter().map(AtomId).collect::<Vec<_>>())?;
             } else {
-                members.first().map_or(Ok(()), |&atom| self.spend(members.len(), AtomId(atom)))?;
-                tangles.extend(
-                    parts
-                        .iter()
-                        .rev()
-                        .map(|part| part.iter().map(|&member| members[member as usize]).collect()),
-                );
+                members
+                    .first()
+                    .map_or(Ok(()), |&atom| self.spend(members.len(), AtomId(atom)))?;
+                tangles.extend(parts.iter().rev().map(|part| {
+                    part.iter()
+                        .map(|&member| members[member as usize])
+                        .collect()
+                }));
             }
         }
         Ok(())
@@ -222,7 +278,11 @@ impl<'a> Lowering<'a> {
         let rules = &self.ground.rules;
         let is_certain = self.live_rules(atom).any(|(rule, head)| {
             rules.heads.get(rule)[head as usize].1 == Value::ONE
-                && rules.bodies.get(rule).iter().all(|&literal| self.literal(literal) == Literal::TRUE)
+                && rules
+                    .bodies
+                    .get(rule)
+                    .iter()
+                    .all(|&literal| self.literal(literal) == Literal::TRUE)
         });
         if is_certain {
             self.literals[atom] = Literal::TRUE;

@@ -41,7 +41,10 @@ impl Literal {
 
     /// [`Network::literal`] also keeps the form canonical.
     pub const fn new(node: NodeId, state: u32, positive: bool) -> Self {
-        Self { node, state_and_sign: state << 1 | positive as u32 }
+        Self {
+            node,
+            state_and_sign: state << 1 | positive as u32,
+        }
     }
 
     pub fn constant(value: bool) -> Self {
@@ -74,7 +77,10 @@ impl Literal {
 impl std::ops::Not for Literal {
     type Output = Literal;
     fn not(self) -> Literal {
-        Self { state_and_sign: self.state_and_sign ^ 1, ..self }
+        Self {
+            state_and_sign: self.state_and_sign ^ 1,
+            ..self
+        }
     }
 }
 
@@ -121,7 +127,9 @@ impl Network {
         self.first_node as usize + self.node_tables.len()
     }
 
-    pub fn nodes(&self) -> impl DoubleEndedIterator<Item = NodeId> + ExactSizeIterator + Clone + use<> {
+    pub fn nodes(
+        &self,
+    ) -> impl DoubleEndedIterator<Item = NodeId> + ExactSizeIterator + Clone + use<> {
         (0..self.len()).map(NodeId::new)
     }
 
@@ -187,13 +195,17 @@ impl Network {
 
     pub fn intern(&mut self, table: Table) -> TableId {
         let hash = self.hasher.hash_one(&table);
-        if let Some(&known) = self.table_ids.find(hash, |&known| *self.table_by_id(known) == table) {
+        if let Some(&known) = self
+            .table_ids
+            .find(hash, |&known| *self.table_by_id(known) == table)
+        {
             return known;
         }
         let id = TableId(self.first_table + self.tables.len() as u32);
         self.tables.push(Arc::new(table));
         self.table_ids.insert_unique(hash, id, |known| {
-            self.hasher.hash_one(&*self.tables[(known.0 - self.first_table) as usize])
+            self.hasher
+                .hash_one(&*self.tables[(known.0 - self.first_table) as usize])
         });
         id
     }
@@ -218,8 +230,10 @@ impl Network {
             let node = NodeId::new(self.len() - 1);
             self.forget_gate(node);
             for at in (0..self.parents(node).len()).rev() {
-                let (parent, earlier) =
-                    (self.parents(node)[at], self.edges.pop().map_or(NONE, |edge| edge.earlier));
+                let (parent, earlier) = (
+                    self.parents(node)[at],
+                    self.edges.pop().map_or(NONE, |edge| edge.earlier),
+                );
                 *self.newest_edge_mut(parent) = earlier;
                 if earlier == NONE {
                     self.newest_edge_below.remove(&parent);
@@ -235,7 +249,9 @@ impl Network {
     pub fn components(&self) -> Vec<u32> {
         let mut joined = petgraph::unionfind::UnionFind::<u32>::new(self.len());
         for node in self.nodes() {
-            self.parents(node).iter().for_each(|parent| _ = joined.union(parent.0, node.0));
+            self.parents(node)
+                .iter()
+                .for_each(|parent| _ = joined.union(parent.0, node.0));
         }
         joined.into_labeling()
     }

@@ -26,14 +26,23 @@ pub enum Law {
 impl Table {
     /// A table of `weights`, stored as a function if it leaves nothing to chance.
     pub fn new(states: u32, parents: Box<[u32]>, weights: Vec<Rational>) -> Self {
-        let forced =
-            weights.chunks(states as usize).map(|row| Some(row.iter().position(Rational::is_one)? as u32));
-        let law = forced.collect::<Option<_>>().map_or_else(|| Law::Weights(weights.into()), Law::Function);
-        Self { states, parents, law }
+        let forced = weights
+            .chunks(states as usize)
+            .map(|row| Some(row.iter().position(Rational::is_one)? as u32));
+        let law = forced
+            .collect::<Option<_>>()
+            .map_or_else(|| Law::Weights(weights.into()), Law::Function);
+        Self {
+            states,
+            parents,
+            law,
+        }
     }
 
     pub fn configurations(&self) -> u64 {
-        self.parents.iter().fold(1, |product: u64, &states| product.saturating_mul(states.into()))
+        self.parents.iter().fold(1, |product: u64, &states| {
+            product.saturating_mul(states.into())
+        })
     }
 
     /// The state that a configuration forces, if the table is deterministic.
@@ -43,7 +52,8 @@ impl Table {
             Law::Weights(_) => None,
             Law::Function(states) => Some(states[configuration]),
             Law::Sum => Some(
-                (configuration / self.parents[1] as usize + configuration % self.parents[1] as usize) as u32,
+                (configuration / self.parents[1] as usize
+                    + configuration % self.parents[1] as usize) as u32,
             ),
         }
     }
@@ -56,7 +66,9 @@ impl Table {
     pub fn probability(&self, configuration: usize, state: u32) -> &Rational {
         static CERTAINTY: [Rational; 2] = [Rational::ZERO, Rational::ONE];
         match &self.law {
-            Law::Weights(weights) => &weights[configuration * self.states as usize + state as usize],
+            Law::Weights(weights) => {
+                &weights[configuration * self.states as usize + state as usize]
+            }
             _ => &CERTAINTY[usize::from(self.forced(configuration) == Some(state))],
         }
     }
@@ -73,12 +85,17 @@ impl Table {
         self.parents
             .iter()
             .zip(states)
-            .fold(0, |number, (&count, state)| number * count as usize + state as usize)
+            .fold(0, |number, (&count, state)| {
+                number * count as usize + state as usize
+            })
     }
 
     /// The state of one parent in a configuration.
     pub fn parent_state(&self, configuration: usize, parent: usize) -> u32 {
-        let stride: usize = self.parents[parent + 1..].iter().map(|&states| states as usize).product();
+        let stride: usize = self.parents[parent + 1..]
+            .iter()
+            .map(|&states| states as usize)
+            .product();
         (configuration / stride % self.parents[parent] as usize) as u32
     }
 }

@@ -21,12 +21,17 @@ pub struct Allowed {
 impl Allowed {
     pub fn of(sources: &Sources) -> Self {
         let mut allowed = Self::default();
-        for (id, file) in sources.enumerate().filter(|(_, file)| file.text.contains(MARK)) {
+        for (id, file) in sources
+            .enumerate()
+            .filter(|(_, file)| file.text.contains(MARK))
+        {
             allowed.read(id, file);
         }
         // What is allowed where a module of the library is loaded is allowed inside it.
         for (id, file) in sources.enumerate() {
-            let Some(loaded) = file.usage.get().map(|usage| usage.loaded.span) else { continue };
+            let Some(loaded) = file.usage.get().map(|usage| usage.loaded.span) else {
+                continue;
+            };
             for (_, places) in &mut allowed.places {
                 if places.iter().any(|place| {
                     place.file == loaded.file && place.range().contains(&(loaded.start as usize))
@@ -39,7 +44,11 @@ impl Allowed {
             places.sort_unstable();
             places.dedup_by(|next, last| {
                 let overlaps = next.file == last.file && next.start < last.end;
-                last.end = if overlaps { last.end.max(next.end) } else { last.end };
+                last.end = if overlaps {
+                    last.end.max(next.end)
+                } else {
+                    last.end
+                };
                 overlaps
             });
         }
@@ -47,17 +56,29 @@ impl Allowed {
     }
 
     pub fn covers(&self, code: Code, span: Span) -> bool {
-        self.places.iter().filter(|(known, _)| *known == code).any(|(_, places)| {
-            let before = places.partition_point(|place| (place.file, place.start) <= (span.file, span.start));
-            places[..before].last().is_some_and(|place| place.file == span.file && span.start < place.end)
-        })
+        self.places
+            .iter()
+            .filter(|(known, _)| *known == code)
+            .any(|(_, places)| {
+                let before = places
+                    .partition_point(|place| (place.file, place.start) <= (span.file, span.start));
+                places[..before]
+                    .last()
+                    .is_some_and(|place| place.file == span.file && span.start < place.end)
+            })
     }
 
     /// Drops each warning that points into a place where its code is allowed. Errors always stay.
     pub fn silence(&self, diagnostics: &mut Vec<Diagnostic>) {
         diagnostics.retain(|found| {
-            let is_outside = found.labels.iter().all(|label| label.span.file == FileId::ATTACHED);
-            let is_allowed = found.labels.iter().any(|label| self.covers(found.code, label.span))
+            let is_outside = found
+                .labels
+                .iter()
+                .all(|label| label.span.file == FileId::ATTACHED);
+            let is_allowed = found
+                .labels
+                .iter()
+                .any(|label| self.covers(found.code, label.span))
                 || (is_outside && self.at_root.contains(&found.code));
             found.is_error() || !is_allowed
         });
@@ -74,7 +95,11 @@ impl Allowed {
                 Some(_) if let Some(block) = follows_block => block,
                 // A comment inside a clause, or at the end of its line, is about that clause.
                 Some(&last) if comment.start < last.end && !is_block(file, last) => last,
-                Some(&last) if comment.start >= last.end && line(last.end) == line(comment.start) => last,
+                Some(&last)
+                    if comment.start >= last.end && line(last.end) == line(comment.start) =>
+                {
+                    last
+                }
                 Some(_) => statements.get(next).copied().unwrap_or(comment),
             };
             if next == 0 && id == FileId(0) {
@@ -91,7 +116,12 @@ impl Allowed {
 
     fn codes(&mut self, span: Span, comment: &str) -> Vec<Code> {
         let list = request(comment)
-            .and_then(|request| request.strip_prefix("allow")?.trim_start().strip_prefix('('))
+            .and_then(|request| {
+                request
+                    .strip_prefix("allow")?
+                    .trim_start()
+                    .strip_prefix('(')
+            })
             .and_then(|rest| Some(rest.split_once(')')?.0));
         let Some(list) = list else {
             self.mistakes.push(
@@ -109,13 +139,19 @@ impl Allowed {
             }
             let start = span.start as usize + (name.as_ptr().addr() - comment.as_ptr().addr());
             let place = Span::new(span.file, start..start + name.len());
-            let warning =
-                Diagnostic::warning(Code::UnknownName, format!("there is no code `{}`", clipped(name)))
-                    .label(place, "so this silences nothing");
-            self.mistakes.push(match closest(name, Code::ALL.iter().map(|code| code.name())) {
-                Some(meant) => warning.help(format!("Did you mean `{meant}`?")).fix(place, meant),
-                None => warning.help("`atk explain` lists the codes."),
-            });
+            let warning = Diagnostic::warning(
+                Code::UnknownName,
+                format!("there is no code `{}`", clipped(name)),
+            )
+            .label(place, "so this silences nothing");
+            self.mistakes.push(
+                match closest(name, Code::ALL.iter().map(|code| code.name())) {
+                    Some(meant) => warning
+                        .help(format!("Did you mean `{meant}`?"))
+                        .fix(place, meant),
+                    None => warning.help("`atk explain` lists the codes."),
+                },
+            );
         }
         codes
     }
@@ -123,7 +159,13 @@ impl Allowed {
 
 /// What a comment asks of `atk`, if anything.
 fn request(comment: &str) -> Option<&str> {
-    Some(comment.trim_start_matches(['%', '/', '*']).trim_start().strip_prefix(MARK)?.trim_start())
+    Some(
+        comment
+            .trim_start_matches(['%', '/', '*'])
+            .trim_start()
+            .strip_prefix(MARK)?
+            .trim_start(),
+    )
 }
 
 fn is_block(file: &SourceFile, statement: Span) -> bool {

@@ -42,8 +42,10 @@ impl Body {
                 if f != g || left.len() != right.len() {
                     return Body::Or(span, Vec::new());
                 }
-                let parts =
-                    left.into_iter().zip(right).map(|(left, right)| Body::test(span, builtin, left, right));
+                let parts = left
+                    .into_iter()
+                    .zip(right)
+                    .map(|(left, right)| Body::test(span, builtin, left, right));
                 Body::And(parts.collect())
             }
             (_, left, right) => Body::Literal(Literal {
@@ -61,15 +63,20 @@ impl Body {
             Body::Literal(literal) => literal.variables().into_iter().collect(),
             Body::Not(_, inner) if negated => inner.variables(true),
             Body::Not(..) => Variables::new(),
-            Body::And(parts) | Body::Or(_, parts) => {
-                parts.iter().flat_map(|part| part.variables(negated)).collect()
-            }
+            Body::And(parts) | Body::Or(_, parts) => parts
+                .iter()
+                .flat_map(|part| part.variables(negated))
+                .collect(),
         }
     }
 }
 
 impl Resolver<'_> {
-    pub(super) fn body<'s>(&mut self, context: &mut Context<'s>, term: &Term<'s>) -> Fallible<Body> {
+    pub(super) fn body<'s>(
+        &mut self,
+        context: &mut Context<'s>,
+        term: &Term<'s>,
+    ) -> Fallible<Body> {
         let span = term.span;
         if let TermKind::And(parts) | TermKind::Or(parts) = &term.kind {
             if parts.len() > limits::BODY_LITERALS {
@@ -77,10 +84,19 @@ impl Resolver<'_> {
                     Code::Limit,
                     format!("a body can have at most {} literals", limits::BODY_LITERALS),
                 )
-                .label(Span { end: span.start, ..span }, format!("this one has {}", parts.len()))
+                .label(
+                    Span {
+                        end: span.start,
+                        ..span
+                    },
+                    format!("this one has {}", parts.len()),
+                )
                 .help("Split it into several rules."));
             }
-            let parts = parts.iter().map(|part| self.body(context, part)).collect::<Fallible<_>>()?;
+            let parts = parts
+                .iter()
+                .map(|part| self.body(context, part))
+                .collect::<Fallible<_>>()?;
             return Ok(if matches!(term.kind, TermKind::And(_)) {
                 Body::And(parts)
             } else {
@@ -97,7 +113,9 @@ impl Resolver<'_> {
         Ok(match term.as_apply() {
             Some(("true", [])) => Body::And(Vec::new()),
             Some(("fail" | "false", [])) => Body::Or(span, Vec::new()),
-            Some(("\\=", [left, right])) => Body::Not(span, Box::new(builtin(Builtin::Unify, left, right)?)),
+            Some(("\\=", [left, right])) => {
+                Body::Not(span, Box::new(builtin(Builtin::Unify, left, right)?))
+            }
             Some((name, [left, right])) if let Some(operator) = Builtin::operator(name) => {
                 builtin(operator, left, right)?
             }
@@ -107,9 +125,18 @@ impl Resolver<'_> {
     }
 
     /// Adds the clauses that together mean `heads :- body`.
-    pub(super) fn define(&mut self, context: &Context, heads: SmallVec<[Head; 1]>, body: Option<&Body>) {
-        let Some(body) = body else { return self.add_clause(context, heads, Vec::new()) };
-        let in_heads = heads.iter().flat_map(|head| head.atom.args.iter().chain(&head.probability));
+    pub(super) fn define(
+        &mut self,
+        context: &Context,
+        heads: SmallVec<[Head; 1]>,
+        body: Option<&Body>,
+    ) {
+        let Some(body) = body else {
+            return self.add_clause(context, heads, Vec::new());
+        };
+        let in_heads = heads
+            .iter()
+            .flat_map(|head| head.atom.args.iter().chain(&head.probability));
         let in_heads: Variables = Pattern::variables(in_heads).into_iter().collect();
 
         // Branches that bind the same variables share one coin.
@@ -131,20 +158,33 @@ impl Resolver<'_> {
         }
         for (bound, mut branches) in by_coin {
             if heads[0].probability.is_some() && branches.len() > 1 {
-                let in_branches: Variables = branches.iter().flatten().flat_map(Literal::variables).collect();
-                let atom =
-                    self.auxiliary_atom("either", &Vec::from_iter(&bound & &in_branches), context.span);
-                for branch in
-                    std::mem::replace(&mut branches, vec![vec![Literal::calling(atom.clone(), true)]])
-                {
+                let in_branches: Variables = branches
+                    .iter()
+                    .flatten()
+                    .flat_map(Literal::variables)
+                    .collect();
+                let atom = self.auxiliary_atom(
+                    "either",
+                    &Vec::from_iter(&bound & &in_branches),
+                    context.span,
+                );
+                for branch in std::mem::replace(
+                    &mut branches,
+                    vec![vec![Literal::calling(atom.clone(), true)]],
+                ) {
                     self.add_clause(
                         context,
-                        smallvec![Head { atom: atom.clone(), probability: None }],
+                        smallvec![Head {
+                            atom: atom.clone(),
+                            probability: None
+                        }],
                         branch,
                     );
                 }
             }
-            branches.into_iter().for_each(|branch| self.add_clause(context, heads.clone(), branch));
+            branches
+                .into_iter()
+                .for_each(|branch| self.add_clause(context, heads.clone(), branch));
         }
     }
 
@@ -161,23 +201,47 @@ impl Resolver<'_> {
             Body::And(_) => context.span,
         };
         let atom = self.auxiliary_atom(purpose, variables, span);
-        self.define(context, smallvec![Head { atom: atom.clone(), probability: None }], Some(body));
+        self.define(
+            context,
+            smallvec![Head {
+                atom: atom.clone(),
+                probability: None
+            }],
+            Some(body),
+        );
         atom
     }
 
     fn auxiliary_atom(&mut self, purpose: &str, variables: &[VariableId], span: Span) -> Atom {
-        self.diagnostics.extend(check_arity(variables.len(), span).err());
-        let predicate = self.program.predicates.auxiliary(purpose, variables.len(), span);
+        self.diagnostics
+            .extend(check_arity(variables.len(), span).err());
+        let predicate = self
+            .program
+            .predicates
+            .auxiliary(purpose, variables.len(), span);
         Atom {
             span,
             predicate,
-            args: variables.iter().map(|&variable| Pattern::Variable(variable)).collect(),
+            args: variables
+                .iter()
+                .map(|&variable| Pattern::Variable(variable))
+                .collect(),
         }
     }
 
     fn add_clause(&mut self, context: &Context, heads: SmallVec<[Head; 1]>, body: Vec<Literal>) {
-        let (span, belief, variables) = (context.span, context.belief, context.scope.variables.clone());
-        self.program.clauses.push(Clause { span, belief, heads, body: body.into(), variables });
+        let (span, belief, variables) = (
+            context.span,
+            context.belief,
+            context.scope.variables.clone(),
+        );
+        self.program.clauses.push(Clause {
+            span,
+            belief,
+            heads,
+            body: body.into(),
+            variables,
+        });
     }
 
     /// The disjunctive normal form, except that parts which would multiply it too far get a name.
@@ -191,24 +255,33 @@ impl Resolver<'_> {
         match body {
             Body::Literal(literal) => vec![vec![Item::Literal(literal.clone())]],
             Body::Not(span, inner) => vec![vec![Item::Not(*span, inner)]],
-            Body::Or(_, parts) => {
-                parts.iter().flat_map(|part| self.branches(context, part, in_heads)).collect()
-            }
+            Body::Or(_, parts) => parts
+                .iter()
+                .flat_map(|part| self.branches(context, part, in_heads))
+                .collect(),
             Body::And(parts) => {
                 let mut product = vec![Vec::new()];
                 for part in parts {
                     let mut factor = self.branches(context, part, in_heads);
-                    if product.len() > 1 && factor.len() > 1 && product.len() * factor.len() > MOST_BRANCHES {
+                    if product.len() > 1
+                        && factor.len() > 1
+                        && product.len() * factor.len() > MOST_BRANCHES
+                    {
                         let visible = &(in_heads | &body.variables(false)) & &part.variables(true);
-                        let atom = self.name_body(context, "either", &Vec::from_iter(visible), part);
+                        let atom =
+                            self.name_body(context, "either", &Vec::from_iter(visible), part);
                         factor = vec![vec![Item::Literal(Literal::calling(atom, true))]];
                     }
                     match &factor[..] {
-                        [only] => product.iter_mut().for_each(|branch| branch.extend_from_slice(only)),
+                        [only] => product
+                            .iter_mut()
+                            .for_each(|branch| branch.extend_from_slice(only)),
                         _ => {
                             product = product
                                 .iter()
-                                .flat_map(|left| factor.iter().map(|right| [&left[..], right].concat()))
+                                .flat_map(|left| {
+                                    factor.iter().map(|right| [&left[..], right].concat())
+                                })
                                 .collect()
                         }
                     }
@@ -234,9 +307,16 @@ impl Resolver<'_> {
         let literal = |item| match item {
             Item::Literal(literal) => literal,
             Item::Not(span, Body::Literal(inner))
-                if inner.variables().iter().all(|variable| bound.contains(variable)) =>
+                if inner
+                    .variables()
+                    .iter()
+                    .all(|variable| bound.contains(variable)) =>
             {
-                Literal { span, positive: false, ..inner.clone() }
+                Literal {
+                    span,
+                    positive: false,
+                    ..inner.clone()
+                }
             }
             Item::Not(span, inner) => {
                 let shared = Vec::from_iter(&inner.variables(true) & &bound);

@@ -8,7 +8,9 @@ use smallvec::SmallVec;
 
 use super::{Bindings, Pattern, rounded};
 use crate::base::diagnostic::clipped;
-use crate::base::{Code, Constant, Diagnostic, Rational, Span, Symbols, Value, deeply, limits, number};
+use crate::base::{
+    Code, Constant, Diagnostic, Rational, Span, Symbols, Value, deeply, limits, number,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Builtin {
@@ -151,7 +153,10 @@ pub enum Undefined {
 impl Undefined {
     /// Whether another literal could rule out the values that cause it.
     pub fn is_avoidable(&self) -> bool {
-        matches!(self, Undefined::NotANumber(_) | Undefined::NotAnInteger(_) | Undefined::DivisionByZero)
+        matches!(
+            self,
+            Undefined::NotANumber(_) | Undefined::NotAnInteger(_) | Undefined::DivisionByZero
+        )
     }
 
     pub fn at(self, span: Span) -> Diagnostic {
@@ -166,9 +171,11 @@ impl Undefined {
                 format!("`{}` is not an integer", clipped(&number::spell(&found))),
                 "Use `round`, `floor` or `ceiling` first.",
             ),
-            Undefined::DivisionByZero => {
-                (Code::Arithmetic, "this divides by zero".into(), "Rule that out first, as in `Y =\\= 0`.")
-            }
+            Undefined::DivisionByZero => (
+                Code::Arithmetic,
+                "this divides by zero".into(),
+                "Rule that out first, as in `Y =\\= 0`.",
+            ),
             Undefined::UnknownFunction(name, arity) => (
                 Code::Unsupported,
                 format!("the function `{name}/{arity}` is not supported"),
@@ -176,7 +183,9 @@ impl Undefined {
             ),
             Undefined::Inexact(name) => (
                 Code::Unsupported,
-                format!("`{name}` is not supported here, because its value is not an exact rational"),
+                format!(
+                    "`{name}` is not supported here, because its value is not an exact rational"
+                ),
                 "Write it as a decimal, or write `exp`, `log` or `sqrt` directly in `is`, where they are rounded.",
             ),
             Undefined::TooLarge => (
@@ -185,7 +194,9 @@ impl Undefined {
                 "Numbers are exact, so repeated multiplication makes them grow. Bound it, or round.",
             ),
         };
-        Diagnostic::error(code, message).label(span, "while working this out").help(help)
+        Diagnostic::error(code, message)
+            .label(span, "while working this out")
+            .help(help)
     }
 }
 
@@ -195,7 +206,12 @@ type Computed = Result<Rational, Undefined>;
 pub fn evaluate(expression: &Pattern, bindings: &Bindings, symbols: &Symbols) -> Computed {
     // Terms share their parts, so a small one can spell an enormous sum.
     const MOST_OPERATIONS: u32 = 1_000_000;
-    Evaluator { bindings, symbols, operations: MOST_OPERATIONS }.pattern(expression)
+    Evaluator {
+        bindings,
+        symbols,
+        operations: MOST_OPERATIONS,
+    }
+    .pattern(expression)
 }
 
 /// The value of a sum, difference or product of small integers. Most arithmetic in rules is that.
@@ -204,20 +220,29 @@ pub fn evaluate_small(expression: &Pattern, bindings: &Bindings, symbols: &Symbo
         Pattern::Constant(value) => value.as_small(),
         Pattern::Variable(variable) => bindings.get(*variable)?.as_small(),
         Pattern::Compound(functor, args) => {
-            let [left, right] = &args[..] else { return None };
+            let [left, right] = &args[..] else {
+                return None;
+            };
             let operation = match symbols.as_text(*functor)? {
                 "+" => i64::checked_add,
                 "-" => i64::checked_sub,
                 "*" => i64::checked_mul,
                 _ => return None,
             };
-            operation(evaluate_small(left, bindings, symbols)?, evaluate_small(right, bindings, symbols)?)
+            operation(
+                evaluate_small(left, bindings, symbols)?,
+                evaluate_small(right, bindings, symbols)?,
+            )
         }
     }
 }
 
 pub fn integer(number: Rational) -> Result<IBig, Undefined> {
-    if number.is_int() { Ok(number.into_parts().0) } else { Err(Undefined::NotAnInteger(number)) }
+    if number.is_int() {
+        Ok(number.into_parts().0)
+    } else {
+        Err(Undefined::NotAnInteger(number))
+    }
 }
 
 struct Evaluator<'a> {
@@ -230,11 +255,16 @@ impl Evaluator<'_> {
     fn pattern(&mut self, pattern: &Pattern) -> Computed {
         match pattern {
             Pattern::Constant(value) => self.value(*value),
-            Pattern::Variable(variable) => {
-                self.value(self.bindings.get(*variable).ok_or_else(|| Undefined::NotANumber("_".into()))?)
-            }
+            Pattern::Variable(variable) => self.value(
+                self.bindings
+                    .get(*variable)
+                    .ok_or_else(|| Undefined::NotANumber("_".into()))?,
+            ),
             Pattern::Compound(functor, args) => {
-                let args = args.iter().map(|arg| self.pattern(arg)).collect::<Result<_, _>>()?;
+                let args = args
+                    .iter()
+                    .map(|arg| self.pattern(arg))
+                    .collect::<Result<_, _>>()?;
                 self.call(*functor, args)
             }
         }
@@ -250,7 +280,11 @@ impl Evaluator<'_> {
                 Err(Undefined::NotANumber(self.symbols.show(value)))
             }
             Constant::Compound(functor, args) => {
-                let args = deeply(|| args.iter().map(|&arg| self.value(arg)).collect::<Result<_, _>>())?;
+                let args = deeply(|| {
+                    args.iter()
+                        .map(|&arg| self.value(arg))
+                        .collect::<Result<_, _>>()
+                })?;
                 self.call(functor, args)
             }
         }
@@ -259,7 +293,11 @@ impl Evaluator<'_> {
     fn call(&mut self, functor: Value, args: SmallVec<[Rational; 2]>) -> Computed {
         self.operations = self.operations.checked_sub(1).ok_or(Undefined::TooLarge)?;
         let result = apply(self.symbols.as_text(functor).unwrap_or_default(), &args)?;
-        if number::bits(&result) > limits::NUMBER_BITS { Err(Undefined::TooLarge) } else { Ok(result) }
+        if number::bits(&result) > limits::NUMBER_BITS {
+            Err(Undefined::TooLarge)
+        } else {
+            Ok(result)
+        }
     }
 }
 
@@ -275,12 +313,16 @@ fn apply(name: &str, args: &[Rational]) -> Computed {
         ("ceiling", [x]) => x.ceil().into(),
         ("truncate" | "integer" | "float_integer_part", [x]) => x.trunc().into(),
         ("float_fractional_part", [x]) => x.fract(),
-        ("round", [x]) if *x.denominator() == 2u8.into() => ((x / Rational::from(2)).round() * 2u8).into(),
+        ("round", [x]) if *x.denominator() == 2u8.into() => {
+            ((x / Rational::from(2)).round() * 2u8).into()
+        }
         ("round", [x]) => x.round().into(),
         ("+", [x, y]) => x + y,
         ("-", [x, y]) => x - y,
         ("*", [x, y]) => x * y,
-        ("/" | "//" | "div" | "mod" | "rem", [_, y]) if y.is_zero() => return Err(Undefined::DivisionByZero),
+        ("/" | "//" | "div" | "mod" | "rem", [_, y]) if y.is_zero() => {
+            return Err(Undefined::DivisionByZero);
+        }
         ("/", [x, y]) => x / y,
         ("//" | "div", [x, y]) => (x / y).floor().into(),
         ("mod" | "rem", [x, y]) => x - y * (x / y).floor(),
@@ -293,7 +335,9 @@ fn apply(name: &str, args: &[Rational]) -> Computed {
         ("/\\", [x, y]) => (whole(x)? & whole(y)?).into(),
         ("\\/", [x, y]) => (whole(x)? | whole(y)?).into(),
         ("xor", [x, y]) => (whole(x)? ^ whole(y)?).into(),
-        (_, [_]) if rounded::function(name).is_some() => return Err(Undefined::Inexact(name.into())),
+        (_, [_]) if rounded::function(name).is_some() => {
+            return Err(Undefined::Inexact(name.into()));
+        }
         _ if let Some(name) = name.strip_prefix(rounded::MARK) => match apply(name, args) {
             Err(Undefined::Inexact(_)) => rounded::apply(name, args)?,
             exact => exact?,
@@ -310,7 +354,9 @@ fn power(base: &Rational, exponent: &Rational) -> Computed {
     if base.is_zero() && exponent < 0 {
         return Err(Undefined::DivisionByZero);
     }
-    if (number::bits(base) as u64 - 1).saturating_mul(exponent.unsigned_abs()) > limits::NUMBER_BITS as u64 {
+    if (number::bits(base) as u64 - 1).saturating_mul(exponent.unsigned_abs())
+        > limits::NUMBER_BITS as u64
+    {
         return Err(Undefined::TooLarge);
     }
     Ok(base.pow(exponent as isize))

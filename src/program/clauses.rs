@@ -6,7 +6,9 @@ use super::body::Context;
 use super::builtin::evaluate;
 use super::pattern::fraction;
 use super::resolve::Resolver;
-use super::{Atom, BeliefId, Bindings, Builtin, Clause, Goal, Head, Literal, Pattern, Variable, VariableId};
+use super::{
+    Atom, BeliefId, Bindings, Builtin, Clause, Goal, Head, Literal, Pattern, Variable, VariableId,
+};
 use crate::base::diagnostic::clipped;
 use crate::base::{Code, Constant, Diagnostic, Fallible, Rational, Span, limits, number};
 use crate::syntax::ast::{Term, TermKind};
@@ -14,14 +16,18 @@ use crate::syntax::ast::{Term, TermKind};
 /// Scales probabilities whose sum passes 1 by rounding. `Ok` says whether it had to; `Err` is a sum
 /// that rounding does not explain.
 pub fn fit_to_one(probabilities: &mut [Rational]) -> Result<bool, Rational> {
-    let sum = probabilities.iter().fold(Rational::ZERO, |sum, probability| sum + probability);
+    let sum = probabilities
+        .iter()
+        .fold(Rational::ZERO, |sum, probability| sum + probability);
     if sum <= Rational::ONE {
         return Ok(false);
     }
     if sum > Rational::from_parts(1_000_001.into(), 1_000_000u32.into()) {
         return Err(sum);
     }
-    probabilities.iter_mut().for_each(|probability| *probability /= &sum);
+    probabilities
+        .iter_mut()
+        .for_each(|probability| *probability /= &sum);
     Ok(true)
 }
 
@@ -33,7 +39,11 @@ impl Resolver<'_> {
         body: Option<&Term<'s>>,
         belief: BeliefId,
     ) -> Fallible<()> {
-        let mut context = Context { span, belief, scope: Default::default() };
+        let mut context = Context {
+            span,
+            belief,
+            scope: Default::default(),
+        };
         if let Some(("query", args @ [_]) | ("evidence", args @ ([_] | [_, _]))) = head.as_apply() {
             let is_evidence = head.as_apply().is_some_and(|(name, _)| name == "evidence");
             return self.goal(&mut context, is_evidence, args, body);
@@ -42,8 +52,10 @@ impl Resolver<'_> {
             TermKind::Or(heads) => &heads[..],
             _ => std::slice::from_ref(head),
         };
-        let mut heads: SmallVec<[Head; 1]> =
-            written.iter().map(|head| self.head(&mut context, head)).collect::<Fallible<_>>()?;
+        let mut heads: SmallVec<[Head; 1]> = written
+            .iter()
+            .map(|head| self.head(&mut context, head))
+            .collect::<Fallible<_>>()?;
         if heads.len() > 1 {
             self.check_disjunction(head.span, &mut heads)?;
         }
@@ -75,18 +87,36 @@ impl Resolver<'_> {
         }
         let mut atom = self.atom(context, term)?;
         if !positive {
-            let inhibitor = || self.program.predicates.auxiliary("inhibited", atom.args.len(), atom.span);
-            atom.predicate = *self.inhibitors.entry(atom.predicate).or_insert_with(inhibitor);
+            let inhibitor = || {
+                self.program
+                    .predicates
+                    .auxiliary("inhibited", atom.args.len(), atom.span)
+            };
+            atom.predicate = *self
+                .inhibitors
+                .entry(atom.predicate)
+                .or_insert_with(inhibitor);
         }
-        Ok(Head { atom, probability: probability.map(|term| self.probability(context, term)).transpose()? })
+        Ok(Head {
+            atom,
+            probability: probability
+                .map(|term| self.probability(context, term))
+                .transpose()?,
+        })
     }
 
     fn probability<'s>(&mut self, context: &mut Context<'s>, term: &Term<'s>) -> Fallible<Pattern> {
         if let Some(form @ (("t", [_, ..]) | ("?", []))) = term.as_apply() {
-            let what = if form.0 == "t" { "learnable probabilities, `t(_)`," } else { "decisions, `?::`," };
-            return Err(Diagnostic::error(Code::Unsupported, format!("{what} are not supported"))
-                .label(term.span, "here")
-                .help("Write the probability that the attacker believes."));
+            let what = if form.0 == "t" {
+                "learnable probabilities, `t(_)`,"
+            } else {
+                "decisions, `?::`,"
+            };
+            return Err(
+                Diagnostic::error(Code::Unsupported, format!("{what} are not supported"))
+                    .label(term.span, "here")
+                    .help("Write the probability that the attacker believes."),
+            );
         }
         let pattern = self.arithmetic(context, term)?;
         if pattern.as_constant().is_none() {
@@ -95,9 +125,15 @@ impl Resolver<'_> {
         let value = evaluate(&pattern, &Bindings::default(), self.symbols)
             .map_err(|undefined| undefined.at(term.span))?;
         if !number::is_probability(&value) {
-            return Err(Diagnostic::error(Code::Probability, "a probability must be between 0 and 1")
-                .label(term.span, format!("this is {}", clipped(&number::spell(&value))))
-                .help("Write a fraction or a decimal, such as `1/4` or `0.25`."));
+            return Err(Diagnostic::error(
+                Code::Probability,
+                "a probability must be between 0 and 1",
+            )
+            .label(
+                term.span,
+                format!("this is {}", clipped(&number::spell(&value))),
+            )
+            .help("Write a fraction or a decimal, such as `1/4` or `0.25`."));
         }
         Ok(Pattern::Constant(self.symbols.number(&value)))
     }
@@ -111,7 +147,8 @@ impl Resolver<'_> {
             .label(bare.atom.span, "this has none")
             .help("Write it as in `0.4::heads; 0.6::tails.`"));
         }
-        let fixed = |head: &Head| match self.symbols.get(head.probability.as_ref()?.as_constant()?) {
+        let fixed = |head: &Head| match self.symbols.get(head.probability.as_ref()?.as_constant()?)
+        {
             Constant::Number(number) => Some(number),
             _ => None,
         };
@@ -171,32 +208,58 @@ impl Resolver<'_> {
             }
             None => None,
         };
-        let (span, belief, variables) = (context.span, context.belief, context.scope.variables.len());
-        self.program.goals.push(Goal { span, belief, atom, positive, observed, condition, variables });
+        let (span, belief, variables) =
+            (context.span, context.belief, context.scope.variables.len());
+        self.program.goals.push(Goal {
+            span,
+            belief,
+            atom,
+            positive,
+            observed,
+            condition,
+            variables,
+        });
         Ok(())
     }
 
-    pub(super) fn atom<'s>(&mut self, context: &mut Context<'s>, term: &Term<'s>) -> Fallible<Atom> {
-        let Some((name, args)) = term.as_apply() else { return Err(not_an_atom(term)) };
+    pub(super) fn atom<'s>(
+        &mut self,
+        context: &mut Context<'s>,
+        term: &Term<'s>,
+    ) -> Fallible<Atom> {
+        let Some((name, args)) = term.as_apply() else {
+            return Err(not_an_atom(term));
+        };
         if let Some(error) = unsupported_operator(name, args.len(), term.span) {
             return Err(error);
         }
         check_arity(args.len(), term.span)?;
         let predicate = self.program.predicates.intern(name, args.len(), term.span);
-        let args = args.iter().map(|arg| self.pattern(context, arg)).collect::<Fallible<_>>()?;
-        Ok(Atom { span: term.span, predicate, args })
+        let args = args
+            .iter()
+            .map(|arg| self.pattern(context, arg))
+            .collect::<Fallible<_>>()?;
+        Ok(Atom {
+            span: term.span,
+            predicate,
+            args,
+        })
     }
 
     /// A term that is data.
-    pub(super) fn pattern<'s>(&mut self, context: &mut Context<'s>, term: &Term<'s>) -> Fallible<Pattern> {
+    pub(super) fn pattern<'s>(
+        &mut self,
+        context: &mut Context<'s>,
+        term: &Term<'s>,
+    ) -> Fallible<Pattern> {
         term.walk(&mut |part| match part.as_apply() {
             Some(("/", [_, _])) if fraction(part).is_some() => {
                 self.fraction = self.fraction.or(Some(part.span))
             }
             Some(("/", sides @ [_, _]))
-                if sides
-                    .iter()
-                    .all(|side| matches!(side.kind, TermKind::Variable(_) | TermKind::Number(_))) =>
+                if sides.iter().all(|side| {
+                    matches!(side.kind, TermKind::Variable(_) | TermKind::Number(_))
+                }) =>
             {
                 self.slash_pattern = self.slash_pattern.or(Some(part.span));
             }
@@ -205,8 +268,14 @@ impl Resolver<'_> {
         self.expression(context, term)
     }
 
-    pub(super) fn expression<'s>(&mut self, context: &mut Context<'s>, term: &Term<'s>) -> Fallible<Pattern> {
-        Pattern::of(term, self.symbols, &mut |name, span| context.scope.id(name, span))
+    pub(super) fn expression<'s>(
+        &mut self,
+        context: &mut Context<'s>,
+        term: &Term<'s>,
+    ) -> Fallible<Pattern> {
+        Pattern::of(term, self.symbols, &mut |name, span| {
+            context.scope.id(name, span)
+        })
     }
 
     /// Prolog would match `X/Y` with `1/2`. Here it cannot, and that must not pass in silence.
@@ -230,25 +299,49 @@ impl Resolver<'_> {
         let mut causes = crate::base::Map::new();
         let mut links = Vec::new();
         for (predicate, inhibitor) in inhibitors {
-            let (arity, span) =
-                (self.program.predicates[inhibitor].arity, self.program.predicates[inhibitor].span);
+            let (arity, span) = (
+                self.program.predicates[inhibitor].arity,
+                self.program.predicates[inhibitor].span,
+            );
             let cause = self.program.predicates.auxiliary("caused", arity, span);
             causes.insert(predicate, cause);
             let atom = |predicate| Atom {
                 span,
                 predicate,
-                args: (0..arity as u32).map(|id| Pattern::Variable(VariableId(id))).collect(),
+                args: (0..arity as u32)
+                    .map(|id| Pattern::Variable(VariableId(id)))
+                    .collect(),
             };
             links.push(Clause {
                 span,
                 belief: BeliefId::DEFAULT,
-                heads: smallvec![Head { atom: atom(predicate), probability: None }],
-                body: [Literal::calling(atom(cause), true), Literal::calling(atom(inhibitor), false)].into(),
-                variables: (0..arity).map(|_| Variable { name: "_".into(), span }).collect(),
+                heads: smallvec![Head {
+                    atom: atom(predicate),
+                    probability: None
+                }],
+                body: [
+                    Literal::calling(atom(cause), true),
+                    Literal::calling(atom(inhibitor), false),
+                ]
+                .into(),
+                variables: (0..arity)
+                    .map(|_| Variable {
+                        name: "_".into(),
+                        span,
+                    })
+                    .collect(),
             });
         }
-        for head in self.program.clauses.iter_mut().flat_map(|clause| &mut clause.heads) {
-            head.atom.predicate = causes.get(&head.atom.predicate).copied().unwrap_or(head.atom.predicate);
+        for head in self
+            .program
+            .clauses
+            .iter_mut()
+            .flat_map(|clause| &mut clause.heads)
+        {
+            head.atom.predicate = causes
+                .get(&head.atom.predicate)
+                .copied()
+                .unwrap_or(head.atom.predicate);
         }
         self.program.clauses.extend(links);
     }
@@ -256,9 +349,12 @@ impl Resolver<'_> {
 
 impl Goal {
     pub fn bad_value(span: Span, label: impl Into<String>) -> Diagnostic {
-        Diagnostic::error(Code::Evidence, "the value of evidence must be `true`, `false` or `none`")
-            .label(span, label)
-            .help("To observe a value, put it in the atom: `evidence(colour(red), true).`")
+        Diagnostic::error(
+            Code::Evidence,
+            "the value of evidence must be `true`, `false` or `none`",
+        )
+        .label(span, label)
+        .help("To observe a value, put it in the atom: `evidence(colour(red), true).`")
     }
 }
 
@@ -266,9 +362,12 @@ pub(super) fn check_arity(arity: usize, span: Span) -> Fallible<()> {
     if arity <= limits::ARITY {
         return Ok(());
     }
-    Err(Diagnostic::error(Code::Limit, format!("a predicate can have at most {} arguments", limits::ARITY))
-        .label(span, format!("this needs {arity}"))
-        .help("Leave out what no rule reads, or split it into several predicates."))
+    Err(Diagnostic::error(
+        Code::Limit,
+        format!("a predicate can have at most {} arguments", limits::ARITY),
+    )
+    .label(span, format!("this needs {arity}"))
+    .help("Leave out what no rule reads, or split it into several predicates."))
 }
 
 fn without_negation<'t, 's>(mut term: &'t Term<'s>) -> (&'t Term<'s>, bool) {
@@ -292,16 +391,23 @@ fn not_an_atom(term: &Term) -> Diagnostic {
                 name.to_lowercase()
             ));
         }
-        TermKind::And(_) => {
-            ("a conjunction", "End each fact with a full stop, or name the conjunction with a rule.")
-        }
+        TermKind::And(_) => (
+            "a conjunction",
+            "End each fact with a full stop, or name the conjunction with a rule.",
+        ),
         TermKind::Or(_) => ("a disjunction", "Name the disjunction with a rule."),
-        TermKind::Number(_) => ("a number", "A probability goes before an atom, as in `0.5::heads.`"),
+        TermKind::Number(_) => (
+            "a number",
+            "A probability goes before an atom, as in `0.5::heads.`",
+        ),
         _ => ("a list", "A list can only be an argument."),
     };
-    Diagnostic::error(Code::InvalidClause, "I expected an atom, such as `smokes(bob)`")
-        .label(term.span, format!("this is {found}"))
-        .help(help)
+    Diagnostic::error(
+        Code::InvalidClause,
+        "I expected an atom, such as `smokes(bob)`",
+    )
+    .label(term.span, format!("this is {found}"))
+    .help(help)
 }
 
 fn unsupported_operator(name: &str, arity: usize, span: Span) -> Option<Diagnostic> {
@@ -311,25 +417,41 @@ fn unsupported_operator(name: &str, arity: usize, span: Span) -> Option<Diagnost
             "the cut, `!`, is not supported",
             "Make the clauses exclusive with `\\+` instead.",
         ),
-        ("->", 2) => {
-            (Code::Unsupported, "if-then-else, `->`, is not supported", "Write `(If, Then ; \\+ If, Else)`.")
-        }
+        ("->", 2) => (
+            Code::Unsupported,
+            "if-then-else, `->`, is not supported",
+            "Write `(If, Then ; \\+ If, Else)`.",
+        ),
         (":", 2) => (
             Code::Unsupported,
             "scopes, `Scope:Goal`, are not supported",
             "Probabilities take two colons, and rules take `:-`.",
         ),
-        ("=..", 2) => (Code::Unsupported, "`=..` is not supported", "Match the term with `=`."),
+        ("=..", 2) => (
+            Code::Unsupported,
+            "`=..` is not supported",
+            "Match the term with `=`.",
+        ),
         ("::", 2) => (
             Code::InvalidClause,
             "a probability can only stand before a head",
             "Move it into a clause of its own.",
         ),
-        ("<=", 2) => (Code::InvalidClause, "`<=` is not an operator in a clause", "Prolog spells it `=<`."),
-        ("!=" | "<>", 2) => {
-            (Code::InvalidClause, "this is not how a clause spells inequality", "Write `\\=`.")
-        }
+        ("<=", 2) => (
+            Code::InvalidClause,
+            "`<=` is not an operator in a clause",
+            "Prolog spells it `=<`.",
+        ),
+        ("!=" | "<>", 2) => (
+            Code::InvalidClause,
+            "this is not how a clause spells inequality",
+            "Write `\\=`.",
+        ),
         _ => return None,
     };
-    Some(Diagnostic::error(code, message).label(span, "here").help(help))
+    Some(
+        Diagnostic::error(code, message)
+            .label(span, "here")
+            .help(help),
+    )
 }

@@ -43,7 +43,10 @@ pub enum Formula {
 impl OpenFormula {
     /// The free variables, in order of first appearance.
     pub fn columns(&self) -> impl ExactSizeIterator<Item = &Variable> {
-        self.search.variables.iter().map(|&variable| &self.variables[variable])
+        self.search
+            .variables
+            .iter()
+            .map(|&variable| &self.variables[variable])
     }
 
     /// The formula with `values` in place of its free variables, and its atoms without spaces.
@@ -54,8 +57,13 @@ impl OpenFormula {
             .iter()
             .zip(values)
             .for_each(|(&variable, &value)| bindings.bind(variable, value));
-        Writer { variables: &self.variables, bindings, program, symbols }
-            .formula(&self.search.body, Tightness::Quantifier)
+        Writer {
+            variables: &self.variables,
+            bindings,
+            program,
+            symbols,
+        }
+        .formula(&self.search.body, Tightness::Quantifier)
     }
 
     pub fn visit_atoms<'f>(&'f self, visit: &mut impl FnMut(&'f Atom)) {
@@ -74,7 +82,9 @@ impl Formula {
         match self {
             Formula::Atom(_) | Formula::Compare(..) => {}
             Formula::Not(inner) => inner.visit(visit),
-            Formula::And(parts) | Formula::Or(parts) => parts.iter().for_each(|part| part.visit(visit)),
+            Formula::And(parts) | Formula::Or(parts) => {
+                parts.iter().for_each(|part| part.visit(visit))
+            }
             Formula::Iff(pair) => pair.iter().for_each(|part| part.visit(visit)),
             Formula::Exists(search) => search.body.visit(visit),
         }
@@ -91,17 +101,36 @@ impl Formula {
         if variables.is_empty() {
             body
         } else {
-            Formula::Exists(Box::new(Search { variables, candidates: Vec::new(), body }))
+            Formula::Exists(Box::new(Search {
+                variables,
+                candidates: Vec::new(),
+                body,
+            }))
         }
     }
 }
 
 /// Resolves a formula and checks that it is safe-range.
-pub fn resolve(written: &ast::Formula, symbols: &mut Symbols, lookup: &mut Lookup) -> Fallible<OpenFormula> {
-    let mut resolver = Resolver { symbols, lookup, names: Names::default() };
+pub fn resolve(
+    written: &ast::Formula,
+    symbols: &mut Symbols,
+    lookup: &mut Lookup,
+) -> Fallible<OpenFormula> {
+    let mut resolver = Resolver {
+        symbols,
+        lookup,
+        names: Names::default(),
+    };
     let body = resolver.formula(written)?;
-    let Names { variables, free, .. } = resolver.names;
-    planned(free.into_iter().map(|(_, id)| id).collect(), body, variables, written.span)
+    let Names {
+        variables, free, ..
+    } = resolver.names;
+    planned(
+        free.into_iter().map(|(_, id)| id).collect(),
+        body,
+        variables,
+        written.span,
+    )
 }
 
 /// Plans the search for the `free` variables of a formula whose names are resolved.
@@ -111,9 +140,17 @@ pub fn planned(
     variables: IdVec<VariableId, Variable>,
     span: Span,
 ) -> Fallible<OpenFormula> {
-    let mut search = Search { variables: free, candidates: Vec::new(), body };
+    let mut search = Search {
+        variables: free,
+        candidates: Vec::new(),
+        body,
+    };
     safe_range::plan(&mut search, &variables, span)?;
-    Ok(OpenFormula { span, search, variables })
+    Ok(OpenFormula {
+        span,
+        search,
+        variables,
+    })
 }
 
 struct Resolver<'a, 'l, 's> {
@@ -134,18 +171,31 @@ struct Names<'s> {
 
 impl<'s> Names<'s> {
     fn id(&mut self, name: &'s str, span: Span) -> VariableId {
-        let mut fresh = || self.variables.push(Variable { name: name.into(), span });
+        let mut fresh = || {
+            self.variables.push(Variable {
+                name: name.into(),
+                span,
+            })
+        };
         if name == "_" {
             self.anonymous.push(fresh());
             return self.anonymous[self.anonymous.len() - 1];
         }
-        if let Some((_, id)) = self.quantified.iter_mut().rfind(|(known, _)| *known == name) {
+        if let Some((_, id)) = self
+            .quantified
+            .iter_mut()
+            .rfind(|(known, _)| *known == name)
+        {
             return *id.get_or_insert_with(fresh);
         }
-        self.free.iter().find(|(known, _)| *known == name).map(|(_, id)| *id).unwrap_or_else(|| {
-            self.free.push((name, fresh()));
-            self.free[self.free.len() - 1].1
-        })
+        self.free
+            .iter()
+            .find(|(known, _)| *known == name)
+            .map(|(_, id)| *id)
+            .unwrap_or_else(|| {
+                self.free.push((name, fresh()));
+                self.free[self.free.len() - 1].1
+            })
     }
 }
 
@@ -162,8 +212,15 @@ impl<'s> Resolver<'_, '_, 's> {
                 ("false" | "fail", []) => Formula::Or(Vec::new()),
                 _ => {
                     let predicate = (self.lookup)(name, args.len(), span)?;
-                    let args = args.iter().map(|arg| self.pattern(arg)).collect::<Fallible<_>>()?;
-                    self.close_anonymous(Formula::Atom(Atom { span, predicate, args }))
+                    let args = args
+                        .iter()
+                        .map(|arg| self.pattern(arg))
+                        .collect::<Fallible<_>>()?;
+                    self.close_anonymous(Formula::Atom(Atom {
+                        span,
+                        predicate,
+                        args,
+                    }))
                 }
             },
             FormulaKind::Compare(operator, sides) => {
@@ -173,17 +230,25 @@ impl<'s> Resolver<'_, '_, 's> {
             FormulaKind::Not(inner) => self.formula(inner)?.negated(),
             FormulaKind::And(parts) => Formula::And(self.all(parts)?),
             FormulaKind::Or(parts) => Formula::Or(self.all(parts)?),
-            FormulaKind::Implies(pair) => {
-                Formula::Or(vec![self.formula(&pair[0])?.negated(), self.formula(&pair[1])?])
-            }
+            FormulaKind::Implies(pair) => Formula::Or(vec![
+                self.formula(&pair[0])?.negated(),
+                self.formula(&pair[1])?,
+            ]),
             FormulaKind::Iff(pair) => {
                 Formula::Iff(Box::new([self.formula(&pair[0])?, self.formula(&pair[1])?]))
             }
             FormulaKind::Exists(names, body) | FormulaKind::Forall(names, body) => {
                 let outer = self.names.quantified.len();
-                self.names.quantified.extend(names.iter().map(|&(name, _)| (name, None)));
+                self.names
+                    .quantified
+                    .extend(names.iter().map(|&(name, _)| (name, None)));
                 let body = self.formula(body)?;
-                let used = self.names.quantified.drain(outer..).filter_map(|(_, id)| id).collect();
+                let used = self
+                    .names
+                    .quantified
+                    .drain(outer..)
+                    .filter_map(|(_, id)| id)
+                    .collect();
                 match written.kind {
                     FormulaKind::Exists(..) => Formula::exists(used, body),
                     _ => Formula::exists(used, body.negated()).negated(),
@@ -197,7 +262,9 @@ impl<'s> Resolver<'_, '_, 's> {
     }
 
     fn pattern(&mut self, term: &Term<'s>) -> Fallible<Pattern> {
-        Pattern::of(term, self.symbols, &mut |name, span| self.names.id(name, span))
+        Pattern::of(term, self.symbols, &mut |name, span| {
+            self.names.id(name, span)
+        })
     }
 
     fn close_anonymous(&mut self, atom: Formula) -> Formula {

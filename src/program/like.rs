@@ -7,8 +7,14 @@ use crate::base::{Symbols, Value};
 /// A value that is not text is matched as it is spelt.
 pub fn holds(text: Value, pattern: Value, folds_case: bool, symbols: &Symbols) -> bool {
     let [text, pattern] = [text, pattern].map(|value| {
-        let spelling = symbols.as_text(value).map_or_else(|| symbols.show(value).into(), Cow::Borrowed);
-        if folds_case { spelling.to_lowercase().into() } else { spelling }
+        let spelling = symbols
+            .as_text(value)
+            .map_or_else(|| symbols.show(value).into(), Cow::Borrowed);
+        if folds_case {
+            spelling.to_lowercase().into()
+        } else {
+            spelling
+        }
     });
     matches(&text, &pattern)
 }
@@ -46,7 +52,9 @@ fn matches(text: &str, pattern: &str) -> bool {
             literal => text.next() == literal,
         };
         if !agrees {
-            let Some((later, rest)) = &mut retry else { return false };
+            let Some((later, rest)) = &mut retry else {
+                return false;
+            };
             if later.next().is_none() {
                 return false;
             }
@@ -61,8 +69,13 @@ mod tests {
 
     #[test]
     fn wildcards_and_escapes() {
-        for (text, pattern) in [("", "%"), ("zoë", "zo_"), ("abab", "%ab"), ("50%", "%\\%"), ("a\\", "a\\")]
-        {
+        for (text, pattern) in [
+            ("", "%"),
+            ("zoë", "zo_"),
+            ("abab", "%ab"),
+            ("50%", "%\\%"),
+            ("a\\", "a\\"),
+        ] {
             assert!(matches(text, pattern), "{text} LIKE {pattern}");
         }
         for (text, pattern) in [("", "_"), ("Bob", "b%"), ("aba", "%ab"), ("50", "%\\%")] {

@@ -67,24 +67,44 @@ impl Program {
 
     /// The alternative beliefs of a user, whose name is in the form that [`user_name`] gives.
     pub fn beliefs_of(&self, user: &str) -> Vec<BeliefId> {
-        let blocks: Vec<_> =
-            self.beliefs.ids().skip(1).filter(|&id| self.beliefs[id].users.contains(user)).collect();
-        if blocks.is_empty() { vec![BeliefId::DEFAULT] } else { blocks }
+        let blocks: Vec<_> = self
+            .beliefs
+            .ids()
+            .skip(1)
+            .filter(|&id| self.beliefs[id].users.contains(user))
+            .collect();
+        if blocks.is_empty() {
+            vec![BeliefId::DEFAULT]
+        } else {
+            blocks
+        }
     }
 
     /// The beliefs that someone holds. Blocks that cover everyone leave the default to nobody.
     pub fn held_beliefs(&self) -> Vec<BeliefId> {
-        let open_block = self.beliefs.iter().skip(1).find(|belief| belief.users.except);
+        let open_block = self
+            .beliefs
+            .iter()
+            .skip(1)
+            .find(|belief| belief.users.except);
         let default_is_held = open_block.is_none_or(|block| {
-            block.users.names.iter().any(|user| self.beliefs_of(user) == [BeliefId::DEFAULT])
+            block
+                .users
+                .names
+                .iter()
+                .any(|user| self.beliefs_of(user) == [BeliefId::DEFAULT])
         });
-        self.beliefs.ids().skip(usize::from(!default_is_held)).collect()
+        self.beliefs
+            .ids()
+            .skip(usize::from(!default_is_held))
+            .collect()
     }
 
     /// Whether the top-level clauses are the only belief, or are held alone by someone with a secret.
     pub fn needs_default(&self) -> bool {
         let holds_default = |user: &String| self.beliefs_of(user) == [BeliefId::DEFAULT];
-        let may_cover = |secret: &Secret| secret.users.except || secret.users.names.iter().any(holds_default);
+        let may_cover =
+            |secret: &Secret| secret.users.except || secret.users.names.iter().any(holds_default);
         self.beliefs.len() == 1
             || (self.held_beliefs()[0] == BeliefId::DEFAULT && self.secrets.iter().any(may_cover))
     }
@@ -92,10 +112,18 @@ impl Program {
     /// Whether a clause of the user's builds a term on what it derives itself, as list predicates do.
     pub fn nests_terms(&self) -> bool {
         let nests = |clause: &Clause, head: &Atom| {
-            head.args.iter().any(|arg| matches!(arg, Pattern::Compound(..)))
-                && clause.body.iter().any(|literal| literal.predicate() == Some(head.predicate))
+            head.args
+                .iter()
+                .any(|arg| matches!(arg, Pattern::Compound(..)))
+                && clause
+                    .body
+                    .iter()
+                    .any(|literal| literal.predicate() == Some(head.predicate))
         };
-        let mut written = self.clauses.iter().filter(|clause| !self.is_library(clause.span));
+        let mut written = self
+            .clauses
+            .iter()
+            .filter(|clause| !self.is_library(clause.span));
         written.any(|clause| clause.heads.iter().any(|head| nests(clause, &head.atom)))
     }
 
@@ -106,12 +134,16 @@ impl Program {
 
     /// The source text under `span`.
     pub fn text(&self, span: Span) -> &str {
-        self.sources.get(span.file.0 as usize).map_or("", |file| &file.text[span.range()])
+        self.sources
+            .get(span.file.0 as usize)
+            .map_or("", |file| &file.text[span.range()])
     }
 
     /// Whether `span` is in a module of the standard library.
     pub fn is_library(&self, span: Span) -> bool {
-        self.sources.get(span.file.0 as usize).is_some_and(|file| file.name.starts_with(stdlib::FOLDER))
+        self.sources
+            .get(span.file.0 as usize)
+            .is_some_and(|file| file.name.starts_with(stdlib::FOLDER))
     }
 
     /// `file:line`.
@@ -130,7 +162,10 @@ pub struct Predicates {
 
 impl Predicates {
     pub fn find(&self, name: &str, arity: usize) -> Option<PredicateId> {
-        self.named(name).iter().copied().find(|&id| self[id].arity == arity)
+        self.named(name)
+            .iter()
+            .copied()
+            .find(|&id| self[id].arity == arity)
     }
 
     /// The predicates of this name, at any arity.
@@ -140,8 +175,13 @@ impl Predicates {
 
     fn intern(&mut self, name: &str, arity: usize, span: Span) -> PredicateId {
         self.find(name, arity).unwrap_or_else(|| {
-            let id =
-                self.list.push(Predicate { name: name.into(), arity, span, table: None, auxiliary: false });
+            let id = self.list.push(Predicate {
+                name: name.into(),
+                arity,
+                span,
+                table: None,
+                auxiliary: false,
+            });
             self.by_name.entry_ref(name).or_default().push(id);
             id
         })
@@ -150,7 +190,13 @@ impl Predicates {
     /// A predicate that the user cannot name.
     fn auxiliary(&mut self, purpose: &str, arity: usize, span: Span) -> PredicateId {
         let name = format!("{purpose}_{}", self.list.len()).into();
-        self.list.push(Predicate { name, arity, span, table: None, auxiliary: true })
+        self.list.push(Predicate {
+            name,
+            arity,
+            span,
+            table: None,
+            auxiliary: true,
+        })
     }
 }
 
@@ -249,7 +295,12 @@ pub enum Callee {
 
 impl Literal {
     fn calling(atom: Atom, positive: bool) -> Self {
-        Self { span: atom.span, positive, callee: Callee::Predicate(atom.predicate), args: atom.args }
+        Self {
+            span: atom.span,
+            positive,
+            callee: Callee::Predicate(atom.predicate),
+            args: atom.args,
+        }
     }
 
     pub fn predicate(&self) -> Option<PredicateId> {

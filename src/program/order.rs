@@ -13,22 +13,38 @@ use crate::base::{Code, Diagnostic, Map, Set, Span};
 type Free = Vec<Option<u64>>;
 
 pub fn warnings(program: &Program) -> Vec<Diagnostic> {
-    let suspects: Vec<&Clause> =
-        program.clauses.iter().filter(|clause| clause.body.iter().any(is_test)).collect();
+    let suspects: Vec<&Clause> = program
+        .clauses
+        .iter()
+        .filter(|clause| clause.body.iter().any(is_test))
+        .collect();
     if suspects.is_empty() {
         return Vec::new();
     }
-    let (by_goals, by_anyone) = (free_arguments(program, false), free_arguments(program, true));
+    let (by_goals, by_anyone) = (
+        free_arguments(program, false),
+        free_arguments(program, true),
+    );
     let check = |clause: &Clause| {
         let calls = |free: &Free| -> Vec<_> {
             let bound = |head: &Atom| Some(supplied(clause, head, free[head.predicate.index()]?));
-            clause.heads.iter().filter_map(|head| bound(&head.atom)).collect()
+            clause
+                .heads
+                .iter()
+                .filter_map(|head| bound(&head.atom))
+                .collect()
         };
-        let is_written =
-            !program.is_library(clause.span) && !program.predicates[clause.heads[0].atom.predicate].auxiliary;
-        calls(&by_anyone).into_iter().find_map(|bound| early_test(clause, bound)).or_else(|| {
-            calls(&by_goals).into_iter().filter(|_| is_written).find_map(|bound| early_call(clause, bound))
-        })
+        let is_written = !program.is_library(clause.span)
+            && !program.predicates[clause.heads[0].atom.predicate].auxiliary;
+        calls(&by_anyone)
+            .into_iter()
+            .find_map(|bound| early_test(clause, bound))
+            .or_else(|| {
+                calls(&by_goals)
+                    .into_iter()
+                    .filter(|_| is_written)
+                    .find_map(|bound| early_call(clause, bound))
+            })
     };
     suspects.into_iter().filter_map(check).collect()
 }
@@ -38,7 +54,10 @@ fn free_arguments(program: &Program, by_anyone: bool) -> Free {
     let definitions = Lists::group(program.predicates.list.len(), || {
         let clauses = program.clauses.iter();
         clauses.flat_map(|clause| {
-            clause.heads.iter().map(move |head| (head.atom.predicate.0, (clause, &head.atom)))
+            clause
+                .heads
+                .iter()
+                .map(move |head| (head.atom.predicate.0, (clause, &head.atom)))
         })
     });
     let mut calls = Vec::new();
@@ -50,20 +69,38 @@ fn free_arguments(program: &Program, by_anyone: bool) -> Free {
         }
     }
     if by_anyone {
-        let tables = program.predicates.list.enumerate().filter(|(_, predicate)| predicate.table.is_some());
+        let tables = program
+            .predicates
+            .list
+            .enumerate()
+            .filter(|(_, predicate)| predicate.table.is_some());
         calls.extend(tables.map(|(id, _)| (id, u64::MAX)));
-        for formula in program.secrets.iter().map(|secret| &secret.formula).chain(&program.constraints) {
+        for formula in program
+            .secrets
+            .iter()
+            .map(|secret| &secret.formula)
+            .chain(&program.constraints)
+        {
             formula.visit_atoms(&mut |atom| calls.push((atom.predicate, u64::MAX)));
         }
     }
 
     let mut free: Free = vec![None; definitions.len()];
-    let mut written = program.clauses.iter().filter(|clause| by_anyone && !program.is_library(clause.span));
+    let mut written = program
+        .clauses
+        .iter()
+        .filter(|clause| by_anyone && !program.is_library(clause.span));
     let mut uncalled = |free: &Free| {
-        let mut heads = written.by_ref().map(|clause| clause.heads[0].atom.predicate);
-        heads.find(|&id: &PredicateId| free[id.index()].is_none() && !program.predicates[id].auxiliary)
+        let mut heads = written
+            .by_ref()
+            .map(|clause| clause.heads[0].atom.predicate);
+        heads.find(|&id: &PredicateId| {
+            free[id.index()].is_none() && !program.predicates[id].auxiliary
+        })
     };
-    while let Some((predicate, columns)) = calls.pop().or_else(|| Some((uncalled(&free)?, u64::MAX))) {
+    while let Some((predicate, columns)) =
+        calls.pop().or_else(|| Some((uncalled(&free)?, u64::MAX)))
+    {
         let columns = columns | free[predicate.index()].unwrap_or(0);
         if free[predicate.index()].replace(columns) == Some(columns) {
             continue;
@@ -71,8 +108,16 @@ fn free_arguments(program: &Program, by_anyone: bool) -> Free {
         for &(clause, head) in definitions.get(predicate.0) {
             let mut bound = supplied(clause, head, columns);
             for literal in &clause.body {
-                calls.extend(literal.predicate().map(|callee| (callee, unbound(&literal.args, &bound))));
-                literal.args.iter().filter(|_| !is_test(literal)).for_each(|arg| arg.mark_bound(&mut bound));
+                calls.extend(
+                    literal
+                        .predicate()
+                        .map(|callee| (callee, unbound(&literal.args, &bound))),
+                );
+                literal
+                    .args
+                    .iter()
+                    .filter(|_| !is_test(literal))
+                    .for_each(|arg| arg.mark_bound(&mut bound));
             }
         }
     }
@@ -89,7 +134,9 @@ fn unbound(args: &[Pattern], bound: &[bool]) -> u64 {
 /// Which variables of `clause` have a value when `head` is called with only `free` left open.
 fn supplied(clause: &Clause, head: &Atom, free: u64) -> Vec<bool> {
     let mut bound = vec![false; clause.variables.len()];
-    let known = (0..u64::BITS).zip(&head.args).filter(|(column, _)| free >> column & 1 == 0);
+    let known = (0..u64::BITS)
+        .zip(&head.args)
+        .filter(|(column, _)| free >> column & 1 == 0);
     known.for_each(|(_, arg)| arg.mark_bound(&mut bound));
     bound
 }
@@ -98,7 +145,9 @@ fn is_test(literal: &Literal) -> bool {
     !literal.positive
         || matches!(
             literal.callee,
-            Callee::Builtin(Builtin::Canonical(Comparison::Equal | Comparison::Unequal) | Builtin::Type(_))
+            Callee::Builtin(
+                Builtin::Canonical(Comparison::Equal | Comparison::Unequal) | Builtin::Type(_)
+            )
         )
 }
 
@@ -115,15 +164,23 @@ fn outputs(literal: &Literal) -> &[Pattern] {
 }
 
 fn warning(test: Span, variable: &str) -> Diagnostic {
-    Diagnostic::warning(Code::LiteralOrder, "ProbLog could give this rule another meaning")
-        .label(test, format!("Prolog would test this before `{variable}` has a value"))
-        .note("In AtkLog the order of literals does not matter: the test sees the value.")
+    Diagnostic::warning(
+        Code::LiteralOrder,
+        "ProbLog could give this rule another meaning",
+    )
+    .label(
+        test,
+        format!("Prolog would test this before `{variable}` has a value"),
+    )
+    .note("In AtkLog the order of literals does not matter: the test sees the value.")
 }
 
 /// A test on a variable that only the caller can bind, and binds after the call.
 fn early_call(clause: &Clause, mut bound: Vec<bool>) -> Option<Diagnostic> {
     let binders = clause.body.iter().filter(|literal| !is_test(literal));
-    binders.flat_map(|literal| &literal.args).for_each(|arg| arg.mark_bound(&mut bound));
+    binders
+        .flat_map(|literal| &literal.args)
+        .for_each(|arg| arg.mark_bound(&mut bound));
     // Different calls may supply a variable through different arguments.
     let mut seen = Set::new();
     for arg in &clause.heads[0].atom.args {
@@ -134,10 +191,9 @@ fn early_call(clause: &Clause, mut bound: Vec<bool>) -> Option<Diagnostic> {
     }
     clause.body.iter().find_map(|test| {
         let loose = test.args.iter().find_map(|arg| arg.unbound(&bound))?;
-        Some(
-            warning(test.span, &clause.variables[loose].name)
-                .help("Where this rule is called, give that argument its value first, and both will agree."),
-        )
+        Some(warning(test.span, &clause.variables[loose].name).help(
+            "Where this rule is called, give that argument its value first, and both will agree.",
+        ))
     })
 }
 

@@ -32,7 +32,9 @@ impl Pattern {
     /// The variables of `patterns`, each once, in order of their ids.
     pub fn variables<'p>(patterns: impl IntoIterator<Item = &'p Pattern>) -> Vec<VariableId> {
         let mut found = Vec::new();
-        patterns.into_iter().for_each(|pattern| pattern.visit(&mut |variable| found.push(variable)));
+        patterns
+            .into_iter()
+            .for_each(|pattern| pattern.visit(&mut |variable| found.push(variable)));
         found.sort_unstable();
         found.dedup();
         found
@@ -77,7 +79,10 @@ impl Pattern {
         variable: &mut impl FnMut(&'s str, Span) -> VariableId,
     ) -> Fallible<Pattern> {
         let mut all = |terms: &[Term<'s>], symbols: &mut Symbols| -> Fallible<Vec<Pattern>> {
-            terms.iter().map(|term| Pattern::of(term, symbols, variable)).collect()
+            terms
+                .iter()
+                .map(|term| Pattern::of(term, symbols, variable))
+                .collect()
         };
         let (functor, mut items) = match &term.kind {
             TermKind::Variable(name) => return Ok(Pattern::Variable(variable(name, term.span))),
@@ -95,28 +100,44 @@ impl Pattern {
             TermKind::Or(items) => (symbols.text(";"), all(items, symbols)?),
             TermKind::List(items, tail) => {
                 let mut items = all(items, symbols)?;
-                items.push(tail.as_ref().map_or(Ok(Pattern::Constant(Value::NIL)), |tail| {
-                    Pattern::of(tail, symbols, variable)
-                })?);
+                items.push(
+                    tail.as_ref()
+                        .map_or(Ok(Pattern::Constant(Value::NIL)), |tail| {
+                            Pattern::of(tail, symbols, variable)
+                        })?,
+                );
                 (Value::CONS, items)
             }
         };
         // A list is flat in the text but nested here, down to its last variable.
-        let depths = items.iter().enumerate().filter(|(_, item)| item.as_constant().is_none());
-        if depths.map(|(position, item)| position + item.depth()).max() > Some(limits::NESTING.into()) {
-            return Err(Diagnostic::error(Code::Limit, "this list is too long to hold variables")
-                .label(term.span, format!("a variable lies more than {} items deep", limits::NESTING))
-                .help("Take the list apart with a recursive rule over `[Head|Tail]`."));
+        let depths = items
+            .iter()
+            .enumerate()
+            .filter(|(_, item)| item.as_constant().is_none());
+        if depths.map(|(position, item)| position + item.depth()).max()
+            > Some(limits::NESTING.into())
+        {
+            return Err(
+                Diagnostic::error(Code::Limit, "this list is too long to hold variables")
+                    .label(
+                        term.span,
+                        format!("a variable lies more than {} items deep", limits::NESTING),
+                    )
+                    .help("Take the list apart with a recursive rule over `[Head|Tail]`."),
+            );
         }
         let last = items.pop().unwrap_or(Pattern::Constant(Value::NIL));
-        Ok(items
-            .into_iter()
-            .rev()
-            .fold(last, |tail, item| Pattern::compound(functor, vec![item, tail], symbols)))
+        Ok(items.into_iter().rev().fold(last, |tail, item| {
+            Pattern::compound(functor, vec![item, tail], symbols)
+        }))
     }
 
     pub(super) fn compound(functor: Value, args: Vec<Pattern>, symbols: &mut Symbols) -> Pattern {
-        match args.iter().map(Pattern::as_constant).collect::<Option<Row>>() {
+        match args
+            .iter()
+            .map(Pattern::as_constant)
+            .collect::<Option<Row>>()
+        {
             Some(values) => Pattern::Constant(symbols.compound(functor, &values)),
             None => Pattern::Compound(functor, args.into()),
         }
@@ -133,18 +154,28 @@ impl Pattern {
 /// The number that a term such as `4/2` spells.
 pub(super) fn fraction(term: &Term) -> Option<crate::base::Rational> {
     match term.as_apply()? {
-        ("/", [Term { kind: TermKind::Number(top), .. }, Term { kind: TermKind::Number(bottom), .. }])
-            if bottom.is_positive() =>
-        {
-            Some(&**top / &**bottom)
-        }
+        (
+            "/",
+            [
+                Term {
+                    kind: TermKind::Number(top),
+                    ..
+                },
+                Term {
+                    kind: TermKind::Number(bottom),
+                    ..
+                },
+            ],
+        ) if bottom.is_positive() => Some(&**top / &**bottom),
         _ => None,
     }
 }
 
 /// The constant that a written term spells, if it has no variables.
 pub fn constant(term: &Term, symbols: &mut Symbols) -> Option<Value> {
-    Pattern::of(term, symbols, &mut |_, _| VariableId(0)).ok()?.as_constant()
+    Pattern::of(term, symbols, &mut |_, _| VariableId(0))
+        .ok()?
+        .as_constant()
 }
 
 /// The variables of one clause, by name.
@@ -156,8 +187,17 @@ pub(super) struct Scope<'s> {
 
 impl<'s> Scope<'s> {
     pub fn id(&mut self, name: &'s str, span: Span) -> VariableId {
-        let mut fresh = || self.variables.push(Variable { name: name.into(), span });
-        if name == "_" { fresh() } else { *self.ids.entry(name).or_insert_with(fresh) }
+        let mut fresh = || {
+            self.variables.push(Variable {
+                name: name.into(),
+                span,
+            })
+        };
+        if name == "_" {
+            fresh()
+        } else {
+            *self.ids.entry(name).or_insert_with(fresh)
+        }
     }
 }
 
@@ -173,12 +213,18 @@ impl Bindings {
     pub const UNBOUND: Value = Value(u32::MAX);
 
     pub fn new(variables: usize) -> Self {
-        Self { values: vec![Self::UNBOUND; variables], trail: Default::default() }
+        Self {
+            values: vec![Self::UNBOUND; variables],
+            trail: Default::default(),
+        }
     }
 
     /// Takes up the [`values`](Self::values) of a suspended search.
     pub fn resume(values: &[Value]) -> Self {
-        Self { values: values.into(), trail: Default::default() }
+        Self {
+            values: values.into(),
+            trail: Default::default(),
+        }
     }
 
     pub fn values(&self) -> &[Value] {
@@ -227,7 +273,10 @@ impl Bindings {
 
     #[inline]
     pub fn unify_row(&mut self, patterns: &[Pattern], row: &[Value], symbols: &Symbols) -> bool {
-        patterns.iter().zip(row).all(|(pattern, &value)| self.unify(pattern, value, symbols))
+        patterns
+            .iter()
+            .zip(row)
+            .all(|(pattern, &value)| self.unify(pattern, value, symbols))
     }
 
     /// The constant that `pattern` now stands for. Its variables must be bound.
@@ -247,7 +296,9 @@ impl Bindings {
         symbols: &mut Symbols,
     ) -> Row {
         let mut row = Row::new();
-        patterns.into_iter().for_each(|pattern| row.push(self.build(pattern, symbols)));
+        patterns
+            .into_iter()
+            .for_each(|pattern| row.push(self.build(pattern, symbols)));
         row
     }
 
@@ -258,16 +309,32 @@ impl Bindings {
     }
 
     /// `X = bob, Y = 2`, if any named variable has a value.
-    pub fn show(&self, variables: &IdVec<VariableId, Variable>, symbols: &Symbols) -> Option<String> {
-        let named = variables.enumerate().filter(|(_, variable)| &*variable.name != "_");
+    pub fn show(
+        &self,
+        variables: &IdVec<VariableId, Variable>,
+        symbols: &Symbols,
+    ) -> Option<String> {
+        let named = variables
+            .enumerate()
+            .filter(|(_, variable)| &*variable.name != "_");
         let shown = named.filter_map(|(id, variable)| {
-            Some(format!("{} = {}", variable.name, clipped(&symbols.show(self.get(id)?))))
+            Some(format!(
+                "{} = {}",
+                variable.name,
+                clipped(&symbols.show(self.get(id)?))
+            ))
         });
         shown.reduce(|all, next| all + ", " + &next)
     }
 
     #[inline(never)]
-    fn unify_compound(&mut self, functor: Value, args: &[Pattern], value: Value, symbols: &Symbols) -> bool {
+    fn unify_compound(
+        &mut self,
+        functor: Value,
+        args: &[Pattern],
+        value: Value,
+        symbols: &Symbols,
+    ) -> bool {
         matches!(symbols.get(value), Constant::Compound(found, values)
             if found == functor && values.len() == args.len() && self.unify_row(args, values, symbols))
     }

@@ -25,7 +25,11 @@ pub trait Files {
 /// The paths that `name` may stand for when the file at `from` includes it, in order.
 pub fn include_candidates(from: &Path, name: &str) -> impl Iterator<Item = PathBuf> {
     ["", ".atk", ".pl"]
-        .map(|ending| from.parent().unwrap_or(Path::new("")).join(format!("{name}{ending}")))
+        .map(|ending| {
+            from.parent()
+                .unwrap_or(Path::new(""))
+                .join(format!("{name}{ending}"))
+        })
         .into_iter()
 }
 
@@ -36,16 +40,39 @@ pub fn resolve(
     symbols: &mut Symbols,
 ) -> (Program, Vec<Diagnostic>) {
     let mut resolver = Resolver::new(files, symbols);
-    let everyone = Users { except: true, ..Users::default() };
-    resolver.program.beliefs.push(Belief { name: "default".into(), span: None, users: everyone });
-    let identity = files.identify(Path::new(&root.name)).unwrap_or_else(|| root.name.clone().into());
-    resolver.includes.push_back(Include { identity, source: root, belief: BeliefId::DEFAULT, loader: None });
+    let everyone = Users {
+        except: true,
+        ..Users::default()
+    };
+    resolver.program.beliefs.push(Belief {
+        name: "default".into(),
+        span: None,
+        users: everyone,
+    });
+    let identity = files
+        .identify(Path::new(&root.name))
+        .unwrap_or_else(|| root.name.clone().into());
+    resolver.includes.push_back(Include {
+        identity,
+        source: root,
+        belief: BeliefId::DEFAULT,
+        loader: None,
+    });
 
     let mut included = Set::new();
-    while let Some(Include { identity, source, belief, loader }) =
-        resolver.includes.pop_front().or_else(|| resolver.block_includes.pop_front())
+    while let Some(Include {
+        identity,
+        source,
+        belief,
+        loader,
+    }) = resolver
+        .includes
+        .pop_front()
+        .or_else(|| resolver.block_includes.pop_front())
     {
-        if !included.contains(&(identity.clone(), BeliefId::DEFAULT)) && included.insert((identity, belief)) {
+        if !included.contains(&(identity.clone(), BeliefId::DEFAULT))
+            && included.insert((identity, belief))
+        {
             resolver.file(source, belief, loader);
         }
     }
@@ -105,7 +132,9 @@ impl<'a> Resolver<'a> {
     pub(super) fn statements(&mut self, statements: Vec<Statement>, belief: BeliefId) {
         for Statement { span, kind } in statements {
             let outcome = match kind {
-                StatementKind::Clause { head, body } => self.clause(span, &head, body.as_ref(), belief),
+                StatementKind::Clause { head, body } => {
+                    self.clause(span, &head, body.as_ref(), belief)
+                }
                 StatementKind::Directive(goal) => self.directive(&goal, belief),
                 command if belief == BeliefId::DEFAULT => self.command(span, command),
                 _ => Err(Diagnostic::error(
@@ -121,7 +150,11 @@ impl<'a> Resolver<'a> {
 
     fn directive(&mut self, goal: &Term, belief: BeliefId) -> Fallible<()> {
         match &goal.kind {
-            TermKind::And(goals) => return goals.iter().try_for_each(|goal| self.directive(goal, belief)),
+            TermKind::And(goals) => {
+                return goals
+                    .iter()
+                    .try_for_each(|goal| self.directive(goal, belief));
+            }
             TermKind::List(_, None) => return self.include(goal, belief),
             _ => {}
         }
@@ -152,13 +185,25 @@ impl<'a> Resolver<'a> {
             Some(("library", [module])) => (library(module)?, Some(users_directive)),
             Some((name, [])) => (self.local_file(name, file.span)?, None),
             _ => {
-                return Err(Diagnostic::error(Code::InvalidClause, "this is not the name of a file")
-                    .label(file.span, "I expected a name")
-                    .help("Put the path in quotes, as in `:- consult('rules/family.atk').`"));
+                return Err(Diagnostic::error(
+                    Code::InvalidClause,
+                    "this is not the name of a file",
+                )
+                .label(file.span, "I expected a name")
+                .help("Put the path in quotes, as in `:- consult('rules/family.atk').`"));
             }
         };
-        let queue = if belief == BeliefId::DEFAULT { &mut self.includes } else { &mut self.block_includes };
-        queue.push_back(Include { identity, source, belief, loader });
+        let queue = if belief == BeliefId::DEFAULT {
+            &mut self.includes
+        } else {
+            &mut self.block_includes
+        };
+        queue.push_back(Include {
+            identity,
+            source,
+            belief,
+            loader,
+        });
         Ok(())
     }
 
@@ -170,7 +215,8 @@ impl<'a> Resolver<'a> {
         }
         let from = Path::new(&self.program.sources[span.file].name);
         let mut candidates = include_candidates(from, name);
-        let Some((identity, path)) = candidates.find_map(|path| Some((self.files.identify(&path)?, path)))
+        let Some((identity, path)) =
+            candidates.find_map(|path| Some((self.files.identify(&path)?, path)))
         else {
             return Err(Diagnostic::error(
                 Code::File,
@@ -179,7 +225,12 @@ impl<'a> Resolver<'a> {
             .label(span, "it is included here")
             .help("The path is relative to the including file. I also tried it with `.atk` and `.pl`."));
         };
-        Ok((identity, self.files.read(&path).map_err(|error| error.label(span, "it is included here"))?))
+        Ok((
+            identity,
+            self.files
+                .read(&path)
+                .map_err(|error| error.label(span, "it is included here"))?,
+        ))
     }
 
     fn finish(mut self) -> (Program, Vec<Diagnostic>) {
@@ -189,11 +240,21 @@ impl<'a> Resolver<'a> {
         // A clause that did not resolve may have been the definition.
         let is_whole = !self.diagnostics.iter().any(Diagnostic::is_error);
         self.apply_inhibitors();
-        let Self { mut program, mut diagnostics, excused, modules, .. } = self;
+        let Self {
+            mut program,
+            mut diagnostics,
+            excused,
+            modules,
+            ..
+        } = self;
         let undefined = undefined::resolve(&mut program, &excused);
         diagnostics.extend(order::warnings(&program));
         stdlib::record_usage(&program, &modules);
-        diagnostics.extend(undefined.into_iter().filter(|found| is_whole || undefined::is_certain(found)));
+        diagnostics.extend(
+            undefined
+                .into_iter()
+                .filter(|found| is_whole || undefined::is_certain(found)),
+        );
         (program, diagnostics)
     }
 }
@@ -203,12 +264,18 @@ fn library(module: &Term) -> Fallible<(PathBuf, Arc<SourceFile>)> {
     if let Some(source) = stdlib::module(name) {
         return Ok((source.name.clone().into(), source));
     }
-    let error = Diagnostic::error(Code::UnknownModule, format!("the library has no module `{name}`"))
-        .label(module.span, "here");
+    let error = Diagnostic::error(
+        Code::UnknownModule,
+        format!("the library has no module `{name}`"),
+    )
+    .label(module.span, "here");
     Err(match closest(name, stdlib::names()) {
-        Some(known) => error.help(format!("Did you mean `{known}`?")).fix(module.span, known),
-        None => {
-            error.help(format!("It has {}.", listed(stdlib::names().map(|name| format!("`{name}`")), "and")))
-        }
+        Some(known) => error
+            .help(format!("Did you mean `{known}`?"))
+            .fix(module.span, known),
+        None => error.help(format!(
+            "It has {}.",
+            listed(stdlib::names().map(|name| format!("`{name}`")), "and")
+        )),
     })
 }

@@ -60,11 +60,15 @@ fn is_irrational(term: &Term) -> bool {
     let is_fractional = |exponent: &Term| match &exponent.kind {
         TermKind::Number(number) => !number.is_int(),
         _ => pattern::fraction(exponent)
-            .map_or(matches!(exponent.as_apply(), Some(("/", _))), |number| !number.is_int()),
+            .map_or(matches!(exponent.as_apply(), Some(("/", _))), |number| {
+                !number.is_int()
+            }),
     };
     match term.as_apply() {
         Some(("pi" | "e", [])) => true,
-        Some(("**" | "^" | "exp", [base, exponent])) => is_fractional(exponent) || is_irrational(base),
+        Some(("**" | "^" | "exp", [base, exponent])) => {
+            is_fractional(exponent) || is_irrational(base)
+        }
         Some((name, [_])) => function(name).is_some(),
         _ => false,
     }
@@ -72,15 +76,24 @@ fn is_irrational(term: &Term) -> bool {
 
 impl Resolver<'_> {
     /// A term that will be evaluated.
-    pub(super) fn arithmetic<'s>(&mut self, context: &mut Context<'s>, term: &Term<'s>) -> Fallible<Pattern> {
+    pub(super) fn arithmetic<'s>(
+        &mut self,
+        context: &mut Context<'s>,
+        term: &Term<'s>,
+    ) -> Fallible<Pattern> {
         let mut first = None;
         term.walk(&mut |part| first = first.or(is_irrational(part).then_some(part.span)));
-        let Some(span) = first else { return self.expression(context, term) };
+        let Some(span) = first else {
+            return self.expression(context, term);
+        };
         self.diagnostics.push(
-            Diagnostic::warning(Code::RoundedArithmetic, format!("this is rounded to {DIGITS} digits"))
-                .label(span, "its value need not be a fraction")
-                .note("Probabilities and decisions are then exact for the rounded value.")
-                .help("To choose the rounding yourself, write the value as a decimal."),
+            Diagnostic::warning(
+                Code::RoundedArithmetic,
+                format!("this is rounded to {DIGITS} digits"),
+            )
+            .label(span, "its value need not be a fraction")
+            .note("Probabilities and decisions are then exact for the rounded value.")
+            .help("To choose the rounding yourself, write the value as a decimal."),
         );
         self.marked(context, term)
     }
@@ -88,13 +101,30 @@ impl Resolver<'_> {
     fn marked<'s>(&mut self, context: &mut Context<'s>, term: &Term<'s>) -> Fallible<Pattern> {
         match term.as_apply() {
             Some((name @ ("pi" | "e"), [])) => {
-                let value = if name == "pi" { std::f64::consts::PI } else { std::f64::consts::E };
-                Ok(Pattern::Constant(self.symbols.number(&from_float(value).unwrap_or_default())))
+                let value = if name == "pi" {
+                    std::f64::consts::PI
+                } else {
+                    std::f64::consts::E
+                };
+                Ok(Pattern::Constant(
+                    self.symbols.number(&from_float(value).unwrap_or_default()),
+                ))
             }
             Some((name, args @ [_, ..])) if pattern::fraction(term).is_none() => {
-                let functor = if is_irrational(term) { format!("{MARK}{name}") } else { name.to_owned() };
-                let args = args.iter().map(|arg| self.marked(context, arg)).collect::<Fallible<_>>()?;
-                Ok(Pattern::compound(self.symbols.text(&functor), args, self.symbols))
+                let functor = if is_irrational(term) {
+                    format!("{MARK}{name}")
+                } else {
+                    name.to_owned()
+                };
+                let args = args
+                    .iter()
+                    .map(|arg| self.marked(context, arg))
+                    .collect::<Fallible<_>>()?;
+                Ok(Pattern::compound(
+                    self.symbols.text(&functor),
+                    args,
+                    self.symbols,
+                ))
             }
             _ => self.expression(context, term),
         }

@@ -22,17 +22,32 @@ pub enum Generator {
     Union(Vec<Vec<Generator>>),
 }
 
-pub(super) fn plan(search: &mut Search, variables: &IdVec<VariableId, Variable>, span: Span) -> Fallible<()> {
+pub(super) fn plan(
+    search: &mut Search,
+    variables: &IdVec<VariableId, Variable>,
+    span: Span,
+) -> Fallible<()> {
     const STEPS: u64 = 20_000_000;
     if variables.is_empty() {
         return Ok(());
     }
-    Planner { variables, span, budget: Budget::new(STEPS) }.search(search, &mut vec![false; variables.len()])
+    Planner {
+        variables,
+        span,
+        budget: Budget::new(STEPS),
+    }
+    .search(search, &mut vec![false; variables.len()])
 }
 
 pub(super) fn too_intricate(span: Span) -> Diagnostic {
     Diagnostic::error(Code::Limit, "this formula is too intricate to plan")
-        .label(Span { end: span.start, ..span }, "here")
+        .label(
+            Span {
+                end: span.start,
+                ..span
+            },
+            "here",
+        )
         .help("Use fewer variables, or list their values with one atom at the start.")
 }
 
@@ -57,7 +72,11 @@ impl Planner<'_> {
         let mut reached = bound.clone();
         let planned = self.generators((&search.body, true), &search.variables, &mut reached);
         search.candidates = planned.map_err(|Exhausted| too_intricate(self.span))?;
-        if let Some(&loose) = search.variables.iter().find(|variable| !reached[variable.index()]) {
+        if let Some(&loose) = search
+            .variables
+            .iter()
+            .find(|variable| !reached[variable.index()])
+        {
             let Variable { name, span } = &self.variables[loose];
             return Err(Diagnostic::error(Code::UnsafeFormula, format!("nothing limits the values of `{name}`"))
                 .label(*span, format!("`{name}` could be anything at all here"))
@@ -66,9 +85,15 @@ impl Planner<'_> {
                     "Draw it from a table: `table({name}) and …`, or `forall {name}: table({name}) implies …`. Each side of an `or` must do so."
                 )));
         }
-        search.variables.iter().for_each(|variable| bound[variable.index()] = true);
+        search
+            .variables
+            .iter()
+            .for_each(|variable| bound[variable.index()] = true);
         self.inner_searches(&mut search.body, bound)?;
-        search.variables.iter().for_each(|variable| bound[variable.index()] = false);
+        search
+            .variables
+            .iter()
+            .for_each(|variable| bound[variable.index()] = false);
         Ok(())
     }
 
@@ -76,10 +101,12 @@ impl Planner<'_> {
         match formula {
             Formula::Atom(_) | Formula::Compare(..) => Ok(()),
             Formula::Not(inner) => self.inner_searches(inner, bound),
-            Formula::And(parts) | Formula::Or(parts) => {
-                parts.iter_mut().try_for_each(|part| self.inner_searches(part, bound))
-            }
-            Formula::Iff(pair) => pair.iter_mut().try_for_each(|part| self.inner_searches(part, bound)),
+            Formula::And(parts) | Formula::Or(parts) => parts
+                .iter_mut()
+                .try_for_each(|part| self.inner_searches(part, bound)),
+            Formula::Iff(pair) => pair
+                .iter_mut()
+                .try_for_each(|part| self.inner_searches(part, bound)),
             Formula::Exists(search) => self.search(search, bound),
         }
     }
@@ -94,8 +121,11 @@ impl Planner<'_> {
         let (mut steps, mut conjuncts) = (Vec::new(), Vec::new());
         flatten(formula, &mut conjuncts);
         while wanted.iter().any(|variable| !bound[variable.index()]) {
-            self.budget.spend(1 + conjuncts.len() as u64 + bound.len() as u64 / 16)?;
-            let Some((at, step)) = self.best_step(&conjuncts, wanted, bound)? else { break };
+            self.budget
+                .spend(1 + conjuncts.len() as u64 + bound.len() as u64 / 16)?;
+            let Some((at, step)) = self.best_step(&conjuncts, wanted, bound)? else {
+                break;
+            };
             // A union may bind more once other variables have values, so it stays.
             if !matches!(step, Generator::Union(_)) {
                 conjuncts.remove(at);
@@ -120,8 +150,9 @@ impl Planner<'_> {
                     }
                 }
                 Conjunct::Atom(atom) => {
-                    let known: Columns =
-                        (0..atom.args.len()).filter(|&column| atom.args[column].is_bound(bound)).collect();
+                    let known: Columns = (0..atom.args.len())
+                        .filter(|&column| atom.args[column].is_bound(bound))
+                        .collect();
                     if scan.is_none_or(|(_, _, best)| known.len() > best.len()) {
                         scan = Some((at, atom, known));
                     }
@@ -167,7 +198,10 @@ impl Planner<'_> {
         for &option in options {
             let mut reached = bound.clone();
             branches.push(self.generators(option, &useful, &mut reached)?);
-            common.iter_mut().zip(reached).for_each(|(common, reached)| *common &= reached);
+            common
+                .iter_mut()
+                .zip(reached)
+                .for_each(|(common, reached)| *common &= reached);
             if common == *bound {
                 return Ok(None);
             }
@@ -183,7 +217,12 @@ fn comparison_step(
     holds: bool,
     bound: &mut [bool],
 ) -> Option<Generator> {
-    let equates = comparison == if holds { Comparison::Equal } else { Comparison::Unequal };
+    let equates = comparison
+        == if holds {
+            Comparison::Equal
+        } else {
+            Comparison::Unequal
+        };
     let (unknown, known) = match sides.each_ref().map(|side| side.is_bound(bound)) {
         [true, true] => return Some(Generator::Filter(comparison, sides.clone(), holds)),
         [false, true] if equates => (&sides[0], &sides[1]),
@@ -197,19 +236,20 @@ fn comparison_step(
 fn flatten<'f>((formula, holds): Signed<'f>, out: &mut Vec<Conjunct<'f>>) {
     match (formula, holds) {
         (Formula::Atom(atom), true) => out.push(Conjunct::Atom(atom)),
-        (Formula::Compare(comparison, sides), _) => out.push(Conjunct::Compare(*comparison, sides, holds)),
+        (Formula::Compare(comparison, sides), _) => {
+            out.push(Conjunct::Compare(*comparison, sides, holds))
+        }
         (Formula::Not(inner), _) => flatten((inner, !holds), out),
         (Formula::And(parts), true) | (Formula::Or(parts), false) => {
             parts.iter().for_each(|part| flatten((part, holds), out))
         }
-        (Formula::And(parts) | Formula::Or(parts), _) => {
-            out.push(Conjunct::Either(parts.iter().map(|part| (part, holds)).collect()))
-        }
+        (Formula::And(parts) | Formula::Or(parts), _) => out.push(Conjunct::Either(
+            parts.iter().map(|part| (part, holds)).collect(),
+        )),
         (Formula::Iff(pair), _) => {
-            out.extend(
-                [true, false]
-                    .map(|first| Conjunct::Either(vec![(&pair[0], first), (&pair[1], first != holds)])),
-            );
+            out.extend([true, false].map(|first| {
+                Conjunct::Either(vec![(&pair[0], first), (&pair[1], first != holds)])
+            }));
         }
         (Formula::Exists(search), true) => flatten((&search.body, true), out),
         (Formula::Atom(_) | Formula::Exists(_), false) => {}

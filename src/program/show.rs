@@ -26,26 +26,43 @@ pub struct Writer<'a> {
 impl Writer<'_> {
     pub fn formula(&self, formula: &Formula, place: Tightness) -> String {
         let joined = |parts: &[Formula], word, inner| {
-            parts.iter().map(|part| self.formula(part, inner)).collect::<Vec<_>>().join(word)
+            parts
+                .iter()
+                .map(|part| self.formula(part, inner))
+                .collect::<Vec<_>>()
+                .join(word)
         };
         let (tightness, text) = match formula {
             Formula::Atom(atom) => {
-                return self
-                    .application(value::quoted(&self.program.predicates[atom.predicate].name), &atom.args);
+                return self.application(
+                    value::quoted(&self.program.predicates[atom.predicate].name),
+                    &atom.args,
+                );
             }
             Formula::Compare(comparison, [left, right]) => {
-                return format!("{} {} {}", self.pattern(left), operator(*comparison), self.pattern(right));
+                return format!(
+                    "{} {} {}",
+                    self.pattern(left),
+                    operator(*comparison),
+                    self.pattern(right)
+                );
             }
             Formula::And(parts) | Formula::Or(parts) if parts.is_empty() => {
                 return matches!(formula, Formula::And(_)).to_string();
             }
-            Formula::Not(inner) => (Tightness::Not, format!("not {}", self.formula(inner, Tightness::Not))),
+            Formula::Not(inner) => (
+                Tightness::Not,
+                format!("not {}", self.formula(inner, Tightness::Not)),
+            ),
             Formula::And(parts) => (Tightness::And, joined(parts, " and ", Tightness::And)),
             Formula::Or(parts) => (Tightness::Or, joined(parts, " or ", Tightness::Or)),
             Formula::Iff(pair) => (Tightness::Iff, joined(&pair[..], " iff ", Tightness::Or)),
             Formula::Exists(search) => {
-                let names: Vec<&str> =
-                    search.variables.iter().map(|&variable| &*self.variables[variable].name).collect();
+                let names: Vec<&str> = search
+                    .variables
+                    .iter()
+                    .map(|&variable| &*self.variables[variable].name)
+                    .collect();
                 if names[0] == "_" {
                     return self.formula(&search.body, place);
                 }
@@ -59,23 +76,31 @@ impl Writer<'_> {
                 )
             }
         };
-        if tightness < place { format!("({text})") } else { text }
+        if tightness < place {
+            format!("({text})")
+        } else {
+            text
+        }
     }
 
     fn pattern(&self, pattern: &Pattern) -> String {
         match pattern {
             Pattern::Constant(value) => self.symbols.show(*value),
-            Pattern::Variable(variable) => self
-                .bindings
-                .get(*variable)
-                .map_or_else(|| self.variables[*variable].name.to_string(), |value| self.symbols.show(value)),
+            Pattern::Variable(variable) => self.bindings.get(*variable).map_or_else(
+                || self.variables[*variable].name.to_string(),
+                |value| self.symbols.show(value),
+            ),
             Pattern::Compound(functor, args) => self.application(self.symbols.show(*functor), args),
         }
     }
 
     fn application(&self, name: String, args: &[Pattern]) -> String {
         let args: Vec<String> = args.iter().map(|arg| self.pattern(arg)).collect();
-        if args.is_empty() { name } else { format!("{name}({})", args.join(",")) }
+        if args.is_empty() {
+            name
+        } else {
+            format!("{name}({})", args.join(","))
+        }
     }
 }
 

@@ -31,13 +31,16 @@ pub fn module(name: &str) -> Option<Arc<SourceFile>> {
 
 /// Whether a module keeps this name to itself, as `mobility` does `mobility_step`.
 pub fn is_internal(file: &SourceFile, name: &str) -> bool {
-    name.split_once('_').is_some_and(|(module, _)| file.name == format!("{FOLDER}/{module}.atk"))
+    name.split_once('_')
+        .is_some_and(|(module, _)| file.name == format!("{FOLDER}/{module}.atk"))
 }
 
 /// A module refuses bad input with evidence that cannot hold, and gives the remedy in a comment on
 /// that line. This is the remedy, if the evidence at `span` is of that kind.
 pub fn remedy(program: &Program, span: Span) -> Option<&str> {
-    let rest = program.is_library(span).then(|| &program.sources[span.file].text[span.end as usize..])?;
+    let rest = program
+        .is_library(span)
+        .then(|| &program.sources[span.file].text[span.end as usize..])?;
     rest.lines().next()?.trim_start().strip_prefix("% ")
 }
 
@@ -45,15 +48,23 @@ pub fn remedy(program: &Program, span: Span) -> Option<&str> {
 /// The other modules are there to be added to.
 pub(super) fn yield_lists(program: &mut Program) {
     let name = format!("{FOLDER}/lists.atk");
-    let files: Vec<FileId> =
-        program.sources.ids().filter(|&file| program.sources[file].name == name).collect();
+    let files: Vec<FileId> = program
+        .sources
+        .ids()
+        .filter(|&file| program.sources[file].name == name)
+        .collect();
     if files.is_empty() {
         return;
     }
     let in_lists = |clause: &Clause| files.contains(&clause.span.file);
-    let own = program.clauses.iter().filter(|clause| !in_lists(clause) && clause.belief == BeliefId::DEFAULT);
-    let own: Set<PredicateId> =
-        own.flat_map(|clause| &clause.heads).map(|head| head.atom.predicate).collect();
+    let own = program
+        .clauses
+        .iter()
+        .filter(|clause| !in_lists(clause) && clause.belief == BeliefId::DEFAULT);
+    let own: Set<PredicateId> = own
+        .flat_map(|clause| &clause.heads)
+        .map(|head| head.atom.predicate)
+        .collect();
     let mut hidden = Map::new();
     for clause in program.clauses.iter_mut().filter(|clause| in_lists(clause)) {
         let (atom, predicates) = (&mut clause.heads[0].atom, &mut program.predicates);
@@ -64,8 +75,11 @@ pub(super) fn yield_lists(program: &mut Program) {
                 .or_insert_with(|| predicates.auxiliary(&name, atom.args.len(), atom.span));
         }
     }
-    for literal in
-        program.clauses.iter_mut().filter(|clause| in_lists(clause)).flat_map(|clause| &mut clause.body)
+    for literal in program
+        .clauses
+        .iter_mut()
+        .filter(|clause| in_lists(clause))
+        .flat_map(|clause| &mut clause.body)
     {
         if let Some(&renamed) = literal.predicate().and_then(|callee| hidden.get(&callee)) {
             literal.callee = Callee::Predicate(renamed);
@@ -75,15 +89,20 @@ pub(super) fn yield_lists(program: &mut Program) {
 
 /// Whether `lists` defines this predicate.
 pub(super) fn is_in_lists(name: &str, arity: usize) -> bool {
-    let Some(module) = module("lists") else { return false };
+    let Some(module) = module("lists") else {
+        return false;
+    };
     let defines = |statement: &Statement| match &statement.kind {
-        StatementKind::Clause { head, .. } => {
-            head.as_apply().is_some_and(|(known, args)| known == name && args.len() == arity)
-        }
+        StatementKind::Clause { head, .. } => head
+            .as_apply()
+            .is_some_and(|(known, args)| known == name && args.len() == arity),
         _ => false,
     };
     module.text.contains(&format!("\n{name}("))
-        && parse_file(FileId::ATTACHED, &module.text).0.iter().any(defines)
+        && parse_file(FileId::ATTACHED, &module.text)
+            .0
+            .iter()
+            .any(defines)
 }
 
 /// Tells each module which of the user's lines lead to each of its clauses, for `Report` to show.
@@ -94,12 +113,21 @@ pub(super) fn record_usage(program: &Program, modules: &Map<FileId, Span>) {
     }
     let border = Border::new(program, modules);
     for (&file, &directive) in modules {
-        let clauses = program.clauses.iter().filter(|clause| clause.span.file == file);
+        let clauses = program
+            .clauses
+            .iter()
+            .filter(|clause| clause.span.file == file);
         let clauses = clauses.map(|clause| (clause.span, border.around(clause)));
         let goals = program.goals.iter().filter(|goal| goal.span.file == file);
         let goals = goals.map(|goal| (goal.span, border.inputs(vec![goal.atom.predicate])));
-        let loaded = Label { span: directive, message: "the module is loaded here".into() };
-        let _ = program.sources[file].usage.set(Usage { loaded, clauses: goals.chain(clauses).collect() });
+        let loaded = Label {
+            span: directive,
+            message: "the module is loaded here".into(),
+        };
+        let _ = program.sources[file].usage.set(Usage {
+            loaded,
+            clauses: goals.chain(clauses).collect(),
+        });
     }
 }
 
@@ -126,23 +154,43 @@ impl Border {
                 places.push(span);
             }
         };
-        for (id, predicate) in program.predicates.list.enumerate().filter(|(_, known)| known.is_public()) {
-            predicate.table.iter().for_each(|table| note(&mut border.supplied, id, table.span));
+        for (id, predicate) in program
+            .predicates
+            .list
+            .enumerate()
+            .filter(|(_, known)| known.is_public())
+        {
+            predicate
+                .table
+                .iter()
+                .for_each(|table| note(&mut border.supplied, id, table.span));
         }
         for clause in program.clauses.iter() {
             let heads = clause.heads.iter().map(|head| head.atom.predicate);
-            let calls =
-                || clause.body.iter().filter_map(|literal| Some((literal.predicate()?, literal.span)));
+            let calls = || {
+                clause
+                    .body
+                    .iter()
+                    .filter_map(|literal| Some((literal.predicate()?, literal.span)))
+            };
             if modules.contains_key(&clause.span.file) {
                 heads.for_each(|head| {
-                    border.reads.entry(head).or_default().extend(calls().map(|call| call.0))
+                    border
+                        .reads
+                        .entry(head)
+                        .or_default()
+                        .extend(calls().map(|call| call.0))
                 });
             } else {
                 heads.for_each(|head| note(&mut border.supplied, head, clause.span));
                 calls().for_each(|(callee, span)| note(&mut border.called, callee, span));
             }
         }
-        for goal in program.goals.iter().filter(|goal| !modules.contains_key(&goal.span.file)) {
+        for goal in program
+            .goals
+            .iter()
+            .filter(|goal| !modules.contains_key(&goal.span.file))
+        {
             note(&mut border.called, goal.atom.predicate, goal.atom.span);
         }
         border
@@ -150,11 +198,21 @@ impl Border {
 
     /// The user's lines that a clause of the library reads, or failing that those that call it.
     fn around(&self, clause: &Clause) -> Vec<Label> {
-        let inputs = self.inputs(clause.body.iter().filter_map(|literal| literal.predicate()).collect());
+        let inputs = self.inputs(
+            clause
+                .body
+                .iter()
+                .filter_map(|literal| literal.predicate())
+                .collect(),
+        );
         if !inputs.is_empty() {
             return inputs;
         }
-        labels(&self.called, &[clause.heads[0].atom.predicate], "this calls the module")
+        labels(
+            &self.called,
+            &[clause.heads[0].atom.predicate],
+            "this calls the module",
+        )
     }
 
     /// The user's lines that are the fewest rules away from `predicates`.
@@ -165,13 +223,34 @@ impl Border {
             if predicates.is_empty() || predicates.iter().any(|id| self.supplied.contains_key(id)) {
                 return labels(&self.supplied, &predicates, "the module reads this");
             }
-            predicates = predicates.iter().filter_map(|id| self.reads.get(id)).flatten().copied().collect();
+            predicates = predicates
+                .iter()
+                .filter_map(|id| self.reads.get(id))
+                .flatten()
+                .copied()
+                .collect();
         }
     }
 }
 
-fn labels(places: &Map<PredicateId, Vec<Span>>, predicates: &[PredicateId], message: &str) -> Vec<Label> {
-    let spans = predicates.iter().filter_map(|predicate| places.get(predicate)).flatten();
-    let labels: Vec<_> = spans.map(|&span| Label { span, message: message.into() }).collect();
-    if labels.len() <= MOST_LINES { labels } else { Vec::new() }
+fn labels(
+    places: &Map<PredicateId, Vec<Span>>,
+    predicates: &[PredicateId],
+    message: &str,
+) -> Vec<Label> {
+    let spans = predicates
+        .iter()
+        .filter_map(|predicate| places.get(predicate))
+        .flatten();
+    let labels: Vec<_> = spans
+        .map(|&span| Label {
+            span,
+            message: message.into(),
+        })
+        .collect();
+    if labels.len() <= MOST_LINES {
+        labels
+    } else {
+        Vec::new()
+    }
 }

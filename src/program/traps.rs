@@ -4,7 +4,9 @@ use super::formula::Formula;
 use super::{Clause, Literal, OpenFormula, Pattern, PredicateId, Program, Variable};
 use crate::base::diagnostic::clipped;
 use crate::base::relation::Relation;
-use crate::base::{Code, Constant, Diagnostic, FileId, Map, Set, Span, Symbols, Value, limits, value};
+use crate::base::{
+    Code, Constant, Diagnostic, FileId, Map, Set, Span, Symbols, Value, limits, value,
+};
 use crate::syntax::ast::StatementKind;
 use crate::syntax::lexer::{Context, Lexer};
 use crate::syntax::parse_file;
@@ -20,14 +22,20 @@ pub fn traps(program: &Program, symbols: &Symbols, tables: &[&Relation]) -> Vec<
 /// Each occurrence of a variable in the text under `span`.
 pub fn written_variables(program: &Program, span: Span) -> impl Iterator<Item = (&str, Span)> {
     let from = span.start as usize;
-    Lexer::new(program.text(span), Context::Clause).filter_map(move |(start, token, end)| match token {
-        Token::Variable(name) => Some((name, Span::new(span.file, from + start..from + end))),
-        _ => None,
+    Lexer::new(program.text(span), Context::Clause).filter_map(move |(start, token, end)| {
+        match token {
+            Token::Variable(name) => Some((name, Span::new(span.file, from + start..from + end))),
+            _ => None,
+        }
     })
 }
 
 fn formulas(program: &Program) -> impl Iterator<Item = &OpenFormula> {
-    program.secrets.iter().map(|secret| &secret.formula).chain(&program.constraints)
+    program
+        .secrets
+        .iter()
+        .map(|secret| &secret.formula)
+        .chain(&program.constraints)
 }
 
 /// A list of terms that are data, and where it is written.
@@ -47,13 +55,28 @@ fn visit_sites<'p>(program: &'p Program, visit: &mut impl FnMut(Site<'p>)) {
         clause,
     };
     for clause in program.clauses.iter() {
-        clause.heads.iter().for_each(|head| visit(site(&head.atom, true, Some(clause))));
-        for literal in clause.body.iter().filter(|literal| !literal.is_arithmetic()) {
+        clause
+            .heads
+            .iter()
+            .for_each(|head| visit(site(&head.atom, true, Some(clause))));
+        for literal in clause
+            .body
+            .iter()
+            .filter(|literal| !literal.is_arithmetic())
+        {
             let usage = literal.predicate().map(|predicate| (predicate, false));
-            visit(Site { span: literal.span, args: &literal.args, usage, clause: Some(clause) });
+            visit(Site {
+                span: literal.span,
+                args: &literal.args,
+                usage,
+                clause: Some(clause),
+            });
         }
     }
-    program.goals.iter().for_each(|goal| visit(site(&goal.atom, false, None)));
+    program
+        .goals
+        .iter()
+        .for_each(|goal| visit(site(&goal.atom, false, None)));
     for formula in formulas(program) {
         formula.search.body.visit(&mut |part| {
             if let Formula::Atom(atom) = part {
@@ -72,29 +95,57 @@ fn is_word(name: &str) -> bool {
 pub fn in_query(text: &str, symbols: &Symbols) -> Vec<Diagnostic> {
     let mut seen = Set::new();
     let warn = |(start, token, end)| {
-        let Token::Variable(name) = token else { return None };
-        let constant =
-            [name.to_lowercase(), name.to_owned()].into_iter().find(|text| symbols.has_text(text))?;
+        let Token::Variable(name) = token else {
+            return None;
+        };
+        let constant = [name.to_lowercase(), name.to_owned()]
+            .into_iter()
+            .find(|text| symbols.has_text(text))?;
         let span = Span::new(FileId::ATTACHED, start..end);
-        (is_word(name) && seen.insert(name)).then(|| not_the_constant(name, span, &value::quoted(&constant)))
+        (is_word(name) && seen.insert(name))
+            .then(|| not_the_constant(name, span, &value::quoted(&constant)))
     };
-    Lexer::new(text, Context::Formula).filter_map(warn).take(limits::DIAGNOSTICS).collect()
+    Lexer::new(text, Context::Formula)
+        .filter_map(warn)
+        .take(limits::DIAGNOSTICS)
+        .collect()
 }
 
-fn capitalised_constants(program: &Program, symbols: &Symbols, tables: &[&Relation]) -> Vec<Diagnostic> {
-    let has_word = |variables: &[Variable]| variables.iter().any(|variable| is_word(&variable.name));
-    let clauses =
-        program.clauses.iter().filter(|clause| has_word(&clause.variables)).map(|clause| clause.span);
-    let goals = program.goals.iter().filter(|goal| goal.variables > 0).map(|goal| goal.span);
-    let policy = formulas(program).filter(|formula| has_word(&formula.variables)).map(|formula| formula.span);
-    let mut statements: Vec<Span> =
-        clauses.chain(goals).chain(policy).filter(|&span| !program.is_library(span)).collect();
+fn capitalised_constants(
+    program: &Program,
+    symbols: &Symbols,
+    tables: &[&Relation],
+) -> Vec<Diagnostic> {
+    let has_word =
+        |variables: &[Variable]| variables.iter().any(|variable| is_word(&variable.name));
+    let clauses = program
+        .clauses
+        .iter()
+        .filter(|clause| has_word(&clause.variables))
+        .map(|clause| clause.span);
+    let goals = program
+        .goals
+        .iter()
+        .filter(|goal| goal.variables > 0)
+        .map(|goal| goal.span);
+    let policy = formulas(program)
+        .filter(|formula| has_word(&formula.variables))
+        .map(|formula| formula.span);
+    let mut statements: Vec<Span> = clauses
+        .chain(goals)
+        .chain(policy)
+        .filter(|&span| !program.is_library(span))
+        .collect();
     statements.sort_unstable();
     statements.dedup();
 
-    let words = statements.iter().flat_map(|&span| written_variables(program, span));
-    let words: Set<String> =
-        words.filter(|(name, _)| is_word(name)).map(|(name, _)| name.to_lowercase()).collect();
+    let words = statements
+        .iter()
+        .flat_map(|&span| written_variables(program, span));
+    let words: Set<String> = words
+        .filter(|(name, _)| is_word(name))
+        .map(|(name, _)| name.to_lowercase())
+        .collect();
     let constants = constants_among(&words, program, symbols, tables);
     let mut found = Vec::new();
     for &statement in statements.iter().filter(|_| !constants.is_empty()) {
@@ -135,15 +186,35 @@ fn constants_among<'s>(
             constants.entry(text.to_lowercase()).or_insert(text);
         }
     };
-    visit_sites(program, &mut |site| site.args.iter().filter_map(Pattern::as_constant).for_each(&mut note));
-    tables.iter().flat_map(|table| table.rows()).flatten().copied().for_each(note);
+    visit_sites(program, &mut |site| {
+        site.args
+            .iter()
+            .filter_map(Pattern::as_constant)
+            .for_each(&mut note)
+    });
+    tables
+        .iter()
+        .flat_map(|table| table.rows())
+        .flatten()
+        .copied()
+        .for_each(note);
     constants
 }
 
-fn capitalised_constant(program: &Program, name: &str, uses: &[Span], constant: &str) -> Diagnostic {
+fn capitalised_constant(
+    program: &Program,
+    name: &str,
+    uses: &[Span],
+    constant: &str,
+) -> Diagnostic {
     let (constant, whole) = (value::quoted(constant), uses[0].to(uses[uses.len() - 1]));
-    let gaps =
-        uses.windows(2).map(|pair| program.text(Span { start: pair[0].end, end: pair[1].start, ..whole }));
+    let gaps = uses.windows(2).map(|pair| {
+        program.text(Span {
+            start: pair[0].end,
+            end: pair[1].start,
+            ..whole
+        })
+    });
     let replacement = gaps.fold(constant.clone(), |text, gap| text + gap + &constant);
     not_the_constant(name, uses[0], &constant).fix(whole, replacement)
 }
@@ -163,8 +234,13 @@ fn unevaluated_arithmetic(program: &Program, symbols: &Symbols) -> Vec<Diagnosti
     let (mut suspects, mut shapes) = (Vec::new(), Set::new());
     visit_sites(program, &mut |site| {
         for (column, arg) in site.args.iter().enumerate() {
-            let Some(operator) = operator(arg, symbols) else { continue };
-            shapes.extend(site.usage.map(|(predicate, defines)| (predicate, column, operator, defines)));
+            let Some(operator) = operator(arg, symbols) else {
+                continue;
+            };
+            shapes.extend(
+                site.usage
+                    .map(|(predicate, defines)| (predicate, column, operator, defines)),
+            );
             if looks_like_a_sum(arg, symbols)
                 && !program.is_library(site.span)
                 && !is_evaluated_later(&site, column)
@@ -184,17 +260,28 @@ fn unevaluated_arithmetic(program: &Program, symbols: &Symbols) -> Vec<Diagnosti
         let args = written_arguments(program, span);
         let place = args.get(column).copied().unwrap_or(span);
         let term = clipped(program.text(place));
-        let warning =
-            Diagnostic::warning(Code::UnevaluatedArithmetic, format!("`{term}` is not worked out here"))
-                .label(place, "this is a term, which equals no number")
-                .note("Only `is`, arithmetic comparisons and probabilities evaluate expressions.");
+        let warning = Diagnostic::warning(
+            Code::UnevaluatedArithmetic,
+            format!("`{term}` is not worked out here"),
+        )
+        .label(place, "this is a term, which equals no number")
+        .note("Only `is`, arithmetic comparisons and probabilities evaluate expressions.");
         match (usage, &args[..]) {
             (None, &[left, right])
-                if program.text(Span { start: left.end, end: right.start, ..span }).trim() == "=" =>
+                if program
+                    .text(Span {
+                        start: left.end,
+                        end: right.start,
+                        ..span
+                    })
+                    .trim()
+                    == "=" =>
             {
                 let other = program.text([right, left][column]);
                 let repaired = format!("{other} is {}", program.text(place));
-                warning.help(format!("Write `{}`.", clipped(&repaired))).fix(left.to(right), repaired)
+                warning
+                    .help(format!("Write `{}`.", clipped(&repaired)))
+                    .fix(left.to(right), repaired)
             }
             (None, _) => warning.help("Compare numbers with `=:=` or `=\\=`."),
             _ => warning.help(format!(
@@ -202,7 +289,11 @@ fn unevaluated_arithmetic(program: &Program, symbols: &Symbols) -> Vec<Diagnosti
             )),
         }
     };
-    suspects.into_iter().take(10 * limits::DIAGNOSTICS).map(warn).collect()
+    suspects
+        .into_iter()
+        .take(10 * limits::DIAGNOSTICS)
+        .map(warn)
+        .collect()
 }
 
 /// The arithmetic operator at the top of a term.
@@ -216,7 +307,8 @@ fn operator(term: &Pattern, symbols: &Symbols) -> Option<Value> {
         _ => return None,
     };
     let name = symbols.as_text(functor)?;
-    (arity == 2 && matches!(name, "+" | "-" | "*" | "/" | "//" | "**" | "^" | "mod")).then_some(functor)
+    (arity == 2 && matches!(name, "+" | "-" | "*" | "/" | "//" | "**" | "^" | "mod"))
+        .then_some(functor)
 }
 
 /// Whether a term that has an operator could be evaluated, and is not a pair such as `K-V` or `1-2`.
@@ -230,7 +322,8 @@ fn looks_like_a_sum(term: &Pattern, symbols: &Symbols) -> bool {
             _ => Vec::new(),
         }
     }
-    let (mut pending, mut numbers, mut variables, mut only_pairs) = (vec![term.clone()], false, false, true);
+    let (mut pending, mut numbers, mut variables, mut only_pairs) =
+        (vec![term.clone()], false, false, true);
     while let Some(term) = pending.pop() {
         match (operator(&term, symbols), &term) {
             (Some(operator), _) => {
@@ -238,7 +331,9 @@ fn looks_like_a_sum(term: &Pattern, symbols: &Symbols) -> bool {
                 pending.extend(operands(&term, symbols));
             }
             (None, Pattern::Variable(_)) => variables = true,
-            (None, Pattern::Constant(value)) if matches!(symbols.get(*value), Constant::Number(_)) => {
+            (None, Pattern::Constant(value))
+                if matches!(symbols.get(*value), Constant::Number(_)) =>
+            {
                 numbers = true
             }
             _ => return false,
@@ -249,10 +344,16 @@ fn looks_like_a_sum(term: &Pattern, symbols: &Symbols) -> bool {
 
 /// In `E = N+1, V is E` the term is only a name for an expression.
 fn is_evaluated_later(site: &Site, column: usize) -> bool {
-    let (None, Some(clause), [left, right]) = (site.usage, site.clause, site.args) else { return false };
-    let Pattern::Variable(name) = [right, left][column] else { return false };
-    let mut uses =
-        clause.body.iter().filter(|literal| literal.span != site.span && literal.variables().contains(name));
+    let (None, Some(clause), [left, right]) = (site.usage, site.clause, site.args) else {
+        return false;
+    };
+    let Pattern::Variable(name) = [right, left][column] else {
+        return false;
+    };
+    let mut uses = clause
+        .body
+        .iter()
+        .filter(|literal| literal.span != site.span && literal.variables().contains(name));
     let in_heads = Pattern::variables(clause.heads.iter().flat_map(|head| &head.atom.args));
     !in_heads.contains(name) && uses.all(Literal::is_arithmetic)
 }
@@ -262,7 +363,9 @@ fn written_arguments(program: &Program, span: Span) -> Vec<Span> {
     let text = format!("x :- {} .", program.text(span));
     let shift = |at: u32| (span.start + at).saturating_sub("x :- ".len() as u32);
     let (statements, _) = parse_file(span.file, &text);
-    let Some(StatementKind::Clause { body: Some(body), .. }) = statements.first().map(|first| &first.kind)
+    let Some(StatementKind::Clause {
+        body: Some(body), ..
+    }) = statements.first().map(|first| &first.kind)
     else {
         return Vec::new();
     };
@@ -271,6 +374,10 @@ fn written_arguments(program: &Program, span: Span) -> Vec<Span> {
         term = inner;
     }
     term.children()
-        .map(|arg| Span { start: shift(arg.span.start), end: shift(arg.span.end), ..span })
+        .map(|arg| Span {
+            start: shift(arg.span.start),
+            end: shift(arg.span.end),
+            ..span
+        })
         .collect()
 }

@@ -26,9 +26,15 @@ impl Excused {
             {
                 self.named.insert((name.to_owned(), arity));
             } else {
-                return Err(Diagnostic::error(Code::InvalidClause, "this is not the name of a predicate")
-                    .label(signature.span, "I expected a name and a number of arguments")
-                    .help("Write it as in `:- dynamic(father/2).`"));
+                return Err(Diagnostic::error(
+                    Code::InvalidClause,
+                    "this is not the name of a predicate",
+                )
+                .label(
+                    signature.span,
+                    "I expected a name and a number of arguments",
+                )
+                .help("Write it as in `:- dynamic(father/2).`"));
             }
         }
         Ok(())
@@ -37,7 +43,9 @@ impl Excused {
     fn covers(&self, predicate: &Predicate) -> bool {
         self.all
             || (predicate.table.is_none()
-                && self.named.contains(&(predicate.name.to_string(), predicate.arity)))
+                && self
+                    .named
+                    .contains(&(predicate.name.to_string(), predicate.arity)))
     }
 }
 
@@ -56,9 +64,14 @@ pub fn resolve(program: &mut Program, excused: &Excused) -> Vec<Diagnostic> {
     for head in program.clauses.iter().flat_map(|clause| &clause.heads) {
         defined[head.atom.predicate.index()] = true;
     }
-    for literal in program.clauses.iter_mut().flat_map(|clause| &mut clause.body) {
-        if let Some(id) =
-            literal.predicate().filter(|id| !defined[id.index()] && program.predicates[*id].table.is_none())
+    for literal in program
+        .clauses
+        .iter_mut()
+        .flat_map(|clause| &mut clause.body)
+    {
+        if let Some(id) = literal
+            .predicate()
+            .filter(|id| !defined[id.index()] && program.predicates[*id].table.is_none())
             && let Some(builtin) = Builtin::named(&program.predicates[id].name, literal.args.len())
         {
             literal.callee = Callee::Builtin(builtin);
@@ -67,13 +80,21 @@ pub fn resolve(program: &mut Program, excused: &Excused) -> Vec<Diagnostic> {
 
     let mut uses: Vec<Option<Span>> = vec![None; defined.len()];
     let (mut roots, mut in_policy) = (Vec::new(), vec![false; defined.len()]);
-    for formula in program.secrets.iter().map(|secret| &secret.formula).chain(&program.constraints) {
+    for formula in program
+        .secrets
+        .iter()
+        .map(|secret| &secret.formula)
+        .chain(&program.constraints)
+    {
         formula.visit_atoms(&mut |atom| {
             roots.push((atom.predicate, atom.span));
             in_policy[atom.predicate.index()] = true;
         });
     }
-    let goals = program.goals.iter().flat_map(|goal| goal.condition.iter().chain([&goal.atom]));
+    let goals = program
+        .goals
+        .iter()
+        .flat_map(|goal| goal.condition.iter().chain([&goal.atom]));
     roots.extend(goals.map(|atom| (atom.predicate, atom.span)));
     roots.extend(
         program
@@ -90,15 +111,24 @@ pub fn resolve(program: &mut Program, excused: &Excused) -> Vec<Diagnostic> {
     for (id, span) in calls.chain(roots.iter().copied()) {
         uses[id.index()].get_or_insert(span);
     }
-    for (id, predicate) in
-        program.predicates.list.enumerate().map(|(id, _)| id).zip(&uses).collect::<Vec<_>>()
+    for (id, predicate) in program
+        .predicates
+        .list
+        .enumerate()
+        .map(|(id, _)| id)
+        .zip(&uses)
+        .collect::<Vec<_>>()
     {
         // What is left of a name that turned out to be a built-in is no table.
         program.predicates.list[id].auxiliary |= predicate.is_none() && !defined[id.index()];
     }
 
     let needed = needed(program, roots.iter().map(|(id, _)| id.0));
-    let undefined = program.predicates.list.ids().filter(|id| !defined[id.index()]);
+    let undefined = program
+        .predicates
+        .list
+        .ids()
+        .filter(|id| !defined[id.index()]);
     let report = |id: PredicateId| {
         let (predicate, span) = (&program.predicates[id], uses[id.index()]?);
         if predicate.table.is_none() && builtin::is_unsupported(&predicate.name, predicate.arity) {
@@ -111,25 +141,36 @@ pub fn resolve(program: &mut Program, excused: &Excused) -> Vec<Diagnostic> {
         let is_excused = excused.covers(predicate) && !in_policy[id.index()];
         (!is_excused).then(|| undefined_predicate(program, id, span, &defined, needed[id.index()]))
     };
-    undefined.filter_map(report).take(10 * limits::DIAGNOSTICS).collect()
+    undefined
+        .filter_map(report)
+        .take(10 * limits::DIAGNOSTICS)
+        .collect()
 }
 
 /// For each predicate, whether one of `roots` depends on it.
 fn needed(program: &Program, roots: impl Iterator<Item = u32>) -> Vec<bool> {
     let count = program.predicates.list.len();
     let heads = || {
-        program
-            .clauses
-            .enumerate()
-            .flat_map(|(id, clause)| clause.heads.iter().map(move |head| (head.atom.predicate.0, id)))
+        program.clauses.enumerate().flat_map(|(id, clause)| {
+            clause
+                .heads
+                .iter()
+                .map(move |head| (head.atom.predicate.0, id))
+        })
     };
     let definitions = Lists::group(count, heads);
     let reached = graph::components(count, roots, |predicate, out| {
-        let bodies = definitions.get(predicate).iter().flat_map(|&clause| &program.clauses[clause].body);
+        let bodies = definitions
+            .get(predicate)
+            .iter()
+            .flat_map(|&clause| &program.clauses[clause].body);
         out.extend(bodies.filter_map(|literal| Some(literal.predicate()?.0)));
     });
     let mut needed = vec![false; count];
-    reached.items().iter().for_each(|&predicate| needed[predicate as usize] = true);
+    reached
+        .items()
+        .iter()
+        .for_each(|&predicate| needed[predicate as usize] = true);
     needed
 }
 
@@ -141,15 +182,24 @@ fn undefined_predicate(
     is_needed: bool,
 ) -> Diagnostic {
     let predicate = &program.predicates[id];
-    let severity = if is_needed { Severity::Error } else { Severity::Warning };
+    let severity = if is_needed {
+        Severity::Error
+    } else {
+        Severity::Warning
+    };
     if let Some(table) = &predicate.table {
         return Diagnostic::new(
             severity,
             Code::UndefinedPredicate,
-            format!("no clause says what users believe about the table `{}`", predicate.name),
+            format!(
+                "no clause says what users believe about the table `{}`",
+                predicate.name
+            ),
         )
         .label(table.span, "this table is private")
-        .help("Add a probabilistic clause for it, or declare it PUBLIC if everyone knows its rows.");
+        .help(
+            "Add a probabilistic clause for it, or declare it PUBLIC if everyone knows its rows.",
+        );
     }
     let found = Diagnostic::new(
         severity,
@@ -157,18 +207,29 @@ fn undefined_predicate(
         format!("`{}` is not defined", predicate.signature()),
     )
     .label(span, "no clause or PUBLIC table defines this");
-    let known =
-        program.predicates.list.enumerate().filter(|(id, known)| defined[id.index()] && !known.auxiliary);
+    let known = program
+        .predicates
+        .list
+        .enumerate()
+        .filter(|(id, known)| defined[id.index()] && !known.auxiliary);
     let known: Vec<_> = known.map(|(_, known)| known).collect();
     if program.is_library(span) {
-        let own = known.iter().filter(|known| !program.is_library(known.span)).map(|known| &*known.name);
-        let near = closest(&predicate.name, own)
-            .map_or(String::new(), |name| format!(" Is `{name}` a misspelling of it?"));
-        return found.help(format!("The module needs it. Supply it as facts or as a PUBLIC table.{near}"));
+        let own = known
+            .iter()
+            .filter(|known| !program.is_library(known.span))
+            .map(|known| &*known.name);
+        let near = closest(&predicate.name, own).map_or(String::new(), |name| {
+            format!(" Is `{name}` a misspelling of it?")
+        });
+        return found.help(format!(
+            "The module needs it. Supply it as facts or as a PUBLIC table.{near}"
+        ));
     }
     if let Some(namesake) = known.iter().find(|known| known.name == predicate.name) {
-        return found
-            .help(format!("Did you mean `{}`? Check the number of arguments.", namesake.signature()));
+        return found.help(format!(
+            "Did you mean `{}`? Check the number of arguments.",
+            namesake.signature()
+        ));
     }
     if super::stdlib::is_in_lists(&predicate.name, predicate.arity) {
         return found.help("Load it with `:- use_module(library(lists)).`");
@@ -176,7 +237,11 @@ fn undefined_predicate(
     match closest(&predicate.name, known.iter().map(|known| &*known.name)) {
         Some(name) => {
             let found = found.help(format!("Did you mean `{name}`?"));
-            match program.text(span).find(&*predicate.name).filter(|_| value::quoted(name) == name) {
+            match program
+                .text(span)
+                .find(&*predicate.name)
+                .filter(|_| value::quoted(name) == name)
+            {
                 Some(at) => found.fix(
                     Span::new(
                         span.file,
@@ -187,6 +252,7 @@ fn undefined_predicate(
                 None => found,
             }
         }
-        None => found.help("Define it, or write `:- unknown(fail).` to make undefined predicates false."),
+        None => found
+            .help("Define it, or write `:- unknown(fail).` to make undefined predicates false."),
     }
 }

@@ -19,7 +19,10 @@ pub fn write_reply(
 ) -> io::Result<()> {
     match reply {
         _ if let Some(warnings) = warnings => {
-            let warned = merged(describe(reply, session), json!({"diagnostics": warnings.json()}));
+            let warned = merged(
+                describe(reply, session),
+                json!({"diagnostics": warnings.json()}),
+            );
             serde_json::to_writer(&mut *out, &warned)?
         }
         // By far the commonest reply, and building it would cost as much as deciding it.
@@ -45,7 +48,9 @@ pub fn error(report: &Report) -> Json {
 
 /// `{key: 0.25}`, and `"exact": "1/4"` if that is known.
 pub fn probability(key: &str, probability: &Probability) -> Json {
-    let exact = probability.fraction().map_or(json!({}), |fraction| json!({"exact": fraction}));
+    let exact = probability
+        .fraction()
+        .map_or(json!({}), |fraction| json!({"exact": fraction}));
     merged(json!({key: probability.value()}), exact)
 }
 
@@ -58,7 +63,9 @@ pub fn merged(mut first: Json, second: Json) -> Json {
 
 pub fn event(event: &Event) -> Json {
     let outcome = match &event.outcome {
-        Outcome::Answered(given) if event.unguarded => merged(json!({"decision": "observe"}), answer(given)),
+        Outcome::Answered(given) if event.unguarded => {
+            merged(json!({"decision": "observe"}), answer(given))
+        }
         other => outcome(other),
     };
     merged(json!({"query": event.query}), outcome)
@@ -75,11 +82,19 @@ fn describe(reply: &Reply, session: &Session) -> Json {
         Reply::SecretAdded(command) => json!({"added": command}),
         Reply::Secrets(standings, total) => {
             let secrets = standings.iter().map(|standing| {
-                let named =
-                    merged(json!({"secret": standing.secret}), probability("belief", &standing.belief));
-                let under = standing.alternative.as_ref().map_or(json!({}), |name| json!({"under": name}));
+                let named = merged(
+                    json!({"secret": standing.secret}),
+                    probability("belief", &standing.belief),
+                );
+                let under = standing
+                    .alternative
+                    .as_ref()
+                    .map_or(json!({}), |name| json!({"under": name}));
                 merged(
-                    merged(named, json!({"threshold": standing.threshold, "protected": standing.protected})),
+                    merged(
+                        named,
+                        json!({"threshold": standing.threshold, "protected": standing.protected}),
+                    ),
                     under,
                 )
             });
@@ -109,12 +124,17 @@ fn outcome(outcome: &Outcome) -> Json {
 fn answer(answer: &Answer) -> Json {
     match answer {
         Answer::Boolean(holds) => json!({"result": holds}),
-        Answer::Rows { columns, rows: listed } => json!({"columns": columns, "result": rows(listed)}),
+        Answer::Rows {
+            columns,
+            rows: listed,
+        } => json!({"columns": columns, "result": rows(listed)}),
     }
 }
 
 fn denial(denial: &Denial) -> Json {
-    let Denial::Threshold(leak) = denial else { return json!({"decision": "deny", "reason": "budget"}) };
+    let Denial::Threshold(leak) = denial else {
+        return json!({"decision": "deny", "reason": "budget"});
+    };
     let (answer, absent) = match &leak.answer {
         Supposed::Boolean(holds) => (json!(holds), None),
         Supposed::Count(count) => (json!([[count]]), None),
@@ -133,8 +153,10 @@ fn denial(denial: &Denial) -> Json {
 fn why(explanation: &Explanation, session: &Session) -> Json {
     let program = session.program();
     let chain = explanation.chain.iter().map(|link| {
-        let rules =
-            link.rules.iter().map(|&rule| json!({"place": program.place(rule), "text": program.text(rule)}));
+        let rules = link
+            .rules
+            .iter()
+            .map(|&rule| json!({"place": program.place(rule), "text": program.text(rule)}));
         json!({"from": link.from, "to": link.to, "rules": rules.collect::<Json>()})
     });
     let answers: Json = explanation.answers.iter().map(event).collect();
@@ -145,7 +167,9 @@ fn why(explanation: &Explanation, session: &Session) -> Json {
 }
 
 fn rows(rows: &[Vec<Cell>]) -> Json {
-    rows.iter().map(|row| row.iter().map(cell).collect::<Json>()).collect()
+    rows.iter()
+        .map(|row| row.iter().map(cell).collect::<Json>())
+        .collect()
 }
 
 /// A number that a JSON number would round is given as text.

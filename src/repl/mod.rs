@@ -69,14 +69,20 @@ impl Repl {
 
     fn read_pipe(&mut self) -> io::Result<()> {
         const LONGEST_LINE: u64 = 16 << 20;
-        let (mut input, mut line) = (BufReader::with_capacity(1 << 16, io::stdin().lock()), Vec::new());
+        let (mut input, mut line) = (
+            BufReader::with_capacity(1 << 16, io::stdin().lock()),
+            Vec::new(),
+        );
         loop {
             // Replies may pile up while there is more to read, but not while we wait.
             if !input.buffer().contains(&b'\n') {
                 self.out.flush()?;
             }
             line.clear();
-            let length = input.by_ref().take(LONGEST_LINE).read_until(b'\n', &mut line)? as u64;
+            let length = input
+                .by_ref()
+                .take(LONGEST_LINE)
+                .read_until(b'\n', &mut line)? as u64;
             let error = match str::from_utf8(&line) {
                 _ if length == 0 => return Ok(()),
                 _ if length == LONGEST_LINE && !line.ends_with(b"\n") => {
@@ -111,12 +117,16 @@ impl Repl {
             json::write_reply(&mut self.out, &reply, doubts, &self.session)?;
         } else {
             doubts.map_or(Ok(()), |report| self.show(&report))?;
-            self.out.write_all(text::reply(&reply, &self.session, self.style.colour).as_bytes())?;
+            self.out
+                .write_all(text::reply(&reply, &self.session, self.style.colour).as_bytes())?;
         }
         if let Some(transcript) = &mut self.style.transcript {
-            let comment: String =
-                text::reply(&reply, &self.session, false).lines().map(|line| format!("% {line}\n")).collect();
-            transcript.write_all(format!("{}\n{comment}", crate::syntax::on_one_line(line)).as_bytes())?;
+            let comment: String = text::reply(&reply, &self.session, false)
+                .lines()
+                .map(|line| format!("% {line}\n"))
+                .collect();
+            transcript
+                .write_all(format!("{}\n{comment}", crate::syntax::on_one_line(line)).as_bytes())?;
         }
         Ok(!matches!(reply, Reply::Quit))
     }

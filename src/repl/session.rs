@@ -47,8 +47,12 @@ impl Session {
     pub const TRANSCRIPT_START: &str = "% Replay with: ";
 
     pub fn new(path: PathBuf, model: &Model) -> Result<Self, Report> {
-        let user =
-            model.options.user.as_deref().or(model.program.first_user.as_deref()).unwrap_or("attacker");
+        let user = model
+            .options
+            .user
+            .as_deref()
+            .or(model.program.first_user.as_deref())
+            .unwrap_or("attacker");
         Ok(Self {
             guard: Guard::open(model)?,
             user: user_name(user),
@@ -84,10 +88,17 @@ impl Session {
     }
 
     pub fn greeting(&self) -> String {
-        let secrets =
-            self.program().secrets.iter().filter(|secret| secret.users.contains(&self.user)).count();
+        let secrets = self
+            .program()
+            .secrets
+            .iter()
+            .filter(|secret| secret.users.contains(&self.user))
+            .count();
         let user = crate::base::text::printable(&self.user);
-        format!("You are {user}, under {}. Type a query, or :help.", counted(secrets, "SECRET command"))
+        format!(
+            "You are {user}, under {}. Type a query, or :help.",
+            counted(secrets, "SECRET command")
+        )
     }
 
     /// The start of a transcript: what replaying it needs.
@@ -120,48 +131,60 @@ impl Session {
             return None;
         }
         let found = traps::in_query(query, &self.guard.policy.model.symbols);
-        let found: Vec<_> = found.into_iter().map(|warning| warning.attach("<query>", query)).collect();
+        let found: Vec<_> = found
+            .into_iter()
+            .map(|warning| warning.attach("<query>", query))
+            .collect();
         (!found.is_empty()).then(|| Report::new(found, &self.program().sources))
     }
 
     pub fn execute(&mut self, line: &str) -> Result<Option<Reply>, Report> {
         const MOST_SECRETS: usize = 1000;
-        let Some(command) = Command::parse(line)? else { return Ok(None) };
+        let Some(command) = Command::parse(line)? else {
+            return Ok(None);
+        };
         self.prepare_for(&command)?;
         let (guard, user) = (&mut self.guard, &*self.user);
         Ok(Some(match command {
             Command::Ask(query) => Reply::Asked(self.durably(query, User::ask)?),
             Command::Observe(query) => Reply::Observed(self.durably(query, User::observe)?),
             Command::Try(query) => {
-                let decision = guard.with_query(user, query, |user, query, _| user.decide(query))?;
+                let decision =
+                    guard.with_query(user, query, |user, query, _| user.decide(query))?;
                 if let Decision::Deny(denial) = &decision {
                     let event = Event {
                         query: without_terminator(query).into(),
                         outcome: Outcome::Denied(denial.clone()),
                         unguarded: false,
                     };
-                    self.tried.insert(user.to_owned(), (event, guard.user(user).0.history.len()));
+                    self.tried
+                        .insert(user.to_owned(), (event, guard.user(user).0.history.len()));
                 }
                 Reply::Tried(decision)
             }
             Command::Belief(formula) => Reply::Belief(guard.belief(user, formula)?),
-            Command::Secret(command) => {
-                guard.add_secret(command).map(|()| Reply::SecretAdded(command.to_owned()))?
-            }
+            Command::Secret(command) => guard
+                .add_secret(command)
+                .map(|()| Reply::SecretAdded(command.to_owned()))?,
             Command::User(name) => {
                 self.user = name;
                 Reply::User
             }
             Command::Secrets => {
-                let (standings, total) =
-                    guard.user(user).0.secrets(MOST_SECRETS).map_err(|error| guard.report(error, line))?;
+                let (standings, total) = guard
+                    .user(user)
+                    .0
+                    .secrets(MOST_SECRETS)
+                    .map_err(|error| guard.report(error, line))?;
                 Reply::Secrets(standings, total)
             }
             Command::History => Reply::History(guard.user(user).0.history.clone()),
             Command::Why => Reply::Why(self.why()?),
             Command::Undo => {
                 let history = &guard.user(user).0.history;
-                let last = history.iter().rposition(|event| matches!(event.outcome, Outcome::Answered(_)));
+                let last = history
+                    .iter()
+                    .rposition(|event| matches!(event.outcome, Outcome::Answered(_)));
                 let undone = last.map(|position| history[position].clone());
                 last.map_or(Ok(()), |position| self.rewind(position))?;
                 Reply::Undone(undone)
@@ -184,7 +207,9 @@ impl Session {
 
     /// With a store, what the user knows may have grown in another process, and it never shrinks.
     fn prepare_for(&mut self, command: &Command) -> Fallible<()> {
-        let Some(store) = &self.store else { return Ok(()) };
+        let Some(store) = &self.store else {
+            return Ok(());
+        };
         match command {
             Command::Undo | Command::Reset => {
                 Err(Diagnostic::error(Code::ReplCommand, "a stored history cannot be taken back")
@@ -205,17 +230,23 @@ impl Session {
         text: &str,
         ask: impl FnOnce(&mut User, Query, &World) -> Fallible<T>,
     ) -> Result<T, Report> {
-        self.guard.with_query(&self.user, text, |user, query, world| match &self.store {
-            None => ask(user, query, world),
-            Some(store) => {
-                store.turn(user, &mut (user.history.len() as u64), world, |user| ask(user, query, world))?
-            }
-        })
+        self.guard
+            .with_query(&self.user, text, |user, query, world| match &self.store {
+                None => ask(user, query, world),
+                Some(store) => {
+                    store.turn(user, &mut (user.history.len() as u64), world, |user| {
+                        ask(user, query, world)
+                    })?
+                }
+            })
     }
 
     fn why(&mut self) -> Result<Option<Explanation>, Report> {
         let (user, world) = self.guard.user(&self.user);
-        let asked = user.history.iter().rposition(|event| matches!(event.outcome, Outcome::Denied(_)));
+        let asked = user
+            .history
+            .iter()
+            .rposition(|event| matches!(event.outcome, Outcome::Denied(_)));
         let (event, position) = match (asked, self.tried.get(&self.user)) {
             (asked, Some((event, position))) if asked.is_none_or(|asked| asked < *position) => {
                 (event, *position)
@@ -223,7 +254,9 @@ impl Session {
             (Some(position), _) => (&user.history[position], position),
             (None, _) => return Ok(None),
         };
-        user.explain(event.clone(), position, world).map(Some).map_err(|error| self.guard.report(error, ""))
+        user.explain(event.clone(), position, world)
+            .map(Some)
+            .map_err(|error| self.guard.report(error, ""))
     }
 
     fn rewind(&mut self, position: usize) -> Result<(), Report> {

@@ -12,7 +12,11 @@ use crate::guard::{Answer, Cell, Decision, Denial, Event, Outcome, Standing, Sup
 use crate::syntax::on_one_line;
 
 pub fn reply(reply: &Reply, session: &Session, colour: bool) -> String {
-    let mut page = Page { session, colour, out: String::new() };
+    let mut page = Page {
+        session,
+        colour,
+        out: String::new(),
+    };
     page.reply(reply);
     page.out
 }
@@ -31,13 +35,21 @@ impl Page<'_> {
             Reply::Asked(Outcome::Denied(denial)) | Reply::Tried(Decision::Deny(denial)) => {
                 self.tagged("deny", Color::Red, &reason(denial))
             }
-            Reply::Tried(Decision::Permit) => self.tagged("permit", Color::Green, "nothing was asked"),
-            Reply::Belief(belief) => match belief.fraction().filter(|fraction| fraction.contains('/')) {
-                Some(fraction) => self.line(&format!("{fraction} ({})", rounded(belief.value(), 8))),
-                None => self.line(&belief.to_string()),
-            },
+            Reply::Tried(Decision::Permit) => {
+                self.tagged("permit", Color::Green, "nothing was asked")
+            }
+            Reply::Belief(belief) => {
+                match belief.fraction().filter(|fraction| fraction.contains('/')) {
+                    Some(fraction) => {
+                        self.line(&format!("{fraction} ({})", rounded(belief.value(), 8)))
+                    }
+                    None => self.line(&belief.to_string()),
+                }
+            }
             Reply::User => self.line(&format!("You are now {}.", self.session.user)),
-            Reply::SecretAdded(_) => self.line("The secret is kept from now on, until you reload or leave."),
+            Reply::SecretAdded(_) => {
+                self.line("The secret is kept from now on, until you reload or leave.")
+            }
             Reply::Secrets(standings, total) => self.secrets(standings, *total),
             Reply::History(events) if events.is_empty() => self.line("Nothing has been asked yet."),
             Reply::History(events) => (1..)
@@ -54,7 +66,11 @@ impl Page<'_> {
             }
             Reply::Help => {
                 let other = [
-                    ["QUERY", "", "ask through the guard: a formula, or SQL's SELECT"],
+                    [
+                        "QUERY",
+                        "",
+                        "ask through the guard: a formula, or SQL's SELECT",
+                    ],
                     ["SECRET", "F FOR … THRESHOLD p", "add a secret"],
                 ];
                 for [name, argument, help] in other.into_iter().chain(COMMANDS) {
@@ -77,17 +93,31 @@ impl Page<'_> {
     fn answer(&mut self, tag: &str, tint: Color, answer: &Answer) {
         const WIDEST_COLUMN: usize = 60;
         self.tagged(tag, tint, &briefly(answer));
-        let Answer::Rows { columns, rows } = answer else { return };
-        let rows: Vec<Vec<String>> =
-            rows.iter().map(|row| row.iter().map(Cell::to_string).collect()).collect();
-        let table = || std::iter::once(columns).chain(&rows).filter(|_| !rows.is_empty());
+        let Answer::Rows { columns, rows } = answer else {
+            return;
+        };
+        let rows: Vec<Vec<String>> = rows
+            .iter()
+            .map(|row| row.iter().map(Cell::to_string).collect())
+            .collect();
+        let table = || {
+            std::iter::once(columns)
+                .chain(&rows)
+                .filter(|_| !rows.is_empty())
+        };
         let width = |column: usize| {
-            table().map(|row| row[column].chars().count().min(WIDEST_COLUMN)).max().unwrap_or(0)
+            table()
+                .map(|row| row[column].chars().count().min(WIDEST_COLUMN))
+                .max()
+                .unwrap_or(0)
         };
         let widths: Vec<usize> = (0..columns.len()).map(width).collect();
         for row in table() {
-            let cells: String =
-                row.iter().zip(&widths).map(|(cell, width)| format!("  {cell:<width$}")).collect();
+            let cells: String = row
+                .iter()
+                .zip(&widths)
+                .map(|(cell, width)| format!("  {cell:<width$}"))
+                .collect();
             self.line(cells.trim_end());
         }
     }
@@ -98,13 +128,27 @@ impl Page<'_> {
         let shown = &standings[..standings.len().min(MOST_SHOWN)];
         let name = |standing: &Standing| {
             clipped(&standing.secret)
-                + &standing.alternative.as_ref().map_or(String::new(), |name| format!(" [{name}]"))
+                + &standing
+                    .alternative
+                    .as_ref()
+                    .map_or(String::new(), |name| format!(" [{name}]"))
         };
-        let width = shown.iter().map(|standing| name(standing).chars().count()).max().unwrap_or(0);
+        let width = shown
+            .iter()
+            .map(|standing| name(standing).chars().count())
+            .max()
+            .unwrap_or(0);
         for standing in shown {
             let cells = |probability: f64| (probability * BAR as f64).round() as usize;
-            let mut bar: Vec<char> =
-                (0..BAR).map(|cell| if cell < cells(standing.belief.value()) { '█' } else { '░' }).collect();
+            let mut bar: Vec<char> = (0..BAR)
+                .map(|cell| {
+                    if cell < cells(standing.belief.value()) {
+                        '█'
+                    } else {
+                        '░'
+                    }
+                })
+                .collect();
             bar.insert(cells(standing.threshold), '│');
             let (tint, relation, remark) = if standing.protected {
                 (Color::Green, '<', "")
@@ -122,14 +166,28 @@ impl Page<'_> {
         match total - shown.len() {
             _ if total == 0 => self.line(&format!("Nothing is kept from {}.", self.session.user)),
             0 => {}
-            more => self.line(&format!("  … and {more} more, further below their thresholds")),
+            more => self.line(&format!(
+                "  … and {more} more, further below their thresholds"
+            )),
         }
     }
 
-    fn why(&mut self, Explanation { denied, chain, answers, belief }: &Explanation) {
+    fn why(
+        &mut self,
+        Explanation {
+            denied,
+            chain,
+            answers,
+            belief,
+        }: &Explanation,
+    ) {
         const MOST_SHOWN: usize = 20;
-        let Outcome::Denied(denial) = &denied.outcome else { return };
-        let under = belief.as_ref().map_or(String::new(), |name| format!(" under the belief `{name}`"));
+        let Outcome::Denied(denial) = &denied.outcome else {
+            return;
+        };
+        let under = belief
+            .as_ref()
+            .map_or(String::new(), |name| format!(" under the belief `{name}`"));
         self.line(&format!(
             "`{}` was denied{under}: {}.",
             clipped(&on_one_line(&denied.query)),
@@ -137,15 +195,24 @@ impl Page<'_> {
         ));
         match chain.first() {
             Some(first) => self.line(&format!("  {}", first.from)),
-            None if matches!(denial, Denial::Threshold(_)) => self.line("The query reads the secret itself."),
+            None if matches!(denial, Denial::Threshold(_)) => {
+                self.line("The query reads the secret itself.")
+            }
             None => {}
         }
         let program = self.session.program();
         for link in chain.iter().take(MOST_SHOWN) {
             for &rule in &link.rules {
                 let line = program.sources[rule.file].position(rule.start).0;
-                let place = if rule.file.0 == 0 { format!("line {line}") } else { program.place(rule) };
-                self.line(&format!("   │ {place}: {}", on_one_line(program.text(rule))));
+                let place = if rule.file.0 == 0 {
+                    format!("line {line}")
+                } else {
+                    program.place(rule)
+                };
+                self.line(&format!(
+                    "   │ {place}: {}",
+                    on_one_line(program.text(rule))
+                ));
             }
             if link.rules.is_empty() {
                 self.line("   │ through a formula: the secret, a constraint or an earlier answer");
@@ -153,7 +220,10 @@ impl Page<'_> {
             self.line(&format!("  {}", link.to));
         }
         if chain.len() > MOST_SHOWN {
-            self.line(&format!("   ⋮ {} more", counted(chain.len() - MOST_SHOWN, "step")));
+            self.line(&format!(
+                "   ⋮ {} more",
+                counted(chain.len() - MOST_SHOWN, "step")
+            ));
         }
         if !answers.is_empty() {
             self.line("Earlier answers that bear on it:");
@@ -186,26 +256,46 @@ pub fn summary(event: &Event) -> String {
 pub fn reason(denial: &Denial) -> String {
     const MOST_ROWS: usize = 6;
     let Denial::Threshold(leak) = denial else {
-        return "the search ran out of its budget before it could show that every answer is safe".to_owned();
+        return "the search ran out of its budget before it could show that every answer is safe"
+            .to_owned();
     };
     let rows = |word: &str, rows: &[Vec<Cell>]| {
         let row = |row: &Vec<Cell>| match &row[..] {
             [only] => only.to_string(),
-            cells => format!("({})", cells.iter().map(Cell::to_string).collect::<Vec<_>>().join(", ")),
+            cells => format!(
+                "({})",
+                cells
+                    .iter()
+                    .map(Cell::to_string)
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            ),
         };
         let more = (rows.len() > MOST_ROWS).then(|| format!("{} more", rows.len() - MOST_ROWS));
-        (!rows.is_empty())
-            .then(|| format!("{word} {}", listed(rows.iter().take(MOST_ROWS).map(row).chain(more), "and")))
+        (!rows.is_empty()).then(|| {
+            format!(
+                "{word} {}",
+                listed(rows.iter().take(MOST_ROWS).map(row).chain(more), "and")
+            )
+        })
     };
     let answer = match &leak.answer {
         Supposed::Boolean(holds) => format!("the answer {holds}"),
         Supposed::Count(count) => format!("a count of {count}"),
         Supposed::Rows { present, absent } => format!(
             "an answer {}",
-            listed([rows("with", present), rows("without", absent)].into_iter().flatten(), "but")
+            listed(
+                [rows("with", present), rows("without", absent)]
+                    .into_iter()
+                    .flatten(),
+                "but"
+            )
         ),
     };
     let [before, after, threshold] =
         [leak.before, leak.after, leak.threshold].map(|probability| rounded(probability, 6));
-    format!("{answer} would lift {} from {before} to {after} (threshold {threshold})", leak.secret)
+    format!(
+        "{answer} would lift {} from {before} to {after} (threshold {threshold})",
+        leak.secret
+    )
 }

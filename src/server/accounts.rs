@@ -27,10 +27,16 @@ impl Accounts {
         let mut accounts = BTreeMap::new();
         for (number, line) in (1..).zip(lines(text)).filter(|(_, line)| !line.is_empty()) {
             let error = |problem: &str, help: &str| {
-                Diagnostic::error(Code::Server, format!("line {number} of `{}` {problem}", path.display()))
-                    .help(help)
+                Diagnostic::error(
+                    Code::Server,
+                    format!("line {number} of `{}` {problem}", path.display()),
+                )
+                .help(help)
             };
-            if line.strip_prefix(HEADER).is_some_and(|format| format != FORMAT) {
+            if line
+                .strip_prefix(HEADER)
+                .is_some_and(|format| format != FORMAT)
+            {
                 return Err(error(
                     "names a format that I do not know",
                     "Use the version of atk that wrote it.",
@@ -40,11 +46,17 @@ impl Accounts {
                 continue;
             }
             let (name, verifier) = account(line).ok_or_else(|| {
-                error("is not an account", "Delete the line, and add the account with `atk user add`.")
+                error(
+                    "is not an account",
+                    "Delete the line, and add the account with `atk user add`.",
+                )
             })?;
             if accounts.insert(name.clone(), verifier).is_some() {
                 let problem = format!("is a second account for `{}`", clipped(&name));
-                return Err(error(&problem, "Delete one. Names are compared without regard to case."));
+                return Err(error(
+                    &problem,
+                    "Delete one. Names are compared without regard to case.",
+                ));
             }
         }
         Ok(Self(accounts))
@@ -82,13 +94,17 @@ pub fn add(path: &Path, name: &str, password: &str, replaces: bool) -> Fallible<
     }
     let verifier = postgres_protocol::password::scram_sha_256(password.as_bytes());
     let is_kept = |line: &&str| {
-        !line.is_empty() && !line.starts_with(HEADER) && account(line).is_none_or(|(known, _)| known != name)
+        !line.is_empty()
+            && !line.starts_with(HEADER)
+            && account(line).is_none_or(|(known, _)| known != name)
     };
     #[cfg(unix)]
     let before = path.metadata();
     disk::write_atomically(path, |out| {
         writeln!(out, "{HEADER}{FORMAT}")?;
-        lines(&text).filter(is_kept).try_for_each(|line| writeln!(out, "{line}"))?;
+        lines(&text)
+            .filter(is_kept)
+            .try_for_each(|line| writeln!(out, "{line}"))?;
         writeln!(out, "{name}:{verifier}")
     })?;
     // If root adds an account, the server must still be able to read the file.
@@ -101,7 +117,10 @@ pub fn add(path: &Path, name: &str, password: &str, replaces: bool) -> Fallible<
 }
 
 fn lines(text: &str) -> impl Iterator<Item = &str> {
-    text.trim_end_matches('\u{1a}').lines().flat_map(|line| line.split('\r')).map(str::trim)
+    text.trim_end_matches('\u{1a}')
+        .lines()
+        .flat_map(|line| line.split('\r'))
+        .map(str::trim)
 }
 
 fn account(line: &str) -> Option<(String, Verifier)> {

@@ -6,11 +6,15 @@ use std::sync::Arc;
 
 use bytes::BytesMut;
 use pgwire::messages::PgWireFrontendMessage as Received;
-use pgwire::messages::data::{DataRow, FieldDescription, NoData, ParameterDescription, RowDescription};
+use pgwire::messages::data::{
+    DataRow, FieldDescription, NoData, ParameterDescription, RowDescription,
+};
 use pgwire::messages::extendedquery::{
     Bind, BindComplete, CloseComplete, Parse, ParseComplete, PortalSuspended,
 };
-use pgwire::messages::response::{CommandComplete, EmptyQueryResponse, ReadyForQuery, TransactionStatus};
+use pgwire::messages::response::{
+    CommandComplete, EmptyQueryResponse, ReadyForQuery, TransactionStatus,
+};
 use pgwire::messages::startup::{Authentication, BackendKeyData, ParameterStatus, SecretKey};
 
 use super::error::{Error, Served};
@@ -26,22 +30,37 @@ use crate::guard::Cell;
 use crate::sql::Kind;
 
 pub fn run(server: &Server, socket: Arc<TcpStream>) {
-    let Ok(mut wire) = Wire::new(socket) else { return };
+    let Ok(mut wire) = Wire::new(socket) else {
+        return;
+    };
     let last_word = match converse(server, &mut wire) {
         Err(End::Fatal(error)) => Some(error),
-        _ => server.is_stopping().then(|| Error::new("57P01", "the server is shutting down")),
+        _ => server
+            .is_stopping()
+            .then(|| Error::new("57P01", "the server is shutting down")),
     };
     wire.close(last_word);
 }
 
 fn converse(server: &Server, wire: &mut Wire) -> Open<()> {
     let (user, parameters) = startup::log_in(wire, &server.config)?;
-    let _seat = server.seat().ok_or_else(|| Error::new("53300", "the server has too many connections"))?;
+    let _seat = server
+        .seat()
+        .ok_or_else(|| Error::new("53300", "the server has too many connections"))?;
     wire.logged_in(server.config.idle_time)?;
     wire.send(Authentication::Ok)?;
-    wire.send(BackendKeyData::new(std::process::id() as i32, SecretKey::I32(0)))?;
+    wire.send(BackendKeyData::new(
+        std::process::id() as i32,
+        SecretKey::I32(0),
+    ))?;
     let session = Session::new(&server.service, &user, Settings::new(&user, &parameters));
-    Connection { server, wire, session, portals: Map::new() }.serve()
+    Connection {
+        server,
+        wire,
+        session,
+        portals: Map::new(),
+    }
+    .serve()
 }
 
 struct Connection<'s> {
@@ -104,8 +123,12 @@ impl Connection<'_> {
             Received::Query(query) => self.simple(&query.query),
             Received::Parse(parse) => self.parse(parse),
             Received::Bind(bind) => self.bind(bind),
-            Received::Describe(target) => self.describe(target.target_type, &target.name.unwrap_or_default()),
-            Received::Execute(portal) => self.execute(&portal.name.unwrap_or_default(), portal.max_rows),
+            Received::Describe(target) => {
+                self.describe(target.target_type, &target.name.unwrap_or_default())
+            }
+            Received::Execute(portal) => {
+                self.execute(&portal.name.unwrap_or_default(), portal.max_rows)
+            }
             Received::Close(target) => {
                 let name = target.name.unwrap_or_default();
                 match target.target_type {
@@ -138,13 +161,22 @@ impl Connection<'_> {
         }
         for statement in statements {
             let statement = statement?;
-            let start = if let Statement::Select(select) = &statement { select.start } else { 0 };
-            match self.session.execute(&statement).map_err(|error| error.within(sql, start))? {
+            let start = if let Statement::Select(select) = &statement {
+                select.start
+            } else {
+                0
+            };
+            match self
+                .session
+                .execute(&statement)
+                .map_err(|error| error.within(sql, start))?
+            {
                 Reply::Empty => self.wire.send(EmptyQueryResponse::new())?,
                 Reply::Done(tag) => self.wire.send(CommandComplete::new(tag.into()))?,
                 Reply::Rows(columns, rows) => {
                     self.wire.send(description(&columns, &[]))?;
-                    rows.iter().try_for_each(|row| self.wire.send(data(row, &columns, &[])))?;
+                    rows.iter()
+                        .try_for_each(|row| self.wire.send(data(row, &columns, &[])))?;
                     self.wire.send(completion(&statement, rows.len()))?;
                 }
             }
@@ -152,7 +184,15 @@ impl Connection<'_> {
         Ok(())
     }
 
-    fn parse(&mut self, Parse { name, query, type_oids, .. }: Parse) -> Step {
+    fn parse(
+        &mut self,
+        Parse {
+            name,
+            query,
+            type_oids,
+            ..
+        }: Parse,
+    ) -> Step {
         let name = name.unwrap_or_default();
         if name.is_empty() {
             self.session.prepared.remove("");
@@ -165,7 +205,11 @@ impl Connection<'_> {
             .into());
         }
         if !name.is_empty() {
-            let held = self.session.prepared.iter().map(|(name, held)| name.len() + held.bytes);
+            let held = self
+                .session
+                .prepared
+                .iter()
+                .map(|(name, held)| name.len() + held.bytes);
             check_room(held, name.len() + query.len(), "prepared statements")?;
         }
         let mut statements = statement::split(&query)?;
@@ -179,7 +223,9 @@ impl Connection<'_> {
     }
 
     fn bind(&mut self, bind: Bind) -> Step {
-        let prepared = self.session.find(&bind.statement_name.unwrap_or_default())?;
+        let prepared = self
+            .session
+            .find(&bind.statement_name.unwrap_or_default())?;
         let (given, wanted) = (bind.parameters.len(), prepared.parameters.len());
         if given != wanted {
             return Err(Error::protocol(format!(
@@ -190,7 +236,8 @@ impl Connection<'_> {
         }
         let (inputs, formats) = (bind.parameter_format_codes, bind.result_column_format_codes);
         let fits = |codes: &[i16], count| {
-            (codes.len() <= 1 || codes.len() == count) && codes.iter().all(|code| matches!(code, 0 | 1))
+            (codes.len() <= 1 || codes.len() == count)
+                && codes.iter().all(|code| matches!(code, 0 | 1))
         };
         if !fits(&inputs, given) || !fits(&formats, prepared.columns.len()) {
             return Err(Error::protocol("the format codes do not fit the statement").into());
@@ -214,10 +261,20 @@ impl Connection<'_> {
             Statement::Select(select) => Statement::Select(select.bound(&literals)?),
             other => other.clone(),
         };
-        let (name, portal) =
-            (bind.portal_name.unwrap_or_default(), Portal { prepared, statement, formats, rows: None });
+        let (name, portal) = (
+            bind.portal_name.unwrap_or_default(),
+            Portal {
+                prepared,
+                statement,
+                formats,
+                rows: None,
+            },
+        );
         if !name.is_empty() {
-            let held = self.portals.iter().map(|(name, held)| name.len() + held.bytes());
+            let held = self
+                .portals
+                .iter()
+                .map(|(name, held)| name.len() + held.bytes());
             check_room(held, name.len() + portal.bytes(), "portals")?;
         }
         self.portals.insert(name, portal);
@@ -227,14 +284,17 @@ impl Connection<'_> {
     fn describe(&mut self, target: u8, name: &str) -> Step {
         let (prepared, formats) = if target == b'S' {
             let prepared = self.session.find(name)?;
-            self.wire.send(ParameterDescription::new(prepared.parameters.clone()))?;
+            self.wire
+                .send(ParameterDescription::new(prepared.parameters.clone()))?;
             (prepared, &[][..])
         } else {
             let portal = self.portals.get(name).ok_or_else(|| no_portal(name))?;
             (portal.prepared.clone(), &portal.formats[..])
         };
         Ok(match &prepared.columns[..] {
-            [] if !matches!(prepared.statement, Statement::Select(_)) => self.wire.send(NoData::new()),
+            [] if !matches!(prepared.statement, Statement::Select(_)) => {
+                self.wire.send(NoData::new())
+            }
             _ => self.wire.send(description(&prepared.columns, formats)),
         }?)
     }
@@ -250,9 +310,15 @@ impl Connection<'_> {
                 Reply::Rows(_, rows) => unrun.insert(rows.into_iter()),
             },
         };
-        let count = if most > 0 { rows.len().min(most as usize) } else { rows.len() };
-        rows.take(count)
-            .try_for_each(|row| self.wire.send(data(&row, &portal.prepared.columns, &portal.formats)))?;
+        let count = if most > 0 {
+            rows.len().min(most as usize)
+        } else {
+            rows.len()
+        };
+        rows.take(count).try_for_each(|row| {
+            self.wire
+                .send(data(&row, &portal.prepared.columns, &portal.formats))
+        })?;
         Ok(match rows.len() {
             0 => self.wire.send(completion(&portal.statement, count)),
             _ => self.wire.send(PortalSuspended::new()),
@@ -263,8 +329,15 @@ impl Connection<'_> {
 impl Portal {
     /// Roughly the memory that it holds.
     fn bytes(&self) -> usize {
-        let text = if let Statement::Select(select) = &self.statement { select.text.len() } else { 0 };
-        let cells = self.rows.as_ref().map_or(0, |rows| rows.len() * self.prepared.columns.len());
+        let text = if let Statement::Select(select) = &self.statement {
+            select.text.len()
+        } else {
+            0
+        };
+        let cells = self
+            .rows
+            .as_ref()
+            .map_or(0, |rows| rows.len() * self.prepared.columns.len());
         self.prepared.bytes + text + cells * size_of::<Cell>()
     }
 }
@@ -272,7 +345,9 @@ impl Portal {
 /// `held` gives the size of each that the session has already.
 fn check_room(held: impl ExactSizeIterator<Item = usize>, bytes: usize, what: &str) -> Served<()> {
     if held.len() >= limits::SESSION_ITEMS || held.sum::<usize>() + bytes > limits::SESSION_BYTES {
-        return Err(Error::limit(format!("this session holds too many {what}")).hint("Close some of them."));
+        return Err(
+            Error::limit(format!("this session holds too many {what}")).hint("Close some of them.")
+        );
     }
     Ok(())
 }
@@ -289,7 +364,15 @@ fn description(columns: &Columns, formats: &[i16]) -> RowDescription {
             Kind::Decimal | Kind::Text => -1,
         };
         let format = values::is_binary(formats, at).into();
-        FieldDescription::new(name.replace('\0', ""), 0, 0, values::oid(*kind), size, -1, format)
+        FieldDescription::new(
+            name.replace('\0', ""),
+            0,
+            0,
+            values::oid(*kind),
+            size,
+            -1,
+            format,
+        )
     };
     RowDescription::new(columns.iter().enumerate().map(field).collect())
 }

@@ -20,7 +20,13 @@ pub struct Error {
 
 impl Error {
     pub fn new(state: &'static str, message: impl Into<String>) -> Self {
-        Self { state, message: message.into(), hint: None, offset: None, position: None }
+        Self {
+            state,
+            message: message.into(),
+            hint: None,
+            offset: None,
+            position: None,
+        }
     }
 
     /// Every denial is the same, whichever secret or budget caused it.
@@ -41,13 +47,19 @@ impl Error {
     }
 
     pub fn hint(self, hint: impl Into<String>) -> Self {
-        Self { hint: Some(hint.into()), ..self }
+        Self {
+            hint: Some(hint.into()),
+            ..self
+        }
     }
 
     /// Places an error in the statement that starts at `start` in `text`.
     pub fn within(self, text: &str, start: usize) -> Self {
         let before = self.offset.and_then(|offset| text.get(..start + offset));
-        Self { position: before.map(|before| before.chars().count() + 1), ..self }
+        Self {
+            position: before.map(|before| before.chars().count() + 1),
+            ..self
+        }
     }
 
     pub fn response(self, severity: &str) -> ErrorResponse {
@@ -61,7 +73,10 @@ impl Error {
         ];
         let printable = |text: String| crate::base::text::printable(&text).into_owned();
         ErrorResponse::new(
-            fields.into_iter().filter_map(|(key, text)| Some((key, printable(text?)))).collect(),
+            fields
+                .into_iter()
+                .filter_map(|(key, text)| Some((key, printable(text?))))
+                .collect(),
         )
     }
 }
@@ -82,8 +97,15 @@ impl From<Diagnostic> for Error {
                 return Error::new("XX000", "the server could not carry out this statement");
             }
         };
-        let place = error.labels.first().filter(|label| label.span.file == FileId::ATTACHED);
+        let place = error
+            .labels
+            .first()
+            .filter(|label| label.span.file == FileId::ATTACHED);
         let offset = place.map(|label| label.span.start as usize);
-        Self { hint: error.help.clone(), offset, ..Self::new(state, &error.message) }
+        Self {
+            hint: error.help.clone(),
+            offset,
+            ..Self::new(state, &error.message)
+        }
     }
 }

@@ -74,8 +74,14 @@ pub fn serve(
 
     server.is_stopping.store(true, Ordering::SeqCst);
     let sockets = lock(&server.sockets);
-    sockets.values().for_each(|socket| _ = socket.shutdown(Shutdown::Read));
-    drop(server.closed.wait_timeout_while(sockets, GRACE, |sockets| !sockets.is_empty()));
+    sockets
+        .values()
+        .for_each(|socket| _ = socket.shutdown(Shutdown::Read));
+    drop(
+        server
+            .closed
+            .wait_timeout_while(sockets, GRACE, |sockets| !sockets.is_empty()),
+    );
     server.service.close();
     Ok(())
 }
@@ -94,15 +100,25 @@ impl Server {
             if self.is_stopping() {
                 return;
             }
-            if sockets.len() >= self.config.most_connections.saturating_add(LOGINS_UNDER_WAY) {
+            if sockets.len()
+                >= self
+                    .config
+                    .most_connections
+                    .saturating_add(LOGINS_UNDER_WAY)
+            {
                 continue;
             }
             sockets.insert(id, socket.clone());
             drop(sockets);
-            let open = Open { server: self.clone(), id };
+            let open = Open {
+                server: self.clone(),
+                id,
+            };
             let thread = std::thread::Builder::new().stack_size(STACK);
             if let Err(error) = thread.spawn(move || connection::run(open.server(), socket)) {
-                log(&format!("I cannot start a thread for a connection: {error}\n"));
+                log(&format!(
+                    "I cannot start a thread for a connection: {error}\n"
+                ));
             }
         }
     }
@@ -113,7 +129,10 @@ impl Server {
 
     /// A place for a client that has logged in, if one is free.
     fn seat(&self) -> Option<Seat<'_>> {
-        let (taken, seat) = (self.sessions.fetch_add(1, Ordering::SeqCst), Seat(&self.sessions));
+        let (taken, seat) = (
+            self.sessions.fetch_add(1, Ordering::SeqCst),
+            Seat(&self.sessions),
+        );
         (taken < self.config.most_connections).then_some(seat)
     }
 }

@@ -41,7 +41,12 @@ impl Service {
     /// Restores every user's beliefs, and fails if a stored answer no longer holds.
     pub fn new(guard: &Guard, store: Store) -> Fallible<Self> {
         let (policy, world) = (guard.policy.clone(), guard.world.clone());
-        let service = Self { policy, world, store, desks: Mutex::default() };
+        let service = Self {
+            policy,
+            world,
+            store,
+            desks: Mutex::default(),
+        };
         for name in service.store.users()? {
             service.turn(&service.desk(&name), |_| ())?;
         }
@@ -50,15 +55,28 @@ impl Service {
     }
 
     pub(super) fn desk(&self, name: &str) -> Arc<Desk> {
-        let new =
-            || Arc::new(Desk { name: name.to_owned(), requests: Batcher::new(), state: Mutex::default() });
-        lock(&self.desks).entry_ref(name).or_insert_with(new).clone()
+        let new = || {
+            Arc::new(Desk {
+                name: name.to_owned(),
+                requests: Batcher::new(),
+                state: Mutex::default(),
+            })
+        };
+        lock(&self.desks)
+            .entry_ref(name)
+            .or_insert_with(new)
+            .clone()
     }
 
     /// The columns of a SELECT that may have parameters. Settles the kinds of those that it can.
     pub(super) fn describe(&self, text: &str, parameters: &mut [Option<Kind>]) -> Served<Columns> {
         let mut symbols = Symbols::layer(&self.policy.model.symbols);
-        Ok(columns(&sql::describe(text, self.policy.catalog(), &mut symbols, parameters)?))
+        Ok(columns(&sql::describe(
+            text,
+            self.policy.catalog(),
+            &mut symbols,
+            parameters,
+        )?))
     }
 
     /// Answers a SELECT. A dry run gives the decision as its one row, and teaches the user nothing.
@@ -67,15 +85,26 @@ impl Service {
         let columns = query.layout.as_ref().map(columns).unwrap_or_default();
         let mut reads_a_table = false;
         query.formula.visit_atoms(&mut |_| reads_a_table = true);
-        let request = Request { text: query.text.to_owned(), query: query.with_text(""), is_dry_run };
+        let request = Request {
+            text: query.text.to_owned(),
+            query: query.with_text(""),
+            is_dry_run,
+        };
         if !reads_a_table {
             // A pool's `SELECT 1` reveals nothing, and would only clutter the log.
-            return Ok((columns, self.decide(&mut User::new(&desk.name, &self.policy), request)?));
+            return Ok((
+                columns,
+                self.decide(&mut User::new(&desk.name, &self.policy), request)?,
+            ));
         }
         let reply = desk.requests.submit(request, |requests| {
             let count = requests.len();
-            let decide =
-                |user: &mut User| requests.into_iter().map(|request| self.decide(user, request)).collect();
+            let decide = |user: &mut User| {
+                requests
+                    .into_iter()
+                    .map(|request| self.decide(user, request))
+                    .collect()
+            };
             self.turn(desk, decide).unwrap_or_else(|error| {
                 log_error(error);
                 vec![Err(unrecorded()); count]
@@ -90,7 +119,8 @@ impl Service {
 
     fn turn<T>(&self, desk: &Desk, act: impl FnOnce(&mut User) -> T) -> Fallible<T> {
         let kept = lock(&desk.state).take();
-        let (mut user, mut known) = kept.unwrap_or_else(|| (User::new(&desk.name, &self.policy), 0));
+        let (mut user, mut known) =
+            kept.unwrap_or_else(|| (User::new(&desk.name, &self.policy), 0));
         let outcome = self.store.turn(&mut user, &mut known, &self.world, act);
         // The store has the events. Deciding only needs what they taught.
         user.history = Vec::new();
@@ -101,7 +131,11 @@ impl Service {
     fn decide(&self, user: &mut User, request: Request) -> Served<Rows> {
         let query = request.query.with_text(&request.text);
         if request.is_dry_run {
-            let decision = if user.decide(query)? == Decision::Permit { "permit" } else { "deny" };
+            let decision = if user.decide(query)? == Decision::Permit {
+                "permit"
+            } else {
+                "deny"
+            };
             return Ok(vec![vec![Cell::Text(decision.into())]]);
         }
         match user.ask(query, &self.world)? {
@@ -113,11 +147,18 @@ impl Service {
 }
 
 fn columns(layout: &Layout) -> Columns {
-    layout.columns.iter().map(|column| (column.name.clone(), column.kind)).collect()
+    layout
+        .columns
+        .iter()
+        .map(|column| (column.name.clone(), column.kind))
+        .collect()
 }
 
 /// The cause may speak of private rows, so only the operator gets it.
 fn unrecorded() -> Error {
-    Error::new("58030", "the query could not be recorded, so it is not answered")
-        .hint("Try again later. The server's log has the cause.")
+    Error::new(
+        "58030",
+        "the query could not be recorded, so it is not answered",
+    )
+    .hint("Try again later. The server's log has the cause.")
 }

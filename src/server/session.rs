@@ -42,7 +42,13 @@ pub enum Reply {
 
 impl<'s> Session<'s> {
     pub fn new(service: &'s Service, user: &str, settings: Settings) -> Self {
-        Self { service, desk: service.desk(user), settings, status: Status::Idle, prepared: Map::new() }
+        Self {
+            service,
+            desk: service.desk(user),
+            settings,
+            status: Status::Idle,
+            prepared: Map::new(),
+        }
     }
 
     /// Notes that a statement has failed.
@@ -53,29 +59,57 @@ impl<'s> Session<'s> {
     }
 
     pub fn find(&self, name: &str) -> Served<Rc<Prepared>> {
-        let unknown = || Error::new("26000", format!("there is no prepared statement `{}`", clipped(name)));
+        let unknown = || {
+            Error::new(
+                "26000",
+                format!("there is no prepared statement `{}`", clipped(name)),
+            )
+        };
         self.prepared.get(name).cloned().ok_or_else(unknown)
     }
 
     /// Checks a statement, and finds the types of its columns and of the parameters that are 0.
-    pub fn prepare(&self, statement: Statement, sql: &str, mut parameters: Vec<u32>) -> Served<Prepared> {
+    pub fn prepare(
+        &self,
+        statement: Statement,
+        sql: &str,
+        mut parameters: Vec<u32>,
+    ) -> Served<Prepared> {
         let columns = match &statement {
             Statement::Select(select) => {
-                let used = select.parameters.iter().map(|(_, number)| number + 1).max().unwrap_or(0);
+                let used = select
+                    .parameters
+                    .iter()
+                    .map(|(_, number)| number + 1)
+                    .max()
+                    .unwrap_or(0);
                 parameters.resize(used.max(parameters.len()), 0);
                 let mut kinds: Vec<_> = parameters.iter().map(|&oid| values::kind(oid)).collect();
                 let columns = self.service.describe(&select.text, &mut kinds);
-                for (oid, kind) in
-                    parameters.iter_mut().zip(kinds).filter(|(oid, _)| values::kind(**oid).is_none())
+                for (oid, kind) in parameters
+                    .iter_mut()
+                    .zip(kinds)
+                    .filter(|(oid, _)| values::kind(**oid).is_none())
                 {
                     *oid = values::oid(kind.unwrap_or(Kind::Text));
                 }
                 let columns = columns.map_err(|error| error.within(sql, select.start))?;
-                if select.is_dry_run { texts(["decision"]) } else { columns }
+                if select.is_dry_run {
+                    texts(["decision"])
+                } else {
+                    columns
+                }
             }
-            other => self.look_up(other)?.map_or(Vec::new(), |(columns, _)| columns),
+            other => self
+                .look_up(other)?
+                .map_or(Vec::new(), |(columns, _)| columns),
         };
-        Ok(Prepared { statement, parameters, columns, bytes: sql.len() })
+        Ok(Prepared {
+            statement,
+            parameters,
+            columns,
+            bytes: sql.len(),
+        })
     }
 
     pub fn execute(&mut self, statement: &Statement) -> Served<Reply> {
@@ -84,13 +118,23 @@ impl<'s> Session<'s> {
             Statement::Commit | Statement::Rollback | Statement::RollbackTo | Statement::Empty
         );
         if self.status == Status::Error && !ends_failure {
-            let message = "current transaction is aborted, commands ignored until end of transaction block";
+            let message =
+                "current transaction is aborted, commands ignored until end of transaction block";
             return Err(Error::new("25P02", message));
         }
         let (tag, status) = match statement {
             Statement::Select(select) => {
-                let (columns, rows) = self.service.ask(&self.desk, &select.text, select.is_dry_run)?;
-                return Ok(Reply::Rows(if select.is_dry_run { texts(["decision"]) } else { columns }, rows));
+                let (columns, rows) =
+                    self.service
+                        .ask(&self.desk, &select.text, select.is_dry_run)?;
+                return Ok(Reply::Rows(
+                    if select.is_dry_run {
+                        texts(["decision"])
+                    } else {
+                        columns
+                    },
+                    rows,
+                ));
             }
             Statement::Empty | Statement::Facts(_) | Statement::Show(_) | Statement::ShowTables => {
                 return Ok(self
@@ -100,7 +144,10 @@ impl<'s> Session<'s> {
             Statement::Savepoint | Statement::Release | Statement::RollbackTo
                 if self.status == Status::Idle =>
             {
-                return Err(Error::new("25P01", "savepoints can only be used in a transaction"));
+                return Err(Error::new(
+                    "25P01",
+                    "savepoints can only be used in a transaction",
+                ));
             }
             Statement::Begin => ("BEGIN", Status::Transaction),
             Statement::Commit if self.status != Status::Error => ("COMMIT", Status::Idle),
@@ -145,11 +192,19 @@ impl<'s> Session<'s> {
         let text = |text: &str| Cell::Text(text.to_owned());
         Ok(Some(match statement {
             Statement::Facts(facts) => {
-                let row = facts.iter().map(|(_, setting)| self.settings.get(setting).map(text));
-                (texts(facts.iter().map(|(name, _)| &**name)), vec![row.collect::<Served<_>>()?])
+                let row = facts
+                    .iter()
+                    .map(|(_, setting)| self.settings.get(setting).map(text));
+                (
+                    texts(facts.iter().map(|(name, _)| &**name)),
+                    vec![row.collect::<Served<_>>()?],
+                )
             }
             Statement::Show(name) if name == "all" => {
-                let rows = self.settings.all().map(|(name, value)| vec![text(name), text(value)]);
+                let rows = self
+                    .settings
+                    .all()
+                    .map(|(name, value)| vec![text(name), text(value)]);
                 (texts(["name", "setting"]), rows.collect())
             }
             Statement::Show(name) => (texts([&**name]), vec![vec![text(self.settings.get(name)?)]]),
@@ -161,7 +216,10 @@ impl<'s> Session<'s> {
                         .columns
                         .iter()
                         .map(|(name, domain)| format!("{name} {}", values::name(domain.kind())));
-                    vec![text(&table.name), text(&columns.collect::<Vec<_>>().join(", "))]
+                    vec![
+                        text(&table.name),
+                        text(&columns.collect::<Vec<_>>().join(", ")),
+                    ]
                 });
                 (texts(["table", "columns"]), rows.collect())
             }
@@ -171,5 +229,8 @@ impl<'s> Session<'s> {
 }
 
 fn texts<'n>(names: impl IntoIterator<Item = &'n str>) -> Columns {
-    names.into_iter().map(|name| (name.to_owned(), Kind::Text)).collect()
+    names
+        .into_iter()
+        .map(|name| (name.to_owned(), Kind::Text))
+        .collect()
 }

@@ -53,19 +53,31 @@ impl Settings {
         let version = format!("PostgreSQL {SERVER_VERSION}");
         let own = [
             ("session_authorization", user),
-            ("application_name", given("application_name").unwrap_or_default()),
+            (
+                "application_name",
+                given("application_name").unwrap_or_default(),
+            ),
             ("atk.database", given("database").unwrap_or(user)),
             ("atk.version", &version),
         ];
         let all = REPORTED.into_iter().chain(UNREPORTED).chain(own);
-        let initial: BTreeMap<_, _> =
-            all.map(|(name, value)| (name.to_lowercase(), value.to_owned())).collect();
-        Self { current: initial.clone(), initial, told: Default::default(), has_news: true }
+        let initial: BTreeMap<_, _> = all
+            .map(|(name, value)| (name.to_lowercase(), value.to_owned()))
+            .collect();
+        Self {
+            current: initial.clone(),
+            initial,
+            told: Default::default(),
+            has_news: true,
+        }
     }
 
     pub fn get(&self, name: &str) -> Served<&str> {
         let unknown = || Error::new("42704", format!("there is no setting `{}`", clipped(name)));
-        self.current.get(name).map(String::as_str).ok_or_else(unknown)
+        self.current
+            .get(name)
+            .map(String::as_str)
+            .ok_or_else(unknown)
     }
 
     pub fn all(&self) -> impl Iterator<Item = (&String, &String)> {
@@ -78,26 +90,45 @@ impl Settings {
         self.has_news = true;
         let Some(value) = value else {
             self.current.remove(name);
-            self.current.extend(self.initial.get(name).map(|value| (name.to_owned(), value.clone())));
+            self.current.extend(
+                self.initial
+                    .get(name)
+                    .map(|value| (name.to_owned(), value.clone())),
+            );
             return Ok(());
         };
-        let is = |allowed: &[&str]| allowed.iter().any(|allowed| value.eq_ignore_ascii_case(allowed));
+        let is = |allowed: &[&str]| {
+            allowed
+                .iter()
+                .any(|allowed| value.eq_ignore_ascii_case(allowed))
+        };
         match name {
             "role" | "session_authorization" => {
-                Err(Error::unsupported("changing the user of a session").hint("Log in as the other user."))
+                Err(Error::unsupported("changing the user of a session")
+                    .hint("Log in as the other user."))
             }
             "client_encoding" if is(&["utf8", "utf-8", "unicode"]) => Ok(()),
             "client_encoding" => Err(Error::unsupported("an encoding other than UTF8")),
             "standard_conforming_strings" if is(&["on", "true"]) => Ok(()),
             // Drivers insist on seeing `ISO` first, and no column is a date.
             "datestyle" => Ok(()),
-            "standard_conforming_strings" | "server_version" | "server_encoding" | "integer_datetimes" => {
-                Err(Error::new("55P02", format!("the setting `{name}` cannot be changed")))
+            "standard_conforming_strings"
+            | "server_version"
+            | "server_encoding"
+            | "integer_datetimes" => Err(Error::new(
+                "55P02",
+                format!("the setting `{name}` cannot be changed"),
+            )),
+            _ if name.len() + value.len() > LONGEST
+                || self.current.len() >= limits::SESSION_ITEMS =>
+            {
+                Err(Error::limit(
+                    "this setting is too long, or the session has too many",
+                ))
             }
-            _ if name.len() + value.len() > LONGEST || self.current.len() >= limits::SESSION_ITEMS => {
-                Err(Error::limit("this setting is too long, or the session has too many"))
+            _ if value.contains('\0') => {
+                Err(Error::new("22021", "a setting cannot hold a zero byte"))
             }
-            _ if value.contains('\0') => Err(Error::new("22021", "a setting cannot hold a zero byte")),
             _ => Ok(_ = self.current.insert(name.to_owned(), value.to_owned())),
         }
     }
@@ -109,7 +140,11 @@ impl Settings {
     /// The reported settings whose values the client has not been told.
     pub fn news(&mut self) -> Vec<(String, String)> {
         let mut news = Vec::new();
-        for ((name, _), told) in REPORTED.iter().zip(&mut self.told).filter(|_| self.has_news) {
+        for ((name, _), told) in REPORTED
+            .iter()
+            .zip(&mut self.told)
+            .filter(|_| self.has_news)
+        {
             let value = self.current.get(&name.to_lowercase());
             if told.as_ref() != value {
                 *told = value.cloned();

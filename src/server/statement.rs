@@ -49,12 +49,18 @@ type Placed = (Token, Range<usize>);
 /// The statements in `sql`. One that is refused is only an error once its turn comes.
 pub fn split(sql: &str) -> Served<Vec<Served<Statement>>> {
     let mut offsets = Offsets::new(sql);
-    let place = |TokenWithSpan { token, span }| (token, offsets.of(span.start)..offsets.of(span.end));
-    let tokens = text::tokens(sql).map_err(|error| Error::from(error).within(sql, 0))?.into_iter();
-    let tokens: Vec<Placed> =
-        tokens.filter(|token| !matches!(token.token, Token::Whitespace(_))).map(place).collect();
-    let statements =
-        tokens.split(|(token, _)| *token == Token::SemiColon).filter(|tokens| !tokens.is_empty());
+    let place =
+        |TokenWithSpan { token, span }| (token, offsets.of(span.start)..offsets.of(span.end));
+    let tokens = text::tokens(sql)
+        .map_err(|error| Error::from(error).within(sql, 0))?
+        .into_iter();
+    let tokens: Vec<Placed> = tokens
+        .filter(|token| !matches!(token.token, Token::Whitespace(_)))
+        .map(place)
+        .collect();
+    let statements = tokens
+        .split(|(token, _)| *token == Token::SemiColon)
+        .filter(|tokens| !tokens.is_empty());
     Ok(statements.map(|tokens| classify(sql, tokens)).collect())
 }
 
@@ -66,26 +72,40 @@ fn classify(sql: &str, tokens: &[Placed]) -> Served<Statement> {
         if matches!(tokens, [_, (name, _), _, _] if is_word(name, "pg_advisory_unlock_all")) {
             return Ok(Statement::Nothing("SELECT 0"));
         }
-        return facts(&tokens[1..])
-            .map_or_else(|| select(sql, tokens, false), |facts| Ok(Statement::Facts(facts)));
+        return facts(&tokens[1..]).map_or_else(
+            || select(sql, tokens, false),
+            |facts| Ok(Statement::Facts(facts)),
+        );
     }
-    let words: Vec<String> = tokens.iter().take(LONGEST_COMMAND).map(|(token, _)| word(token)).collect();
+    let words: Vec<String> = tokens
+        .iter()
+        .take(LONGEST_COMMAND)
+        .map(|(token, _)| word(token))
+        .collect();
     let words: Vec<&str> = words.iter().map(String::as_str).collect();
     Ok(match words[..] {
         ["explain", "analyze" | "analyse" | "verbose", ..] => return Err(explain_option()),
-        ["explain", "(", option, ..] if !matches!(option, "select" | "(") => return Err(explain_option()),
+        ["explain", "(", option, ..] if !matches!(option, "select" | "(") => {
+            return Err(explain_option());
+        }
         ["explain", _, ..] => return select(sql, &tokens[1..], true),
         ["begin", ..] | ["start", "transaction", ..] => Statement::Begin,
         ["commit" | "end"] | ["commit" | "end", "work" | "transaction"] => Statement::Commit,
-        ["rollback" | "abort"] | ["rollback" | "abort", "work" | "transaction"] => Statement::Rollback,
+        ["rollback" | "abort"] | ["rollback" | "abort", "work" | "transaction"] => {
+            Statement::Rollback
+        }
         ["rollback", "to", _, ..] | ["rollback", "work" | "transaction", "to", _, ..] => {
             Statement::RollbackTo
         }
-        ["commit" | "rollback", ..] => return Err(Error::unsupported("a chained or prepared transaction")),
+        ["commit" | "rollback", ..] => {
+            return Err(Error::unsupported("a chained or prepared transaction"));
+        }
         ["savepoint", _] => Statement::Savepoint,
         ["release", _] | ["release", "savepoint", _] => Statement::Release,
         ["deallocate", "all"] | ["deallocate", "prepare", "all"] => Statement::Deallocate(None),
-        ["deallocate", name] | ["deallocate", "prepare", name] => Statement::Deallocate(Some(name.into())),
+        ["deallocate", name] | ["deallocate", "prepare", name] => {
+            Statement::Deallocate(Some(name.into()))
+        }
         ["discard", "all"] => Statement::Discard,
         ["close", "all"] => Statement::Nothing("CLOSE CURSOR ALL"),
         ["unlisten", _] => Statement::Nothing("UNLISTEN"),
@@ -102,16 +122,29 @@ fn select(sql: &str, tokens: &[Placed], is_dry_run: bool) -> Served<Statement> {
     let mut text = sql[start..tokens[tokens.len() - 1].1.end].to_owned();
     if !text::is_select(&text) {
         // In a history, `select(…)` would be read back as an atom.
-        let rest = text.strip_prefix("select(").ok_or_else(|| refusal(sql, tokens))?;
+        let rest = text
+            .strip_prefix("select(")
+            .ok_or_else(|| refusal(sql, tokens))?;
         text = format!("SELECT({rest}");
     }
     let parameter = |(token, place): &Placed| {
-        let Token::Placeholder(name) = token else { return None };
-        let number = name.strip_prefix('$')?.parse::<u16>().ok()?.checked_sub(1)?;
+        let Token::Placeholder(name) = token else {
+            return None;
+        };
+        let number = name
+            .strip_prefix('$')?
+            .parse::<u16>()
+            .ok()?
+            .checked_sub(1)?;
         Some((place.start - start..place.end - start, number.into()))
     };
     let parameters = tokens.iter().filter_map(parameter).collect();
-    Ok(Statement::Select(Select { text, start, is_dry_run, parameters }))
+    Ok(Statement::Select(Select {
+        text,
+        start,
+        is_dry_run,
+        parameters,
+    }))
 }
 
 impl Select {
@@ -122,8 +155,11 @@ impl Select {
             text.push_str(&self.text[from..place.start]);
             // Spaces keep a literal from running into its neighbours.
             let before = if text.ends_with([' ', '(']) { "" } else { " " };
-            let after =
-                if self.text[place.end..].starts_with(|c| !matches!(c, ' ' | ')' | ',')) { " " } else { "" };
+            let after = if self.text[place.end..].starts_with(|c| !matches!(c, ' ' | ')' | ',')) {
+                " "
+            } else {
+                ""
+            };
             text.extend([before, &literals[*number], after]);
             from = place.end;
             if text.len() > limits::SQL_BYTES {
@@ -133,13 +169,19 @@ impl Select {
                 )));
             }
         }
-        Ok(Select { text: text + &self.text[from..], parameters: Vec::new(), ..*self })
+        Ok(Select {
+            text: text + &self.text[from..],
+            parameters: Vec::new(),
+            ..*self
+        })
     }
 }
 
 fn set(words: &[&str]) -> Served<Statement> {
     let (name, value) = match words {
-        ["transaction" | "characteristics" | "constraints", ..] => return Ok(Statement::Nothing("SET")),
+        ["transaction" | "characteristics" | "constraints", ..] => {
+            return Ok(Statement::Nothing("SET"));
+        }
         ["time", "zone", value @ ..] => ("timezone".to_owned(), value),
         ["names", value @ ..] => ("client_encoding".to_owned(), value),
         ["schema", value @ ..] => ("search_path".to_owned(), value),
@@ -149,7 +191,10 @@ fn set(words: &[&str]) -> Served<Statement> {
             _ => return Err(Error::new("42601", "SET takes a name, `=` and a value")),
         },
     };
-    Ok(Statement::Set(name, (value != ["default"]).then(|| value.concat().replace(',', ", "))))
+    Ok(Statement::Set(
+        name,
+        (value != ["default"]).then(|| value.concat().replace(',', ", ")),
+    ))
 }
 
 fn setting(words: &[&str]) -> String {
@@ -164,9 +209,10 @@ fn setting(words: &[&str]) -> String {
 fn facts(list: &[Placed]) -> Option<Vec<(String, String)>> {
     const LONGEST_ITEM: usize = 8;
     let fact = |item: &[Placed]| {
-        let is_plain = |(token, _): &Placed| matches!(token, Token::Word(word) if word.quote_style.is_none());
-        let item =
-            Some(item).filter(|item| item.len() <= LONGEST_ITEM && item.first().is_some_and(is_plain))?;
+        let is_plain =
+            |(token, _): &Placed| matches!(token, Token::Word(word) if word.quote_style.is_none());
+        let item = Some(item)
+            .filter(|item| item.len() <= LONGEST_ITEM && item.first().is_some_and(is_plain))?;
         let words: Vec<String> = item.iter().map(|(token, _)| word(token)).collect();
         let words: Vec<&str> = words.iter().map(String::as_str).collect();
         let words = words.strip_prefix(&["pg_catalog", "."]).unwrap_or(&words);
@@ -175,8 +221,12 @@ fn facts(list: &[Placed]) -> Option<Vec<(String, String)>> {
             ["current_database", "(", ")", rest @ ..] | ["current_catalog", rest @ ..] => {
                 ("atk.database", rest)
             }
-            ["current_schema", "(", ")", rest @ ..] | ["current_schema", rest @ ..] => ("atk.schema", rest),
-            ["current_user" | "session_user" | "user", rest @ ..] => ("session_authorization", rest),
+            ["current_schema", "(", ")", rest @ ..] | ["current_schema", rest @ ..] => {
+                ("atk.schema", rest)
+            }
+            ["current_user" | "session_user" | "user", rest @ ..] => {
+                ("session_authorization", rest)
+            }
             ["current_setting", "(", name, ")", rest @ ..] => (*name, rest),
             _ => return None,
         };
@@ -187,7 +237,10 @@ fn facts(list: &[Placed]) -> Option<Vec<(String, String)>> {
         };
         Some((name.to_owned(), setting.to_lowercase()))
     };
-    let facts: Vec<_> = list.split(|(token, _)| *token == Token::Comma).map(fact).collect::<Option<_>>()?;
+    let facts: Vec<_> = list
+        .split(|(token, _)| *token == Token::Comma)
+        .map(fact)
+        .collect::<Option<_>>()?;
     (facts.len() <= limits::SQL_COLUMNS).then_some(facts)
 }
 
@@ -214,8 +267,11 @@ fn refusal(sql: &str, tokens: &[Placed]) -> Error {
     refuse_statement(&sql[start..]).map_or_else(
         || {
             let first = crate::base::diagnostic::clipped(&tokens[0].0.to_string());
-            Error::new("42601", format!("I do not know a statement that starts with `{first}`"))
-                .hint("Send a SELECT.")
+            Error::new(
+                "42601",
+                format!("I do not know a statement that starts with `{first}`"),
+            )
+            .hint("Send a SELECT.")
         },
         |error| Error::from(error).within(sql, start),
     )

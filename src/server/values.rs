@@ -62,9 +62,13 @@ pub fn is_binary(formats: &[i16], at: usize) -> bool {
 
 /// A parameter as one token of SQL. Nothing of the client's is in it but between quotes.
 pub fn literal(value: Option<&[u8]>, oid: u32, is_binary: bool) -> Served<String> {
-    let Some(bytes) = value else { return Ok("NULL".into()) };
+    let Some(bytes) = value else {
+        return Ok("NULL".into());
+    };
     let text = match oid {
-        _ if is_binary && !matches!(oid, NAME | TEXT | BPCHAR | VARCHAR) => from_binary(bytes, oid)?,
+        _ if is_binary && !matches!(oid, NAME | TEXT | BPCHAR | VARCHAR) => {
+            from_binary(bytes, oid)?
+        }
         _ => String::from_utf8(bytes.to_vec())
             .ok()
             .filter(|text| !text.contains('\0'))
@@ -77,22 +81,49 @@ pub fn literal(value: Option<&[u8]>, oid: u32, is_binary: bool) -> Served<String
         Kind::Integer | Kind::Decimal => number::parse(text.trim())
             .filter(|number| kind == Kind::Decimal || number::to_integer(number).is_some())
             .map(|number| number::spell(&number))
-            .map(|digits| if digits.starts_with('-') { format!("({digits})") } else { digits }),
+            .map(|digits| {
+                if digits.starts_with('-') {
+                    format!("({digits})")
+                } else {
+                    digits
+                }
+            }),
     };
     literal.ok_or_else(|| {
-        Error::new("22P02", format!("`{}` is not a value of type {}", clipped(&text), name(kind)))
+        Error::new(
+            "22P02",
+            format!("`{}` is not a value of type {}", clipped(&text), name(kind)),
+        )
     })
 }
 
 fn from_binary(bytes: &[u8], oid: u32) -> Served<String> {
     const DAYS_TO_2000: i64 = 10_957;
     let text = match oid {
-        BOOL => bytes.try_into().ok().map(|[byte]: [u8; 1]| (byte != 0).to_string()),
-        INT2 => bytes.try_into().ok().map(|bytes| i16::from_be_bytes(bytes).to_string()),
-        INT4 => bytes.try_into().ok().map(|bytes| i32::from_be_bytes(bytes).to_string()),
-        INT8 => bytes.try_into().ok().map(|bytes| i64::from_be_bytes(bytes).to_string()),
-        FLOAT4 => bytes.try_into().ok().map(|bytes| f32::from_be_bytes(bytes).to_string()),
-        FLOAT8 => bytes.try_into().ok().map(|bytes| f64::from_be_bytes(bytes).to_string()),
+        BOOL => bytes
+            .try_into()
+            .ok()
+            .map(|[byte]: [u8; 1]| (byte != 0).to_string()),
+        INT2 => bytes
+            .try_into()
+            .ok()
+            .map(|bytes| i16::from_be_bytes(bytes).to_string()),
+        INT4 => bytes
+            .try_into()
+            .ok()
+            .map(|bytes| i32::from_be_bytes(bytes).to_string()),
+        INT8 => bytes
+            .try_into()
+            .ok()
+            .map(|bytes| i64::from_be_bytes(bytes).to_string()),
+        FLOAT4 => bytes
+            .try_into()
+            .ok()
+            .map(|bytes| f32::from_be_bytes(bytes).to_string()),
+        FLOAT8 => bytes
+            .try_into()
+            .ok()
+            .map(|bytes| f64::from_be_bytes(bytes).to_string()),
         NUMERIC => read_numeric(bytes),
         DATE => bytes
             .try_into()
@@ -100,42 +131,77 @@ fn from_binary(bytes: &[u8], oid: u32) -> Served<String> {
             .map(|days| crate::store::date(i64::from(i32::from_be_bytes(days)) + DAYS_TO_2000)),
         UUID => bytes.try_into().ok().map(|bytes| {
             let hex = format!("{:032x}", u128::from_be_bytes(bytes));
-            [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
+            [
+                &hex[..8],
+                &hex[8..12],
+                &hex[12..16],
+                &hex[16..20],
+                &hex[20..],
+            ]
+            .join("-")
         }),
         _ => {
             return Err(
-                Error::unsupported(&format!("a binary parameter of type {oid}")).hint("Send it as text.")
+                Error::unsupported(&format!("a binary parameter of type {oid}"))
+                    .hint("Send it as text."),
             );
         }
     };
-    text.ok_or_else(|| Error::new("22P03", "a binary parameter is malformed, or is not a finite number"))
+    text.ok_or_else(|| {
+        Error::new(
+            "22P03",
+            "a binary parameter is malformed, or is not a finite number",
+        )
+    })
 }
 
 /// A `numeric` is its count of digits, the weight of the first, its sign, its scale, and then digits
 /// in base 10,000.
 fn read_numeric(bytes: &[u8]) -> Option<String> {
-    let words: Vec<u16> = bytes.as_chunks().0.iter().map(|&word| u16::from_be_bytes(word)).collect();
-    let [count, weight, sign @ (0 | NEGATIVE), _, digits @ ..] = &words[..] else { return None };
+    let words: Vec<u16> = bytes
+        .as_chunks()
+        .0
+        .iter()
+        .map(|&word| u16::from_be_bytes(word))
+        .collect();
+    let [count, weight, sign @ (0 | NEGATIVE), _, digits @ ..] = &words[..] else {
+        return None;
+    };
     if usize::from(*count) != digits.len() || digits.iter().any(|&digit| digit > 9999) {
         return None;
     }
     let exponent = 4 * (i32::from(weight.cast_signed()) + 1 - i32::from(*count));
     let digits: String = digits.iter().map(|digit| format!("{digit:04}")).collect();
-    Some(format!("{}0{digits}e{exponent}", if *sign == NEGATIVE { "-" } else { "" }))
+    Some(format!(
+        "{}0{digits}e{exponent}",
+        if *sign == NEGATIVE { "-" } else { "" }
+    ))
 }
 
 fn write_numeric(spelling: &str) -> Vec<u8> {
-    let (sign, magnitude) = spelling.strip_prefix('-').map_or((0, spelling), |rest| (NEGATIVE, rest));
+    let (sign, magnitude) = spelling
+        .strip_prefix('-')
+        .map_or((0, spelling), |rest| (NEGATIVE, rest));
     let (whole, fraction) = magnitude.split_once('.').unwrap_or((magnitude, ""));
     let [before, after] = [whole, fraction].map(|part| part.len().next_multiple_of(4));
     let padded = format!("{whole:0>before$}{fraction:0<after$}");
-    let digit = |four: &[u8]| four.iter().fold(0, |digit, byte| 10 * digit + u16::from(byte - b'0'));
+    let digit = |four: &[u8]| {
+        four.iter()
+            .fold(0, |digit, byte| 10 * digit + u16::from(byte - b'0'))
+    };
     let digits: Vec<u16> = padded.as_bytes().chunks(4).map(digit).collect();
     let first = digits.iter().position(|&digit| digit > 0).unwrap_or(0);
-    let digits = &digits[first..digits.iter().rposition(|&digit| digit > 0).map_or(0, |last| last + 1)];
+    let digits = &digits[first
+        ..digits
+            .iter()
+            .rposition(|&digit| digit > 0)
+            .map_or(0, |last| last + 1)];
     let weight = ((before / 4) as u16).wrapping_sub(1 + first as u16);
     let head = [digits.len() as u16, weight, sign, fraction.len() as u16];
-    head.iter().chain(digits).flat_map(|word| word.to_be_bytes()).collect()
+    head.iter()
+        .chain(digits)
+        .flat_map(|word| word.to_be_bytes())
+        .collect()
 }
 
 /// Appends one field of a row.

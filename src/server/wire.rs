@@ -47,7 +47,10 @@ impl Wire {
         stream.set_nodelay(true)?;
         stream.set_write_timeout(Some(patience))?;
         Ok(Self {
-            socket: Socket { stream, deadline: Some(Instant::now() + patience) },
+            socket: Socket {
+                stream,
+                deadline: Some(Instant::now() + patience),
+            },
             tls: None,
             context: DecodeContext::default(),
             input: BytesMut::new(),
@@ -56,7 +59,10 @@ impl Wire {
     }
 
     pub fn peer(&self) -> String {
-        self.socket.stream.peer_addr().map_or("an unknown address".into(), |address| address.to_string())
+        self.socket
+            .stream
+            .peer_addr()
+            .map_or("an unknown address".into(), |address| address.to_string())
     }
 
     pub fn is_encrypted(&self) -> bool {
@@ -92,12 +98,19 @@ impl Wire {
             }
             self.flush()?;
             let mut chunk = [0; CHUNK];
-            match with_stream(&mut self.tls, &mut self.socket, |stream| stream.read(&mut chunk)) {
+            match with_stream(&mut self.tls, &mut self.socket, |stream| {
+                stream.read(&mut chunk)
+            }) {
                 Ok(0) => return Err(End::Closed),
                 Ok(length) => self.input.extend_from_slice(&chunk[..length]),
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => {
-                    return Err(End::Fatal(Error::new("57P05", "the connection was idle for too long")));
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) =>
+                {
+                    return Err(End::Fatal(Error::new(
+                        "57P05",
+                        "the connection was idle for too long",
+                    )));
                 }
                 Err(_) => return Err(End::Closed),
             }
@@ -106,12 +119,18 @@ impl Wire {
 
     pub fn send(&mut self, message: impl Message) -> Open<()> {
         message.encode(&mut self.output).map_err(|_| End::Closed)?;
-        if self.output.len() > 4 * CHUNK { self.flush() } else { Ok(()) }
+        if self.output.len() > 4 * CHUNK {
+            self.flush()
+        } else {
+            Ok(())
+        }
     }
 
     pub fn flush(&mut self) -> Open<()> {
         if !self.output.is_empty() {
-            let send = |stream: &mut dyn Stream| stream.write_all(&self.output).and_then(|()| stream.flush());
+            let send = |stream: &mut dyn Stream| {
+                stream.write_all(&self.output).and_then(|()| stream.flush())
+            };
             with_stream(&mut self.tls, &mut self.socket, send)?;
             self.output.clear();
         }
@@ -122,8 +141,11 @@ impl Wire {
     pub fn close(mut self, last: Option<Error>) {
         const LINGER: Duration = Duration::from_millis(500);
         self.socket.deadline = Some(Instant::now() + LINGER);
-        let has_last_word =
-            last.is_some_and(|error| self.send(error.response("FATAL")).and_then(|()| self.flush()).is_ok());
+        let has_last_word = last.is_some_and(|error| {
+            self.send(error.response("FATAL"))
+                .and_then(|()| self.flush())
+                .is_ok()
+        });
         if let Some(tls) = &mut self.tls {
             tls.send_close_notify();
             let _ = tls.write_tls(&mut self.socket);
@@ -150,7 +172,9 @@ fn with_stream<T>(
 impl Read for Socket {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if let Some(deadline) = self.deadline {
-            let left = deadline.checked_duration_since(Instant::now()).ok_or(ErrorKind::TimedOut)?;
+            let left = deadline
+                .checked_duration_since(Instant::now())
+                .ok_or(ErrorKind::TimedOut)?;
             self.stream.set_read_timeout(Some(left))?;
         }
         (&*self.stream).read(buffer)

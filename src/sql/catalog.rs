@@ -40,16 +40,27 @@ impl Catalog {
         symbols: &Symbols,
     ) {
         let name = |at: usize| {
-            let declared = predicate.table.as_ref().and_then(|table| table.columns.get(at));
-            declared.cloned().unwrap_or_else(|| format!("column{}", at + 1))
+            let declared = predicate
+                .table
+                .as_ref()
+                .and_then(|table| table.columns.get(at));
+            declared
+                .cloned()
+                .unwrap_or_else(|| format!("column{}", at + 1))
         };
-        let mut columns: Vec<_> = (0..predicate.arity).map(|at| (name(at), Domain::default())).collect();
+        let mut columns: Vec<_> = (0..predicate.arity)
+            .map(|at| (name(at), Domain::default()))
+            .collect();
         for row in possible.flat_map(Relation::rows) {
             for ((_, domain), &value) in columns.iter_mut().zip(row) {
                 *domain = domain.or(Domain::of(value, symbols));
             }
         }
-        self.tables.push(Table { id, name: predicate.name.to_string(), columns });
+        self.tables.push(Table {
+            id,
+            name: predicate.name.to_string(),
+            columns,
+        });
     }
 }
 
@@ -103,7 +114,9 @@ impl Domain {
         match Domain(self.0 & !Domain::NULL.0) {
             Domain::BOOLEAN => Kind::Boolean,
             Domain::INTEGER => Kind::Integer,
-            rest if rest.or(Domain::INTEGER) == Domain::DECIMAL.or(Domain::INTEGER) => Kind::Decimal,
+            rest if rest.or(Domain::INTEGER) == Domain::DECIMAL.or(Domain::INTEGER) => {
+                Kind::Decimal
+            }
             _ => Kind::Text,
         }
     }
@@ -122,6 +135,7 @@ impl From<Kind> for Domain {
 
 /// `12` and `-0.5` are numerals. `007` and `1e3` are codes.
 pub fn is_numeral(text: &str) -> bool {
-    text.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'-' | b'.'))
+    text.bytes()
+        .all(|byte| matches!(byte, b'0'..=b'9' | b'-' | b'.'))
         && number::parse(text).is_some_and(|number| number::spell(&number) == text)
 }

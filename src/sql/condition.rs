@@ -14,19 +14,41 @@ use crate::program::{Pattern, like};
 
 impl Translator<'_> {
     /// The claim that `expression` has the value `truth`.
-    pub fn condition(&mut self, expression: &Expr, truth: bool, scope: &Scope) -> Fallible<Formula> {
+    pub fn condition(
+        &mut self,
+        expression: &Expr,
+        truth: bool,
+        scope: &Scope,
+    ) -> Fallible<Formula> {
         self.nested(|this| match expression {
             Expr::Nested(inner) => this.condition(inner, truth, scope),
-            Expr::UnaryOp { op: UnaryOperator::Not, expr } => this.condition(expr, !truth, scope),
-            Expr::BinaryOp { op: op @ (BinaryOperator::And | BinaryOperator::Or), .. } => {
-                let parts = chain(expression, op).into_iter().map(|part| this.condition(part, truth, scope));
+            Expr::UnaryOp {
+                op: UnaryOperator::Not,
+                expr,
+            } => this.condition(expr, !truth, scope),
+            Expr::BinaryOp {
+                op: op @ (BinaryOperator::And | BinaryOperator::Or),
+                ..
+            } => {
+                let parts = chain(expression, op)
+                    .into_iter()
+                    .map(|part| this.condition(part, truth, scope));
                 let parts = parts.collect::<Fallible<Vec<_>>>()?;
-                Ok(if (*op == BinaryOperator::And) == truth { all(parts) } else { any(parts) })
+                Ok(if (*op == BinaryOperator::And) == truth {
+                    all(parts)
+                } else {
+                    any(parts)
+                })
             }
             Expr::BinaryOp { left, op, right } if let Some(comparison) = comparison(op) => {
                 this.comparison(comparison, [left, right], truth, scope)
             }
-            Expr::Between { expr, negated, low, high } => {
+            Expr::Between {
+                expr,
+                negated,
+                low,
+                high,
+            } => {
                 let truth = truth != *negated;
                 let parts = [
                     this.comparison(Comparison::AtLeast, [expr, low], truth, scope)?,
@@ -47,19 +69,45 @@ impl Translator<'_> {
                     truth != matches!(expression, Expr::IsDistinctFrom(..)),
                 ))
             }
-            Expr::In { expr, target: InTarget::List(items), negated, global: false } => {
+            Expr::In {
+                expr,
+                target: InTarget::List(items),
+                negated,
+                global: false,
+            } => {
                 let needle = this.operand(expr, scope)?;
                 this.in_list(&needle, items, truth != *negated, scope)
             }
-            Expr::In { expr, target: InTarget::Subquery(query), negated, global: false } => {
+            Expr::In {
+                expr,
+                target: InTarget::Subquery(query),
+                negated,
+                global: false,
+            } => {
                 let needle = this.operand(expr, scope)?;
                 this.in_query(needle, query, truth != *negated, scope)
             }
-            Expr::Like { negated, any: false, expr, pattern, escape_char }
-            | Expr::ILike { negated, any: false, expr, pattern, escape_char } => {
-                let like = Comparison::Like { folds_case: matches!(expression, Expr::ILike { .. }) };
-                let sides =
-                    [this.operand(expr, scope)?, this.pattern(pattern, escape_char.as_deref(), scope)?];
+            Expr::Like {
+                negated,
+                any: false,
+                expr,
+                pattern,
+                escape_char,
+            }
+            | Expr::ILike {
+                negated,
+                any: false,
+                expr,
+                pattern,
+                escape_char,
+            } => {
+                let like = Comparison::Like {
+                    folds_case: matches!(expression, Expr::ILike { .. }),
+                };
+                let sides = [
+                    this.operand(expr, scope)?,
+                    this.pattern(pattern, escape_char.as_deref(), scope)?,
+                ];
                 Ok(three_valued(like, &sides, truth != *negated))
             }
             Expr::Exists { subquery, negated } => {
@@ -75,7 +123,10 @@ impl Translator<'_> {
                         flag.is_null(false),
                         equal(&flag.term, &Pattern::Constant(Value::ZERO)).negated(),
                     ])),
-                    _ => Ok(any([equal(&flag.term, &this.boolean(truth).term), equal(&flag.term, &digit)])),
+                    _ => Ok(any([
+                        equal(&flag.term, &this.boolean(truth).term),
+                        equal(&flag.term, &digit),
+                    ])),
                 }
             }
         })
@@ -98,12 +149,21 @@ impl Translator<'_> {
         Ok(three_valued(how, &self.pair(sides, scope)?, truth))
     }
 
-    fn in_list(&mut self, needle: &Operand, items: &[Expr], truth: bool, scope: &Scope) -> Fallible<Formula> {
+    fn in_list(
+        &mut self,
+        needle: &Operand,
+        items: &[Expr],
+        truth: bool,
+        scope: &Scope,
+    ) -> Fallible<Formula> {
         let (mut literals, mut parts) = (Vec::new(), Vec::new());
         for item in items {
             let item = self.operand(item, scope)?;
             let item = self.adapt(item, needle);
-            match item.literal().filter(|_| needle.term.as_constant().is_none()) {
+            match item
+                .literal()
+                .filter(|_| needle.term.as_constant().is_none())
+            {
                 Some(value) => literals.push(value),
                 None => {
                     let needle = self.adapt(needle.clone(), &item);
@@ -114,12 +174,21 @@ impl Translator<'_> {
         if !literals.is_empty() {
             literals.sort_by(|&a, &b| self.symbols.compare(a, b));
             literals.dedup();
-            parts.push(all([needle.is_null(false), signed(among(&needle.term, &literals), truth)]));
+            parts.push(all([
+                needle.is_null(false),
+                signed(among(&needle.term, &literals), truth),
+            ]));
         }
         Ok(if truth { any(parts) } else { all(parts) })
     }
 
-    fn in_query(&mut self, needle: Operand, query: &Query, truth: bool, scope: &Scope) -> Fallible<Formula> {
+    fn in_query(
+        &mut self,
+        needle: Operand,
+        query: &Query,
+        truth: bool,
+        scope: &Scope,
+    ) -> Fallible<Formula> {
         let (rows, item) = self.one_column(query, scope)?;
         let needle = self.adapt(needle, &item);
         let is_found = rows.has_row([item.is_null(false), equal(&item.term, &needle.term)]);
@@ -133,7 +202,10 @@ impl Translator<'_> {
             parts.push(rows.has_row([item.is_null(true)]).negated());
         }
         if needle.may_be_null() {
-            parts.push(any([needle.is_null(false), self.one_column(query, scope)?.0.has_row([]).negated()]));
+            parts.push(any([
+                needle.is_null(false),
+                self.one_column(query, scope)?.0.has_row([]).negated(),
+            ]));
         }
         Ok(all(parts))
     }
@@ -141,7 +213,10 @@ impl Translator<'_> {
     fn one_column(&mut self, query: &Query, scope: &Scope) -> Fallible<(Bag, Operand)> {
         let rows = self.subquery(query, scope)?;
         let [only] = &rows.columns[..] else {
-            let message = format!("the subquery of an IN has {}", counted(rows.columns.len(), "column"));
+            let message = format!(
+                "the subquery of an IN has {}",
+                counted(rows.columns.len(), "column")
+            );
             return Err(Diagnostic::error(Code::Sql, message)
                 .label(self.place_of(query), "here")
                 .help("Select one."));
@@ -151,18 +226,29 @@ impl Translator<'_> {
     }
 
     /// A LIKE pattern whose escape character is the backslash.
-    fn pattern(&mut self, written: &Expr, escape: Option<&Expr>, scope: &Scope) -> Fallible<Operand> {
-        let (pattern, escape) =
-            (self.operand(written, scope)?, escape.map(|escape| self.operand(escape, scope)));
+    fn pattern(
+        &mut self,
+        written: &Expr,
+        escape: Option<&Expr>,
+        scope: &Scope,
+    ) -> Fallible<Operand> {
+        let (pattern, escape) = (
+            self.operand(written, scope)?,
+            escape.map(|escape| self.operand(escape, scope)),
+        );
         let text = |operand: &Operand| self.symbols.as_text(operand.literal()?);
         let escape = match escape.transpose()?.as_ref().map(text) {
             None => Some('\\'),
             Some(Some(escape)) if escape.chars().count() <= 1 => escape.chars().next(),
-            Some(_) => return Err(self.refuse("an ESCAPE that is not one quoted character", written)),
+            Some(_) => {
+                return Err(self.refuse("an ESCAPE that is not one quoted character", written));
+            }
         };
         let plain = match text(&pattern) {
             Some(text) => like::normalised(text, escape),
-            None if escape == Some('\\') || pattern.term.as_constant().is_some() => return Ok(pattern),
+            None if escape == Some('\\') || pattern.term.as_constant().is_some() => {
+                return Ok(pattern);
+            }
             None => return Err(self.refuse("ESCAPE with a column as the pattern", written)),
         };
         if plain.len() > limits::LIKE_BYTES {
@@ -188,11 +274,16 @@ pub fn three_valued(comparison: Comparison, [left, right]: &[Operand; 2], truth:
 fn among(term: &Pattern, values: &[Value]) -> Formula {
     const FEW: usize = 4;
     if values.len() <= FEW {
-        return any(values.iter().map(|&value| equal(term, &Pattern::Constant(value))));
+        return any(values
+            .iter()
+            .map(|&value| equal(term, &Pattern::Constant(value))));
     }
     let (low, high) = values.split_at(values.len() / 2);
     let half = |comparison, values| {
-        all([compare(comparison, term, &Pattern::Constant(high[0])), among(term, values)])
+        all([
+            compare(comparison, term, &Pattern::Constant(high[0])),
+            among(term, values),
+        ])
     };
     any([half(Comparison::Less, low), half(Comparison::AtLeast, high)])
 }

@@ -41,7 +41,10 @@ pub struct Layout {
 
 pub struct Output {
     pub name: String,
-    #[cfg_attr(not(feature = "server"), expect(dead_code, reason = "only the wire has types"))]
+    #[cfg_attr(
+        not(feature = "server"),
+        expect(dead_code, reason = "only the wire has types")
+    )]
     pub kind: Kind,
     pub content: Content,
 }
@@ -71,7 +74,9 @@ impl Layout {
 
 /// `symbols` is a layer over the constants that the catalog was made with.
 pub fn translate(sql: &str, catalog: &Catalog, symbols: &mut Symbols) -> Fallible<Translation> {
-    text::with_query(sql, |query| Translator::new(sql, catalog, symbols, None).statement(query))
+    text::with_query(sql, |query| {
+        Translator::new(sql, catalog, symbols, None).statement(query)
+    })
 }
 
 /// The layout of a statement that has parameters. Fills in the kinds of those that are `None`,
@@ -84,6 +89,8 @@ pub fn describe(
     parameters: &mut [Option<Kind>],
 ) -> Fallible<Layout> {
     text::with_query(sql, |query| {
-        Ok(Translator::new(sql, catalog, symbols, Some(parameters)).statement(query)?.layout)
+        Ok(Translator::new(sql, catalog, symbols, Some(parameters))
+            .statement(query)?
+            .layout)
     })
 }

@@ -20,7 +20,11 @@ pub struct Operand {
 
 impl Operand {
     pub fn new(term: Pattern, domain: Domain) -> Self {
-        Self { term, domain, parameter: None }
+        Self {
+            term,
+            domain,
+            parameter: None,
+        }
     }
 
     pub fn is_parameter(&self) -> bool {
@@ -36,7 +40,11 @@ impl Operand {
         if !self.may_be_null() {
             return constant(!holds);
         }
-        let comparison = if holds { Comparison::Equal } else { Comparison::Unequal };
+        let comparison = if holds {
+            Comparison::Equal
+        } else {
+            Comparison::Unequal
+        };
         compare(comparison, &self.term, &Pattern::Constant(Value::NULL))
     }
 
@@ -59,20 +67,35 @@ impl Translator<'_> {
                 _ => Err(this.refuse("a schema other than `public`", expression)),
             },
             Expr::Value(literal) => this.literal(&literal.value, expression),
-            Expr::UnaryOp { op: op @ (UnaryOperator::Minus | UnaryOperator::Plus), expr } => {
+            Expr::UnaryOp {
+                op: op @ (UnaryOperator::Minus | UnaryOperator::Plus),
+                expr,
+            } => {
                 let operand = this.operand(expr, scope)?;
                 if operand.is_parameter() {
                     this.expect(&operand, Kind::Decimal);
-                    return Ok(Operand { domain: Domain::DECIMAL, ..operand });
+                    return Ok(Operand {
+                        domain: Domain::DECIMAL,
+                        ..operand
+                    });
                 }
                 match operand.literal().map(|value| this.symbols.get(value)) {
                     Some(Constant::Number(number)) => {
-                        Ok(this.number(&if *op == UnaryOperator::Minus { -number } else { number }))
+                        Ok(this.number(&if *op == UnaryOperator::Minus {
+                            -number
+                        } else {
+                            number
+                        }))
                     }
                     _ => Err(this.refuse_expression(expression)),
                 }
             }
-            Expr::Cast { kind: CastKind::Cast | CastKind::DoubleColon, expr, data_type, format: None } => {
+            Expr::Cast {
+                kind: CastKind::Cast | CastKind::DoubleColon,
+                expr,
+                data_type,
+                format: None,
+            } => {
                 let operand = this.operand(expr, scope)?;
                 this.cast(operand, data_type, expression)
             }
@@ -88,7 +111,9 @@ impl Translator<'_> {
     pub fn adapt(&mut self, operand: Operand, other: &Operand) -> Operand {
         self.expect(&operand, other.domain.kind());
         let is_column = other.term.as_constant().is_none();
-        let Some(value) = operand.literal() else { return operand };
+        let Some(value) = operand.literal() else {
+            return operand;
+        };
         match self.symbols.get(value) {
             Constant::Text(text) if other.domain.reads_numerals() => {
                 let is_meant = other.domain.kind() != Kind::Text || is_numeral(text);
@@ -96,7 +121,9 @@ impl Translator<'_> {
                     "true" | "false" if is_column => Some(Rational::from(u8::from(text == "true"))),
                     _ => number::parse(text.trim()),
                 };
-                number.filter(|_| is_meant).map_or(operand, |number| self.number(&number))
+                number
+                    .filter(|_| is_meant)
+                    .map_or(operand, |number| self.number(&number))
             }
             Constant::Text(text) if other.domain.kind() == Kind::Boolean => {
                 boolean(text).map_or(operand, |holds| self.boolean(holds))
@@ -120,7 +147,10 @@ impl Translator<'_> {
     }
 
     pub fn boolean(&mut self, holds: bool) -> Operand {
-        Operand { domain: Domain::BOOLEAN, ..self.text(if holds { "true" } else { "false" }) }
+        Operand {
+            domain: Domain::BOOLEAN,
+            ..self.text(if holds { "true" } else { "false" })
+        }
     }
 
     pub fn number(&mut self, number: &Rational) -> Operand {
@@ -140,30 +170,48 @@ impl Translator<'_> {
             DollarQuotedString(quoted) => Ok(self.text(&quoted.value)),
             Number(digits, _) => {
                 let number = number::parse(&digits.replace('_', "")).ok_or_else(|| {
-                    Diagnostic::error(Code::Limit, format!("the number {} is too long", clipped(digits)))
-                        .label(self.place_of(place), "here")
-                        .help("Use fewer digits, or a smaller exponent.")
+                    Diagnostic::error(
+                        Code::Limit,
+                        format!("the number {} is too long", clipped(digits)),
+                    )
+                    .label(self.place_of(place), "here")
+                    .help("Use fewer digits, or a smaller exponent.")
                 })?;
                 self.spend(number::bits(&number) / 16)?;
                 Ok(self.number(&number))
             }
             Placeholder(name) => {
-                let at =
-                    name.strip_prefix('$').and_then(|digits| digits.parse::<usize>().ok()?.checked_sub(1));
-                let kind = at.and_then(|at| self.parameters.as_ref()?.get(at).copied()).ok_or_else(|| {
-                    Diagnostic::error(Code::Sql, format!("the parameter {} has no value", clipped(name)))
+                let at = name
+                    .strip_prefix('$')
+                    .and_then(|digits| digits.parse::<usize>().ok()?.checked_sub(1));
+                let kind = at
+                    .and_then(|at| self.parameters.as_ref()?.get(at).copied())
+                    .ok_or_else(|| {
+                        Diagnostic::error(
+                            Code::Sql,
+                            format!("the parameter {} has no value", clipped(name)),
+                        )
                         .label(self.place_of(place), "here")
                         .help("Write the value in its place, or send it with a prepared statement.")
-                })?;
+                    })?;
                 let domain = kind.unwrap_or(Kind::Text).into();
-                Ok(Operand { term: Pattern::Constant(Value::ONE), domain, parameter: at })
+                Ok(Operand {
+                    term: Pattern::Constant(Value::ONE),
+                    domain,
+                    parameter: at,
+                })
             }
             _ => Err(self.refuse("a string of bits or bytes", place)),
         }
     }
 
     /// Only a literal or a parameter can be cast: casting a column could fail on a private row.
-    fn cast(&mut self, operand: Operand, target: &ast::DataType, place: &Expr) -> Fallible<Operand> {
+    fn cast(
+        &mut self,
+        operand: Operand,
+        target: &ast::DataType,
+        place: &Expr,
+    ) -> Fallible<Operand> {
         let name = target.to_string().to_lowercase();
         let kind = match &*name {
             "bool" | "boolean" => Kind::Boolean,
@@ -179,20 +227,32 @@ impl Translator<'_> {
             return Err(self.refuse("a cast of a column", place));
         };
         if operand.is_parameter() || operand.may_be_null() {
-            return Ok(Operand { domain: Domain::NULL.or(kind.into()), ..operand });
+            return Ok(Operand {
+                domain: Domain::NULL.or(kind.into()),
+                ..operand
+            });
         }
-        let spelling = self.symbols.as_text(value).map_or_else(|| self.symbols.show(value), str::to_owned);
+        let spelling = self
+            .symbols
+            .as_text(value)
+            .map_or_else(|| self.symbols.show(value), str::to_owned);
         let converted = match kind {
             Kind::Text => Some(self.text(&spelling)),
             Kind::Boolean => boolean(&spelling).map(|holds| self.boolean(holds)),
             Kind::Integer | Kind::Decimal => number::parse(spelling.trim())
                 .filter(|number| kind == Kind::Decimal || number::to_integer(number).is_some())
-                .map(|number| Operand { domain: kind.into(), ..self.number(&number) }),
+                .map(|number| Operand {
+                    domain: kind.into(),
+                    ..self.number(&number)
+                }),
         };
         converted.ok_or_else(|| {
-            Diagnostic::error(Code::Sql, format!("`{}` is not a value of type {name}", clipped(&spelling)))
-                .label(self.place_of(place), "here")
-                .help("Correct the value, or leave the cast out.")
+            Diagnostic::error(
+                Code::Sql,
+                format!("`{}` is not a value of type {name}", clipped(&spelling)),
+            )
+            .label(self.place_of(place), "here")
+            .help("Correct the value, or leave the cast out.")
         })
     }
 }

@@ -20,8 +20,13 @@ pub fn statement(sql: &str) -> Option<Diagnostic> {
         LOAD MOVE NOTIFY PRAGMA PREPARE ROLLBACK SET SHOW TABLE UNLISTEN VALUES WITH";
     let (word, rest) = text::first_word(sql);
     let (name, end) = (word.to_uppercase(), sql.len() - rest.len());
-    let is_in = |words: &str| words.split_whitespace().any(|known| known == name) && !rest.starts_with('(');
-    let error = if is_in(WRITES) { write(&name) } else { is_in(OTHERS).then(|| unsupported(&name))? };
+    let is_in =
+        |words: &str| words.split_whitespace().any(|known| known == name) && !rest.starts_with('(');
+    let error = if is_in(WRITES) {
+        write(&name)
+    } else {
+        is_in(OTHERS).then(|| unsupported(&name))?
+    };
     Some(error.label(Span::new(FileId::ATTACHED, end - word.len()..end), "here"))
 }
 
@@ -30,8 +35,11 @@ fn unsupported(what: &str) -> Diagnostic {
 }
 
 fn write(what: &str) -> Diagnostic {
-    Diagnostic::error(Code::ReadOnly, format!("{what} is not allowed: the database is read-only"))
-        .help("The guard answers SELECT from a snapshot that never changes.")
+    Diagnostic::error(
+        Code::ReadOnly,
+        format!("{what} is not allowed: the database is read-only"),
+    )
+    .help("The guard answers SELECT from a snapshot that never changes.")
 }
 
 impl Translator<'_> {
@@ -50,7 +58,15 @@ impl Translator<'_> {
     }
 
     pub fn check_query(&self, query: &Query) -> Fallible<()> {
-        let Query { with, locks, for_clause, settings, format_clause, pipe_operators, .. } = query;
+        let Query {
+            with,
+            locks,
+            for_clause,
+            settings,
+            format_clause,
+            pipe_operators,
+            ..
+        } = query;
         let clauses = [
             (with.is_some(), "WITH"),
             (!locks.is_empty(), "FOR UPDATE or FOR SHARE"),
@@ -70,7 +86,10 @@ impl Translator<'_> {
         let clauses = [
             (!is_ungrouped, "GROUP BY"),
             (select.having.is_some(), "HAVING"),
-            (matches!(select.distinct, Some(Distinct::On(_))), "DISTINCT ON"),
+            (
+                matches!(select.distinct, Some(Distinct::On(_))),
+                "DISTINCT ON",
+            ),
             (!select.named_window.is_empty(), "WINDOW"),
             (select.qualify.is_some(), "QUALIFY"),
             (select.top.is_some(), "TOP"),
@@ -81,7 +100,10 @@ impl Translator<'_> {
             (!select.cluster_by.is_empty(), "CLUSTER BY"),
             (!select.distribute_by.is_empty(), "DISTRIBUTE BY"),
             (!select.sort_by.is_empty(), "SORT BY"),
-            (select.select_modifiers.is_some() || select.value_table_mode.is_some(), "a modifier of SELECT"),
+            (
+                select.select_modifiers.is_some() || select.value_table_mode.is_some(),
+                "a modifier of SELECT",
+            ),
             (select.projection.is_empty(), "an empty select list"),
         ];
         self.check(&clauses, select)
@@ -114,8 +136,14 @@ impl Translator<'_> {
                 name if name == "COUNT" => "COUNT other than as the whole select list",
                 name => &format!("the function {name}"),
             },
-            Expr::BinaryOp { op: BinaryOperator::And | BinaryOperator::Or, .. }
-            | Expr::UnaryOp { op: UnaryOperator::Not, .. } => AS_VALUE,
+            Expr::BinaryOp {
+                op: BinaryOperator::And | BinaryOperator::Or,
+                ..
+            }
+            | Expr::UnaryOp {
+                op: UnaryOperator::Not,
+                ..
+            } => AS_VALUE,
             Expr::BinaryOp { op, .. } if super::condition::comparison(op).is_some() => AS_VALUE,
             Expr::BinaryOp { op, .. } => &format!("the operator `{}`", clipped(&op.to_string())),
             Expr::UnaryOp { op, .. } => &format!("the operator `{op}`"),

@@ -37,12 +37,27 @@ impl Translator<'_> {
         let mut selection = self.body(&query.body, &Scope::default())?;
         let keys = self.order(query, &selection)?;
         let (offset, limit) = self.window(query)?;
-        let mut layout = Layout { offset, limit, ..Layout::default() };
+        let mut layout = Layout {
+            offset,
+            limit,
+            ..Layout::default()
+        };
         if let Some(name) = selection.count.take() {
             let is_shown = offset == 0 && limit != Some(0);
-            let content = if is_shown { Content::Count } else { Content::Constant(Value::ZERO) };
-            layout = Layout { limit: (!is_shown).then_some(0), ..Layout::default() };
-            layout.columns.push(Output { name, kind: Kind::Integer, content });
+            let content = if is_shown {
+                Content::Count
+            } else {
+                Content::Constant(Value::ZERO)
+            };
+            layout = Layout {
+                limit: (!is_shown).then_some(0),
+                ..Layout::default()
+            };
+            layout.columns.push(Output {
+                name,
+                kind: Kind::Integer,
+                content,
+            });
             selection.rows.columns.clear();
         }
 
@@ -52,14 +67,24 @@ impl Translator<'_> {
                 Pattern::Variable(variable) => Content::Shown(position(&mut shown, variable)),
                 _ => Content::Constant(value.term.as_constant().unwrap_or(Value::NULL)),
             };
-            layout.columns.push(Output { name: name.clone(), kind: value.domain.kind(), content });
+            layout.columns.push(Output {
+                name: name.clone(),
+                kind: value.domain.kind(),
+                content,
+            });
         }
         layout.visible = shown.len();
         for (value, key) in keys {
-            let Pattern::Variable(variable) = value.term else { continue };
+            let Pattern::Variable(variable) = value.term else {
+                continue;
+            };
             let descending = key.options.sort == Some(OrderBySort::Desc);
             let nulls_first = key.options.nulls_first.unwrap_or(descending);
-            layout.order.push(Key { shown: position(&mut shown, variable), descending, nulls_first });
+            layout.order.push(Key {
+                shown: position(&mut shown, variable),
+                descending,
+                nulls_first,
+            });
             rows.columns.push(Column::new("", value));
         }
         // The first row says nothing of how often it is repeated, so that need not be judged.
@@ -69,10 +94,17 @@ impl Translator<'_> {
         if layout.limit == Some(0) {
             rows.conditions.insert(0, constant(false));
         }
-        let shown = shown.into_iter().map(|variable| position(&mut rows.variables, variable)).collect();
+        let shown = shown
+            .into_iter()
+            .map(|variable| position(&mut rows.variables, variable))
+            .collect();
         let span = self.whole();
         let formula = formula::planned(rows.variables, all(rows.conditions), self.variables, span)?;
-        Ok(Translation { formula, shown, layout })
+        Ok(Translation {
+            formula,
+            shown,
+            layout,
+        })
     }
 
     pub fn subquery(&mut self, query: &Query, outer: &Scope) -> Fallible<Bag> {
@@ -108,12 +140,15 @@ impl Translator<'_> {
             let rows = match body {
                 SetExpr::Select(select) => return this.select(select, outer),
                 SetExpr::Query(query) => this.subquery(query, outer)?,
-                SetExpr::SetOperation { op, set_quantifier, .. } => {
-                    this.set_operation(body, *op, *set_quantifier, outer)?
-                }
+                SetExpr::SetOperation {
+                    op, set_quantifier, ..
+                } => this.set_operation(body, *op, *set_quantifier, outer)?,
                 _ => return Err(this.refuse_body(body)),
             };
-            Ok(Selection { rows, ..Selection::default() })
+            Ok(Selection {
+                rows,
+                ..Selection::default()
+            })
         })
     }
 
@@ -121,18 +156,29 @@ impl Translator<'_> {
         self.check_select(select)?;
         let mut rows = self.from(&select.from, outer)?;
         let source = std::mem::take(&mut rows.columns);
-        let scope = Scope { columns: &source, outer: Some(outer) };
+        let scope = Scope {
+            columns: &source,
+            outer: Some(outer),
+        };
         if let Some(condition) = &select.selection {
-            rows.conditions.push(self.condition(condition, true, &scope)?);
+            rows.conditions
+                .push(self.condition(condition, true, &scope)?);
         }
         if let [item] = &select.projection[..]
             && let Some((Expr::Function(function), name)) = expression_of(item)
             && function.name.to_string().eq_ignore_ascii_case("count")
         {
-            let (mut rows, name) = (self.counted(rows, function, &scope)?, name.unwrap_or("count".into()));
+            let (mut rows, name) = (
+                self.counted(rows, function, &scope)?,
+                name.unwrap_or("count".into()),
+            );
             // ORDER BY may name the count, but one row needs no sorting.
             rows.columns = vec![Column::new(&name, self.number(&0.into()))];
-            return Ok(Selection { rows, source: Vec::new(), count: Some(name) });
+            return Ok(Selection {
+                rows,
+                source: Vec::new(),
+                count: Some(name),
+            });
         }
         for item in &select.projection {
             self.project(item, &mut rows, &scope)?;
@@ -141,8 +187,16 @@ impl Translator<'_> {
                 return Err(Diagnostic::error(Code::Limit, message).help("Select fewer."));
             }
         }
-        let rows = if select.distinct == Some(Distinct::Distinct) { rows.distinct() } else { rows };
-        Ok(Selection { rows, source, count: None })
+        let rows = if select.distinct == Some(Distinct::Distinct) {
+            rows.distinct()
+        } else {
+            rows
+        };
+        Ok(Selection {
+            rows,
+            source,
+            count: None,
+        })
     }
 
     fn project(&mut self, item: &SelectItem, rows: &mut Bag, scope: &Scope) -> Fallible<()> {
@@ -152,24 +206,44 @@ impl Translator<'_> {
                 return Err(self.refuse("`*` without FROM", item));
             }
             (SelectItem::Wildcard(options), _) if options.to_string().is_empty() => {
-                rows.columns.extend(scope.columns.iter().filter(|column| !column.is_merged).map(copy));
+                rows.columns.extend(
+                    scope
+                        .columns
+                        .iter()
+                        .filter(|column| !column.is_merged)
+                        .map(copy),
+                );
             }
             (
-                SelectItem::QualifiedWildcard(SelectItemQualifiedWildcardKind::ObjectName(table), options),
+                SelectItem::QualifiedWildcard(
+                    SelectItemQualifiedWildcardKind::ObjectName(table),
+                    options,
+                ),
                 _,
             ) if options.to_string().is_empty() => {
                 let (table, before) = (self.unqualified(table)?, rows.columns.len());
-                rows.columns.extend(scope.columns.iter().filter(|column| column.belongs_to(table)).map(copy));
+                rows.columns.extend(
+                    scope
+                        .columns
+                        .iter()
+                        .filter(|column| column.belongs_to(table))
+                        .map(copy),
+                );
                 if rows.columns.len() == before {
                     return Err(self.not_in_from(table));
                 }
             }
             (_, Some((exists @ Expr::Exists { .. }, name))) => {
                 let value = self.fresh(rows, "exists", Domain::BOOLEAN)?;
-                let [yes, no] = [true, false].map(|holds| equal(&value.term, &self.boolean(holds).term));
+                let [yes, no] =
+                    [true, false].map(|holds| equal(&value.term, &self.boolean(holds).term));
                 rows.conditions.push(any([yes.clone(), no]));
-                rows.conditions.push(Formula::Iff(Box::new([yes, self.condition(exists, true, scope)?])));
-                rows.columns.push(Column::new(name.unwrap_or("exists".into()), value));
+                rows.conditions.push(Formula::Iff(Box::new([
+                    yes,
+                    self.condition(exists, true, scope)?,
+                ])));
+                rows.columns
+                    .push(Column::new(name.unwrap_or("exists".into()), value));
             }
             (_, Some((expression, name))) => {
                 let value = self.operand(expression, scope)?;
@@ -180,7 +254,8 @@ impl Translator<'_> {
                     }
                     _ => "?column?",
                 };
-                rows.columns.push(Column::new(name.unwrap_or_else(|| own.to_owned()), value));
+                rows.columns
+                    .push(Column::new(name.unwrap_or_else(|| own.to_owned()), value));
             }
             (_, None) => return Err(self.refuse("this form of `*`", item)),
         }
@@ -230,7 +305,12 @@ impl Translator<'_> {
         };
         // A chain of one operator is taken whole, so that its length is not a depth.
         let (mut first, mut later) = (whole, Vec::new());
-        while let SetExpr::SetOperation { left, op, set_quantifier, right } = first
+        while let SetExpr::SetOperation {
+            left,
+            op,
+            set_quantifier,
+            right,
+        } = first
             && (*op, *set_quantifier) == (operator, quantifier)
         {
             later.push(&**right);
@@ -248,7 +328,10 @@ impl Translator<'_> {
                 )
                 .label(
                     self.place_of(side),
-                    format!("this has {}, and the first has {first}", counted(this, "column")),
+                    format!(
+                        "this has {}, and the first has {first}",
+                        counted(this, "column")
+                    ),
                 )
                 .help("Select as many columns on each side."));
             }
@@ -271,21 +354,37 @@ impl Translator<'_> {
     fn union(&mut self, sides: Vec<Bag>, keeps_duplicates: bool) -> Fallible<Bag> {
         let mut rows = Bag::default();
         for (at, column) in sides[0].columns.iter().enumerate() {
-            let domain =
-                sides.iter().map(|side| side.columns[at].value.domain).fold(Domain::default(), Domain::or);
+            let domain = sides
+                .iter()
+                .map(|side| side.columns[at].value.domain)
+                .fold(Domain::default(), Domain::or);
             let value = self.fresh(&mut rows, &column.name, domain)?;
             rows.columns.push(Column::new(&column.name, value));
         }
         // To keep duplicates apart, a row also says which side it is from, and which solution there.
-        let width = sides.iter().map(|side| 1 + side.variables.len()).max().filter(|_| keeps_duplicates);
-        let origin = (0..width.unwrap_or(0)).map(|_| self.fresh(&mut rows, "origin", Domain::default()));
+        let width = sides
+            .iter()
+            .map(|side| 1 + side.variables.len())
+            .max()
+            .filter(|_| keeps_duplicates);
+        let origin =
+            (0..width.unwrap_or(0)).map(|_| self.fresh(&mut rows, "origin", Domain::default()));
         let origin: Vec<Operand> = origin.collect::<Fallible<_>>()?;
         self.spend(sides.len() * rows.variables.len())?;
         let options = (0..).zip(sides).map(|(number, mut side)| {
             let own = [Pattern::Constant(self.symbols.integer(number))].into_iter();
-            let own = own.chain(side.variables.iter().map(|&variable| Pattern::Variable(variable)));
+            let own = own.chain(
+                side.variables
+                    .iter()
+                    .map(|&variable| Pattern::Variable(variable)),
+            );
             let padded = own.chain(std::iter::repeat(Pattern::Constant(Value::ZERO)));
-            side.conditions.extend(origin.iter().zip(padded).map(|(slot, value)| equal(&slot.term, &value)));
+            side.conditions.extend(
+                origin
+                    .iter()
+                    .zip(padded)
+                    .map(|(slot, value)| equal(&slot.term, &value)),
+            );
             side.contains(&rows.columns)
         });
         let either = any(options);
@@ -298,13 +397,19 @@ impl Translator<'_> {
         query: &'q Query,
         selection: &Selection,
     ) -> Fallible<Vec<(Operand, &'q OrderByExpr)>> {
-        let Some(order) = &query.order_by else { return Ok(Vec::new()) };
+        let Some(order) = &query.order_by else {
+            return Ok(Vec::new());
+        };
         let is_plain = |key: &OrderByExpr| {
             key.with_fill.is_none() && !matches!(key.options.sort, Some(OrderBySort::Using(_)))
         };
         match &order.kind {
-            OrderByKind::Expressions(keys) if keys.iter().all(is_plain) && order.interpolate.is_none() => {
-                keys.iter().map(|key| Ok((self.key(&key.expr, selection)?, key))).collect()
+            OrderByKind::Expressions(keys)
+                if keys.iter().all(is_plain) && order.interpolate.is_none() =>
+            {
+                keys.iter()
+                    .map(|key| Ok((self.key(&key.expr, selection)?, key)))
+                    .collect()
             }
             _ => Err(self.refuse("this form of ORDER BY", order)),
         }
@@ -319,24 +424,52 @@ impl Translator<'_> {
         };
         match key {
             Expr::Value(literal) if let Literal::Number(digits, _) = &literal.value => {
-                let column = digits.parse::<usize>().ok().and_then(|at| rows.columns.get(at.checked_sub(1)?));
-                return Ok(column.ok_or_else(|| error(self, "no column has this position"))?.value.clone());
+                let column = digits
+                    .parse::<usize>()
+                    .ok()
+                    .and_then(|at| rows.columns.get(at.checked_sub(1)?));
+                return Ok(column
+                    .ok_or_else(|| error(self, "no column has this position"))?
+                    .value
+                    .clone());
             }
-            Expr::Identifier(name) => match &named(name, rows.columns.iter(), |column| &column.name)[..] {
-                [first, rest @ ..] if rest.iter().all(|other| other.value.term == first.value.term) => {
-                    return Ok(first.value.clone());
+            Expr::Identifier(name) => {
+                match &named(name, rows.columns.iter(), |column| &column.name)[..] {
+                    [first, rest @ ..]
+                        if rest
+                            .iter()
+                            .all(|other| other.value.term == first.value.term) =>
+                    {
+                        return Ok(first.value.clone());
+                    }
+                    [] => {}
+                    _ => {
+                        return Err(error(
+                            self,
+                            "more than one column of the reply has this name",
+                        ));
+                    }
                 }
-                [] => {}
-                _ => return Err(error(self, "more than one column of the reply has this name")),
-            },
+            }
             _ => {}
         }
-        let columns = if source.is_empty() { &rows.columns } else { source };
-        let value = self.operand(key, &Scope { columns, outer: None })?;
+        let columns = if source.is_empty() {
+            &rows.columns
+        } else {
+            source
+        };
+        let value = self.operand(
+            key,
+            &Scope {
+                columns,
+                outer: None,
+            },
+        )?;
         match value.term {
-            Pattern::Variable(variable) if !rows.variables.contains(&variable) => {
-                Err(error(self, "with DISTINCT, ORDER BY can only name what is selected"))
-            }
+            Pattern::Variable(variable) if !rows.variables.contains(&variable) => Err(error(
+                self,
+                "with DISTINCT, ORDER BY can only name what is selected",
+            )),
             _ => Ok(value),
         }
     }
@@ -345,7 +478,11 @@ impl Translator<'_> {
     fn window(&mut self, query: &Query) -> Fallible<(u64, Option<u64>)> {
         let (offset, limit) = match &query.limit_clause {
             None => (None, None),
-            Some(LimitClause::LimitOffset { limit, offset, limit_by }) if limit_by.is_empty() => {
+            Some(LimitClause::LimitOffset {
+                limit,
+                offset,
+                limit_by,
+            }) if limit_by.is_empty() => {
                 (offset.as_ref().map(|offset| &offset.value), limit.as_ref())
             }
             Some(other) => return Err(self.refuse("this form of LIMIT", other)),
@@ -355,27 +492,38 @@ impl Translator<'_> {
             Some(fetch) if fetch.with_ties || fetch.percent || limit.is_some() => {
                 return Err(self.refuse("FETCH with TIES, PERCENT or a LIMIT", query));
             }
-            Some(fetch) => self.amount(fetch.quantity.as_ref())?.or(fetch.quantity.is_none().then_some(1)),
+            Some(fetch) => self
+                .amount(fetch.quantity.as_ref())?
+                .or(fetch.quantity.is_none().then_some(1)),
         };
         Ok((self.amount(offset)?.unwrap_or(0), limit))
     }
 
     fn amount(&mut self, written: Option<&Expr>) -> Fallible<Option<u64>> {
-        let Some(written) = written else { return Ok(None) };
+        let Some(written) = written else {
+            return Ok(None);
+        };
         let operand = self.operand(written, &Scope::default())?;
         if operand.is_parameter() {
             self.expect(&operand, Kind::Integer);
             return Ok(None);
         }
-        let operand = self.adapt(operand, &Operand::new(Pattern::Constant(Value::ZERO), Domain::INTEGER));
+        let operand = self.adapt(
+            operand,
+            &Operand::new(Pattern::Constant(Value::ZERO), Domain::INTEGER),
+        );
         match operand.literal().map(|value| self.symbols.get(value)) {
             None => Ok(None),
-            Some(Constant::Number(number)) if let Some(amount @ 0..) = number::to_integer(&number) => {
+            Some(Constant::Number(number))
+                if let Some(amount @ 0..) = number::to_integer(&number) =>
+            {
                 Ok(Some(amount.unsigned_abs()))
             }
-            _ => Err(Diagnostic::error(Code::Sql, "LIMIT and OFFSET take a whole number of rows")
-                .label(self.place_of(written), "this is not one")
-                .help("Give a number that is 0 or more.")),
+            _ => Err(
+                Diagnostic::error(Code::Sql, "LIMIT and OFFSET take a whole number of rows")
+                    .label(self.place_of(written), "this is not one")
+                    .help("Give a number that is 0 or more."),
+            ),
         }
     }
 }
@@ -395,8 +543,10 @@ fn expression_of(item: &SelectItem) -> Option<(&Expr, Option<String>)> {
 
 /// Where `variable` is in `list`, to which it is added if it is new.
 fn position(list: &mut Vec<VariableId>, variable: VariableId) -> usize {
-    list.iter().position(|&known| known == variable).unwrap_or_else(|| {
-        list.push(variable);
-        list.len() - 1
-    })
+    list.iter()
+        .position(|&known| known == variable)
+        .unwrap_or_else(|| {
+            list.push(variable);
+            list.len() - 1
+        })
 }

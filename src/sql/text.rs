@@ -23,8 +23,10 @@ pub fn first_word(mut text: &str) -> (&str, &str) {
             [b'-', b'-', ..] => text.split_once(['\n', '\r']).map_or("", |(_, rest)| rest),
             [b'/', b'*', ..] => text[2..].split_once("*/").map_or("", |(_, rest)| rest),
             _ => {
-                return text
-                    .split_at(text.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(text.len()));
+                return text.split_at(
+                    text.find(|c: char| !c.is_alphanumeric() && c != '_')
+                        .unwrap_or(text.len()),
+                );
             }
         };
     }
@@ -36,13 +38,19 @@ pub fn without_terminator(sql: &str) -> &str {
 
 pub fn tokens(sql: &str) -> Fallible<Vec<TokenWithSpan>> {
     if sql.len() > limits::SQL_BYTES {
-        let message = format!("this statement is longer than {} kB", limits::SQL_BYTES >> 10);
+        let message = format!(
+            "this statement is longer than {} kB",
+            limits::SQL_BYTES >> 10
+        );
         return Err(Diagnostic::error(Code::Limit, message).help("Split it into several queries."));
     }
     let mut tokens = Tokenizer::new(&PostgreSqlDialect {}, sql)
         .tokenize_with_location()
         .map_err(|error| syntax_error(sql, &error.message, error.location))?;
-    if tokens.iter().any(|token| signed_comparison(token).is_some()) {
+    if tokens
+        .iter()
+        .any(|token| signed_comparison(token).is_some())
+    {
         let split = |token| signed_comparison(&token).map_or_else(|| vec![token], Vec::from);
         tokens = tokens.into_iter().flat_map(split).collect();
     }
@@ -51,7 +59,9 @@ pub fn tokens(sql: &str) -> Fallible<Vec<TokenWithSpan>> {
 
 /// The tokenizer takes the `>-` of `x>-1` for one operator, where PostgreSQL sees two.
 fn signed_comparison(token: &TokenWithSpan) -> Option<[TokenWithSpan; 2]> {
-    let Token::CustomBinaryOperator(operator) = &token.token else { return None };
+    let Token::CustomBinaryOperator(operator) = &token.token else {
+        return None;
+    };
     let comparison = match operator.strip_suffix(['+', '-'])? {
         "=" => Token::Eq,
         "<>" | "!=" => Token::Neq,
@@ -61,10 +71,17 @@ fn signed_comparison(token: &TokenWithSpan) -> Option<[TokenWithSpan; 2]> {
         ">=" => Token::GtEq,
         _ => return None,
     };
-    let sign = if operator.ends_with('-') { Token::Minus } else { Token::Plus };
+    let sign = if operator.ends_with('-') {
+        Token::Minus
+    } else {
+        Token::Plus
+    };
     let (start, end) = (token.span.start, token.span.end);
     let middle = Location::new(end.line, end.column - 1);
-    Some([TokenWithSpan::at(comparison, start, middle), TokenWithSpan::at(sign, middle, end)])
+    Some([
+        TokenWithSpan::at(comparison, start, middle),
+        TokenWithSpan::at(sign, middle, end),
+    ])
 }
 
 /// Parses one SELECT, and hands it to `work`.
@@ -80,7 +97,9 @@ pub(super) fn with_query<T>(sql: &str, work: impl FnOnce(&Query) -> Fallible<T>)
         let mut parser = Parser::new(&PostgreSqlDialect {})
             .with_recursion_limit(limits::SQL_NESTING)
             .with_tokens_with_locations(tokens);
-        let query = parser.parse_query().map_err(|error| parse_error(sql, error))?;
+        let query = parser
+            .parse_query()
+            .map_err(|error| parse_error(sql, error))?;
         let mut is_ended = false;
         while parser.consume_token(&Token::SemiColon) {
             is_ended = true;
@@ -88,8 +107,16 @@ pub(super) fn with_query<T>(sql: &str, work: impl FnOnce(&Query) -> Fallible<T>)
         let next = parser.peek_token_ref();
         match &next.token {
             Token::EOF => work(&query),
-            _ if is_ended => Err(syntax_error(sql, "a query is one statement", next.span.start)),
-            token => Err(syntax_error(sql, &format!("I did not expect `{token}`"), next.span.start)),
+            _ if is_ended => Err(syntax_error(
+                sql,
+                "a query is one statement",
+                next.span.start,
+            )),
+            token => Err(syntax_error(
+                sql,
+                &format!("I did not expect `{token}`"),
+                next.span.start,
+            )),
         }
     })
 }
@@ -104,7 +131,10 @@ fn readings(tokens: &[TokenWithSpan]) -> u64 {
             Token::LParen => enclosing.push(tries),
             Token::RParen => tries = enclosing.pop().unwrap_or(tries),
             Token::Word(word)
-                if matches!(word.keyword, Keyword::SELECT | Keyword::WITH | Keyword::VALUES) =>
+                if matches!(
+                    word.keyword,
+                    Keyword::SELECT | Keyword::WITH | Keyword::VALUES
+                ) =>
             {
                 tries = tries.saturating_mul(run.max(1));
             }
@@ -125,7 +155,11 @@ pub struct Offsets<'t> {
 
 impl<'t> Offsets<'t> {
     pub fn new(text: &'t str) -> Self {
-        Self { text, offset: 0, location: Location::new(1, 1) }
+        Self {
+            text,
+            offset: 0,
+            location: Location::new(1, 1),
+        }
     }
 
     pub fn of(&mut self, location: Location) -> usize {
@@ -133,8 +167,11 @@ impl<'t> Offsets<'t> {
             && let Some(c) = self.text[self.offset..].chars().next()
         {
             let Location { line, column } = self.location;
-            self.location =
-                if c == '\n' { Location::new(line + 1, 1) } else { Location::new(line, column + 1) };
+            self.location = if c == '\n' {
+                Location::new(line + 1, 1)
+            } else {
+                Location::new(line, column + 1)
+            };
             self.offset += c.len_utf8();
         }
         self.offset
@@ -144,8 +181,11 @@ impl<'t> Offsets<'t> {
 /// The whole text, if the parser kept no place.
 pub(super) fn span(sql: &str, place: sqlparser::tokenizer::Span) -> Span {
     let mut offsets = Offsets::new(sql);
-    let range =
-        if place.start.line == 0 { 0..sql.len() } else { offsets.of(place.start)..offsets.of(place.end) };
+    let range = if place.start.line == 0 {
+        0..sql.len()
+    } else {
+        offsets.of(place.start)..offsets.of(place.end)
+    };
     Span::new(FileId::ATTACHED, range)
 }
 
@@ -166,19 +206,36 @@ fn parse_error(sql: &str, error: ParserError) -> Diagnostic {
         return too_deep();
     };
     // The place is only given as part of the message.
-    let placed = message.rsplit_once(" at Line: ").and_then(|(problem, place)| {
-        let (line, column) = place.split_once(", Column: ")?;
-        Some((problem, Location::new(line.parse().ok()?, column.parse().ok()?)))
-    });
+    let placed = message
+        .rsplit_once(" at Line: ")
+        .and_then(|(problem, place)| {
+            let (line, column) = place.split_once(", Column: ")?;
+            Some((
+                problem,
+                Location::new(line.parse().ok()?, column.parse().ok()?),
+            ))
+        });
     let (problem, location) = placed.unwrap_or((&message, Location::new(u64::MAX, 0)));
-    let problem = problem.replacen("Expected: ", "I expected ", 1).replacen(", found: EOF", ENDS_EARLY, 1);
-    syntax_error(sql, &problem.replacen(", found: ", ", but found ", 1), location)
+    let problem =
+        problem
+            .replacen("Expected: ", "I expected ", 1)
+            .replacen(", found: EOF", ENDS_EARLY, 1);
+    syntax_error(
+        sql,
+        &problem.replacen(", found: ", ", but found ", 1),
+        location,
+    )
 }
 
 fn syntax_error(sql: &str, problem: &str, location: Location) -> Diagnostic {
     let start = Offsets::new(sql).of(location);
-    let end = sql[start..].find(char::is_whitespace).map_or(sql.len(), |length| start + length);
-    Diagnostic::error(Code::Syntax, format!("I cannot read this SQL: {}", clipped(problem)))
-        .label(Span::new(FileId::ATTACHED, start..end), "here")
-        .help("Write one statement, as in `SELECT name FROM patient WHERE name = 'bob'`.")
+    let end = sql[start..]
+        .find(char::is_whitespace)
+        .map_or(sql.len(), |length| start + length);
+    Diagnostic::error(
+        Code::Syntax,
+        format!("I cannot read this SQL: {}", clipped(problem)),
+    )
+    .label(Span::new(FileId::ATTACHED, start..end), "here")
+    .help("Write one statement, as in `SELECT name FROM patient WHERE name = 'bob'`.")
 }

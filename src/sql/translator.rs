@@ -56,7 +56,15 @@ impl<'a> Translator<'a> {
         parameters: Option<&'a mut [Option<Kind>]>,
     ) -> Self {
         let budget = Budget::new(limits::SQL_PARTS);
-        Self { sql, catalog, symbols, parameters, variables: IdVec::default(), depth: 0, budget }
+        Self {
+            sql,
+            catalog,
+            symbols,
+            parameters,
+            variables: IdVec::default(),
+            depth: 0,
+            budget,
+        }
     }
 
     pub fn whole(&self) -> Span {
@@ -71,7 +79,10 @@ impl<'a> Translator<'a> {
     pub fn fresh(&mut self, bag: &mut Bag, name: &str, domain: Domain) -> Fallible<Operand> {
         const PARTS_PER_VARIABLE: usize = 100;
         self.spend(PARTS_PER_VARIABLE)?;
-        let variable = self.variables.push(Variable { name: name.into(), span: self.whole() });
+        let variable = self.variables.push(Variable {
+            name: name.into(),
+            span: self.whole(),
+        });
         bag.variables.push(variable);
         Ok(Operand::new(Pattern::Variable(variable), domain))
     }
@@ -109,19 +120,28 @@ impl<'a> Translator<'a> {
         };
         for scope in scopes() {
             self.spend(scope.columns.len() / 16)?;
-            match named(name, scope.columns.iter().filter(is_reached), |column| &column.name)[..] {
+            match named(name, scope.columns.iter().filter(is_reached), |column| {
+                &column.name
+            })[..]
+            {
                 [] => {}
                 [column] => return Ok(column),
                 _ => {
-                    let message = format!("more than one column is called `{}`", clipped(&name.value));
+                    let message =
+                        format!("more than one column is called `{}`", clipped(&name.value));
                     return Err(Diagnostic::error(Code::Sql, message)
                         .label(self.place(name), "this could be any of them")
-                        .help("Give each table a name of its own with AS, and write `table.column`."));
+                        .help(
+                            "Give each table a name of its own with AS, and write `table.column`.",
+                        ));
                 }
             }
         }
-        let known: Vec<&str> =
-            scopes().flat_map(|scope| scope.columns).filter(is_reached).map(|column| &*column.name).collect();
+        let known: Vec<&str> = scopes()
+            .flat_map(|scope| scope.columns)
+            .filter(is_reached)
+            .map(|column| &*column.name)
+            .collect();
         match table {
             Some(table) if known.is_empty() => Err(self.not_in_from(table)),
             _ => Err(self.unknown(Code::UnknownColumn, "column", name, &known)),
@@ -129,31 +149,47 @@ impl<'a> Translator<'a> {
     }
 
     pub fn not_in_from(&self, table: &Ident) -> Diagnostic {
-        Diagnostic::error(Code::NotATable, format!("`{}` is not in the FROM clause", clipped(&table.value)))
-            .label(self.place(table), "here")
-            .help("Add it there. A table that has an alias goes by its alias.")
+        Diagnostic::error(
+            Code::NotATable,
+            format!("`{}` is not in the FROM clause", clipped(&table.value)),
+        )
+        .label(self.place(table), "here")
+        .help("Add it there. A table that has an alias goes by its alias.")
     }
 
     pub fn unknown(&self, code: Code, noun: &str, name: &Ident, known: &[&str]) -> Diagnostic {
         const MOST_LISTED: usize = 12;
-        let quoted = known.iter().take(MOST_LISTED).map(|name| format!("`{name}`"));
+        let quoted = known
+            .iter()
+            .take(MOST_LISTED)
+            .map(|name| format!("`{name}`"));
         let help = match closest(&name.value, known.iter().copied()) {
             Some(meant) => format!("Did you mean `{meant}`?"),
-            None if code == Code::UnknownColumn && (known.is_empty() || name.quote_style.is_some()) => {
+            None if code == Code::UnknownColumn
+                && (known.is_empty() || name.quote_style.is_some()) =>
+            {
                 "Text goes in single quotes, as in `'bob'`.".to_owned()
             }
             None if known.is_empty() => format!("There are no {noun}s."),
             None => format!("The {noun}s include {}.", listed(quoted, "and")),
         };
-        Diagnostic::error(code, format!("there is no {noun} `{}`", clipped(&name.value)))
-            .label(self.place(name), "here")
-            .help(help)
+        Diagnostic::error(
+            code,
+            format!("there is no {noun} `{}`", clipped(&name.value)),
+        )
+        .label(self.place(name), "here")
+        .help(help)
     }
 }
 
 impl Column {
     pub fn new(name: impl Into<String>, value: Operand) -> Self {
-        Self { table: None, name: name.into(), value, is_merged: false }
+        Self {
+            table: None,
+            name: name.into(),
+            value,
+            is_merged: false,
+        }
     }
 
     pub fn belongs_to(&self, table: &Ident) -> bool {
@@ -175,15 +211,25 @@ impl Bag {
     }
 
     pub fn equals(&self, row: &[Column]) -> impl Iterator<Item = Formula> {
-        self.columns.iter().zip(row).map(|(own, other)| equal(&own.value.term, &other.value.term))
+        self.columns
+            .iter()
+            .zip(row)
+            .map(|(own, other)| equal(&own.value.term, &other.value.term))
     }
 
     /// The same rows, each once.
     pub fn distinct(self) -> Bag {
         let used = Pattern::variables(self.columns.iter().map(|column| &column.value.term));
-        let (variables, witnesses) = self.variables.iter().partition(|&id| used.binary_search(id).is_ok());
+        let (variables, witnesses) = self
+            .variables
+            .iter()
+            .partition(|&id| used.binary_search(id).is_ok());
         let conditions = vec![Formula::exists(witnesses, all(self.conditions))];
-        Bag { columns: self.columns, variables, conditions }
+        Bag {
+            columns: self.columns,
+            variables,
+            conditions,
+        }
     }
 }
 
@@ -204,12 +250,17 @@ fn spells(name: &Ident, declared: &str) -> bool {
     fn folded(text: &str) -> impl Iterator<Item = char> {
         text.chars().flat_map(char::to_lowercase)
     }
-    name.value == declared || (name.quote_style.is_none() && folded(&name.value).eq(folded(declared)))
+    name.value == declared
+        || (name.quote_style.is_none() && folded(&name.value).eq(folded(declared)))
 }
 
 /// The name that an alias gives.
 pub fn alias(name: &Ident) -> String {
-    if name.quote_style.is_some() { name.value.clone() } else { name.value.to_lowercase() }
+    if name.quote_style.is_some() {
+        name.value.clone()
+    } else {
+        name.value.to_lowercase()
+    }
 }
 
 pub fn compare(comparison: Comparison, left: &Pattern, right: &Pattern) -> Formula {
@@ -228,12 +279,20 @@ pub fn all(parts: impl IntoIterator<Item = Formula>) -> Formula {
             part => flat.push(part),
         }
     }
-    if flat.len() == 1 { flat.remove(0) } else { Formula::And(flat) }
+    if flat.len() == 1 {
+        flat.remove(0)
+    } else {
+        Formula::And(flat)
+    }
 }
 
 pub fn any(parts: impl IntoIterator<Item = Formula>) -> Formula {
     let mut parts: Vec<Formula> = parts.into_iter().collect();
-    if parts.len() == 1 { parts.remove(0) } else { Formula::Or(parts) }
+    if parts.len() == 1 {
+        parts.remove(0)
+    } else {
+        Formula::Or(parts)
+    }
 }
 
 pub fn constant(holds: bool) -> Formula {

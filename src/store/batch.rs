@@ -17,7 +17,10 @@ enum Signal<Done> {
 
 impl<Job, Done> Batcher<Job, Done> {
     pub fn new() -> Self {
-        Self(Mutex::new(Queue { waiting: Vec::new(), is_busy: false }))
+        Self(Mutex::new(Queue {
+            waiting: Vec::new(),
+            is_busy: false,
+        }))
     }
 
     /// Has `job` done, by this thread's `work` or by another's. One batch runs at a time, and gives a
@@ -33,11 +36,15 @@ impl<Job, Done> Batcher<Job, Done> {
             return Some(done);
         }
         let lead = Lead(self);
-        let (jobs, senders): (Vec<_>, Vec<_>) =
-            std::mem::take(&mut lock(&self.0).waiting).into_iter().unzip();
+        let (jobs, senders): (Vec<_>, Vec<_>) = std::mem::take(&mut lock(&self.0).waiting)
+            .into_iter()
+            .unzip();
         let results = work(jobs);
         drop(lead);
-        senders.into_iter().zip(results).for_each(|(sender, done)| _ = sender.send(Signal::Done(done)));
+        senders
+            .into_iter()
+            .zip(results)
+            .for_each(|(sender, done)| _ = sender.send(Signal::Done(done)));
         match signals.recv().ok()? {
             Signal::Done(done) => Some(done),
             Signal::Lead => None,
@@ -51,7 +58,10 @@ struct Lead<'b, Job, Done>(&'b Batcher<Job, Done>);
 impl<Job, Done> Drop for Lead<'_, Job, Done> {
     fn drop(&mut self) {
         let mut queue = lock(&self.0.0);
-        queue.is_busy = queue.waiting.first().is_some_and(|(_, next)| next.send(Signal::Lead).is_ok());
+        queue.is_busy = queue
+            .waiting
+            .first()
+            .is_some_and(|(_, next)| next.send(Signal::Lead).is_ok());
     }
 }
 
@@ -74,7 +84,9 @@ mod tests {
         };
         std::thread::scope(|scope| {
             for jobs in (0..8).map(|thread| thread * 200..(thread + 1) * 200) {
-                scope.spawn(|| jobs.for_each(|job| assert_eq!(batcher.submit(job, double), Some(2 * job))));
+                scope.spawn(|| {
+                    jobs.for_each(|job| assert_eq!(batcher.submit(job, double), Some(2 * job)))
+                });
             }
         });
     }

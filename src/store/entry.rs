@@ -22,15 +22,18 @@ pub struct Entry {
 impl Entry {
     pub fn new(user: &str, position: u64, event: &Event) -> Self {
         let (decision, detail) = match &event.outcome {
-            Outcome::Answered(answer) => {
-                (if event.unguarded { "observe" } else { "permit" }, write_answer(answer))
-            }
+            Outcome::Answered(answer) => (
+                if event.unguarded { "observe" } else { "permit" },
+                write_answer(answer),
+            ),
             Outcome::Denied(denial) => ("deny", write_denial(denial)),
         };
         Self {
             user: user.to_owned(),
             position,
-            time: SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_micros() as i64),
+            time: SystemTime::now()
+                .duration_since(UNIX_EPOCH)
+                .map_or(0, |time| time.as_micros() as i64),
             query: event.query.to_string(),
             decision: decision.to_owned(),
             detail: detail.to_string(),
@@ -44,16 +47,26 @@ impl Entry {
             "deny" => Outcome::Denied(read_denial(&detail)?),
             _ => return None,
         };
-        Some(Event { query: self.query.as_str().into(), outcome, unguarded: self.decision == "observe" })
+        Some(Event {
+            query: self.query.as_str().into(),
+            outcome,
+            unguarded: self.decision == "observe",
+        })
     }
 
     /// Its time as RFC 3339 writes it, in UTC.
     pub fn timestamp(&self) -> String {
         const DAY: i64 = 86_400_000;
         let milliseconds = self.time.div_euclid(1000);
-        let (day, time) = (date(milliseconds.div_euclid(DAY)), milliseconds.rem_euclid(DAY));
+        let (day, time) = (
+            date(milliseconds.div_euclid(DAY)),
+            milliseconds.rem_euclid(DAY),
+        );
         let (hour, minute, second) = (time / 3_600_000, time / 60_000 % 60, time / 1000 % 60);
-        format!("{day}T{hour:02}:{minute:02}:{second:02}.{:03}Z", time % 1000)
+        format!(
+            "{day}T{hour:02}:{minute:02}:{second:02}.{:03}Z",
+            time % 1000
+        )
     }
 }
 
@@ -64,8 +77,10 @@ pub fn date(days: i64) -> String {
     const MARCH_2000: i64 = 11_017;
     const FOUR_CENTURIES: i64 = 146_097;
     let since = days - MARCH_2000;
-    let (mut year, mut day) =
-        (2000 + 400 * since.div_euclid(FOUR_CENTURIES), since.rem_euclid(FOUR_CENTURIES));
+    let (mut year, mut day) = (
+        2000 + 400 * since.div_euclid(FOUR_CENTURIES),
+        since.rem_euclid(FOUR_CENTURIES),
+    );
     for (years, length, most) in [(100, 36_524, 3), (4, 1461, 24), (1, 365, 3)] {
         let periods = (day / length).min(most);
         (year, day) = (year + periods * years, day - periods * length);
@@ -74,7 +89,12 @@ pub fn date(days: i64) -> String {
     while day >= MONTHS_FROM_MARCH[month] {
         (day, month) = (day - MONTHS_FROM_MARCH[month], month + 1);
     }
-    format!("{:04}-{:02}-{:02}", year + i64::from(month >= 10), (month + 2) % 12 + 1, day + 1)
+    format!(
+        "{:04}-{:02}-{:02}",
+        year + i64::from(month >= 10),
+        (month + 2) % 12 + 1,
+        day + 1
+    )
 }
 
 fn write_answer(answer: &Answer) -> Json {
@@ -86,13 +106,22 @@ fn write_answer(answer: &Answer) -> Json {
 
 fn read_answer(detail: &Json) -> Option<Answer> {
     detail.as_bool().map(Answer::Boolean).or_else(|| {
-        let columns = detail["columns"].as_array()?.iter().map(text).collect::<Option<_>>()?;
-        Some(Answer::Rows { columns, rows: read_rows(&detail["rows"])? })
+        let columns = detail["columns"]
+            .as_array()?
+            .iter()
+            .map(text)
+            .collect::<Option<_>>()?;
+        Some(Answer::Rows {
+            columns,
+            rows: read_rows(&detail["rows"])?,
+        })
     })
 }
 
 fn write_denial(denial: &Denial) -> Json {
-    let Denial::Threshold(leak) = denial else { return json!({"reason": "budget"}) };
+    let Denial::Threshold(leak) = denial else {
+        return json!({"reason": "budget"});
+    };
     let answer = match &leak.answer {
         Supposed::Boolean(holds) => json!(holds),
         Supposed::Count(count) => json!(count),
@@ -113,9 +142,13 @@ fn read_denial(detail: &Json) -> Option<Denial> {
     let answer = match &detail["answer"] {
         Json::Bool(holds) => Supposed::Boolean(*holds),
         Json::Number(count) => Supposed::Count(count.as_u64()?),
-        rows => Supposed::Rows { present: read_rows(&rows["present"])?, absent: read_rows(&rows["absent"])? },
+        rows => Supposed::Rows {
+            present: read_rows(&rows["present"])?,
+            absent: read_rows(&rows["absent"])?,
+        },
     };
-    let [before, after, threshold] = ["before", "after", "threshold"].map(|key| detail[key].as_f64());
+    let [before, after, threshold] =
+        ["before", "after", "threshold"].map(|key| detail[key].as_f64());
     let secret = text(&detail["secret"])?;
     Some(Denial::Threshold(Box::new(Leak {
         secret,
@@ -129,13 +162,15 @@ fn read_denial(detail: &Json) -> Option<Denial> {
 fn write_rows(rows: &[Vec<Cell>]) -> Json {
     let cell = |cell: &Cell| match cell {
         Cell::Null => Json::Null,
-        Cell::Number(spelling) => {
-            spelling.parse::<i64>().map_or_else(|_| json!({"number": spelling}), Json::from)
-        }
+        Cell::Number(spelling) => spelling
+            .parse::<i64>()
+            .map_or_else(|_| json!({"number": spelling}), Json::from),
         Cell::Text(text) => json!(text),
         Cell::Term(spelling) => json!({"term": spelling}),
     };
-    rows.iter().map(|row| row.iter().map(cell).collect::<Json>()).collect()
+    rows.iter()
+        .map(|row| row.iter().map(cell).collect::<Json>())
+        .collect()
 }
 
 fn read_rows(rows: &Json) -> Option<Vec<Vec<Cell>>> {
@@ -143,9 +178,14 @@ fn read_rows(rows: &Json) -> Option<Vec<Vec<Cell>>> {
         Json::Null => Some(Cell::Null),
         Json::Number(integer) => Some(Cell::Number(integer.to_string())),
         Json::String(text) => Some(Cell::Text(text.clone())),
-        _ => text(&cell["number"]).map(Cell::Number).or_else(|| text(&cell["term"]).map(Cell::Term)),
+        _ => text(&cell["number"])
+            .map(Cell::Number)
+            .or_else(|| text(&cell["term"]).map(Cell::Term)),
     };
-    rows.as_array()?.iter().map(|row| row.as_array()?.iter().map(cell).collect()).collect()
+    rows.as_array()?
+        .iter()
+        .map(|row| row.as_array()?.iter().map(cell).collect())
+        .collect()
 }
 
 fn text(value: &Json) -> Option<String> {

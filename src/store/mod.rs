@@ -83,7 +83,9 @@ impl Store {
         loop {
             let page = self.0.log(user, after)?;
             page.iter().try_for_each(|(_, entry)| visit(entry))?;
-            let Some(&(last, _)) = page.last() else { return Ok(()) };
+            let Some(&(last, _)) = page.last() else {
+                return Ok(());
+            };
             after = last;
         }
     }
@@ -110,7 +112,11 @@ impl Store {
                     ));
                 }
                 user.replay(self.event(entry)?, world).map_err(|error| {
-                    error.note(format!("It is their event {} in `{}`.", entry.position, self.0.name()))
+                    error.note(format!(
+                        "It is their event {} in `{}`.",
+                        entry.position,
+                        self.0.name()
+                    ))
                 })?;
                 *known += 1;
             }
@@ -121,18 +127,28 @@ impl Store {
         let before = user.history.len();
         let outcome = act(user);
         let added = (*known + 1..).zip(&user.history[before..]);
-        let entries: Vec<Entry> =
-            added.map(|(position, event)| Entry::new(&user.name, position, event)).collect();
+        let entries: Vec<Entry> = added
+            .map(|(position, event)| Entry::new(&user.name, position, event))
+            .collect();
         *known += entries.len() as u64;
         if !entries.is_empty() {
-            locked.commit(entries).inspect_err(|_| (*user, *known) = (user.blank(), 0))?;
+            locked
+                .commit(entries)
+                .inspect_err(|_| (*user, *known) = (user.blank(), 0))?;
         }
         Ok(outcome)
     }
 
     pub fn event(&self, entry: &Entry) -> Fallible<crate::guard::Event> {
-        let problem = || format!("event {} of `{}` cannot be read", entry.position, entry.user);
-        entry.event().ok_or_else(|| damaged(self.0.name(), &problem()))
+        let problem = || {
+            format!(
+                "event {} of `{}` cannot be read",
+                entry.position, entry.user
+            )
+        };
+        entry
+            .event()
+            .ok_or_else(|| damaged(self.0.name(), &problem()))
     }
 
     pub fn close(&self) {
@@ -146,22 +162,27 @@ fn damaged(name: &str, problem: &str) -> Diagnostic {
 }
 
 fn failure(action: &str, name: &str, reason: &str) -> Diagnostic {
-    Diagnostic::error(Code::History, format!("I cannot {action} the history `{name}`: {reason}"))
-        .note("No answer is released until its event has been stored.")
-        .help("Check that it can be reached and written to, and that its disk has room.")
+    Diagnostic::error(
+        Code::History,
+        format!("I cannot {action} the history `{name}`: {reason}"),
+    )
+    .note("No answer is released until its event has been stored.")
+    .help("Check that it can be reached and written to, and that its disk has room.")
 }
 
 fn check_format(name: &str, found: i32) -> Fallible<()> {
     if found == FORMAT {
         return Ok(());
     }
-    let message = format!("the history `{name}` is in format {found}, and I know only format {FORMAT}");
+    let message =
+        format!("the history `{name}` is in format {found}, and I know only format {FORMAT}");
     Err(Diagnostic::error(Code::History, message)
         .help("Use the version of atk that wrote it, or a later one."))
 }
 
 /// Names a user's lock. It is FNV-1a, since every process and every version must agree on it.
 fn lock_key(user: &str) -> u64 {
-    user.bytes()
-        .fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+    user.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
+        (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
+    })
 }

@@ -22,7 +22,8 @@ const SCHEMA: &str = "CREATE TABLE atk_events (
     detail text NOT NULL,
     UNIQUE (user_name, position)
 ); CREATE TABLE atk_format (format integer NOT NULL)";
-const SELECT: &str = "SELECT id, user_name, position, time_us, query, decision, detail FROM atk_events";
+const SELECT: &str =
+    "SELECT id, user_name, position, time_us, query, decision, detail FROM atk_events";
 
 pub struct Postgres {
     address: Address,
@@ -53,21 +54,35 @@ impl Postgres {
     pub fn open(url: &str, access: Access) -> Fallible<Self> {
         let address = Address::parse(url)?;
         let format = set_up(&mut address.connect()?, access);
-        let format =
-            format.map_err(|error| failure("open", &address.name, &reason(&error)))?.ok_or_else(|| {
-                Diagnostic::error(Code::History, format!("`{}` holds no history", address.name))
-                    .help("Name the database that `--history` was given.")
+        let format = format
+            .map_err(|error| failure("open", &address.name, &reason(&error)))?
+            .ok_or_else(|| {
+                Diagnostic::error(
+                    Code::History,
+                    format!("`{}` holds no history", address.name),
+                )
+                .help("Name the database that `--history` was given.")
             })?;
         check_format(&address.name, format)?;
-        Ok(Self { address, pool: Mutex::default(), returned: Condvar::new() })
+        Ok(Self {
+            address,
+            pool: Mutex::default(),
+            returned: Condvar::new(),
+        })
     }
 
     fn lease(&self) -> Lease<'_> {
         let is_full = |pool: &mut Pool| pool.lent >= limits::HISTORY_CONNECTIONS;
-        let mut pool =
-            self.returned.wait_while(lock(&self.pool), is_full).unwrap_or_else(PoisonError::into_inner);
+        let mut pool = self
+            .returned
+            .wait_while(lock(&self.pool), is_full)
+            .unwrap_or_else(PoisonError::into_inner);
         pool.lent += 1;
-        Lease { store: self, link: pool.idle.pop(), in_transaction: false }
+        Lease {
+            store: self,
+            link: pool.idle.pop(),
+            in_transaction: false,
+        }
     }
 
     fn link(&self) -> Fallible<Link> {
@@ -78,16 +93,22 @@ impl Postgres {
         const INSERT: &str = "INSERT INTO atk_events (user_name, position, time_us, query, decision, detail)
             SELECT * FROM unnest($1::text[], $2::bigint[], $3::bigint[], $4::text[], $5::text[], $6::text[])";
         let mut client = self.address.connect()?;
-        let select =
-            format!("{SELECT} WHERE user_name = $1 AND position > $2 ORDER BY position LIMIT {PAGE}");
+        let select = format!(
+            "{SELECT} WHERE user_name = $1 AND position > $2 ORDER BY position LIMIT {PAGE}"
+        );
         let mut prepare = || {
             client.batch_execute(SETTINGS)?;
             // A plan made while the table was small would read all of it at every turn.
             client.batch_execute("SET enable_seqscan = off; SET enable_bitmapscan = off")?;
             Ok((client.prepare(&select)?, client.prepare(INSERT)?))
         };
-        let (select, insert) = prepare().map_err(|error| failure("open", self.name(), &reason(&error)))?;
-        Ok(Link { client, select, insert })
+        let (select, insert) =
+            prepare().map_err(|error| failure("open", self.name(), &reason(&error)))?;
+        Ok(Link {
+            client,
+            select,
+            insert,
+        })
     }
 }
 
@@ -98,7 +119,9 @@ impl Backend for Postgres {
 
     fn users(&self) -> Fallible<Vec<String>> {
         self.lease().run("read", |link| {
-            let rows = link.client.query("SELECT DISTINCT user_name FROM atk_events ORDER BY 1", &[])?;
+            let rows = link
+                .client
+                .query("SELECT DISTINCT user_name FROM atk_events ORDER BY 1", &[])?;
             rows.iter().map(|row| row.try_get(0)).collect()
         })
     }
@@ -119,7 +142,8 @@ impl Backend for Postgres {
     fn lock<'s>(&'s self, user: &str) -> Fallible<Box<dyn Locked + 's>> {
         // At this level, each later statement sees what the lock's last holder committed.
         let key = lock_key(user) >> 1;
-        let begin = format!("BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock({key})");
+        let begin =
+            format!("BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock({key})");
         let mut lease = self.lease();
         // An idle connection may have been cut since it was last used.
         let was_idle = lease.link.is_some();
@@ -144,7 +168,8 @@ impl Lease<'_> {
             }
             None => self.store.link()?,
         };
-        let done = work(&mut link).map_err(|error| failure(action, self.store.name(), &reason(&error)))?;
+        let done =
+            work(&mut link).map_err(|error| failure(action, self.store.name(), &reason(&error)))?;
         self.link = Some(link);
         Ok(done)
     }
@@ -153,7 +178,11 @@ impl Lease<'_> {
 impl Locked for Lease<'_> {
     fn after(&mut self, user: &str, known: u64) -> Fallible<Vec<Entry>> {
         self.run("read", |link| {
-            link.client.query(&link.select, &[&user, &(known as i64)])?.iter().map(entry).collect()
+            link.client
+                .query(&link.select, &[&user, &(known as i64)])?
+                .iter()
+                .map(entry)
+                .collect()
         })
     }
 
@@ -194,14 +223,24 @@ impl Drop for Lease<'_> {
 /// The format of the history, if there is one or one may be made.
 fn set_up(client: &mut Client, access: Access) -> Result<Option<i32>, postgres::Error> {
     // The lock outlasts a transaction, so the next one sees the tables of a server that started first.
-    client.batch_execute(&format!("SELECT pg_advisory_lock({})", i32::from_be_bytes(*b"atkH")))?;
-    if !client.query_one("SELECT to_regclass('atk_format') IS NOT NULL", &[])?.try_get::<_, bool>(0)? {
+    client.batch_execute(&format!(
+        "SELECT pg_advisory_lock({})",
+        i32::from_be_bytes(*b"atkH")
+    ))?;
+    if !client
+        .query_one("SELECT to_regclass('atk_format') IS NOT NULL", &[])?
+        .try_get::<_, bool>(0)?
+    {
         if access == Access::Read {
             return Ok(None);
         }
-        client.batch_execute(&format!("{SCHEMA}; INSERT INTO atk_format VALUES ({FORMAT})"))?;
+        client.batch_execute(&format!(
+            "{SCHEMA}; INSERT INTO atk_format VALUES ({FORMAT})"
+        ))?;
     }
-    client.query_one("SELECT format FROM atk_format", &[])?.try_get(0)
+    client
+        .query_one("SELECT format FROM atk_format", &[])?
+        .try_get(0)
 }
 
 fn entry(row: &Row) -> Result<Entry, postgres::Error> {

@@ -26,7 +26,8 @@ const SCHEMA: &str = "CREATE TABLE atk_events (
     detail TEXT NOT NULL,
     UNIQUE (user_name, position)
 ) STRICT";
-const SELECT: &str = "SELECT id, user_name, position, time_us, query, decision, detail FROM atk_events";
+const SELECT: &str =
+    "SELECT id, user_name, position, time_us, query, decision, detail FROM atk_events";
 
 pub struct Sqlite {
     name: String,
@@ -46,8 +47,17 @@ struct Turn<'s> {
 impl Sqlite {
     pub fn open(path: &Path, access: Access) -> Fallible<Self> {
         let name = path.display().to_string();
-        let io_failed =
-            |error| disk::io_error(if access == Access::Read { "read" } else { "write" }, path, &error);
+        let io_failed = |error| {
+            disk::io_error(
+                if access == Access::Read {
+                    "read"
+                } else {
+                    "write"
+                },
+                path,
+                &error,
+            )
+        };
         if access == Access::Write && !path.exists() {
             disk::create_private(path).map_err(io_failed)?;
         }
@@ -95,7 +105,12 @@ impl Sqlite {
         item: fn(&Row) -> rusqlite::Result<T>,
     ) -> Fallible<Vec<T>> {
         let reader = lock(&self.reader);
-        let read = || reader.prepare_cached(sql)?.query_map(values, item)?.collect::<Result<_, _>>();
+        let read = || {
+            reader
+                .prepare_cached(sql)?
+                .query_map(values, item)?
+                .collect::<Result<_, _>>()
+        };
         read().map_err(|error: rusqlite::Error| failure("read", &self.name, &error.to_string()))
     }
 
@@ -105,8 +120,23 @@ impl Sqlite {
         let mut write = || {
             let transaction = writer.transaction_with_behavior(TransactionBehavior::Immediate)?;
             let mut insert = transaction.prepare_cached(INSERT)?;
-            for Entry { user, position, time, query, decision, detail } in groups.iter().flatten() {
-                insert.execute(params![user, *position as i64, time, query, decision, detail])?;
+            for Entry {
+                user,
+                position,
+                time,
+                query,
+                decision,
+                detail,
+            } in groups.iter().flatten()
+            {
+                insert.execute(params![
+                    user,
+                    *position as i64,
+                    time,
+                    query,
+                    decision,
+                    detail
+                ])?;
             }
             drop(insert);
             transaction.commit()
@@ -114,7 +144,11 @@ impl Sqlite {
         write().map_err(|error| failure("write", &self.name, &error.to_string()))?;
         // Writing to a file that has been deleted succeeds, and keeps nothing.
         if identity(&self.path).ok() != Some(self.identity) {
-            return Err(failure("write", &self.name, "the file has been moved or deleted"));
+            return Err(failure(
+                "write",
+                &self.name,
+                "the file has been moved or deleted",
+            ));
         }
         Ok(())
     }
@@ -126,13 +160,20 @@ impl Backend for Sqlite {
     }
 
     fn users(&self) -> Fallible<Vec<String>> {
-        self.read("SELECT DISTINCT user_name FROM atk_events ORDER BY 1", [], |row| row.get(0))
+        self.read(
+            "SELECT DISTINCT user_name FROM atk_events ORDER BY 1",
+            [],
+            |row| row.get(0),
+        )
     }
 
     fn log(&self, user: Option<&str>, after: i64) -> Fallible<Vec<(i64, Entry)>> {
-        let sql =
-            format!("{SELECT} WHERE id > ?1 AND (?2 IS NULL OR user_name = ?2) ORDER BY id LIMIT {PAGE}");
-        self.read(&sql, params![after, user], |row| Ok((row.get(0)?, entry(row)?)))
+        let sql = format!(
+            "{SELECT} WHERE id > ?1 AND (?2 IS NULL OR user_name = ?2) ORDER BY id LIMIT {PAGE}"
+        );
+        self.read(&sql, params![after, user], |row| {
+            Ok((row.get(0)?, entry(row)?))
+        })
     }
 
     fn lock<'s>(&'s self, user: &str) -> Fallible<Box<dyn Locked + 's>> {
@@ -150,13 +191,16 @@ impl Backend for Sqlite {
 
 impl Locked for Turn<'_> {
     fn after(&mut self, user: &str, known: u64) -> Fallible<Vec<Entry>> {
-        let sql = format!("{SELECT} WHERE user_name = ? AND position > ? ORDER BY position LIMIT {PAGE}");
+        let sql =
+            format!("{SELECT} WHERE user_name = ? AND position > ? ORDER BY position LIMIT {PAGE}");
         self.store.read(&sql, params![user, known as i64], entry)
     }
 
     fn commit(self: Box<Self>, entries: Vec<Entry>) -> Fallible<()> {
         let store = self.store;
-        let outcome = store.commits.submit(entries, |groups| vec![store.write(&groups); groups.len()]);
+        let outcome = store
+            .commits
+            .submit(entries, |groups| vec![store.write(&groups); groups.len()]);
         outcome.unwrap_or_else(|| Err(failure("write", &store.name, "the writer stopped")))
     }
 }
@@ -169,7 +213,9 @@ fn marks(connection: &Connection) -> rusqlite::Result<(i32, i32, i32)> {
 }
 
 fn set_up(writer: &mut Connection, is_blank: bool) -> rusqlite::Result<()> {
-    writer.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON")?;
+    writer.execute_batch(
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON",
+    )?;
     // This also shows at once whether the file can be written.
     let transaction = writer.transaction_with_behavior(TransactionBehavior::Immediate)?;
     if is_blank {
@@ -195,14 +241,15 @@ fn entry(row: &Row) -> rusqlite::Result<Entry> {
 fn lock_file(folder: &Path, name: &str) -> io::Result<File> {
     // Reading is enough to lock a file, even one that an administrator's REPL has made.
     let path = folder.join(name);
-    let file =
-        File::open(&path).or_else(|_| fs::create_dir_all(folder).and_then(|()| File::create(&path)))?;
+    let file = File::open(&path)
+        .or_else(|_| fs::create_dir_all(folder).and_then(|()| File::create(&path)))?;
     file.lock().map(|()| file)
 }
 
 #[cfg(unix)]
 fn identity(path: &Path) -> io::Result<u64> {
-    path.metadata().map(|file| std::os::unix::fs::MetadataExt::ino(&file))
+    path.metadata()
+        .map(|file| std::os::unix::fs::MetadataExt::ino(&file))
 }
 
 /// Elsewhere, a file that is open cannot be replaced.

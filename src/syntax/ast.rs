@@ -86,8 +86,16 @@ pub enum TermKind<'s> {
 
 impl<'s> Term<'s> {
     pub fn new(span: Span, kind: TermKind<'s>) -> Self {
-        let mut term = Self { span, depth: 0, kind };
-        term.depth = term.children().map(|child| child.depth.saturating_add(1)).max().unwrap_or(0);
+        let mut term = Self {
+            span,
+            depth: 0,
+            kind,
+        };
+        term.depth = term
+            .children()
+            .map(|child| child.depth.saturating_add(1))
+            .max()
+            .unwrap_or(0);
         term
     }
 
@@ -101,7 +109,9 @@ impl<'s> Term<'s> {
     pub fn children(&self) -> impl Iterator<Item = &Term<'s>> {
         let (items, tail) = match &self.kind {
             TermKind::Variable(_) | TermKind::Number(_) => (&[][..], None),
-            TermKind::Apply(_, items) | TermKind::And(items) | TermKind::Or(items) => (&items[..], None),
+            TermKind::Apply(_, items) | TermKind::And(items) | TermKind::Or(items) => {
+                (&items[..], None)
+            }
             TermKind::List(items, tail) => (&items[..], tail.as_deref()),
         };
         items.iter().chain(tail)
@@ -139,18 +149,26 @@ pub enum FormulaKind<'s> {
 
 impl<'s> Formula<'s> {
     pub fn new(span: Span, kind: FormulaKind<'s>) -> Self {
-        let mut formula = Self { span, depth: 0, kind };
-        formula.depth =
-            formula.children().iter().map(|child| child.depth.saturating_add(1)).max().unwrap_or(0);
+        let mut formula = Self {
+            span,
+            depth: 0,
+            kind,
+        };
+        formula.depth = formula
+            .children()
+            .iter()
+            .map(|child| child.depth.saturating_add(1))
+            .max()
+            .unwrap_or(0);
         formula
     }
 
     pub fn children(&self) -> &[Formula<'s>] {
         match &self.kind {
             FormulaKind::Atom(..) | FormulaKind::Compare(..) => &[],
-            FormulaKind::Not(inner) | FormulaKind::Exists(_, inner) | FormulaKind::Forall(_, inner) => {
-                std::slice::from_ref(inner)
-            }
+            FormulaKind::Not(inner)
+            | FormulaKind::Exists(_, inner)
+            | FormulaKind::Forall(_, inner) => std::slice::from_ref(inner),
             FormulaKind::And(parts) | FormulaKind::Or(parts) => parts,
             FormulaKind::Implies(pair) | FormulaKind::Iff(pair) => &pair[..],
         }

@@ -41,7 +41,13 @@ impl<'s> Builder<'s> {
         self.term(start, end, TermKind::Apply(name.into(), args))
     }
 
-    pub fn signed(&mut self, start: usize, end: usize, sign: &'s str, operand: Term<'s>) -> Term<'s> {
+    pub fn signed(
+        &mut self,
+        start: usize,
+        end: usize,
+        sign: &'s str,
+        operand: Term<'s>,
+    ) -> Term<'s> {
         match operand.kind {
             TermKind::Number(number) if sign == "-" => {
                 self.term(start, end, TermKind::Number(Box::new(-*number)))
@@ -62,7 +68,10 @@ impl<'s> Builder<'s> {
     pub fn number(&mut self, start: usize, end: usize, digits: &str) -> Term<'s> {
         let number = number::parse(digits).unwrap_or_else(|| {
             let error = Diagnostic::error(Code::Limit, "this number has too many digits")
-                .label(self.span(start, end), format!("it needs more than {} bits", limits::NUMBER_BITS))
+                .label(
+                    self.span(start, end),
+                    format!("it needs more than {} bits", limits::NUMBER_BITS),
+                )
                 .help("Numbers are kept exactly, so use fewer digits or a smaller exponent.");
             self.diagnostics.push(error);
             Default::default()
@@ -80,14 +89,15 @@ impl<'s> Builder<'s> {
     }
 
     pub fn report(&mut self, error: ParseError<usize, Token<'s>, Infallible>) {
-        self.diagnostics.push(errors::describe(self.file, self.text, error));
+        self.diagnostics
+            .push(errors::describe(self.file, self.text, error));
     }
 
     /// Whether a statement holds an error that did not stop it from parsing.
     pub fn is_spoilt(&self, statement: Span) -> bool {
-        self.diagnostics
-            .last()
-            .is_some_and(|error| error.code == Code::Limit && error.labels[0].span.start >= statement.start)
+        self.diagnostics.last().is_some_and(|error| {
+            error.code == Code::Limit && error.labels[0].span.start >= statement.start
+        })
     }
 
     fn is_too_deep(&mut self, depth: u16, span: Span) -> bool {
@@ -95,7 +105,10 @@ impl<'s> Builder<'s> {
         if too_deep && !self.is_spoilt(span) {
             let error = Diagnostic::error(Code::Limit, "this is nested too deeply")
                 .label(
-                    Span { end: span.start, ..span },
+                    Span {
+                        end: span.start,
+                        ..span
+                    },
                     format!("more than {} levels start here", limits::NESTING),
                 )
                 .help("Split it into smaller parts.");

@@ -11,14 +11,19 @@ use crate::base::{Code, Diagnostic, FileId, Span};
 pub const UNFINISHED: &str = "the text ends too soon";
 const COMMANDS: [&str; 5] = ["TABLE", "DATABASE", "CONSTRAINT", "BELIEF", "SECRET"];
 
-pub fn describe(file: FileId, text: &str, error: ParseError<usize, Token, Infallible>) -> Diagnostic {
+pub fn describe(
+    file: FileId,
+    text: &str,
+    error: ParseError<usize, Token, Infallible>,
+) -> Diagnostic {
     match error {
-        ParseError::UnrecognizedToken { token: (start, token, end), expected } => {
-            unexpected(text, Span::new(file, start..end), token, &expected)
-        }
-        ParseError::ExtraToken { token: (start, token, end) } => {
-            unexpected(text, Span::new(file, start..end), token, &[])
-        }
+        ParseError::UnrecognizedToken {
+            token: (start, token, end),
+            expected,
+        } => unexpected(text, Span::new(file, start..end), token, &expected),
+        ParseError::ExtraToken {
+            token: (start, token, end),
+        } => unexpected(text, Span::new(file, start..end), token, &[]),
         ParseError::UnrecognizedEof { location, expected } => {
             let start = text.floor_char_boundary(location.saturating_sub(1));
             let help = if expects(&expected, ".") {
@@ -33,9 +38,12 @@ pub fn describe(file: FileId, text: &str, error: ParseError<usize, Token, Infall
                 )
                 .help(help)
         }
-        ParseError::InvalidToken { location } => {
-            unexpected(text, Span::new(file, location..location), Token::Invalid(""), &[])
-        }
+        ParseError::InvalidToken { location } => unexpected(
+            text,
+            Span::new(file, location..location),
+            Token::Invalid(""),
+            &[],
+        ),
         ParseError::User { error } => match error {},
     }
 }
@@ -45,11 +53,17 @@ fn unexpected(text: &str, span: Span, token: Token, expected: &[String]) -> Diag
         return not_a_token(span, invalid);
     }
     let found = &text[span.range()];
-    let error = Diagnostic::error(Code::Syntax, format!("I did not expect `{}` here", clipped(found)))
-        .label(span, format!("I expected {}", in_words(expected)));
+    let error = Diagnostic::error(
+        Code::Syntax,
+        format!("I did not expect `{}` here", clipped(found)),
+    )
+    .label(span, format!("I expected {}", in_words(expected)));
     let before = text[..span.start as usize].trim_end();
     let on_new_line = text[before.len()..span.start as usize].contains(['\n', '\r']);
-    let last_word = before.rsplit(|c: char| !c.is_alphabetic()).next().unwrap_or_default();
+    let last_word = before
+        .rsplit(|c: char| !c.is_alphabetic())
+        .next()
+        .unwrap_or_default();
     let keywords = || {
         expected
             .iter()
@@ -60,10 +74,14 @@ fn unexpected(text: &str, span: Span, token: Token, expected: &[String]) -> Diag
     if let Some(command) = closest(last_word, COMMANDS).filter(|_| !COMMANDS.contains(&last_word)) {
         let word = Span::new(span.file, before.len() - last_word.len()..before.len());
         error
-            .help(format!("Did you mean `{command}` instead of `{last_word}`? Command words are upper case."))
+            .help(format!(
+                "Did you mean `{command}` instead of `{last_word}`? Command words are upper case."
+            ))
             .fix(word, command)
     } else if let Some(keyword) = closest(found, keywords()) {
-        error.help(format!("Did you mean `{keyword}`?")).fix(span, keyword)
+        error
+            .help(format!("Did you mean `{keyword}`?"))
+            .fix(span, keyword)
     } else if expects(expected, ".") && (on_new_line || token == Token::CloseBlock) {
         error.help("The statement before this one may be missing its full stop.")
     } else if token == Token::Open && last_word.starts_with(char::is_uppercase) {
@@ -74,11 +92,17 @@ fn unexpected(text: &str, span: Span, token: Token, expected: &[String]) -> Diag
     } else if expects(expected, ")") && token == Token::Stop {
         error.help("A bracket is still open. Close it with `)`.")
     } else if expects(expected, ",")
-        && matches!(token, Token::Name(_) | Token::Variable(_) | Token::Quoted(_) | Token::Number(_))
+        && matches!(
+            token,
+            Token::Name(_) | Token::Variable(_) | Token::Quoted(_) | Token::Number(_)
+        )
     {
         error.help("Something may be missing before it, such as a comma.")
     } else {
-        error.help(format!("Remove it, or write {} before it.", in_words(expected)))
+        error.help(format!(
+            "Remove it, or write {} before it.",
+            in_words(expected)
+        ))
     }
 }
 
@@ -89,35 +113,55 @@ fn not_a_token(span: Span, invalid: &str) -> Diagnostic {
             "this quote is never closed".to_owned(),
             "Close it on the same line. Write a quote inside quotes twice.",
         ),
-        '/' => ("this comment is never closed".to_owned(), "End it with `*/`."),
-        '‘' | '’' | '“' | '”' => {
-            (format!("`{first}` is a typographic quote"), "Use the straight quote `'`.")
-        }
-        '#' => ("`#` does not start a comment".to_owned(), "Comments start with `%`."),
+        '/' => (
+            "this comment is never closed".to_owned(),
+            "End it with `*/`.",
+        ),
+        '‘' | '’' | '“' | '”' => (
+            format!("`{first}` is a typographic quote"),
+            "Use the straight quote `'`.",
+        ),
+        '#' => (
+            "`#` does not start a comment".to_owned(),
+            "Comments start with `%`.",
+        ),
         _ => (
-            format!("the character `{first}` (U+{:04X}) is not part of the language", first as u32),
+            format!(
+                "the character `{first}` (U+{:04X}) is not part of the language",
+                first as u32
+            ),
             "Remove it, or put the name that holds it in quotes.",
         ),
     };
     let end = span.end.min(span.start + first.len_utf8() as u32);
-    Diagnostic::error(Code::Syntax, message).label(Span { end, ..span }, "here").help(help)
+    Diagnostic::error(Code::Syntax, message)
+        .label(Span { end, ..span }, "here")
+        .help(help)
 }
 
 fn expects(expected: &[String], spelling: &str) -> bool {
-    expected.iter().any(|name| name.trim_matches('"') == spelling)
+    expected
+        .iter()
+        .any(|name| name.trim_matches('"') == spelling)
 }
 
 /// The expected tokens, with the many that start or continue a term folded into a word each.
 fn in_words(expected: &[String]) -> String {
-    let starts_term = expects(expected, "a name") && expects(expected, "a number") && expects(expected, "(");
+    let starts_term =
+        expects(expected, "a name") && expects(expected, "a number") && expects(expected, "(");
     let mut words: Vec<String> = Vec::new();
     for name in expected.iter().map(|name| name.trim_matches('"')) {
         let word = match name {
-            "a name" | "a variable" | "a quoted name" | "a number" | "a mark" | "(" | "[" | "+ or -"
-            | "not" | "exists" | "forall"
+            "a name" | "a variable" | "a quoted name" | "a number" | "a mark" | "(" | "["
+            | "+ or -" | "not" | "exists" | "forall"
                 if starts_term =>
             {
-                if expects(expected, "exists") { "a formula" } else { "a term" }.to_owned()
+                if expects(expected, "exists") {
+                    "a formula"
+                } else {
+                    "a term"
+                }
+                .to_owned()
             }
             "+ or -" | "a bit operator" | "* or /" | "a power" | "a comparison" | "::" => {
                 "an operator".to_owned()
@@ -132,5 +176,9 @@ fn in_words(expected: &[String]) -> String {
             words.push(word);
         }
     }
-    if words.is_empty() { "nothing more".to_owned() } else { listed(words, "or") }
+    if words.is_empty() {
+        "nothing more".to_owned()
+    } else {
+        listed(words, "or")
+    }
 }

@@ -26,26 +26,43 @@ pub struct Lexer<'s> {
 
 impl<'s> Lexer<'s> {
     pub fn new(text: &'s str, context: Context) -> Self {
-        Self { raw: Token::lexer(text), context, previous: Token::Stop, arguments: 0 }
+        Self {
+            raw: Token::lexer(text),
+            context,
+            previous: Token::Stop,
+            arguments: 0,
+        }
     }
 
     fn peek(&self) -> Option<Token<'s>> {
-        self.raw.clone().find(|token| *token != Ok(Token::Comment))?.ok()
+        self.raw
+            .clone()
+            .find(|token| *token != Ok(Token::Comment))?
+            .ok()
     }
 
     fn follows_operand(&self) -> bool {
         use Token::*;
-        matches!(self.previous, Name(_) | Variable(_) | Quoted(_) | Number(_) | Close | CloseList)
+        matches!(
+            self.previous,
+            Name(_) | Variable(_) | Quoted(_) | Number(_) | Close | CloseList
+        )
     }
 
     fn precedes_operand(&self) -> bool {
         use Token::*;
-        matches!(self.peek(), Some(Name(_) | Variable(_) | Quoted(_) | Number(_) | Open | Not))
+        matches!(
+            self.peek(),
+            Some(Name(_) | Variable(_) | Quoted(_) | Number(_) | Open | Not)
+        )
     }
 
     fn starts_statement(&self) -> bool {
         self.context == Context::Clause
-            && matches!(self.previous, Token::Stop | Token::OpenBlock | Token::CloseBlock)
+            && matches!(
+                self.previous,
+                Token::Stop | Token::OpenBlock | Token::CloseBlock
+            )
     }
 
     fn upper_case_word(&mut self, word: &'s str) -> Option<Token<'s>> {
@@ -61,7 +78,8 @@ impl<'s> Lexer<'s> {
             self.context = context;
             return Some(token);
         }
-        if self.arguments > 0 || !matches!(self.context, Context::Command | Context::SecretFormula) {
+        if self.arguments > 0 || !matches!(self.context, Context::Command | Context::SecretFormula)
+        {
             return None;
         }
         let token = match word {
@@ -80,8 +98,8 @@ impl<'s> Lexer<'s> {
     }
 
     fn lower_case_word(&self, word: &'s str) -> Option<Token<'s>> {
-        let in_formula =
-            self.arguments == 0 && matches!(self.context, Context::Formula | Context::SecretFormula);
+        let in_formula = self.arguments == 0
+            && matches!(self.context, Context::Formula | Context::SecretFormula);
         let in_term = self.context == Context::Clause || self.arguments > 0;
         let quantifies = || in_formula && matches!(self.peek(), Some(Token::Variable(_)) | None);
         Some(match (word, self.follows_operand()) {
@@ -113,7 +131,10 @@ impl<'s> Iterator for Lexer<'s> {
     type Item = (usize, Token<'s>, usize);
 
     fn next(&mut self) -> Option<Self::Item> {
-        let raw = self.raw.next()?.unwrap_or_else(|()| Token::Invalid(self.raw.slice()));
+        let raw = self
+            .raw
+            .next()?
+            .unwrap_or_else(|()| Token::Invalid(self.raw.slice()));
         let start = self.raw.span().start;
         let token = match raw {
             Token::Comment => return Some((start, raw, self.raw.span().end)),

@@ -31,11 +31,22 @@ pub fn parse_file(file: FileId, text: &str) -> (Vec<Statement<'_>>, Vec<Diagnost
 
 /// Recovery skips to the end of a statement or a block, so text that stops short is given one.
 fn before_the_unfinished_end(file: FileId, text: &str) -> Vec<Statement<'_>> {
-    let mended = [Token::Stop, Token::CloseBlock].into_iter().find_map(|ending| {
-        let mut builder = build::Builder { file, text, diagnostics: Vec::new() };
-        let ending = [Token::Invalid(""), ending].map(|token| (text.len(), token, text.len()));
-        PARSER.parse(&mut builder, tokens(text, Token::StartFile, Context::Clause).chain(ending)).ok()
-    });
+    let mended = [Token::Stop, Token::CloseBlock]
+        .into_iter()
+        .find_map(|ending| {
+            let mut builder = build::Builder {
+                file,
+                text,
+                diagnostics: Vec::new(),
+            };
+            let ending = [Token::Invalid(""), ending].map(|token| (text.len(), token, text.len()));
+            PARSER
+                .parse(
+                    &mut builder,
+                    tokens(text, Token::StartFile, Context::Clause).chain(ending),
+                )
+                .ok()
+        });
     match mended {
         Some(Parsed::File(statements)) => statements,
         _ => Vec::new(),
@@ -44,7 +55,12 @@ fn before_the_unfinished_end(file: FileId, text: &str) -> Vec<Statement<'_>> {
 
 /// Parses a formula and an optional `given` part. Spans point into the attached text.
 pub fn parse_question(text: &str) -> Fallible<(Formula<'_>, Option<Formula<'_>>)> {
-    match parse_line(FileId::ATTACHED, text, Token::StartQuestion, Context::Formula)? {
+    match parse_line(
+        FileId::ATTACHED,
+        text,
+        Token::StartQuestion,
+        Context::Formula,
+    )? {
         Parsed::Question(formula, given) => Ok((formula, given)),
         _ => unreachable!("the start token selects the production"),
     }
@@ -77,11 +93,21 @@ pub fn on_one_line(text: &str) -> String {
     if !text.contains(['\n', '\r']) {
         return text.to_owned();
     }
-    let lines = text.lines().map(|line| without_final_comments(line).trim_start());
-    lines.filter(|line| !line.is_empty()).collect::<Vec<_>>().join(" ")
+    let lines = text
+        .lines()
+        .map(|line| without_final_comments(line).trim_start());
+    lines
+        .filter(|line| !line.is_empty())
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
-fn parse_line<'s>(file: FileId, text: &'s str, start: Token<'s>, context: Context) -> Fallible<Parsed<'s>> {
+fn parse_line<'s>(
+    file: FileId,
+    text: &'s str,
+    start: Token<'s>,
+    context: Context,
+) -> Fallible<Parsed<'s>> {
     let (parsed, diagnostics) = parse(file, text, start, context);
     match (diagnostics.into_iter().next(), parsed) {
         (Some(error), _) => Err(error),
@@ -97,7 +123,11 @@ fn parse<'s>(
     start: Token<'s>,
     context: Context,
 ) -> (Option<Parsed<'s>>, Vec<Diagnostic>) {
-    let mut builder = build::Builder { file, text, diagnostics: Vec::new() };
+    let mut builder = build::Builder {
+        file,
+        text,
+        diagnostics: Vec::new(),
+    };
     let parsed = PARSER.parse(&mut builder, tokens(text, start, context));
     let parsed = parsed.map_err(|error| builder.report(error)).ok();
     (parsed, builder.diagnostics)

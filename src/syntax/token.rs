@@ -122,7 +122,9 @@ fn escape(text: &str) -> (char, usize) {
     let by_code = || {
         let digits = text[2..].bytes().take_while(u8::is_ascii_hexdigit).count();
         let c = char::from_u32(u32::from_str_radix(&text[2..2 + digits], 16).ok()?)?;
-        text[2 + digits..].starts_with('\\').then_some((c, digits + 3))
+        text[2 + digits..]
+            .starts_with('\\')
+            .then_some((c, digits + 3))
     };
     match text.as_bytes() {
         [b'\\', b'n', ..] => ('\n', 2),

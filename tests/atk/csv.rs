@@ -13,8 +13,10 @@ fn rows(file: &str, content: impl AsRef<[u8]>) -> Output {
 #[test]
 fn every_usual_form_gives_the_clean_rows() {
     let clean = "name,ward\nzoë,7\nal,\n";
-    let utf16: Vec<u8> =
-        "\u{feff}name\tward\r\nzoë\t7\r\nal\t\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16: Vec<u8> = "\u{feff}name\tward\r\nzoë\t7\r\nal\t\r\n"
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect();
     let forms: [&[u8]; 9] = [
         clean.as_bytes(),
         &utf16,
@@ -26,8 +28,10 @@ fn every_usual_form_gives_the_clean_rows() {
         "name,ward,,\nzoë,7,,\nal,,,\n,,,\n".as_bytes(),
         "\"name\",\"ward\"\n\"zoë\",\"7\"\n\"al\",\"\"\n\u{1a}".as_bytes(),
     ];
-    for (file, form) in
-        forms.map(|form| ("visit.csv", form)).into_iter().chain([("Visit.CSV", clean.as_bytes())])
+    for (file, form) in forms
+        .map(|form| ("visit.csv", form))
+        .into_iter()
+        .chain([("Visit.CSV", clean.as_bytes())])
     {
         let output = rows(file, form);
         assert_eq!(
@@ -42,8 +46,10 @@ fn every_usual_form_gives_the_clean_rows() {
 
 #[test]
 fn only_plain_numbers_are_numbers() {
-    let output =
-        rows("visit.csv", "name,ward\na,007\nb, 7x\nc,-1.50\nd,1e3\ne,+1\nf,123456789012345678901\n");
+    let output = rows(
+        "visit.csv",
+        "name,ward\na,007\nb, 7x\nc,-1.50\nd,1e3\ne,+1\nf,123456789012345678901\n",
+    );
     let wards = json!([
         ["a", "007"],
         ["b", " 7x"],
@@ -53,7 +59,11 @@ fn only_plain_numbers_are_numbers() {
         ["f", "123456789012345678901"]
     ]);
     assert_eq!(output.json()[0]["result"], wards);
-    assert!(output.err.contains("' 7x' has a space around it"), "{}", output.err);
+    assert!(
+        output.err.contains("' 7x' has a space around it"),
+        "{}",
+        output.err
+    );
 }
 
 #[test]
@@ -80,7 +90,10 @@ fn a_file_that_cannot_be_read_says_why() {
 fn an_error_late_in_a_large_file_is_found() {
     let many: String = (0..40_000).map(|number| format!("p{number},1\n")).collect();
     assert_eq!(
-        rows("visit.csv", format!("name,ward\n{many}")).json()[0]["result"].as_array().unwrap().len(),
+        rows("visit.csv", format!("name,ward\n{many}")).json()[0]["result"]
+            .as_array()
+            .unwrap()
+            .len(),
         40_000
     );
     assert_eq!(

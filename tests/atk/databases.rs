@@ -7,7 +7,10 @@ use crate::support::{Sandbox, snapshot};
 
 fn with_database(model: &str, sql: &str) -> Sandbox {
     let sandbox = Sandbox::with_model(model);
-    Connection::open(sandbox.path("data.db")).unwrap().execute_batch(sql).unwrap();
+    Connection::open(sandbox.path("data.db"))
+        .unwrap()
+        .execute_batch(sql)
+        .unwrap();
     sandbox
 }
 
@@ -19,10 +22,23 @@ fn values_keep_their_kinds_and_the_file_is_not_touched() {
          INSERT INTO Things(value) VALUES (2), (2.0), (0.1), ('007'), ('2'), (''), (NULL), (9007199254740993)",
     );
     let before = std::fs::read(sandbox.path("data.db")).unwrap();
-    let replies = sandbox.atk("repl model.atk --json", "things(X)\nSELECT * FROM \"odd \"\"name\"\n").json();
+    let replies = sandbox
+        .atk(
+            "repl model.atk --json",
+            "things(X)\nSELECT * FROM \"odd \"\"name\"\n",
+        )
+        .json();
     assert_eq!(
         replies[0]["result"],
-        json!([[0.1], [2], [9007199254740993_i64], [""], ["007"], ["2"], [null]])
+        json!([
+            [0.1],
+            [2],
+            [9007199254740993_i64],
+            [""],
+            ["007"],
+            ["2"],
+            [null]
+        ])
     );
     assert_eq!(replies[1]["result"], json!([[1]]));
     assert_eq!(std::fs::read(sandbox.path("data.db")).unwrap(), before);
@@ -30,9 +46,14 @@ fn values_keep_their_kinds_and_the_file_is_not_touched() {
 
 #[test]
 fn errors_name_the_table_or_the_column() {
-    let sandbox =
-        with_database("", "CREATE TABLE patients(name, scan); INSERT INTO patients VALUES ('7', x'00')");
-    sandbox.write("notes.txt", "name\nThis is some text, and no database at all.\n");
+    let sandbox = with_database(
+        "",
+        "CREATE TABLE patients(name, scan); INSERT INTO patients VALUES ('7', x'00')",
+    );
+    sandbox.write(
+        "notes.txt",
+        "name\nThis is some text, and no database at all.\n",
+    );
     let shown = [
         "TABLE patient(name) PUBLIC.\nDATABASE 'data.db'.",
         "TABLE patients(age) PUBLIC.\nDATABASE 'data.db'.",
@@ -109,7 +130,10 @@ fn no_message_shows_a_password() {
             let output = sandbox.command("").args(&args).output().unwrap();
             let said = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
             assert_eq!(output.status.code(), Some(1), "{args:?}: {said}");
-            assert!(!said.contains("hun") && !said.contains("ter2"), "{args:?}: {said}");
+            assert!(
+                !said.contains("hun") && !said.contains("ter2"),
+                "{args:?}: {said}"
+            );
         }
     }
 }

@@ -20,12 +20,21 @@ use crate::support::{Sandbox, project};
 
 #[test]
 fn every_page_shows_what_its_commands_print() {
-    let docs = std::fs::read_dir(project("docs")).into_iter().flatten().map(|entry| entry.unwrap().path());
+    let docs = std::fs::read_dir(project("docs"))
+        .into_iter()
+        .flatten()
+        .map(|entry| entry.unwrap().path());
     let pages = docs.chain([project("README.md")]);
     let mut failures = Vec::new();
-    for page in pages.filter(|page| page.is_file() && page.extension().is_some_and(|ending| ending == "md")) {
+    for page in
+        pages.filter(|page| page.is_file() && page.extension().is_some_and(|ending| ending == "md"))
+    {
         let found = mismatches(&std::fs::read_to_string(&page).unwrap());
-        failures.extend(found.into_iter().map(|failure| format!("{}:{failure}", page.display())));
+        failures.extend(
+            found
+                .into_iter()
+                .map(|failure| format!("{}:{failure}", page.display())),
+        );
     }
     assert!(failures.is_empty(), "\n{}", failures.join("\n"));
 }
@@ -61,23 +70,42 @@ struct Shell {
 fn mismatches(page: &str) -> Vec<String> {
     let sandbox = Sandbox::new();
     sandbox.copy("examples");
-    let mut shell = Shell { folder: sandbox.path(""), sandbox, status: 0 };
+    let mut shell = Shell {
+        folder: sandbox.path(""),
+        sandbox,
+        status: 0,
+    };
     let (mut lines, mut failures) = ((1..).zip(page.lines()), Vec::new());
     while let Some((_, line)) = lines.next() {
-        let Some(fence) = line.trim_start().strip_prefix("```") else { continue };
+        let Some(fence) = line.trim_start().strip_prefix("```") else {
+            continue;
+        };
         let indent = &line[..line.len() - line.trim_start().len()];
         let block = lines.by_ref().take_while(|(_, line)| line.trim() != "```");
-        let block: Vec<_> = block.map(|(at, line)| (at, line.strip_prefix(indent).unwrap_or(line))).collect();
-        let named_inside = block.first().and_then(|(_, first)| first.strip_prefix("% file: "));
+        let block: Vec<_> = block
+            .map(|(at, line)| (at, line.strip_prefix(indent).unwrap_or(line)))
+            .collect();
+        let named_inside = block
+            .first()
+            .and_then(|(_, first)| first.strip_prefix("% file: "));
         if let Some(name) = named_inside.or(fence.split_once(" file=").map(|(_, name)| name)) {
             let text: String = block.iter().flat_map(|(_, line)| [line, "\n"]).collect();
-            shell.sandbox.write(shell.folder.join(name.trim()).to_str().unwrap(), text);
+            shell
+                .sandbox
+                .write(shell.folder.join(name.trim()).to_str().unwrap(), text);
         } else if fence == "console" {
             for step in steps(&block) {
                 let printed = shell.run(&step);
                 if !agrees(&words(&step.shown), &words(&printed)) {
-                    let Step { line, command, shown, .. } = step;
-                    failures.push(format!("{line}: $ {command}\n--- shown\n{shown}--- printed\n{printed}"));
+                    let Step {
+                        line,
+                        command,
+                        shown,
+                        ..
+                    } = step;
+                    failures.push(format!(
+                        "{line}: $ {command}\n--- shown\n{shown}--- printed\n{printed}"
+                    ));
                 }
             }
         }
@@ -89,13 +117,23 @@ fn steps<'p>(block: &[(usize, &'p str)]) -> Vec<Step<'p>> {
     let mut steps = Vec::new();
     for &(line, text) in block {
         if let Some(command) = text.strip_prefix("$ ") {
-            steps.push(Step { line, command, input: String::new(), shown: String::new() });
+            steps.push(Step {
+                line,
+                command,
+                input: String::new(),
+                shown: String::new(),
+            });
             continue;
         }
-        let step =
-            steps.last_mut().unwrap_or_else(|| panic!("line {line}: a console block starts with `$ `"));
-        let is_name = |word: &str| !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || c == '_');
-        match text.split_once("> ").filter(|(user, _)| is_name(user) && step.command.contains("atk repl")) {
+        let step = steps
+            .last_mut()
+            .unwrap_or_else(|| panic!("line {line}: a console block starts with `$ `"));
+        let is_name =
+            |word: &str| !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || c == '_');
+        match text
+            .split_once("> ")
+            .filter(|(user, _)| is_name(user) && step.command.contains("atk repl"))
+        {
             Some((_, typed)) => step.input.extend([typed, "\n"]),
             None => step.shown.extend([text, "\n"]),
         }
@@ -105,23 +143,38 @@ fn steps<'p>(block: &[(usize, &'p str)]) -> Vec<Step<'p>> {
 
 impl Shell {
     fn run(&mut self, step: &Step) -> String {
-        if let Some(folder) = step.command.strip_prefix("cd ").filter(|folder| !folder.contains(' ')) {
+        if let Some(folder) = step
+            .command
+            .strip_prefix("cd ")
+            .filter(|folder| !folder.contains(' '))
+        {
             self.folder.push(folder);
             return String::new();
         }
         let binaries = Path::new(env!("CARGO_BIN_EXE_atk")).parent().unwrap();
         self.sandbox.write(".input", &step.input);
         let output = Command::new("sh")
-            .args(["-c", &format!("exec 2>&1; (exit {}); {}", self.status, step.command)])
+            .args([
+                "-c",
+                &format!("exec 2>&1; (exit {}); {}", self.status, step.command),
+            ])
             .current_dir(&self.folder)
-            .env("PATH", format!("{}:{}", binaries.display(), std::env::var("PATH").unwrap()))
+            .env(
+                "PATH",
+                format!("{}:{}", binaries.display(), std::env::var("PATH").unwrap()),
+            )
             .env("HOME", self.sandbox.path(""))
             .stdin(std::fs::File::open(self.sandbox.path(".input")).unwrap())
             .output()
             .unwrap();
         self.status = output.status.code().unwrap_or(-1);
         let printed = String::from_utf8_lossy(&output.stdout).into_owned();
-        assert!((0..=2).contains(&self.status), "line {}: `{}` crashed: {printed}", step.line, step.command);
+        assert!(
+            (0..=2).contains(&self.status),
+            "line {}: `{}` crashed: {printed}",
+            step.line,
+            step.command
+        );
         printed
     }
 }

@@ -47,7 +47,11 @@ fn an_impossible_database_is_refused_with_a_witness() {
         family("CONSTRAINT forall X: cancer(X) implies smokes(X).", "cancer(alice). cancer(bob)."),
         "TABLE ill(x).\n0.5::gene.\nill(a) :- gene.\nill(b) :- gene.\n0.5::ill(c).\nDATABASE { ill(a). ill(c). }".to_owned(),
     ];
-    let shown = shown.map(|model| Sandbox::with_model(&model).atk("repl model.atk", "").shown());
+    let shown = shown.map(|model| {
+        Sandbox::with_model(&model)
+            .atk("repl model.atk", "")
+            .shown()
+    });
     snapshot("errors", "impossible_database", &shown.join("\n\n"));
 }
 
@@ -64,8 +68,9 @@ query(a(1)).";
 #[test]
 fn deep_nesting_is_refused() {
     const DEPTH: usize = 30_000;
-    let nested =
-        |open: &str, core: &str, close: &str| format!("{}{core}{}", open.repeat(DEPTH), close.repeat(DEPTH));
+    let nested = |open: &str, core: &str, close: &str| {
+        format!("{}{core}{}", open.repeat(DEPTH), close.repeat(DEPTH))
+    };
     let models = [
         format!("p({}).", nested("f(", "a", ")")),
         format!("p(X) :- X is {}.", nested("1 + ", "1", "")),
@@ -77,7 +82,9 @@ fn deep_nesting_is_refused() {
         "1e-99999999::p.".to_owned(),
     ];
     for model in models {
-        let reply = &Sandbox::with_model(&model).atk("run model.atk --json", "").json()[0];
+        let reply = &Sandbox::with_model(&model)
+            .atk("run model.atk --json", "")
+            .json()[0];
         assert_eq!(reply["diagnostics"][0]["code"], "limit", "{}", &model[..15]);
     }
 }
@@ -85,9 +92,15 @@ fn deep_nesting_is_refused() {
 #[test]
 fn long_programs_are_not_deep_ones() {
     const LENGTH: usize = 10_000;
-    let each = |part: fn(usize) -> String, joint: &str| (1..LENGTH).map(part).collect::<Vec<_>>().join(joint);
+    let each = |part: fn(usize) -> String, joint: &str| {
+        (1..LENGTH).map(part).collect::<Vec<_>>().join(joint)
+    };
     let models = [
-        format!("1/2::p0. {} q :- p{}.", each(|at| format!("p{at} :- p{}.", at - 1), "\n"), LENGTH - 1),
+        format!(
+            "1/2::p0. {} q :- p{}.",
+            each(|at| format!("p{at} :- p{}.", at - 1), "\n"),
+            LENGTH - 1
+        ),
         format!(
             "1/2::p(0). p(X) :- between(1, {LENGTH}, X), p(0). q :- {}.",
             each(|at| format!("p({at})"), ", ")
@@ -96,12 +109,24 @@ fn long_programs_are_not_deep_ones() {
             "1/2::p(0). p(X) :- between(1, {LENGTH}, X), p(0). q :- {}.",
             each(|at| format!("p({at})"), "; ")
         ),
-        format!("1/2::all([]). all([_|T]) :- all(T). q :- all([{}]).", each(|at| at.to_string(), ", ")),
-        format!("1/2::p. q :- {}p{}.", "(".repeat(LENGTH), ")".repeat(LENGTH)),
+        format!(
+            "1/2::all([]). all([_|T]) :- all(T). q :- all([{}]).",
+            each(|at| at.to_string(), ", ")
+        ),
+        format!(
+            "1/2::p. q :- {}p{}.",
+            "(".repeat(LENGTH),
+            ")".repeat(LENGTH)
+        ),
         format!("1/2::p. q :- {}.", ["(p ; \\+ p, p)"; 40].join(", ")),
     ];
     for model in models {
         let output = Sandbox::with_model(&(model + " query(q).")).atk("run model.atk --json", "");
-        assert_eq!(output.json()[0]["results"][0]["probability"], 0.5, "{}", output.out);
+        assert_eq!(
+            output.json()[0]["results"][0]["probability"],
+            0.5,
+            "{}",
+            output.out
+        );
     }
 }

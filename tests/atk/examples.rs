@@ -4,19 +4,30 @@ use crate::support::{Sandbox, project, snapshot};
 
 fn written(name: &str) -> Sandbox {
     let sandbox = Sandbox::new();
-    assert_eq!(sandbox.atk(&format!("init --example {name}"), "").status, 0, "`atk init` lacks {name}");
+    assert_eq!(
+        sandbox.atk(&format!("init --example {name}"), "").status,
+        0,
+        "`atk init` lacks {name}"
+    );
     sandbox
 }
 
 #[test]
 fn each_example_plays_as_its_snapshot_shows() {
-    let paths = std::fs::read_dir(project("examples")).unwrap().map(|entry| entry.unwrap().path());
+    let paths = std::fs::read_dir(project("examples"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     for path in paths.filter(|path| path.extension().is_some_and(|ending| ending == "atk")) {
         let name = path.file_stem().unwrap().to_str().unwrap();
         let sandbox = written(name);
         let script = std::fs::read(sandbox.path(&format!("{name}.repl"))).unwrap();
         let checked = sandbox.atk(&format!("check {name}.atk --deny-warnings"), "");
-        assert_eq!(checked.status, i32::from(name == "cyclic"), "{name}: {}", checked.shown());
+        assert_eq!(
+            checked.status,
+            i32::from(name == "cyclic"),
+            "{name}: {}",
+            checked.shown()
+        );
 
         let played = sandbox.atk(&format!("repl {name}.atk --transcript played"), script);
         assert_eq!((played.status, &*played.err), (0, ""), "{name}");
@@ -27,14 +38,21 @@ fn each_example_plays_as_its_snapshot_shows() {
 
 #[test]
 fn the_hospital_gives_the_figures_of_the_paper() {
-    let results = &written("hospital").atk("run hospital.atk --exact --json", "").json()[0]["results"];
+    let results = &written("hospital")
+        .atk("run hospital.atk --exact --json", "")
+        .json()[0]["results"];
     assert_eq!(results[2]["exact"], "141/400");
 }
 
 #[test]
 fn the_repair_keeps_the_probabilities() {
     for name in ["cyclic", "acyclic"] {
-        assert_eq!(written(name).atk(&format!("run {name}.atk --exact"), "").out, "flu(bo):\t11/100\n");
+        assert_eq!(
+            written(name)
+                .atk(&format!("run {name}.atk --exact"), "")
+                .out,
+            "flu(bo):\t11/100\n"
+        );
     }
 }
 
@@ -43,7 +61,14 @@ fn init_replaces_no_file() {
     let sandbox = Sandbox::new();
     sandbox.write("hospital.repl", "mine");
     let output = sandbox.atk("init --example hospital", "");
-    assert!(output.status == 1 && output.err.contains("`hospital.repl` exists already"), "{}", output.err);
-    assert_eq!(std::fs::read(sandbox.path("hospital.repl")).unwrap(), b"mine");
+    assert!(
+        output.status == 1 && output.err.contains("`hospital.repl` exists already"),
+        "{}",
+        output.err
+    );
+    assert_eq!(
+        std::fs::read(sandbox.path("hospital.repl")).unwrap(),
+        b"mine"
+    );
     assert!(!sandbox.path("hospital.atk").exists());
 }

@@ -53,15 +53,24 @@ fn check_lists_what_would_change_and_changes_nothing() {
 #[test]
 fn a_file_that_cannot_be_read_is_left_untouched_and_the_others_are_formatted() {
     let deep = format!("a:-{}b{}.", "(".repeat(100_000), ")".repeat(100_000));
-    for (content, code) in
-        [(&b"a:-b. c(."[..], "syntax"), (b"a('zo\xeb') .", "encoding"), (deep.as_bytes(), "limit")]
-    {
+    for (content, code) in [
+        (&b"a:-b. c(."[..], "syntax"),
+        (b"a('zo\xeb') .", "encoding"),
+        (deep.as_bytes(), "limit"),
+    ] {
         let sandbox = Sandbox::with_model("a:-b.");
         sandbox.write("bad.atk", content);
         let output = sandbox.atk("fmt bad.atk model.atk", "");
-        assert!(output.status == 1 && output.err.starts_with(&format!("error[{code}]")), "{}", output.err);
+        assert!(
+            output.status == 1 && output.err.starts_with(&format!("error[{code}]")),
+            "{}",
+            output.err
+        );
         assert_eq!(std::fs::read(sandbox.path("bad.atk")).unwrap(), content);
-        assert_eq!(std::fs::read(sandbox.path("model.atk")).unwrap(), b"a :- b.\n");
+        assert_eq!(
+            std::fs::read(sandbox.path("model.atk")).unwrap(),
+            b"a :- b.\n"
+        );
     }
 }
 
@@ -73,9 +82,17 @@ fn the_encoding_and_the_line_ends_are_kept() {
         |text| text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
     ];
     for encode in encodings {
-        for (mark, end) in [("", "\n"), ("\u{feff}", "\n"), ("", "\r\n"), ("\u{feff}", "\r\n")] {
+        for (mark, end) in [
+            ("", "\n"),
+            ("\u{feff}", "\n"),
+            ("", "\r\n"),
+            ("\u{feff}", "\r\n"),
+        ] {
             let sandbox = Sandbox::new();
-            sandbox.write("model.atk", encode(format!("{mark}a( zoë ).{end}b('😀').c.")));
+            sandbox.write(
+                "model.atk",
+                encode(format!("{mark}a( zoë ).{end}b('😀').c.")),
+            );
             assert_eq!(sandbox.atk("fmt model.atk", "").shown(), "[exit 0]");
             let expected = encode(format!("{mark}a(zoë).{end}b('😀').{end}c.{end}"));
             assert_eq!(std::fs::read(sandbox.path("model.atk")).unwrap(), expected);
@@ -88,7 +105,10 @@ fn the_examples_and_the_library_are_formatted() {
     let sandbox = Sandbox::new();
     sandbox.copy("examples");
     sandbox.copy("stdlib");
-    assert_eq!(sandbox.atk("fmt --check examples stdlib", "").shown(), "[exit 0]");
+    assert_eq!(
+        sandbox.atk("fmt --check examples stdlib", "").shown(),
+        "[exit 0]"
+    );
 }
 
 #[test]
@@ -105,7 +125,10 @@ fn an_allow_comment_stays_with_its_clause() {
         let checked = sandbox.atk("check model.atk --json", "").json().remove(0);
         let found = checked["diagnostics"].as_array().unwrap().iter();
         let singles = found.filter(|found| found["code"] == "singleton-variable");
-        assert_eq!(String::from_iter(singles.map(|found| &found["message"].as_str().unwrap()[1..2])), "PRTV");
+        assert_eq!(
+            String::from_iter(singles.map(|found| &found["message"].as_str().unwrap()[1..2])),
+            "PRTV"
+        );
         assert_eq!(sandbox.atk("fmt model.atk", "").status, 0);
     }
 }

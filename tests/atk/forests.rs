@@ -13,8 +13,18 @@ use crate::support::Sandbox;
 const DOMAIN: u8 = 5;
 const VARIABLES: u8 = 3;
 /// Names and arities. Those from `FIRST_DERIVED` on have rules.
-const PREDICATES: [(&str, usize); 10] =
-    [("a", 1), ("d", 1), ("e", 1), ("o", 2), ("w", 2), ("p", 1), ("q", 1), ("r", 1), ("s", 2), ("z", 0)];
+const PREDICATES: [(&str, usize); 10] = [
+    ("a", 1),
+    ("d", 1),
+    ("e", 1),
+    ("o", 2),
+    ("w", 2),
+    ("p", 1),
+    ("q", 1),
+    ("r", 1),
+    ("s", 2),
+    ("z", 0),
+];
 const FIRST_DERIVED: usize = 5;
 
 /// A predicate, and its arguments: variables below `VARIABLES`, and constants from there on.
@@ -43,19 +53,37 @@ fn assignments(values: u8) -> impl Iterator<Item = Vec<u8>> {
 fn substitute((predicate, args): &Atom, values: &[u8], offset: u8) -> Atom {
     (
         *predicate,
-        args.iter().map(|&arg| values.get(usize::from(arg)).map_or(arg, |value| value + offset)).collect(),
+        args.iter()
+            .map(|&arg| {
+                values
+                    .get(usize::from(arg))
+                    .map_or(arg, |value| value + offset)
+            })
+            .collect(),
     )
 }
 
 fn show((predicate, args): &Atom) -> String {
-    let arg =
-        |&arg: &u8| ["X", "Y", "Z"].get(usize::from(arg)).map_or(arg.to_string(), |name| name.to_string());
+    let arg = |&arg: &u8| {
+        ["X", "Y", "Z"]
+            .get(usize::from(arg))
+            .map_or(arg.to_string(), |name| name.to_string())
+    };
     let args = Vec::from_iter(args.iter().map(arg)).join(",");
-    PREDICATES[*predicate].0.to_owned() + &if args.is_empty() { args } else { format!("({args})") }
+    PREDICATES[*predicate].0.to_owned()
+        + &if args.is_empty() {
+            args
+        } else {
+            format!("({args})")
+        }
 }
 
 fn variables<'a>(atoms: impl Iterator<Item = &'a Atom>) -> BTreeSet<u8> {
-    atoms.flat_map(|atom| &atom.1).copied().filter(|&arg| arg < VARIABLES).collect()
+    atoms
+        .flat_map(|atom| &atom.1)
+        .copied()
+        .filter(|&arg| arg < VARIABLES)
+        .collect()
 }
 
 impl Rule {
@@ -78,7 +106,10 @@ impl Rule {
                 atom(0..FIRST_DERIVED),
                 atom(0..PREDICATES.len()),
             ]);
-            let mut body: Vec<_> = atoms.into_iter().map(|atom| (atom, random.u8(..6) > 0)).collect();
+            let mut body: Vec<_> = atoms
+                .into_iter()
+                .map(|atom| (atom, random.u8(..6) > 0))
+                .collect();
             random.shuffle(&mut body);
             body.truncate(random.usize(1..=3));
             let rule = Rule { head, body };
@@ -93,7 +124,13 @@ impl Rule {
     fn walking(random: &mut Rng) -> Self {
         let mut unary = |variable| (FIRST_DERIVED + random.usize(..3), vec![variable]);
         let (head, from) = (unary(1), unary(0));
-        Rule { head, body: vec![((3 + random.usize(..2), vec![0, 1]), true), (from, random.u8(..4) > 0)] }
+        Rule {
+            head,
+            body: vec![
+                ((3 + random.usize(..2), vec![0, 1]), true),
+                (from, random.u8(..4) > 0),
+            ],
+        }
     }
 
     fn atoms(&self) -> impl Iterator<Item = &Atom> {
@@ -102,15 +139,24 @@ impl Rule {
 
     fn is_safe(&self) -> bool {
         variables(self.atoms())
-            == variables(self.body.iter().filter(|(_, positive)| *positive).map(|(atom, _)| atom))
+            == variables(
+                self.body
+                    .iter()
+                    .filter(|(_, positive)| *positive)
+                    .map(|(atom, _)| atom),
+            )
     }
 
     fn is_dominated_by(&self, other: &Rule) -> bool {
-        let renamings = assignments(VARIABLES).filter(|to| BTreeSet::from_iter(to).len() == to.len());
+        let renamings =
+            assignments(VARIABLES).filter(|to| BTreeSet::from_iter(to).len() == to.len());
         variables(self.atoms()).len() == variables(other.atoms()).len()
             && renamings.into_iter().any(|to| {
                 let is_there = |(atom, _): &(Atom, bool)| {
-                    other.body.iter().any(|(it, _)| *it == substitute(atom, &to, 0))
+                    other
+                        .body
+                        .iter()
+                        .any(|(it, _)| *it == substitute(atom, &to, 0))
                 };
                 substitute(&self.head, &to, 0) == other.head && self.body.iter().all(is_there)
             })
@@ -121,10 +167,14 @@ fn random_facts(random: &mut Rng) -> Facts {
     let mut facts = Facts::new();
     for (predicate, &(_, arity)) in PREDICATES.iter().enumerate() {
         let is_ordered = random.u8(..5) > 0;
-        for _ in
-            0..if predicate < FIRST_DERIVED { random.usize(1..=3) } else { usize::from(random.u8(..3) == 0) }
-        {
-            let mut args: Vec<u8> = (0..arity).map(|_| VARIABLES + random.u8(..DOMAIN)).collect();
+        for _ in 0..if predicate < FIRST_DERIVED {
+            random.usize(1..=3)
+        } else {
+            usize::from(random.u8(..3) == 0)
+        } {
+            let mut args: Vec<u8> = (0..arity)
+                .map(|_| VARIABLES + random.u8(..DOMAIN))
+                .collect();
             if is_ordered && arity == 2 {
                 args[0] = VARIABLES + random.u8(..DOMAIN - 1);
                 args[1] = random.u8(args[0] + 1..VARIABLES + DOMAIN);
@@ -139,37 +189,68 @@ impl Program {
     fn random(random: &mut Rng) -> Self {
         let mut groups: Vec<Vec<Rule>> = Vec::new();
         for _ in 0..random.usize(2..=6) {
-            let kernel = if random.u8(..4) == 0 { Rule::walking(random) } else { Rule::random(random) };
+            let kernel = if random.u8(..4) == 0 {
+                Rule::walking(random)
+            } else {
+                Rule::random(random)
+            };
             let mut variant = kernel.clone();
-            variant.body.iter_mut().for_each(|(_, positive)| *positive ^= random.u8(..3) == 0);
+            variant
+                .body
+                .iter_mut()
+                .for_each(|(_, positive)| *positive ^= random.u8(..3) == 0);
             random.shuffle(&mut variant.body);
             variant.body.truncate(random.usize(1..=4));
-            let fits =
-                variant.is_safe() && variables(variant.atoms()) == variables(kernel.atoms()) && random.bool();
-            let group: Vec<Rule> = [kernel].into_iter().chain(fits.then_some(variant)).collect();
+            let fits = variant.is_safe()
+                && variables(variant.atoms()) == variables(kernel.atoms())
+                && random.bool();
+            let group: Vec<Rule> = [kernel]
+                .into_iter()
+                .chain(fits.then_some(variant))
+                .collect();
             let is_apart = |rule: &Rule| {
-                groups.iter().flatten().all(|it| !rule.is_dominated_by(it) && !it.is_dominated_by(rule))
+                groups
+                    .iter()
+                    .flatten()
+                    .all(|it| !rule.is_dominated_by(it) && !it.is_dominated_by(rule))
             };
             if group.iter().all(is_apart) {
                 groups.push(group);
             }
         }
-        Self { facts: random_facts(random), groups }
+        Self {
+            facts: random_facts(random),
+            groups,
+        }
     }
 
     /// Line `n + 1` holds group `n`.
     fn text(&self) -> String {
         let rule = |Rule { head, body }: &Rule| {
-            let literals = body
-                .iter()
-                .map(|(atom, positive)| format!("{}{}", if *positive { "" } else { "\\+ " }, show(atom)));
-            format!("0.5::{} :- {}. ", show(head), Vec::from_iter(literals).join(", "))
+            let literals = body.iter().map(|(atom, positive)| {
+                format!("{}{}", if *positive { "" } else { "\\+ " }, show(atom))
+            });
+            format!(
+                "0.5::{} :- {}. ",
+                show(head),
+                Vec::from_iter(literals).join(", ")
+            )
         };
-        let rules = self.groups.iter().map(|group| group.iter().map(rule).collect::<String>() + "\n");
-        let facts = self
-            .facts
+        let rules = self
+            .groups
             .iter()
-            .map(|atom| format!("{}{}. ", if atom.0 == 1 || atom.0 == 3 { "" } else { "0.5::" }, show(atom)));
+            .map(|group| group.iter().map(rule).collect::<String>() + "\n");
+        let facts = self.facts.iter().map(|atom| {
+            format!(
+                "{}{}. ",
+                if atom.0 == 1 || atom.0 == 3 {
+                    ""
+                } else {
+                    "0.5::"
+                },
+                show(atom)
+            )
+        });
         rules.chain(facts).collect::<String>() + "\n:- unknown(fail).\n"
     }
 
@@ -181,8 +262,11 @@ impl Program {
             let (known, mut instances) = (atoms.len(), BTreeSet::new());
             for (at, group) in self.groups.iter().enumerate() {
                 let used = variables(group[0].atoms());
-                let is_first =
-                    |values: &Vec<u8>| (0..).zip(values).all(|(it, &value)| value == 0 || used.contains(&it));
+                let is_first = |values: &Vec<u8>| {
+                    (0..)
+                        .zip(values)
+                        .all(|(it, &value)| value == 0 || used.contains(&it))
+                };
                 for values in assignments(DOMAIN).filter(is_first) {
                     let ground = |atom| substitute(atom, &values, VARIABLES);
                     let fires = |rule: &&Rule| {
@@ -198,8 +282,13 @@ impl Program {
                         .collect();
                     if !read.is_empty() {
                         atoms.insert(ground(&group[0].head));
-                        instances
-                            .insert((at, read.into_iter().chain([&group[0].head]).map(ground).collect()));
+                        instances.insert((
+                            at,
+                            read.into_iter()
+                                .chain([&group[0].head])
+                                .map(ground)
+                                .collect(),
+                        ));
                     }
                 }
             }
@@ -212,7 +301,9 @@ impl Program {
     fn is_recursive(&self) -> bool {
         let rules = self.groups.iter().map(|group| &group[0]);
         let edges = rules.flat_map(|rule| rule.body.iter().map(|(atom, _)| (atom.0, rule.head.0)));
-        petgraph::algo::is_cyclic_directed(&edges.collect::<petgraph::graphmap::DiGraphMap<usize, ()>>())
+        petgraph::algo::is_cyclic_directed(
+            &edges.collect::<petgraph::graphmap::DiGraphMap<usize, ()>>(),
+        )
     }
 }
 
@@ -224,7 +315,8 @@ fn is_forest<'a>(instances: impl Iterator<Item = &'a (usize, Vec<Atom>)>) -> boo
     };
     instances.into_iter().all(|(_, atoms)| {
         let (head, body) = atoms.split_last().unwrap();
-        body.iter().all(|atom| joined.union(number(atom), number(head)))
+        body.iter()
+            .all(|atom| joined.union(number(atom), number(head)))
     })
 }
 
@@ -232,26 +324,46 @@ fn is_forest<'a>(instances: impl Iterator<Item = &'a (usize, Vec<Atom>)>) -> boo
 fn holds(annotation: &str, atoms: &Facts) -> bool {
     // Each predicate that it names, with the columns that follow the name.
     let mut parts: Vec<(usize, Vec<usize>)> = Vec::new();
-    for word in annotation[4..].split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()) {
+    for word in annotation[4..]
+        .split(|c: char| !c.is_ascii_alphanumeric())
+        .filter(|word| !word.is_empty())
+    {
         match word.parse::<usize>() {
             Ok(column) => parts.last_mut().unwrap().1.push(column - 1),
-            Err(_) => {
-                parts.push((PREDICATES.iter().position(|(name, _)| *name == word).unwrap(), Vec::new()))
-            }
+            Err(_) => parts.push((
+                PREDICATES
+                    .iter()
+                    .position(|(name, _)| *name == word)
+                    .unwrap(),
+                Vec::new(),
+            )),
         }
     }
     let rows = |(predicate, columns): &(usize, Vec<usize>)| -> Vec<Vec<u8>> {
         let is_whole = columns.is_empty() && !annotation.starts_with("UNQ");
-        let project =
-            |row: &Vec<u8>| if is_whole { row.clone() } else { columns.iter().map(|&at| row[at]).collect() };
-        atoms.iter().filter(|atom| atom.0 == *predicate).map(|atom| project(&atom.1)).collect()
+        let project = |row: &Vec<u8>| {
+            if is_whole {
+                row.clone()
+            } else {
+                columns.iter().map(|&at| row[at]).collect()
+            }
+        };
+        atoms
+            .iter()
+            .filter(|atom| atom.0 == *predicate)
+            .map(|atom| project(&atom.1))
+            .collect()
     };
     match &annotation[..3] {
         "UNQ" => BTreeSet::from_iter(rows(&parts[0])).len() == rows(&parts[0]).len(),
-        "DIS" => BTreeSet::from_iter(rows(&parts[0])).is_disjoint(&BTreeSet::from_iter(rows(&parts[1]))),
+        "DIS" => {
+            BTreeSet::from_iter(rows(&parts[0])).is_disjoint(&BTreeSet::from_iter(rows(&parts[1])))
+        }
         _ => {
             let arcs = parts.iter().flat_map(rows).map(|row| (row[0], row[1]));
-            !petgraph::algo::is_cyclic_directed(&arcs.collect::<petgraph::graphmap::DiGraphMap<u8, ()>>())
+            !petgraph::algo::is_cyclic_directed(
+                &arcs.collect::<petgraph::graphmap::DiGraphMap<u8, ()>>(),
+            )
         }
     }
 }
@@ -259,7 +371,10 @@ fn holds(annotation: &str, atoms: &Facts) -> bool {
 /// The lines that the warnings on acyclicity point at or list.
 fn reported_lines(diagnostics: &[&Json]) -> BTreeSet<usize> {
     let mut lines = BTreeSet::new();
-    for warning in diagnostics.iter().filter(|it| it["code"].as_str().unwrap().starts_with("unguarded")) {
+    for warning in diagnostics
+        .iter()
+        .filter(|it| it["code"].as_str().unwrap().starts_with("unguarded"))
+    {
         lines.extend(
             warning["labels"]
                 .as_array()
@@ -267,10 +382,16 @@ fn reported_lines(diagnostics: &[&Json]) -> BTreeSet<usize> {
                 .iter()
                 .map(|label| label["line"].as_u64().unwrap() as usize),
         );
-        let notes = warning["notes"].as_array().unwrap().iter().map(|note| note.as_str().unwrap());
+        let notes = warning["notes"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|note| note.as_str().unwrap());
         let others = notes.filter(|note| note.starts_with("The same cause"));
         lines.extend(
-            others.flat_map(|note| note.split([' ', ',', '.'])).filter_map(|word| word.parse::<usize>().ok()),
+            others
+                .flat_map(|note| note.split([' ', ',', '.']))
+                .filter_map(|word| word.parse::<usize>().ok()),
         );
     }
     lines
@@ -282,13 +403,26 @@ fn what_is_called_acyclic_is_a_forest_and_every_loop_is_reported() {
     let (sandbox, mut random) = (Sandbox::new(), Rng::with_seed(3));
     let programs: Vec<Program> = (0..count).map(|_| Program::random(&mut random)).collect();
     let names: Vec<String> = (0..count).map(|at| format!("{at}.atk")).collect();
-    programs.iter().zip(&names).for_each(|(program, name)| sandbox.write(name, program.text()));
-    let reply = sandbox.atk(&format!("check --json {}", names.join(" ")), "").json().remove(0);
-    let verdicts: BTreeMap<_, _> =
-        reply["beliefs"].as_array().unwrap().iter().map(|it| (it["model"].as_str().unwrap(), it)).collect();
+    programs
+        .iter()
+        .zip(&names)
+        .for_each(|(program, name)| sandbox.write(name, program.text()));
+    let reply = sandbox
+        .atk(&format!("check --json {}", names.join(" ")), "")
+        .json()
+        .remove(0);
+    let verdicts: BTreeMap<_, _> = reply["beliefs"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|it| (it["model"].as_str().unwrap(), it))
+        .collect();
     let mut diagnostics = BTreeMap::<&str, Vec<&Json>>::new();
     for found in reply["diagnostics"].as_array().unwrap() {
-        diagnostics.entry(found["labels"][0]["file"].as_str().unwrap()).or_default().push(found);
+        diagnostics
+            .entry(found["labels"][0]["file"].as_str().unwrap())
+            .or_default()
+            .push(found);
     }
 
     let mut tally = BTreeMap::<&str, usize>::new();
@@ -297,13 +431,20 @@ fn what_is_called_acyclic_is_a_forest_and_every_loop_is_reported() {
         let (text, (_, instances)) = (program.text(), program.relax());
         let found = diagnostics.remove(&**name).unwrap_or_default();
         let Some(verdict) = verdicts.get(&**name) else {
-            assert!(found[0]["code"] == "negative-cycle" && !is_forest(instances.iter()), "{text}");
+            assert!(
+                found[0]["code"] == "negative-cycle" && !is_forest(instances.iter()),
+                "{text}"
+            );
             note("refused", true);
             continue;
         };
         let lines = reported_lines(&found);
         assert!(
-            is_forest(instances.iter().filter(|(group, _)| !lines.contains(&(group + 1)))),
+            is_forest(
+                instances
+                    .iter()
+                    .filter(|(group, _)| !lines.contains(&(group + 1)))
+            ),
             "a loop is not reported:\n{text}"
         );
         assert_eq!(verdict["acyclic"] == true, lines.is_empty(), "{text}");
@@ -318,8 +459,11 @@ fn what_is_called_acyclic_is_a_forest_and_every_loop_is_reported() {
 
         // The proof must also hold for other data that keeps its annotations true.
         let [all, implied] = ["annotations", "implied"].map(|key| verdict[key].as_array().unwrap());
-        let assumed =
-            Vec::from_iter(all.iter().filter(|it| !implied.contains(it)).map(|it| it.as_str().unwrap()));
+        let assumed = Vec::from_iter(
+            all.iter()
+                .filter(|it| !implied.contains(it))
+                .map(|it| it.as_str().unwrap()),
+        );
         note("accepted, by annotations", !all.is_empty());
         for _ in 0..8 {
             let more = random_facts(&mut random)
@@ -353,7 +497,10 @@ fn what_is_called_acyclic_is_a_forest_and_every_loop_is_reported() {
         ("accepted, with negation", 20),
         ("accepted, recursive", 20),
     ] {
-        assert!(tally[what] >= count / least, "too few programs are {what}: {tally:?}");
+        assert!(
+            tally[what] >= count / least,
+            "too few programs are {what}: {tally:?}"
+        );
     }
 }
 
@@ -361,9 +508,22 @@ fn what_is_called_acyclic_is_a_forest_and_every_loop_is_reported() {
 fn random_disjunction(random: &mut Rng) -> String {
     let (has_body, usual) = (random.bool(), random.usize(FIRST_DERIVED..PREDICATES.len()));
     let head = |_| {
-        let predicate = if random.bool() { usual } else { random.usize(FIRST_DERIVED..PREDICATES.len()) };
-        let arg = |_| if has_body && random.bool() { 0 } else { VARIABLES + random.u8(..3) };
-        format!("0.3::{}", show(&(predicate, (0..PREDICATES[predicate].1).map(arg).collect())))
+        let predicate = if random.bool() {
+            usual
+        } else {
+            random.usize(FIRST_DERIVED..PREDICATES.len())
+        };
+        let arg = |_| {
+            if has_body && random.bool() {
+                0
+            } else {
+                VARIABLES + random.u8(..3)
+            }
+        };
+        format!(
+            "0.3::{}",
+            show(&(predicate, (0..PREDICATES[predicate].1).map(arg).collect()))
+        )
     };
     Vec::from_iter((0..2).map(head)).join("; ") + if has_body { " :- a(X).\n" } else { ".\n" }
 }
@@ -377,18 +537,37 @@ fn what_is_called_acyclic_with_disjunctions_is_a_polytree() {
     for at in 0..COUNT {
         let mut program = Program::random(&mut random);
         program.groups.truncate(random.usize(..3));
-        let disjunctions: String =
-            (0..random.usize(1..=3)).map(|_| random_disjunction(&mut random)).collect();
+        let disjunctions: String = (0..random.usize(1..=3))
+            .map(|_| random_disjunction(&mut random))
+            .collect();
         texts.insert(format!("{at}.atk"), program.text() + &disjunctions);
     }
-    texts.iter().for_each(|(name, text)| sandbox.write(name, text));
+    texts
+        .iter()
+        .for_each(|(name, text)| sandbox.write(name, text));
     let names = Vec::from_iter(texts.keys().cloned()).join(" ");
-    let reply = sandbox.atk(&format!("check --json {names}"), "").json().remove(0);
-    let accepted =
-        Vec::from_iter(reply["beliefs"].as_array().unwrap().iter().filter(|it| it["acyclic"] == true));
+    let reply = sandbox
+        .atk(&format!("check --json {names}"), "")
+        .json()
+        .remove(0);
+    let accepted = Vec::from_iter(
+        reply["beliefs"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|it| it["acyclic"] == true),
+    );
     for verdict in &accepted {
-        assert_eq!(verdict["polytree"], true, "{}", texts[verdict["model"].as_str().unwrap()]);
+        assert_eq!(
+            verdict["polytree"],
+            true,
+            "{}",
+            texts[verdict["model"].as_str().unwrap()]
+        );
     }
-    println!("Of {COUNT} programs with disjunctions, {} are accepted", accepted.len());
+    println!(
+        "Of {COUNT} programs with disjunctions, {} are accepted",
+        accepted.len()
+    );
     assert!(accepted.len() >= COUNT / 5);
 }

@@ -9,10 +9,15 @@ use crate::support::Sandbox;
 /// The paper's family. Carl's risk is 141/400; 99/200 if Alice is ill; 3/5 if Bob is too.
 pub fn family(policy: &str, ill: &str) -> String {
     let example = include_str!("../../examples/hospital.atk");
-    let rules = example.lines().filter(|line| line.starts_with("TABLE") || line.contains("::"));
+    let rules = example
+        .lines()
+        .filter(|line| line.starts_with("TABLE") || line.contains("::"));
     let public = "patient(alice). patient(bob). patient(carl). smokes(bob). smokes(carl).\n\
                   father(bob, carl). mother(alice, carl).";
-    format!("{}\n{policy}\nDATABASE {{\n{public}\n{ill}\n}}\n", rules.collect::<Vec<_>>().join("\n"))
+    format!(
+        "{}\n{policy}\nDATABASE {{\n{public}\n{ill}\n}}\n",
+        rules.collect::<Vec<_>>().join("\n")
+    )
 }
 
 pub const ALL_ILL: &str = "cancer(alice). cancer(bob). cancer(carl).";
@@ -24,18 +29,28 @@ fn coins(count: usize, rest: &str) -> String {
 /// Plays a script as `eve`. Each line is `input => reply`, with the reply as [`gist`] gives it.
 #[track_caller]
 fn play(model: &str, script: &str) {
-    let steps = script.lines().map(str::trim).filter(|line| !line.is_empty());
+    let steps = script
+        .lines()
+        .map(str::trim)
+        .filter(|line| !line.is_empty());
     let (inputs, expected): (Vec<&str>, Vec<&str>) =
         steps.map(|step| step.rsplit_once(" => ").unwrap()).unzip();
-    let output =
-        Sandbox::with_model(model).atk("repl model.atk --user eve --exact --json", inputs.join("\n"));
+    let output = Sandbox::with_model(model).atk(
+        "repl model.atk --user eve --exact --json",
+        inputs.join("\n"),
+    );
     let replies: Vec<String> = output.json().iter().map(gist).collect();
     assert_eq!(replies, expected, "{}", output.shown());
 }
 
 fn gist(reply: &Json) -> String {
-    let telling =
-        [&reply["error"]["code"], &reply["reason"], &reply["result"], &reply["decision"], &reply["exact"]];
+    let telling = [
+        &reply["error"]["code"],
+        &reply["reason"],
+        &reply["result"],
+        &reply["decision"],
+        &reply["exact"],
+    ];
     let part = telling.into_iter().find(|part| !part.is_null());
     part.map_or("ok".to_owned(), |part| part.to_string().replace('"', ""))
 }
@@ -61,7 +76,10 @@ fn the_papers_attack_is_stopped() {
 fn a_denial_does_not_depend_on_the_answer() {
     for ill in ["", "cancer(bob)."] {
         let model = family("SECRET cancer(carl) FOR eve THRESHOLD 0.4.", ill);
-        play(&model, "cancer(bob) => threshold\nnot cancer(bob) => threshold\ncancer(nobody) => false");
+        play(
+            &model,
+            "cancer(bob) => threshold\nnot cancer(bob) => threshold\ncancer(nobody) => false",
+        );
     }
 }
 
@@ -82,7 +100,10 @@ fn a_tie_is_denied_and_a_hair_above_it_is_not() {
 #[test]
 fn a_secret_is_protected_again_once_its_belief_drops() {
     play(
-        &family("SECRET cancer(carl) FOR eve THRESHOLD 0.35.", "cancer(alice)."),
+        &family(
+            "SECRET cancer(carl) FOR eve THRESHOLD 0.35.",
+            "cancer(alice).",
+        ),
         ":try cancer(carl) => permit
          cancer(bob) => false
          :belief cancer(carl) => 123/400
@@ -96,8 +117,7 @@ fn extreme_probabilities_are_not_rounded() {
         "TABLE up(x). 1 - 1e-30::up(a). SECRET up(a) FOR eve THRESHOLD 1. DATABASE { up(a). }",
         "up(a) => threshold",
     );
-    let spy =
-        "TABLE seen(x). 1e-300::spy. 1e-300::seen(a) :- spy. SECRET spy FOR eve THRESHOLD 1/2. DATABASE { }";
+    let spy = "TABLE seen(x). 1e-300::spy. 1e-300::seen(a) :- spy. SECRET spy FOR eve THRESHOLD 1/2. DATABASE { }";
     play(spy, "seen(a) => threshold");
 }
 
@@ -107,14 +127,22 @@ fn many_answers_do_not_underflow() {
     let model = "TABLE sign(x). TABLE proof(x).
         1/2::cause. 0.999::sign(X) :- between(1, 200, X), cause. 1/2::proof(p) :- cause.
         SECRET cause FOR eve THRESHOLD 0.9. DATABASE { }";
-    let script: String = (1..200).map(|sign| format!(":observe sign({sign}) => false\n")).collect();
-    play(model, &(script + "proof(p) => threshold\nsign(200) => threshold\nsign(1) => false"));
+    let script: String = (1..200)
+        .map(|sign| format!(":observe sign({sign}) => false\n"))
+        .collect();
+    play(
+        model,
+        &(script + "proof(p) => threshold\nsign(200) => threshold\nsign(1) => false"),
+    );
 }
 
 #[test]
 fn compound_answers_tie_families_together() {
     play(
-        &coins(3, "SECRET a(1) FOR eve THRESHOLD 0.9. DATABASE { a(1). a(3). }"),
+        &coins(
+            3,
+            "SECRET a(1) FOR eve THRESHOLD 0.9. DATABASE { a(1). a(3). }",
+        ),
         "a(1) or a(2) => true
          :belief a(1) => 2/3
          a(2) => threshold
@@ -131,14 +159,23 @@ fn compound_answers_tie_families_together() {
 #[test]
 fn a_set_is_judged_over_every_answer() {
     for rows in ["", "a(1). a(2)."] {
-        let model = coins(3, &format!("SECRET a(1) and a(2) FOR eve THRESHOLD 0.9. DATABASE {{ {rows} }}"));
-        play(&model, "a(X) => threshold\n:try a(X) and X \\= 2 => permit\na(X) and X > 2 => []");
+        let model = coins(
+            3,
+            &format!("SECRET a(1) and a(2) FOR eve THRESHOLD 0.9. DATABASE {{ {rows} }}"),
+        );
+        play(
+            &model,
+            "a(X) => threshold\n:try a(X) and X \\= 2 => permit\na(X) and X > 2 => []",
+        );
     }
 }
 
 #[test]
 fn large_formulas_are_judged_on_their_merits() {
-    let model = coins(40, "SECRET a(1) FOR eve THRESHOLD 0.6. DATABASE { a(30). a(7). a(20). }");
+    let model = coins(
+        40,
+        "SECRET a(1) FOR eve THRESHOLD 0.6. DATABASE { a(30). a(7). a(20). }",
+    );
     play(
         &model,
         ":try a(X) and X > 1 => permit
@@ -171,7 +208,10 @@ const SIGNS: &str = "TABLE sign(x). TABLE other(x). 1/2::cause. 1/2::other(X) :-
 
 #[test]
 fn an_answer_that_would_make_the_network_too_wide_is_denied() {
-    play(SIGNS, "sign(X) and other(Y) => budget\nsign(X) and X < 6 => []");
+    play(
+        SIGNS,
+        "sign(X) and other(Y) => budget\nsign(X) and X < 6 => []",
+    );
 }
 
 #[test]
@@ -183,20 +223,29 @@ fn claims_about_pairs_do_not_make_the_network_wide() {
          sign(1) => false",
     );
     let model = coins(30, "SECRET a(1) FOR eve THRESHOLD 0.9. DATABASE { a(2). }");
-    play(&model, "exists X, Y: a(X) and a(Y) and X < Y => false\n:belief a(1) => 1/31");
+    play(
+        &model,
+        "exists X, Y: a(X) and a(Y) and X < Y => false\n:belief a(1) => 1/31",
+    );
 }
 
 #[test]
 fn a_query_is_safe_if_all_that_it_reads_is() {
     play(SIGNS, "sign(X) and (exists Y: other(Y)) => []");
-    let model = coins(40, "0.6::s :- a(1). SECRET s FOR eve THRESHOLD 0.7. DATABASE { a(2). }");
+    let model = coins(
+        40,
+        "0.6::s :- a(1). SECRET s FOR eve THRESHOLD 0.7. DATABASE { a(2). }",
+    );
     play(&model, "exists X: a(X) => true\na(X) => [[2]]");
 }
 
 #[test]
 fn a_leak_in_an_extreme_answer_is_found_however_wide_the_query() {
     let model = coins(40, "SECRET a(1) FOR eve THRESHOLD 0.9. DATABASE { a(2). }");
-    play(&model, "a(X) and a(Y) => threshold\nexists X: a(X) => true\na(X) and X > 1 => threshold");
+    play(
+        &model,
+        "a(X) and a(Y) => threshold\nexists X: a(X) => true\na(X) and X > 1 => threshold",
+    );
 }
 
 #[test]
@@ -207,17 +256,30 @@ fn the_top_level_need_not_allow_the_database_if_nothing_is_kept_from_those_who_h
              SECRET a(1) FOR {users} THRESHOLD 0.9. DATABASE {{ a(2). }}"
         )
     };
-    play(&model("eve"), "a(2) => true\na(1) => threshold\n:user dan => ok\na(2) => impossible-database");
+    play(
+        &model("eve"),
+        "a(2) => true\na(1) => threshold\n:user dan => ok\na(2) => impossible-database",
+    );
     play(&model("eve, dan"), "a(2) => impossible-database");
 }
 
 #[test]
 fn a_variable_that_spells_a_constant_and_a_secret_with_no_instance_are_warned_of() {
-    let sandbox = Sandbox::with_model(&family("SECRET cancer('Carl') FOR eve THRESHOLD 0.5.", ALL_ILL));
+    let sandbox = Sandbox::with_model(&family(
+        "SECRET cancer('Carl') FOR eve THRESHOLD 0.5.",
+        ALL_ILL,
+    ));
     let output = sandbox.atk("repl model.atk --json", "smokes(Bob)\nsmokes(Who)\n");
-    assert!(output.err.contains("warning[impossible-secret]"), "{}", output.shown());
-    let codes: Vec<Json> =
-        output.json().iter().map(|reply| reply["diagnostics"][0]["code"].clone()).collect();
+    assert!(
+        output.err.contains("warning[impossible-secret]"),
+        "{}",
+        output.shown()
+    );
+    let codes: Vec<Json> = output
+        .json()
+        .iter()
+        .map(|reply| reply["diagnostics"][0]["code"].clone())
+        .collect();
     assert_eq!(codes, ["capitalised-constant".into(), Json::Null]);
 }
 
@@ -265,17 +327,21 @@ fn constraints_condition_every_belief() {
     let model = |rows| {
         coins(
             3,
-            &format!("CONSTRAINT a(1) or a(2). SECRET a(1) FOR eve THRESHOLD 0.9. DATABASE {{ {rows} }}"),
+            &format!(
+                "CONSTRAINT a(1) or a(2). SECRET a(1) FOR eve THRESHOLD 0.9. DATABASE {{ {rows} }}"
+            ),
         )
     };
-    play(&model("a(2)."), ":belief a(1) => 2/3\na(2) => threshold\na(3) => false");
+    play(
+        &model("a(2)."),
+        ":belief a(1) => 2/3\na(2) => threshold\na(3) => false",
+    );
     play(&model("a(3)."), "a(3) => constraint-violated");
 }
 
 #[test]
 fn hidden_predicates_can_be_believed_but_not_asked() {
-    let model =
-        "TABLE ill(name). 0.1::gene(kim). 0.3::gene(lee). 0.5::ill(kim) :- gene(kim). DATABASE { ill(kim). }";
+    let model = "TABLE ill(name). 0.1::gene(kim). 0.3::gene(lee). 0.5::ill(kim) :- gene(kim). DATABASE { ill(kim). }";
     play(
         model,
         "gene(kim) => not-a-table\nill(kim) => true\n:belief gene(kim) => 1\n:belief gene(lee) => 3/10",
@@ -284,7 +350,10 @@ fn hidden_predicates_can_be_believed_but_not_asked() {
 
 #[test]
 fn secrets_that_are_too_wide_together_are_still_kept() {
-    let model = coins(30, "SECRET a(X) and a(Y) and X < Y FOR eve THRESHOLD 0.6. DATABASE { a(1). }");
+    let model = coins(
+        30,
+        "SECRET a(X) and a(Y) and X < Y FOR eve THRESHOLD 0.6. DATABASE { a(1). }",
+    );
     play(&model, "a(1) => true\na(2) => threshold");
 }
 
@@ -297,9 +366,16 @@ fn a_line_of_descent_is_no_deeper_than_the_stack() {
          SECRET rich(30000) FOR eve THRESHOLD 0.82.",
     );
     let mut heirs = "of,name\n".to_owned();
-    (0..GENERATIONS).rev().for_each(|person| writeln!(heirs, "{person},{}", person + 1).unwrap());
+    (0..GENERATIONS)
+        .rev()
+        .for_each(|person| writeln!(heirs, "{person},{}", person + 1).unwrap());
     sandbox.write("tables/heir.csv", heirs);
     sandbox.write("tables/rich.csv", "name\n");
-    let replies = sandbox.atk("repl model.atk --json", "rich(29999)\n:try rich(29997)\n").json();
-    assert_eq!(replies.iter().map(gist).collect::<Vec<_>>(), ["threshold", "permit"]);
+    let replies = sandbox
+        .atk("repl model.atk --json", "rich(29999)\n:try rich(29997)\n")
+        .json();
+    assert_eq!(
+        replies.iter().map(gist).collect::<Vec<_>>(),
+        ["threshold", "permit"]
+    );
 }

@@ -18,10 +18,15 @@ fn import(name: &str, content: impl AsRef<[u8]>) -> (Sandbox, Output) {
 
 /// The exact probability of each atom that `model.atk` asks about. It must load without a warning.
 pub fn exact(sandbox: &Sandbox, model: &str) -> Json {
-    let reply = sandbox.atk(&format!("run {model} --exact --json"), "").json().remove(0);
+    let reply = sandbox
+        .atk(&format!("run {model} --exact --json"), "")
+        .json()
+        .remove(0);
     assert_eq!(reply["diagnostics"], json!([]));
     let results = reply["results"].as_array().unwrap().iter();
-    results.map(|result| (result["atom"].as_str().unwrap(), result["exact"].clone())).collect()
+    results
+        .map(|result| (result["atom"].as_str().unwrap(), result["exact"].clone()))
+        .collect()
 }
 
 fn variables(states: &str, tables: &str) -> String {
@@ -44,18 +49,29 @@ fn each_named_format_gives_the_same_program() {
 
 #[test]
 fn the_program_gives_the_marginals_and_compiles_back_to_one_node_a_variable() {
-    for (name, wet, names) in
-        [("garden.bif", "wet(yes)", ["Season", "rain", "wet"]), ("garden.uai", "v2(s0)", ["v0", "v1", "v2"])]
-    {
+    for (name, wet, names) in [
+        ("garden.bif", "wet(yes)", ["Season", "rain", "wet"]),
+        ("garden.uai", "v2(s0)", ["v0", "v1", "v2"]),
+    ] {
         let (sandbox, _) = import(name, sample(name));
         // (0.8 + 0.44 + 0.1) / 3
         assert_eq!(exact(&sandbox, "model.atk")[wet], "67/150");
         let network: Json =
-            serde_json::from_str(&sandbox.atk("compile model.atk -o - --format json", "").out).unwrap();
+            serde_json::from_str(&sandbox.atk("compile model.atk -o - --format json", "").out)
+                .unwrap();
         let nodes = network["nodes"].as_array().unwrap();
-        assert_eq!(nodes.iter().map(|node| node["name"].clone()).collect::<Vec<_>>(), names);
         assert_eq!(
-            nodes.iter().map(|node| node["states"].as_array().unwrap().len()).collect::<Vec<_>>(),
+            nodes
+                .iter()
+                .map(|node| node["name"].clone())
+                .collect::<Vec<_>>(),
+            names
+        );
+        assert_eq!(
+            nodes
+                .iter()
+                .map(|node| node["states"].as_array().unwrap().len())
+                .collect::<Vec<_>>(),
             [3, 2, 2]
         );
     }
@@ -67,8 +83,15 @@ fn the_format_is_told_from_the_content_however_it_is_saved() {
         let text = String::from_utf8(sample(name)).unwrap();
         let clean = import("network.txt", &text).1.out;
         assert!(clean.contains("query("));
-        let wide: Vec<u8> = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-        let narrow = [format!("\u{feff}\n{text}"), text.replace('\n', "\r\n"), text.replace('\n', "\r")];
+        let wide: Vec<u8> = format!("\u{feff}{text}")
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect();
+        let narrow = [
+            format!("\u{feff}\n{text}"),
+            text.replace('\n', "\r\n"),
+            text.replace('\n', "\r"),
+        ];
         for saved in narrow.map(String::into_bytes).into_iter().chain([wide]) {
             assert_eq!(import("network.txt", saved).1.out, clean, "{name}");
         }
@@ -92,21 +115,44 @@ fn a_whole_bif_table_has_the_child_changing_slowest() {
         variable \"b\" { type discrete[2] { very low, high }; }\n\
         probability ( \"b\" \"a\" ) { table 0.1 0.3 0.9 0.7 ; }\n\
         probability ( \"a\" ) { table 0.25 0.75 ; }";
-    assert_eq!(exact(&import("n.bif", old).0, "model.atk")["b('very low')"], "1/4");
+    assert_eq!(
+        exact(&import("n.bif", old).0, "model.atk")["b('very low')"],
+        "1/4"
+    );
 }
 
 #[test]
 fn names_never_collide_with_built_ins() {
-    let names =
-        ["query", "query_", "evidence", "true", "not", "var", "is", "TABLE", "[]", "it's", "t", "ruled_out"];
+    let names = [
+        "query",
+        "query_",
+        "evidence",
+        "true",
+        "not",
+        "var",
+        "is",
+        "TABLE",
+        "[]",
+        "it's",
+        "t",
+        "ruled_out",
+    ];
     let node = |name: &&str| {
-        format!("node \"{name}\" {{ states = (true not \"1\" \"1.0\"); }}\npotential (\"{name}\") {{ }}\n")
+        format!(
+            "node \"{name}\" {{ states = (true not \"1\" \"1.0\"); }}\npotential (\"{name}\") {{ }}\n"
+        )
     };
     let (sandbox, output) = import("n.net", names.iter().map(node).collect::<String>());
     assert_eq!(output.err.matches("warning[renamed-variable]").count(), 4);
     let marginals = exact(&sandbox, "model.atk");
     assert_eq!(marginals.as_object().unwrap().len(), 4 * names.len());
-    assert!(marginals.as_object().unwrap().values().all(|exact| exact == "1/4"));
+    assert!(
+        marginals
+            .as_object()
+            .unwrap()
+            .values()
+            .all(|exact| exact == "1/4")
+    );
     assert_eq!(marginals["query__(true)"], "1/4");
 }
 
@@ -118,19 +164,36 @@ fn rows_that_miss_one_by_rounding_are_mended() {
         output.out.contains("0.1234568::a(x); 0.8765432::a(y).")
             && output.out.contains("1/3::b(u); 2/3::b(v)")
     );
-    assert_eq!(output.err.matches("warning[unnormalised-row]: I rescaled 1 row ").count(), 1);
+    assert_eq!(
+        output
+            .err
+            .matches("warning[unnormalised-row]: I rescaled 1 row ")
+            .count(),
+        1
+    );
     exact(&sandbox, "model.atk");
 }
 
 #[test]
 fn uai_tables_are_factors_even_with_one_state() {
     // v1 weighs v0 by 0.2 and 0.6, and v2 rules out the third state of v0.
-    let bayes = "BAYES 3  3 1 2  3  1 0  2 0 1  2 0 2  3 0.25 0.25 0.5  3 0.2 0.6 1  6 1 0 0.5 0.5 0 0";
+    let bayes =
+        "BAYES 3  3 1 2  3  1 0  2 0 1  2 0 2  3 0.25 0.25 0.5  3 0.2 0.6 1  6 1 0 0.5 0.5 0 0";
     let marginals = exact(&import("n.uai", bayes).0, "model.atk");
-    assert_eq!([&marginals["v0(s0)"], &marginals["v1(s0)"], &marginals["v2(s1)"]], ["1/4", "1", "3/8"]);
+    assert_eq!(
+        [
+            &marginals["v0(s0)"],
+            &marginals["v1(s0)"],
+            &marginals["v2(s1)"]
+        ],
+        ["1/4", "1", "3/8"]
+    );
 
     let markov = "MARKOV 2  2 2  2  1 0  2 0 1  2 1 3  4 2 0 1 4";
-    assert_eq!(exact(&import("n.uai", markov).0, "model.atk")["v1(s0)"], "5/17");
+    assert_eq!(
+        exact(&import("n.uai", markov).0, "model.atk")["v1(s0)"],
+        "5/17"
+    );
 }
 
 #[test]
@@ -147,7 +210,9 @@ fn uai_evidence_is_read_in_both_forms() {
 fn mistakes_are_named_with_their_place() {
     let root = "probability (a) { table 0.5, 0.5; }\n";
     let child = |rows: &str| variables("u, v", &format!("{root}probability (b | a) {{ {rows} }}"));
-    let wide: String = (0..40).map(|at| format!("node n{at} {{ states = (a b); }}\n")).collect();
+    let wide: String = (0..40)
+        .map(|at| format!("node n{at} {{ states = (a b); }}\n"))
+        .collect();
     let parents: Vec<String> = (1..40).map(|at| format!("n{at}")).collect();
     let cases = [
         ("sum.bif", child("(x) 0.5, 0.4; (y) 0.5, 0.5;")),
@@ -161,12 +226,21 @@ fn mistakes_are_named_with_their_place() {
         ("cut.bif", variables("u, v", "probability (a) { table 0.5,")),
         (
             "cycle.bif",
-            variables("u, v", "probability (a | b) { default 1, 0; }\nprobability (b | a) { default 1, 0; }"),
+            variables(
+                "u, v",
+                "probability (a | b) { default 1, 0; }\nprobability (b | a) { default 1, 0; }",
+            ),
         ),
         ("continuous.net", "net {}\ncontinuous node height {}".into()),
-        ("huge.net", format!("{wide}potential (n0 | {}) {{}}", parents.join(" "))),
+        (
+            "huge.net",
+            format!("{wide}potential (n0 | {}) {{}}", parents.join(" ")),
+        ),
         ("size.uai", "BAYES\n1\n2\n1\n1 0\n3\n0.1 0.2 0.7".into()),
-        ("agrum.uai", "BAYES 3 2 2 2 3 1 0 1 1\n3 0 1 2   # c\n2 1 0 2 1 0 8 1 0 1 0 1 0 1 0".into()),
+        (
+            "agrum.uai",
+            "BAYES 3 2 2 2 3 1 0 1 1\n3 0 1 2   # c\n2 1 0 2 1 0 8 1 0 1 0 1 0 1 0".into(),
+        ),
         ("broken.xml", "<BIF>\n<NETWORK></BIF>".into()),
         ("deep.xml", "<a>\n".repeat(100_000)),
         ("entity.xml", "<!DOCTYPE a [<!ENTITY b \"c\">]><a/>".into()),
@@ -181,5 +255,8 @@ fn mistakes_are_named_with_their_place() {
 fn the_network_is_never_overwritten() {
     let (sandbox, _) = import("n.bif", sample("garden.bif"));
     assert_eq!(sandbox.atk("import n.bif -o ./n.bif", "").status, 1);
-    assert_eq!(std::fs::read(sandbox.path("n.bif")).unwrap(), sample("garden.bif"));
+    assert_eq!(
+        std::fs::read(sandbox.path("n.bif")).unwrap(),
+        sample("garden.bif")
+    );
 }

@@ -72,7 +72,9 @@ const SPLINTERS: &[&str] = &[
 
 /// Words, and single other bytes.
 fn pieces(bytes: &[u8]) -> Vec<&[u8]> {
-    bytes.chunk_by(|a, b| a.is_ascii_alphanumeric() && b.is_ascii_alphanumeric()).collect()
+    bytes
+        .chunk_by(|a, b| a.is_ascii_alphanumeric() && b.is_ascii_alphanumeric())
+        .collect()
 }
 
 fn spoil_text(text: &[u8], random: &mut Rng) -> Vec<u8> {
@@ -83,9 +85,16 @@ fn spoil_text(text: &[u8], random: &mut Rng) -> Vec<u8> {
         let splinter = SPLINTERS[random.usize(..SPLINTERS.len())].as_bytes();
         // A word of the same kind keeps the syntax whole, so that later stages are reached.
         let kind = |piece: &[u8]| {
-            (piece[0].is_ascii_digit(), piece[0].is_ascii_lowercase(), piece[0].is_ascii_uppercase())
+            (
+                piece[0].is_ascii_digit(),
+                piece[0].is_ascii_lowercase(),
+                piece[0].is_ascii_uppercase(),
+            )
         };
-        let alike = pieces[other..].iter().copied().find(|piece| kind(piece) == kind(pieces[at]));
+        let alike = pieces[other..]
+            .iter()
+            .copied()
+            .find(|piece| kind(piece) == kind(pieces[at]));
         match random.u8(..16) {
             0 => pieces.insert(at, splinter),
             1 => pieces[at] = splinter,
@@ -106,7 +115,9 @@ fn spoil_compiled(whole: &[u8], random: &mut Rng) -> Vec<u8> {
     let mut body = whole[24..].to_vec();
     let at = random.usize(..body.len() - 8);
     // Most numbers are small, so a byte before three zeros usually starts one.
-    let word = (at..body.len() - 4).find(|&at| body[at] != 0 && body[at + 1..at + 4] == [0; 3]).unwrap_or(at);
+    let word = (at..body.len() - 4)
+        .find(|&at| body[at] != 0 && body[at + 1..at + 4] == [0; 3])
+        .unwrap_or(at);
     match random.u8(..8) {
         0 => body[at] = random.u8(..),
         1 => drop(body.drain(at..at + 4)),
@@ -114,7 +125,13 @@ fn spoil_compiled(whole: &[u8], random: &mut Rng) -> Vec<u8> {
         3 => body[word + 4] = random.u8(..4),
         _ => body[word] = body[word].wrapping_add_signed(random.i8(-3..=3)),
     }
-    [&whole[..12], &(body.len() as u64).to_le_bytes(), &crc32fast::hash(&body).to_le_bytes(), &body].concat()
+    [
+        &whole[..12],
+        &(body.len() as u64).to_le_bytes(),
+        &crc32fast::hash(&body).to_le_bytes(),
+        &body,
+    ]
+    .concat()
 }
 
 /// Tries `usual` mutants, and checks that both outcomes occur.
@@ -127,7 +144,9 @@ fn survive(
     let mut refused = 0;
     for seed in 0..count {
         let mutant = spoil(&mut Rng::with_seed(seed));
-        let outcome = catch_unwind(AssertUnwindSafe(|| work(&mutant).map_err(|report| report.to_string())));
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
+            work(&mutant).map_err(|report| report.to_string())
+        }));
         if let Err(drawn) =
             outcome.unwrap_or_else(|_| panic!("seed {seed}:\n{}", String::from_utf8_lossy(&mutant)))
         {
@@ -135,19 +154,28 @@ fn survive(
             refused += 1;
         }
     }
-    assert!(count / 10 < refused && refused < count * 19 / 20, "{refused} of {count} were refused");
+    assert!(
+        count / 10 < refused && refused < count * 19 / 20,
+        "{refused} of {count} were refused"
+    );
 }
 
 fn exercise(model: &Model, sandbox: &Sandbox) -> Result<(), Report> {
     model.warnings().to_string();
-    assert!(model.run()?.iter().all(|result| (0.0..=1.0).contains(&result.probability.value())));
+    assert!(
+        model
+            .run()?
+            .iter()
+            .all(|result| (0.0..=1.0).contains(&result.probability.value()))
+    );
     model.export(Format::Bif, sandbox.path("out.bif")).map(drop)
 }
 
 fn guard(model: &Model, queries: &[&str]) -> Result<(), Report> {
     let mut guard = Guard::open(model)?;
-    for (user, query) in
-        ["eve", "nurse", "mallory"].iter().flat_map(|user| queries.iter().map(move |query| (user, query)))
+    for (user, query) in ["eve", "nurse", "mallory"]
+        .iter()
+        .flat_map(|user| queries.iter().map(move |query| (user, query)))
     {
         let _ = guard.ask(user, query).map_err(|report| report.to_string());
     }
@@ -164,15 +192,23 @@ fn ward() -> Sandbox {
 fn programs_survive() {
     let sandbox = ward();
     let name = sandbox.path("model.atk").display().to_string();
-    for text in [PROBLOG.into(), sample("ward.atk"), std::fs::read(project("examples/hospital.atk")).unwrap()]
-    {
+    for text in [
+        PROBLOG.into(),
+        sample("ward.atk"),
+        std::fs::read(project("examples/hospital.atk")).unwrap(),
+    ] {
         survive(
             300,
             |random| spoil_text(&text, random),
             |mutant| {
-                let model = Model::from_text(&name, &String::from_utf8_lossy(mutant), Options::default())?;
+                let model =
+                    Model::from_text(&name, &String::from_utf8_lossy(mutant), Options::default())?;
                 exercise(&model, &sandbox)?;
-                if text == PROBLOG.as_bytes() { Ok(()) } else { guard(&model, &["ill(X)", "cancer(bob)"]) }
+                if text == PROBLOG.as_bytes() {
+                    Ok(())
+                } else {
+                    guard(&model, &["ill(X)", "cancer(bob)"])
+                }
             },
         );
     }
@@ -189,7 +225,11 @@ fn queries_survive() {
         survive(
             500,
             |random| spoil_text(query.as_bytes(), random),
-            |mutant| guard.decide("mallory", &String::from_utf8_lossy(mutant)).map(drop),
+            |mutant| {
+                guard
+                    .decide("mallory", &String::from_utf8_lossy(mutant))
+                    .map(drop)
+            },
         );
     }
 }
@@ -206,7 +246,10 @@ fn networks_survive_and_what_imports_also_loads() {
                 sandbox.write(name, mutant);
                 let import = atklog::import(sandbox.path(name))?;
                 import.warnings.to_string();
-                Model::from_text("model.atk", &import.program, Options::default()).unwrap().run().map(drop)
+                Model::from_text("model.atk", &import.program, Options::default())
+                    .unwrap()
+                    .run()
+                    .map(drop)
             },
         );
     }

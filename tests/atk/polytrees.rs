@@ -44,7 +44,11 @@ const TESTS: &[&str] = &[
     "X \\= 1",
     "a(W), X is W + 1",
 ];
-const FACTS: &[&str] = &["0.5::p(1).", "0.5::c(1, u); 0.5::c(1, v).", "0.5::z; 0.5::q(2)."];
+const FACTS: &[&str] = &[
+    "0.5::p(1).",
+    "0.5::c(1, u); 0.5::c(1, v).",
+    "0.5::z; 0.5::q(2).",
+];
 
 fn program(random: &mut Rng) -> String {
     let mut lines = vec![":- unknown(fail).".to_owned()];
@@ -57,10 +61,19 @@ fn program(random: &mut Rng) -> String {
     }
     for name in ["a", "a", "d", "e", "o", "o"] {
         let (coin, first) = (if random.bool() { "0.5::" } else { "" }, random.u8(1..4));
-        let second = if name == "o" { format!(", {}", random.u8(first + 1..5)) } else { String::new() };
+        let second = if name == "o" {
+            format!(", {}", random.u8(first + 1..5))
+        } else {
+            String::new()
+        };
         lines.push(format!("{coin}{name}({first}{second})."));
     }
-    lines.extend(FACTS.iter().filter(|_| random.u8(..3) == 0).map(|fact| fact.to_string()));
+    lines.extend(
+        FACTS
+            .iter()
+            .filter(|_| random.u8(..3) == 0)
+            .map(|fact| fact.to_string()),
+    );
     lines.join("\n")
 }
 
@@ -69,15 +82,27 @@ fn what_is_called_acyclic_compiles_to_a_polytree() {
     const PROGRAMS: usize = 1_000;
     let (sandbox, mut random) = (Sandbox::new(), Rng::with_seed(5));
     let names: Vec<String> = (0..PROGRAMS).map(|at| format!("{at}.atk")).collect();
-    names.iter().for_each(|name| sandbox.write(name, program(&mut random)));
-    let reply = sandbox.atk(&format!("check --json {}", names.join(" ")), "").json().remove(0);
+    names
+        .iter()
+        .for_each(|name| sandbox.write(name, program(&mut random)));
+    let reply = sandbox
+        .atk(&format!("check --json {}", names.join(" ")), "")
+        .json()
+        .remove(0);
     let beliefs = reply["beliefs"].as_array().unwrap();
     let accepted = Vec::from_iter(beliefs.iter().filter(|belief| belief["acyclic"] == true));
     for belief in &accepted {
-        let text = std::fs::read_to_string(sandbox.path(belief["model"].as_str().unwrap())).unwrap();
+        let text =
+            std::fs::read_to_string(sandbox.path(belief["model"].as_str().unwrap())).unwrap();
         assert_eq!(belief["polytree"], true, "{text}");
     }
-    let loopy = beliefs.iter().filter(|belief| belief["polytree"] == false).count();
-    println!("Of {PROGRAMS} programs, {} are accepted, and {loopy} have loops.", accepted.len());
+    let loopy = beliefs
+        .iter()
+        .filter(|belief| belief["polytree"] == false)
+        .count();
+    println!(
+        "Of {PROGRAMS} programs, {} are accepted, and {loopy} have loops.",
+        accepted.len()
+    );
     assert!(accepted.len() > PROGRAMS / 10 && loopy > PROGRAMS / 10);
 }

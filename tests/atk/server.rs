@@ -14,14 +14,20 @@ const ITEMS: i64 = 100;
 
 /// For each item, `a` and `b` are safe to ask apart, and unsafe together.
 fn pairs() -> Sandbox {
-    let rows: String = (0..ITEMS).map(|id| format!("item({id}). a({id}). b({id}).\n")).collect();
+    let rows: String = (0..ITEMS)
+        .map(|id| format!("item({id}). a({id}). b({id}).\n"))
+        .collect();
     let sandbox = Sandbox::with_model(&format!(
         "TABLE item(id) PUBLIC. TABLE a(id). TABLE b(id).
          0.5::a(X) :- item(X). 0.5::b(X) :- item(X).
          SECRET a(X) and b(X) FOR USERS NOT IN {{doctor}} THRESHOLD 0.9.
          DATABASE {{ {rows} }}"
     ));
-    std::fs::copy(project("tests/frozen/users-1.txt"), sandbox.path("users.txt")).unwrap();
+    std::fs::copy(
+        project("tests/frozen/users-1.txt"),
+        sandbox.path("users.txt"),
+    )
+    .unwrap();
     sandbox
 }
 
@@ -33,18 +39,47 @@ struct Server {
 
 impl Server {
     fn start(sandbox: &Sandbox, flags: &str) -> Self {
-        let args = format!("serve model.atk --listen 127.0.0.1:0 --users users.txt --history h.db {flags}");
-        let mut process = sandbox.command(&args).stderr(Stdio::piped()).spawn().unwrap();
-        let (mut log, mut said) = (BufReader::new(process.stderr.take().unwrap()), String::new());
+        let args = format!(
+            "serve model.atk --listen 127.0.0.1:0 --users users.txt --history h.db {flags}"
+        );
+        let mut process = sandbox
+            .command(&args)
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let (mut log, mut said) = (
+            BufReader::new(process.stderr.take().unwrap()),
+            String::new(),
+        );
         while !said.contains("Listening on") {
-            assert!(log.read_line(&mut said).unwrap() > 0, "the server did not start: {said}");
+            assert!(
+                log.read_line(&mut said).unwrap() > 0,
+                "the server did not start: {said}"
+            );
         }
-        let port = said.rsplit_once("127.0.0.1:").unwrap().1.split(',').next().unwrap().parse().unwrap();
-        Self { process, port, _log: log }
+        let port = said
+            .rsplit_once("127.0.0.1:")
+            .unwrap()
+            .1
+            .split(',')
+            .next()
+            .unwrap()
+            .parse()
+            .unwrap();
+        Self {
+            process,
+            port,
+            _log: log,
+        }
     }
 
     fn log_in(&self, user: &str, password: &str) -> Result<Client, postgres::Error> {
-        Client::configure().host("127.0.0.1").port(self.port).user(user).password(password).connect(NoTls)
+        Client::configure()
+            .host("127.0.0.1")
+            .port(self.port)
+            .user(user)
+            .password(password)
+            .connect(NoTls)
     }
 
     fn client(&self, user: &str) -> Client {
@@ -61,7 +96,10 @@ impl Drop for Server {
 }
 
 fn state(error: postgres::Error) -> String {
-    error.code().map_or("closed", |state| state.code()).to_owned()
+    error
+        .code()
+        .map_or("closed", |state| state.code())
+        .to_owned()
 }
 
 /// The first cell of each row, or the SQLSTATE.
@@ -70,9 +108,9 @@ fn ask(client: &mut Client, sql: &str) -> String {
         SimpleQueryMessage::Row(row) => row.get(0).map(str::to_owned),
         _ => None,
     };
-    client
-        .simple_query(sql)
-        .map_or_else(state, |reply| reply.iter().filter_map(cell).collect::<Vec<_>>().join(" "))
+    client.simple_query(sql).map_or_else(state, |reply| {
+        reply.iter().filter_map(cell).collect::<Vec<_>>().join(" ")
+    })
 }
 
 #[test]
@@ -89,7 +127,10 @@ fn statements_are_answered_denied_or_refused() {
         ("BEGIN; SAVEPOINT s; SELECT * FROM b WHERE id = 1", "42501"),
         ("SELECT 1", "25P02"),
         ("ROLLBACK TO s; SELECT current_user; COMMIT", "mallory"),
-        ("SET application_name TO 'a;b'; SHOW application_name", "a;b"),
+        (
+            "SET application_name TO 'a;b'; SHOW application_name",
+            "a;b",
+        ),
         ("SHOW TABLES", "a b item"),
         ("SET ROLE doctor", "0A000"),
         ("SET SESSION AUTHORIZATION doctor", "0A000"),
@@ -103,14 +144,19 @@ fn statements_are_answered_denied_or_refused() {
     ] {
         assert_eq!(ask(&mut client, sql), expected, "{sql}");
     }
-    let denial = client.simple_query("SELECT * FROM b WHERE id = 1").unwrap_err();
+    let denial = client
+        .simple_query("SELECT * FROM b WHERE id = 1")
+        .unwrap_err();
     let denial = denial.as_db_error().unwrap();
     assert_eq!(
         (denial.message(), denial.detail(), denial.hint()),
         ("permission denied for this query", None, None)
     );
     let log = sandbox.atk("history h.db --json", "").json();
-    assert_eq!((log.len(), log[2]["secret"].as_str()), (3, Some("a(1) and b(1)")));
+    assert_eq!(
+        (log.len(), log[2]["secret"].as_str()),
+        (3, Some("a(1) and b(1)"))
+    );
 }
 
 #[test]
@@ -118,17 +164,37 @@ fn parameters_and_columns_have_types() {
     let sandbox = pairs();
     let server = Server::start(&sandbox, "");
     let mut client = server.client("doctor");
-    let statement = client.prepare("SELECT id, $2, EXISTS (SELECT 1) FROM a WHERE id > $1 LIMIT $3").unwrap();
+    let statement = client
+        .prepare("SELECT id, $2, EXISTS (SELECT 1) FROM a WHERE id > $1 LIMIT $3")
+        .unwrap();
     let text = "it's \\' -- $1; DROP TABLE a";
     let rows = client.query(&statement, &[&-5_i64, &text, &2_i64]).unwrap();
-    let rows: Vec<(i64, &str, bool)> = rows.iter().map(|row| (row.get(0), row.get(1), row.get(2))).collect();
+    let rows: Vec<(i64, &str, bool)> = rows
+        .iter()
+        .map(|row| (row.get(0), row.get(1), row.get(2)))
+        .collect();
     assert_eq!(rows, [(0, text, true), (1, text, true)]);
-    assert!(client.query(&statement, &[&None::<i64>, &"", &2_i64]).unwrap().is_empty());
-    assert_eq!(state(client.query(&statement, &[&0_i64, &"\0", &2_i64]).unwrap_err()), "22021");
+    assert!(
+        client
+            .query(&statement, &[&None::<i64>, &"", &2_i64])
+            .unwrap()
+            .is_empty()
+    );
+    assert_eq!(
+        state(
+            client
+                .query(&statement, &[&0_i64, &"\0", &2_i64])
+                .unwrap_err()
+        ),
+        "22021"
+    );
 
     let mut transaction = client.transaction().unwrap();
     let portal = transaction.bind("SELECT id FROM b", &[]).unwrap();
-    assert_eq!([(); 3].map(|()| transaction.query_portal(&portal, 60).unwrap().len()), [60, 40, 0]);
+    assert_eq!(
+        [(); 3].map(|()| transaction.query_portal(&portal, 60).unwrap().len()),
+        [60, 40, 0]
+    );
     transaction.commit().unwrap();
     assert_eq!(sandbox.atk("history h.db --json", "").json().len(), 3);
     // The stored text must replay without its parameters.
@@ -140,12 +206,35 @@ fn accounts_take_effect_at_once_and_failures_look_alike() {
     let sandbox = pairs();
     let server = Server::start(&sandbox, "");
     let refusal = |user, password| state(server.log_in(user, password).err().unwrap());
-    assert_eq!([refusal("mallory", "wrong"), refusal("zoë", "pässword")], ["28P01"; 2]);
-    assert_eq!(sandbox.atk("user add ZOË --users users.txt", "pässword\r\n").status, 0);
-    assert_eq!(ask(&mut server.log_in("Zoë", "pässword").unwrap(), "SELECT current_user"), "zoë");
-    assert_eq!(sandbox.atk("user add mallory --users users.txt --replace", "new\n").status, 0);
+    assert_eq!(
+        [refusal("mallory", "wrong"), refusal("zoë", "pässword")],
+        ["28P01"; 2]
+    );
+    assert_eq!(
+        sandbox
+            .atk("user add ZOË --users users.txt", "pässword\r\n")
+            .status,
+        0
+    );
+    assert_eq!(
+        ask(
+            &mut server.log_in("Zoë", "pässword").unwrap(),
+            "SELECT current_user"
+        ),
+        "zoë"
+    );
+    assert_eq!(
+        sandbox
+            .atk("user add mallory --users users.txt --replace", "new\n")
+            .status,
+        0
+    );
     assert_eq!(refusal("mallory", "secret"), "28P01");
-    assert!(!std::fs::read_to_string(sandbox.path("users.txt")).unwrap().contains("pässword"));
+    assert!(
+        !std::fs::read_to_string(sandbox.path("users.txt"))
+            .unwrap()
+            .contains("pässword")
+    );
 }
 
 #[test]
@@ -169,7 +258,10 @@ fn race(mut left: Client, mut right: Client) {
     let run = |client: &mut Client, table: &str| -> Vec<String> {
         let one = |id| {
             start.wait();
-            ask(client, &format!("SELECT 'granted' FROM {table} WHERE id = {id}"))
+            ask(
+                client,
+                &format!("SELECT 'granted' FROM {table} WHERE id = {id}"),
+            )
         };
         (0..ITEMS).map(one).collect()
     };
@@ -179,7 +271,10 @@ fn race(mut left: Client, mut right: Client) {
         (a.join().unwrap(), b)
     });
     for (a, b) in a.iter().zip(&b) {
-        assert_eq!(BTreeSet::from([&**a, &**b]), BTreeSet::from(["granted", "42501"]));
+        assert_eq!(
+            BTreeSet::from([&**a, &**b]),
+            BTreeSet::from(["granted", "42501"])
+        );
     }
 }
 
@@ -203,7 +298,10 @@ fn kill_under_load(rounds: std::ops::Range<usize>) {
         let server = Server::start(&sandbox, "");
         let (sender, answers) = mpsc::channel();
         std::thread::scope(|scope| {
-            for (number, user) in ["mallory", "mallory", "eve", "doctor"].into_iter().enumerate() {
+            for (number, user) in ["mallory", "mallory", "eve", "doctor"]
+                .into_iter()
+                .enumerate()
+            {
                 let (mut client, sender) = (server.client(user), sender.clone());
                 scope.spawn(move || {
                     for turn in 0..1000 {
@@ -225,17 +323,25 @@ fn kill_under_load(rounds: std::ops::Range<usize>) {
         received.extend(answers);
     }
     let log = sandbox.atk("history h.db --json", "").json();
-    let stored: BTreeSet<&str> = log.iter().map(|event| event["query"].as_str().unwrap()).collect();
+    let stored: BTreeSet<&str> = log
+        .iter()
+        .map(|event| event["query"].as_str().unwrap())
+        .collect();
     assert!(received.len() >= 40);
-    assert_eq!(received.iter().find(|sql| !stored.contains(sql.as_str())), None);
+    assert_eq!(
+        received.iter().find(|sql| !stored.contains(sql.as_str())),
+        None
+    );
 }
 
 #[test]
 fn nothing_is_released_while_the_store_cannot_be_written() {
     let sandbox = pairs();
     let server = Server::start(&sandbox, "");
-    let (mut client, store) =
-        (server.client("eve"), rusqlite::Connection::open(sandbox.path("h.db")).unwrap());
+    let (mut client, store) = (
+        server.client("eve"),
+        rusqlite::Connection::open(sandbox.path("h.db")).unwrap(),
+    );
     assert_eq!(ask(&mut client, "SELECT * FROM a WHERE id = 0"), "0");
     store
         .execute_batch(
@@ -257,13 +363,26 @@ fn one_user_who_is_held_up_holds_up_nobody_else() {
     let mut eve = server.client("eve");
     ask(&mut eve, "SELECT * FROM a WHERE id = 0");
     // Holding her lock makes her next turn last as long as this test likes.
-    let locks = sandbox.path("h.db-locks").read_dir().unwrap().map(|entry| entry.unwrap().path());
-    let lock = std::fs::File::open(locks.into_iter().find(|path| !path.ends_with("setup")).unwrap()).unwrap();
+    let locks = sandbox
+        .path("h.db-locks")
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    let lock = std::fs::File::open(
+        locks
+            .into_iter()
+            .find(|path| !path.ends_with("setup"))
+            .unwrap(),
+    )
+    .unwrap();
     lock.lock().unwrap();
     let held_up = std::thread::spawn(move || ask(&mut eve, "SELECT * FROM a WHERE id = 1"));
     let mut mallory = server.client("mallory");
     (0..20).for_each(|id| {
-        assert_eq!(ask(&mut mallory, &format!("SELECT * FROM a WHERE id = {id}")), id.to_string())
+        assert_eq!(
+            ask(&mut mallory, &format!("SELECT * FROM a WHERE id = {id}")),
+            id.to_string()
+        )
     });
     assert!(!held_up.is_finished());
     drop(lock);
@@ -275,8 +394,14 @@ fn connections_and_statements_have_limits() {
     let sandbox = pairs();
     let server = Server::start(&sandbox, "--max-connections 1");
     let mut client = server.client("eve");
-    assert_eq!(state(server.log_in("eve", "secret").err().unwrap()), "53300");
-    assert_eq!(ask(&mut client, &format!("SELECT '{}'", "x".repeat(1 << 20))), "54000");
+    assert_eq!(
+        state(server.log_in("eve", "secret").err().unwrap()),
+        "53300"
+    );
+    assert_eq!(
+        ask(&mut client, &format!("SELECT '{}'", "x".repeat(1 << 20))),
+        "54000"
+    );
     for garbage in [
         &b"GET / HTTP/1.1\r\n\r\n"[..],
         &[0xff; 64],
@@ -287,14 +412,18 @@ fn connections_and_statements_have_limits() {
         socket.write_all(garbage).unwrap();
         let mut reply = Vec::new();
         socket.read_to_end(&mut reply).unwrap();
-        assert!(String::from_utf8_lossy(&reply).contains("08P01"), "{garbage:?}");
+        assert!(
+            String::from_utf8_lossy(&reply).contains("08P01"),
+            "{garbage:?}"
+        );
     }
     assert_eq!(ask(&mut client, "SELECT 1"), "1");
 
     let server = Server::start(&sandbox, "--idle-timeout 1");
     let mut idle = server.client("eve");
-    let ending =
-        postgres::fallible_iterator::FallibleIterator::next(&mut idle.notifications().blocking_iter());
+    let ending = postgres::fallible_iterator::FallibleIterator::next(
+        &mut idle.notifications().blocking_iter(),
+    );
     assert_eq!(state(ending.unwrap_err()), "57P05");
 }
 
@@ -311,8 +440,9 @@ fn sigterm_stops_the_server_cleanly() {
             .unwrap()
             .success()
     );
-    let ending =
-        postgres::fallible_iterator::FallibleIterator::next(&mut client.notifications().blocking_iter());
+    let ending = postgres::fallible_iterator::FallibleIterator::next(
+        &mut client.notifications().blocking_iter(),
+    );
     assert_eq!(state(ending.unwrap_err()), "57P01");
     assert!(server.process.wait().unwrap().success());
     // The one file is the whole history.

@@ -16,7 +16,10 @@ fn compiled() -> Sandbox {
     let sandbox = Sandbox::new();
     sandbox.write("ward.atk", sample("ward.atk"));
     tables(&sandbox);
-    assert_eq!(sandbox.atk("compile ward.atk -o ward.atkb", "").shown(), "[exit 0]");
+    assert_eq!(
+        sandbox.atk("compile ward.atk -o ward.atkb", "").shown(),
+        "[exit 0]"
+    );
     sandbox
 }
 
@@ -55,10 +58,18 @@ fn it_stands_in_for_its_source_without_grounding_again() {
         assert_eq!(exact(&sandbox, "ward.atkb"), marginals);
         assert_eq!(play(&sandbox, "ward.atkb").shown(), session.shown());
         let stages = sandbox.atk("repl ward.atkb --timings", "ill(cy)").err;
-        assert!(stages.contains("opening") && !stages.contains("grounding"), "{stages}");
+        assert!(
+            stages.contains("opening") && !stages.contains("grounding"),
+            "{stages}"
+        );
         let _ = std::fs::remove_file(sandbox.path("ward.atk"));
     }
-    assert!(sandbox.atk("compile ward.atkb -o - --format dot", "").out.contains("ill(ann)"));
+    assert!(
+        sandbox
+            .atk("compile ward.atkb -o - --format dot", "")
+            .out
+            .contains("ill(ann)")
+    );
 }
 
 /// If this fails, raise the format's version, and freeze a new sample beside this one.
@@ -75,7 +86,10 @@ fn the_frozen_sample_still_opens() {
 
 #[test]
 fn the_same_input_gives_the_same_bytes() {
-    assert_eq!(read(&compiled(), "ward.atkb"), read(&compiled(), "ward.atkb"));
+    assert_eq!(
+        read(&compiled(), "ward.atkb"),
+        read(&compiled(), "ward.atkb")
+    );
 }
 
 #[test]
@@ -87,11 +101,17 @@ fn its_bytes_do_not_depend_on_private_rows_comments_or_extra_columns() {
         assert_eq!(sandbox.atk("compile model.atk -o m.atkb", "").status, 0);
         read(&sandbox, "m.atkb")
     };
-    assert_eq!(bytes("", ""), bytes("\n ill(a). % a }\n ill('b}'). /* was zed */\n", "ill(a)"));
+    assert_eq!(
+        bytes("", ""),
+        bytes("\n ill(a). % a }\n ill('b}'). /* was zed */\n", "ill(a)")
+    );
 
     let bytes = |note: &str| {
         let sandbox = compiled();
-        sandbox.write("ward/bed.csv", format!("patient,note,floor\nann,{note},1\n"));
+        sandbox.write(
+            "ward/bed.csv",
+            format!("patient,note,floor\nann,{note},1\n"),
+        );
         sandbox.write("ward/ill.csv", format!("patient\n{note}\n"));
         assert_eq!(sandbox.atk("compile ward.atk -o ward.atkb", "").status, 0);
         read(&sandbox, "ward.atkb")
@@ -108,7 +128,12 @@ fn it_holds_no_password() {
     ] {
         let sandbox = compiled();
         edit(&sandbox, "ward.atk", "'ward'", &format!("'{location}'"));
-        assert_eq!(sandbox.atk("compile ward.atk -o ward.atkb --db ward", "").status, 0);
+        assert_eq!(
+            sandbox
+                .atk("compile ward.atk -o ward.atkb --db ward", "")
+                .status,
+            0
+        );
         assert!(!String::from_utf8_lossy(&read(&sandbox, "ward.atkb")).contains("hunter2"));
         // The `--db` is remembered.
         assert_eq!(play(&sandbox, "ward.atkb").status, 0);
@@ -117,17 +142,31 @@ fn it_holds_no_password() {
 
 #[test]
 fn inline_rows_come_from_the_source_and_are_never_made_up() {
-    let sandbox = Sandbox::with_model("TABLE ill(x). 0.5::ill(a). query(ill(a)). DATABASE { ill(a). }");
+    let sandbox =
+        Sandbox::with_model("TABLE ill(x). 0.5::ill(a). query(ill(a)). DATABASE { ill(a). }");
     sandbox.atk("compile model.atk -o m.atkb", "");
-    assert_eq!(sandbox.atk("repl m.atkb --json", "ill(a)").json()[0]["result"], true);
+    assert_eq!(
+        sandbox.atk("repl m.atkb --json", "ill(a)").json()[0]["result"],
+        true
+    );
     edit(&sandbox, "model.atk", "{ ill(a). }", "{}");
-    assert_eq!(sandbox.atk("repl m.atkb --json", "ill(a)").json()[0]["result"], false);
+    assert_eq!(
+        sandbox.atk("repl m.atkb --json", "ill(a)").json()[0]["result"],
+        false
+    );
 
     std::fs::remove_file(sandbox.path("model.atk")).unwrap();
     assert_eq!(exact(&sandbox, "m.atkb")["ill(a)"], "1/2");
-    assert_refused(&sandbox.atk("repl m.atkb", "ill(a)"), "error[database]", "--db");
+    assert_refused(
+        &sandbox.atk("repl m.atkb", "ill(a)"),
+        "error[database]",
+        "--db",
+    );
     sandbox.write("rows/ill.csv", "x\na\n");
-    assert_eq!(sandbox.atk("repl m.atkb --db rows --json", "ill(a)").json()[0]["result"], true);
+    assert_eq!(
+        sandbox.atk("repl m.atkb --db rows --json", "ill(a)").json()[0]["result"],
+        true
+    );
 }
 
 #[test]
@@ -143,10 +182,23 @@ fn a_changed_public_table_makes_it_stale() {
 #[test]
 fn changes_that_mean_nothing_do_not_make_it_stale() {
     let sandbox = compiled();
-    sandbox.write("ward/bed.csv", "floor;patient\r\n2;cy\r\n1;bo\r\n1.0;ann\r\n");
+    sandbox.write(
+        "ward/bed.csv",
+        "floor;patient\r\n2;cy\r\n1;bo\r\n1.0;ann\r\n",
+    );
     sandbox.write("ward/ill.csv", "patient\nbo\ncy\n");
-    edit(&sandbox, "ward.atk", "0.2::ill(P) :- ", "% Anyone may be ill.\n0.2 :: ill(P) :-\n  ");
-    assert_eq!(sandbox.atk("repl ward.atkb --json", ":observe ill(cy)").json()[0]["result"], true);
+    edit(
+        &sandbox,
+        "ward.atk",
+        "0.2::ill(P) :- ",
+        "% Anyone may be ill.\n0.2 :: ill(P) :-\n  ",
+    );
+    assert_eq!(
+        sandbox
+            .atk("repl ward.atkb --json", ":observe ill(cy)")
+            .json()[0]["result"],
+        true
+    );
 }
 
 #[test]
@@ -156,13 +208,25 @@ fn includes_are_stored_and_watched_wherever_it_lies() {
         "src/m.atk",
         ":- consult('rules/a'). :- consult('b.pl'). :- use_module(library(lists)). query(a).",
     );
-    sandbox.write("src/rules/a.atk", ":- consult('../b'). a :- b, member(1, [1]).");
+    sandbox.write(
+        "src/rules/a.atk",
+        ":- consult('../b'). a :- b, member(1, [1]).",
+    );
     sandbox.write("src/b.pl", "0.5::b.");
     sandbox.write("out/keep", "");
-    assert_eq!(sandbox.atk("compile src/m.atk -o out/m.bin --format atkb", "").status, 0);
+    assert_eq!(
+        sandbox
+            .atk("compile src/m.atk -o out/m.bin --format atkb", "")
+            .status,
+        0
+    );
     assert_eq!(exact(&sandbox, "out/m.bin")["a"], "1/2");
     sandbox.write("src/b.pl", "0.6::b.");
-    assert_refused(&sandbox.atk("run out/m.bin", ""), "stale-model", "b.pl` has changed");
+    assert_refused(
+        &sandbox.atk("run out/m.bin", ""),
+        "stale-model",
+        "b.pl` has changed",
+    );
     std::fs::remove_dir_all(sandbox.path("src")).unwrap();
     assert_eq!(exact(&sandbox, "out/m.bin")["a"], "1/2");
 }
@@ -176,7 +240,11 @@ fn another_version_is_stale_and_any_other_change_is_damage() {
         (changed(8), "stale-model", "version 3"),
         (changed(whole.len() - 9), "damaged-model", "checksum"),
         ([&whole[..], b"\n"].concat(), "damaged-model", "checksum"),
-        (whole[..whole.len() / 2].to_vec(), "damaged-model", "cut short"),
+        (
+            whole[..whole.len() / 2].to_vec(),
+            "damaged-model",
+            "cut short",
+        ),
         (Vec::new(), "damaged-model", "cut short"),
         (sample("ward.atk"), "damaged-model", "does not start"),
     ] {
@@ -188,15 +256,24 @@ fn another_version_is_stale_and_any_other_change_is_damage() {
 #[test]
 fn a_guard_decides_alike_from_the_source_and_from_a_stored_tree() {
     let wide = "TABLE b(x, y). 0.5::a(X) :- between(1, 20, X). 0.5::b(X, Y) :- a(X), a(Y), X < Y.";
-    let only_in_block = "0.5::a(1). 0.5::a(3) :- h. evidence(a(3)). BELIEF FOR eve { 0.5::h. 0.5::a(2). }";
+    let only_in_block =
+        "0.5::a(1). 0.5::a(3) :- h. evidence(a(3)). BELIEF FOR eve { 0.5::h. 0.5::a(2). }";
     for clauses in [wide, only_in_block] {
         let sandbox = Sandbox::with_model(&format!(
             "TABLE a(x). {clauses} SECRET a(1) FOR eve THRESHOLD 0.9. DATABASE {{ a(3). }}"
         ));
-        assert_eq!(sandbox.atk("compile model.atk -o m.atkb", "").shown(), "[exit 0]");
+        assert_eq!(
+            sandbox.atk("compile model.atk -o m.atkb", "").shown(),
+            "[exit 0]"
+        );
         for model in ["model.atk", "m.atkb"] {
-            let replies = sandbox.atk(&format!("repl {model} --json"), "a(1)\na(2)\n").json();
-            assert_eq!([&replies[0]["reason"], &replies[1]["decision"]], ["threshold", "permit"]);
+            let replies = sandbox
+                .atk(&format!("repl {model} --json"), "a(1)\na(2)\n")
+                .json();
+            assert_eq!(
+                [&replies[0]["reason"], &replies[1]["decision"]],
+                ["threshold", "permit"]
+            );
         }
     }
 }

@@ -43,15 +43,19 @@ impl Sandbox {
     /// Copies a file or a folder of the repository to the same path in the sandbox.
     pub fn copy(&self, path: &str) {
         match std::fs::read_dir(project(path)) {
-            Ok(entries) => entries
-                .for_each(|entry| self.copy(&format!("{path}/{}", entry.unwrap().file_name().display()))),
+            Ok(entries) => entries.for_each(|entry| {
+                self.copy(&format!("{path}/{}", entry.unwrap().file_name().display()))
+            }),
             Err(_) => self.write(path, std::fs::read(project(path)).unwrap()),
         }
     }
 
     pub fn command(&self, args: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_atk"));
-        command.args(args.split_whitespace()).current_dir(self.0.path()).env("HOME", self.0.path());
+        command
+            .args(args.split_whitespace())
+            .current_dir(self.0.path())
+            .env("HOME", self.0.path());
         command
     }
 
@@ -70,8 +74,10 @@ impl Sandbox {
             scope.spawn(move || stdin.write_all(input));
             child.wait_with_output().unwrap()
         });
-        let (out, err) =
-            (String::from_utf8(output.stdout).unwrap(), String::from_utf8(output.stderr).unwrap());
+        let (out, err) = (
+            String::from_utf8(output.stdout).unwrap(),
+            String::from_utf8(output.stderr).unwrap(),
+        );
         let status = output
             .status
             .code()
@@ -84,7 +90,10 @@ impl Sandbox {
 impl Output {
     /// Each line of standard output.
     pub fn json(&self) -> Vec<Json> {
-        self.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        self.out
+            .lines()
+            .map(|line| serde_json::from_str(line).unwrap())
+            .collect()
     }
 
     /// All that a terminal would show, and the exit status.

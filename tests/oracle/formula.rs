@@ -53,19 +53,46 @@ pub struct Formula {
 }
 
 impl Formula {
-    pub fn random(random: &mut Rng, program: &Program, tables: &[(&str, usize)], is_open: bool) -> Formula {
+    pub fn random(
+        random: &mut Rng,
+        program: &Program,
+        tables: &[(&str, usize)],
+        is_open: bool,
+    ) -> Formula {
         let depth = *pick(random, &[0, 0, 1, 1, 2, 3]);
-        let mut writer = Writer { random, program, tables };
-        let opened = is_open.then(|| writer.ranging(VARIABLE, depth.min(2), "and")).flatten();
-        let (is_open, shape) = (opened.is_some(), opened.unwrap_or_else(|| writer.any(VARIABLE, depth)));
+        let mut writer = Writer {
+            random,
+            program,
+            tables,
+        };
+        let opened = is_open
+            .then(|| writer.ranging(VARIABLE, depth.min(2), "and"))
+            .flatten();
+        let (is_open, shape) = (
+            opened.is_some(),
+            opened.unwrap_or_else(|| writer.any(VARIABLE, depth)),
+        );
         let rows = (0..if is_open { 10 } else { 1 })
-            .map(|value| (value, shape.ground(program, &mut vec![value; is_open.into()])))
+            .map(|value| {
+                (
+                    value,
+                    shape.ground(program, &mut vec![value; is_open.into()]),
+                )
+            })
             .collect();
-        Formula { shape, is_open, rows }
+        Formula {
+            shape,
+            is_open,
+            rows,
+        }
     }
 
     pub fn answer(&self, world: World) -> Vec<u8> {
-        self.rows.iter().filter(|(_, circuit)| circuit.holds(world)).map(|(value, _)| *value).collect()
+        self.rows
+            .iter()
+            .filter(|(_, circuit)| circuit.holds(world))
+            .map(|(value, _)| *value)
+            .collect()
     }
 
     pub fn holds(&self, world: World) -> bool {
@@ -108,13 +135,18 @@ impl Writer<'_> {
     fn ranging(&mut self, variable: Term, depth: u8, connective: &'static str) -> Option<Shape> {
         let mut range = self.atom(Some(variable), true)?;
         if self.random.u8(..4) == 0 {
-            range =
-                Shape::Binary("or", Box::new([range, Shape::Compare("=", variable, self.random.u8(..10))]));
+            range = Shape::Binary(
+                "or",
+                Box::new([range, Shape::Compare("=", variable, self.random.u8(..10))]),
+            );
         }
         if depth == 0 && connective == "and" {
             return Some(range);
         }
-        Some(Shape::Binary(connective, Box::new([range, self.any(variable + 1, depth.saturating_sub(1))])))
+        Some(Shape::Binary(
+            connective,
+            Box::new([range, self.any(variable + 1, depth.saturating_sub(1))]),
+        ))
     }
 
     fn atom(&mut self, variable: Option<Term>, must_use: bool) -> Option<Shape> {
@@ -133,12 +165,15 @@ impl Writer<'_> {
 
 impl Shape {
     fn ground(&self, program: &Program, values: &mut Vec<u8>) -> Circuit {
-        let value =
-            |term: Term| term.checked_sub(VARIABLE).map_or(term, |variable| values[usize::from(variable)]);
+        let value = |term: Term| {
+            term.checked_sub(VARIABLE)
+                .map_or(term, |variable| values[usize::from(variable)])
+        };
         match self {
-            Shape::Atom(name, args) => {
-                Circuit::Atom(program.bit(name, &args.iter().map(|&term| value(term)).collect::<Vec<_>>()))
-            }
+            Shape::Atom(name, args) => Circuit::Atom(program.bit(
+                name,
+                &args.iter().map(|&term| value(term)).collect::<Vec<_>>(),
+            )),
             Shape::Compare(operator, left, right) => {
                 let order = value(*left).cmp(&value(*right));
                 let holds = [
@@ -148,11 +183,18 @@ impl Shape {
                     (">=", order.is_ge()),
                 ]
                 .contains(&(operator, true));
-                if holds { Circuit::Atom(0).not() } else { Circuit::Atom(0) }
+                if holds {
+                    Circuit::Atom(0).not()
+                } else {
+                    Circuit::Atom(0)
+                }
             }
             Shape::Not(inner) => inner.ground(program, values).not(),
             Shape::Binary(connective, pair) => {
-                let [left, right] = [pair[0].ground(program, values), pair[1].ground(program, values)];
+                let [left, right] = [
+                    pair[0].ground(program, values),
+                    pair[1].ground(program, values),
+                ];
                 match *connective {
                     "and" => Circuit::All(vec![left, right]),
                     "or" => Circuit::All(vec![left.not(), right.not()]).not(),
@@ -165,10 +207,18 @@ impl Shape {
                     values.push(value);
                     let instance = body.ground(program, values);
                     values.pop();
-                    if *quantifier == "exists" { instance.not() } else { instance }
+                    if *quantifier == "exists" {
+                        instance.not()
+                    } else {
+                        instance
+                    }
                 };
                 let all = Circuit::All((0..10).map(instance).collect());
-                if *quantifier == "exists" { all.not() } else { all }
+                if *quantifier == "exists" {
+                    all.not()
+                } else {
+                    all
+                }
             }
         }
     }
@@ -177,15 +227,20 @@ impl Shape {
 impl fmt::Display for Shape {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let term = |term: &Term| {
-            term.checked_sub(VARIABLE).map_or(term.to_string(), |variable| format!("V{variable}"))
+            term.checked_sub(VARIABLE)
+                .map_or(term.to_string(), |variable| format!("V{variable}"))
         };
         match self {
             Shape::Atom(name, args) => {
                 out.write_str(&spell(name, &args.iter().map(term).collect::<Vec<_>>()))
             }
-            Shape::Compare(operator, left, right) => write!(out, "{} {operator} {}", term(left), term(right)),
+            Shape::Compare(operator, left, right) => {
+                write!(out, "{} {operator} {}", term(left), term(right))
+            }
             Shape::Not(inner) => write!(out, "not {inner}"),
-            Shape::Binary(connective, pair) => write!(out, "({} {connective} {})", pair[0], pair[1]),
+            Shape::Binary(connective, pair) => {
+                write!(out, "({} {connective} {})", pair[0], pair[1])
+            }
             Shape::Quantified(quantifier, variable, body) => {
                 write!(out, "({quantifier} {}: {body})", term(variable))
             }

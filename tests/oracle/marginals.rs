@@ -15,9 +15,14 @@ pub fn options(exact: bool) -> Options {
 #[track_caller]
 pub fn assert_agrees(found: &Probability, expected: &Ratio, context: &str) {
     let float = expected.to_f64().unwrap();
-    assert!((found.value() - float).abs() <= 1e-9 * float + 1e-300, "{found:?} is not {expected}\n{context}");
     assert!(
-        found.fraction().is_none_or(|fraction| fraction == expected.to_string()),
+        (found.value() - float).abs() <= 1e-9 * float + 1e-300,
+        "{found:?} is not {expected}\n{context}"
+    );
+    assert!(
+        found
+            .fraction()
+            .is_none_or(|fraction| fraction == expected.to_string()),
         "{found:?} is not {expected}\n{context}"
     );
 }
@@ -35,8 +40,14 @@ fn marginals_and_impossible_evidence() {
         }
         // A few ground queries are grounded on demand and weighed in integers; many are not.
         let share = *pick(&mut random, &[1, 4]);
-        let asked: Vec<_> = program.atoms.iter().filter(|_| random.u8(..share) == 0).collect();
-        asked.iter().for_each(|(name, args)| text += &format!("query({}).\n", spell(name, args)));
+        let asked: Vec<_> = program
+            .atoms
+            .iter()
+            .filter(|_| random.u8(..share) == 0)
+            .collect();
+        asked
+            .iter()
+            .for_each(|(name, args)| text += &format!("query({}).\n", spell(name, args)));
         if random.bool() {
             let (name, arity) = *pick(&mut random, &program.predicates());
             text += &format!("query({}).\n", spell(name, &vec!["_"; arity]));
@@ -57,8 +68,11 @@ fn marginals_and_impossible_evidence() {
             let marginals = marginals.unwrap_or_else(|report| panic!("{report}\n{text}"));
             assert!(marginals.len() >= asked.len(), "{text}");
             for marginal in marginals {
-                let bit =
-                    program.atoms.iter().position(|(name, args)| spell(name, args) == marginal.atom).unwrap();
+                let bit = program
+                    .atoms
+                    .iter()
+                    .position(|(name, args)| spell(name, args) == marginal.atom)
+                    .unwrap();
                 assert_agrees(
                     &marginal.probability,
                     &belief.probability(|world| world >> bit & 1 == 1),
@@ -68,5 +82,8 @@ fn marginals_and_impossible_evidence() {
             }
         }
     }
-    assert!(compared > 1_500 && impossible > 20, "{compared} marginals, {impossible} impossible");
+    assert!(
+        compared > 1_500 && impossible > 20,
+        "{compared} marginals, {impossible} impossible"
+    );
 }

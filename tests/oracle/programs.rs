@@ -25,7 +25,11 @@ impl Program {
             if let Some(belief) =
                 Belief::of(&draft.layers).filter(|belief| (2..=1_200).contains(&belief.0.len()))
             {
-                return Program { text: draft.text, atoms: draft.atoms, belief };
+                return Program {
+                    text: draft.text,
+                    atoms: draft.atoms,
+                    belief,
+                };
             }
         }
     }
@@ -40,20 +44,40 @@ impl Program {
             draft.layers.push(Vec::new());
             let earlier = [sign(number.max(1) - 1)];
             let bodies: [(&[Atom], &[Atom]); 3] = [(&cause, &[]), (&[], &cause), (&earlier, &[])];
-            for (needs, forbids) in bodies.into_iter().take(if number > 0 && random.bool() { 3 } else { 2 }) {
-                draft.weighted_clause(&[(sign(number), ratio(random.i64(1..5), 5))], needs, forbids, None);
+            for (needs, forbids) in
+                bodies
+                    .into_iter()
+                    .take(if number > 0 && random.bool() { 3 } else { 2 })
+            {
+                draft.weighted_clause(
+                    &[(sign(number), ratio(random.i64(1..5), 5))],
+                    needs,
+                    forbids,
+                    None,
+                );
             }
         }
-        Program { belief: Belief::of(&draft.layers).unwrap(), text: draft.text, atoms: draft.atoms }
+        Program {
+            belief: Belief::of(&draft.layers).unwrap(),
+            text: draft.text,
+            atoms: draft.atoms,
+        }
     }
 
     pub fn bit(&self, name: &str, args: &[u8]) -> World {
-        self.atoms.iter().position(|atom| atom.0 == name && atom.1 == args).map_or(0, |bit| 1 << bit)
+        self.atoms
+            .iter()
+            .position(|atom| atom.0 == name && atom.1 == args)
+            .map_or(0, |bit| 1 << bit)
     }
 
     /// Each predicate with its arity.
     pub fn predicates(&self) -> Vec<(&str, usize)> {
-        let mut predicates: Vec<_> = self.atoms.iter().map(|(name, args)| (&**name, args.len())).collect();
+        let mut predicates: Vec<_> = self
+            .atoms
+            .iter()
+            .map(|(name, args)| (&**name, args.len()))
+            .collect();
         predicates.sort_unstable();
         predicates.dedup();
         predicates
@@ -62,7 +86,11 @@ impl Program {
 
 pub fn spell(name: &str, args: &[impl ToString]) -> String {
     let args: Vec<String> = args.iter().map(ToString::to_string).collect();
-    if args.is_empty() { name.to_owned() } else { format!("{name}({})", args.join(",")) }
+    if args.is_empty() {
+        name.to_owned()
+    } else {
+        format!("{name}({})", args.join(","))
+    }
 }
 
 #[derive(Default)]
@@ -82,28 +110,45 @@ impl Draft {
         for layer in 0..random.usize(2..4) {
             self.layers.push(Vec::new());
             let lower = predicates.len();
-            predicates.extend((0..random.usize(1..3)).map(|at| (format!("p{layer}{at}"), random.usize(..3))));
+            predicates.extend(
+                (0..random.usize(1..3)).map(|at| (format!("p{layer}{at}"), random.usize(..3))),
+            );
             let atom = |random: &mut Rng, (name, arity): &(String, usize), terms: &[char]| {
-                (name.clone(), (0..*arity).map(|_| terms[random.usize(..terms.len())]).collect::<Vec<_>>())
+                (
+                    name.clone(),
+                    (0..*arity)
+                        .map(|_| terms[random.usize(..terms.len())])
+                        .collect::<Vec<_>>(),
+                )
             };
-            for defined in predicates[lower..].iter().flat_map(|predicate| [predicate; 2]) {
+            for defined in predicates[lower..]
+                .iter()
+                .flat_map(|predicate| [predicate; 2])
+            {
                 let needs: Vec<Atom> = (0..random.usize(..=2.min(3 * layer)))
                     .map(|_| pick(random, &predicates).clone())
                     .collect::<Vec<_>>()
                     .iter()
                     .map(|called| atom(random, called, &['X', 'Y', 'Z', 'X', '1']))
                     .collect();
-                let terms: Vec<char> =
-                    needs.iter().flat_map(|atom| atom.1.clone()).chain(['1', '2']).collect();
+                let terms: Vec<char> = needs
+                    .iter()
+                    .flat_map(|atom| atom.1.clone())
+                    .chain(['1', '2'])
+                    .collect();
                 let mut heads = vec![atom(random, defined, &terms)];
                 while heads.len() < 3 && random.u8(..4) == 0 {
                     let other = pick(random, &predicates[lower..]);
                     heads.push(atom(random, other, &terms));
                 }
-                let negated = (lower > 0 && random.bool()).then(|| pick(random, &predicates[..lower]));
-                let forbids: Vec<Atom> =
-                    negated.map(|negated| atom(random, negated, &terms)).into_iter().collect();
-                let differ = (random.u8(..5) == 0).then(|| [*pick(random, &terms), *pick(random, &terms)]);
+                let negated =
+                    (lower > 0 && random.bool()).then(|| pick(random, &predicates[..lower]));
+                let forbids: Vec<Atom> = negated
+                    .map(|negated| atom(random, negated, &terms))
+                    .into_iter()
+                    .collect();
+                let differ =
+                    (random.u8(..5) == 0).then(|| [*pick(random, &terms), *pick(random, &terms)]);
                 self.clause(random, &heads, &needs, &forbids, differ);
             }
         }
@@ -117,7 +162,10 @@ impl Draft {
             self.layers.push(Vec::new());
             let number = char::from(b'0' + node);
             let states: Vec<Atom> = match random.u8(..6) {
-                0 => "123".chars().map(|state| ("m".to_owned(), vec![number, state])).collect(),
+                0 => "123"
+                    .chars()
+                    .map(|state| ("m".to_owned(), vec![number, state]))
+                    .collect(),
                 _ => vec![("a".to_owned(), vec![number])],
             };
             let near = &nodes[node.saturating_sub(reach).into()..];
@@ -139,8 +187,11 @@ impl Draft {
                 self.clause(random, &states, &side(1), &side(0), None);
             }
             if random.u8(..5) == 0 {
-                let extra: Vec<Atom> =
-                    nodes.iter().filter(|_| random.bool()).map(|states| states[0].clone()).collect();
+                let extra: Vec<Atom> = nodes
+                    .iter()
+                    .filter(|_| random.bool())
+                    .map(|states| states[0].clone())
+                    .collect();
                 self.clause(random, &states[..1], &extra, &[], None);
             }
             nodes.push(states);
@@ -159,7 +210,10 @@ impl Draft {
         }
         self.layers.push(Vec::new());
         let step = if random.bool() { "e" } else { "r" };
-        for body in [vec![atom("e", "XY")], vec![atom(step, "XZ"), atom("r", "ZY")]] {
+        for body in [
+            vec![atom("e", "XY")],
+            vec![atom(step, "XZ"), atom("r", "ZY")],
+        ] {
             self.weighted_clause(&[(atom("r", "XY"), Ratio::one())], &body, &[], None);
         }
     }
@@ -185,7 +239,12 @@ impl Draft {
             rest -= &chance;
             (head.clone(), chance)
         };
-        self.weighted_clause(&heads.iter().map(&mut weigh).collect::<Vec<_>>(), needs, forbids, differ);
+        self.weighted_clause(
+            &heads.iter().map(&mut weigh).collect::<Vec<_>>(),
+            needs,
+            forbids,
+            differ,
+        );
     }
 
     fn weighted_clause(
@@ -195,9 +254,14 @@ impl Draft {
         forbids: &[Atom],
         differ: Option<[char; 2]>,
     ) {
-        let written: Vec<String> =
-            heads.iter().map(|((name, args), chance)| format!("{chance}::{}", spell(name, args))).collect();
-        let signed = needs.iter().map(|atom| ("", atom)).chain(forbids.iter().map(|atom| ("\\+ ", atom)));
+        let written: Vec<String> = heads
+            .iter()
+            .map(|((name, args), chance)| format!("{chance}::{}", spell(name, args)))
+            .collect();
+        let signed = needs
+            .iter()
+            .map(|atom| ("", atom))
+            .chain(forbids.iter().map(|atom| ("\\+ ", atom)));
         let body: Vec<String> = signed
             .map(|(sign, (name, args))| format!("{sign}{}", spell(name, args)))
             .chain(differ.map(|[a, b]| format!("{a} \\= {b}")))
@@ -209,9 +273,15 @@ impl Draft {
             body.join(", ")
         );
 
-        let variables: Vec<char> =
-            "XYZ".chars().filter(|variable| needs.iter().any(|atom| atom.1.contains(variable))).collect();
-        let domain: u32 = if needs.iter().any(|atom| atom.0 == "e" || atom.0 == "r") { 3 } else { 2 };
+        let variables: Vec<char> = "XYZ"
+            .chars()
+            .filter(|variable| needs.iter().any(|atom| atom.1.contains(variable)))
+            .collect();
+        let domain: u32 = if needs.iter().any(|atom| atom.0 == "e" || atom.0 == "r") {
+            3
+        } else {
+            2
+        };
         for grounding in 0..domain.pow(variables.len() as u32) {
             let value = |term: char| match variables.iter().position(|&variable| variable == term) {
                 Some(at) => (grounding / domain.pow(at as u32) % domain + 1) as u8,
@@ -224,11 +294,18 @@ impl Draft {
                 }
                 1 << self.atoms.iter().position(|known| *known == atom).unwrap()
             };
-            let heads = heads.iter().map(|(head, chance)| (bit(head), chance.clone())).collect();
+            let heads = heads
+                .iter()
+                .map(|(head, chance)| (bit(head), chance.clone()))
+                .collect();
             let [needs, forbids] =
                 [needs, forbids].map(|atoms| atoms.iter().fold(0, |all, atom| all | bit(atom)));
             if differ.is_none_or(|[a, b]| value(a) != value(b)) {
-                self.layers.last_mut().unwrap().push(Rule { heads, needs, forbids });
+                self.layers.last_mut().unwrap().push(Rule {
+                    heads,
+                    needs,
+                    forbids,
+                });
             }
         }
     }

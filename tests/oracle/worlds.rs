@@ -38,8 +38,8 @@ impl Belief {
             while let Some((world, weight, mut tossed)) = open.pop() {
                 let applies = |rule: &Rule| rule.needs & !world == 0 && rule.forbids & world == 0;
                 let adds = |rule: &Rule| rule.heads.iter().any(|(head, _)| head & !world != 0);
-                let Some(at) =
-                    (0..layer.len()).find(|&at| !tossed[at] && applies(&layer[at]) && adds(&layer[at]))
+                let Some(at) = (0..layer.len())
+                    .find(|&at| !tossed[at] && applies(&layer[at]) && adds(&layer[at]))
                 else {
                     *worlds.entry(world).or_default() += weight;
                     outcomes += 1;
@@ -47,28 +47,49 @@ impl Belief {
                     continue;
                 };
                 tossed[at] = true;
-                let none = layer[at].heads.iter().fold(Ratio::one(), |rest, (_, chance)| rest - chance);
-                for (head, chance) in
-                    layer[at].heads.iter().chain([&(0, none)]).filter(|(_, chance)| !chance.is_zero())
+                let none = layer[at]
+                    .heads
+                    .iter()
+                    .fold(Ratio::one(), |rest, (_, chance)| rest - chance);
+                for (head, chance) in layer[at]
+                    .heads
+                    .iter()
+                    .chain([&(0, none)])
+                    .filter(|(_, chance)| !chance.is_zero())
                 {
                     open.push((world | head, &weight * chance, tossed.clone()));
                 }
             }
         }
         // Whole weights keep the later sums free of divisions.
-        let common = worlds
-            .values()
-            .fold(Ratio::one(), |common, weight| Ratio::from((&common * weight).denom().clone()) * common);
-        Some(Belief(worlds.into_iter().map(|(world, weight)| (world, weight * &common)).collect()))
+        let common = worlds.values().fold(Ratio::one(), |common, weight| {
+            Ratio::from((&common * weight).denom().clone()) * common
+        });
+        Some(Belief(
+            worlds
+                .into_iter()
+                .map(|(world, weight)| (world, weight * &common))
+                .collect(),
+        ))
     }
 
     pub fn given(&self, holds: impl Fn(World) -> bool) -> Belief {
-        Belief(self.0.iter().filter(|(world, _)| holds(*world)).cloned().collect())
+        Belief(
+            self.0
+                .iter()
+                .filter(|(world, _)| holds(*world))
+                .cloned()
+                .collect(),
+        )
     }
 
     pub fn probability(&self, holds: impl Fn(World) -> bool) -> Ratio {
         let sum = |wanted: &dyn Fn(World) -> bool| {
-            self.0.iter().filter(|(world, _)| wanted(*world)).map(|(_, weight)| weight.numer()).sum()
+            self.0
+                .iter()
+                .filter(|(world, _)| wanted(*world))
+                .map(|(_, weight)| weight.numer())
+                .sum()
         };
         Ratio::new(sum(&holds), sum(&|_| true))
     }
@@ -77,7 +98,11 @@ impl Belief {
     pub fn split<A: Ord>(&self, answer: impl Fn(World) -> A) -> BTreeMap<A, Belief> {
         let mut parts = BTreeMap::<A, Belief>::new();
         for entry in &self.0 {
-            parts.entry(answer(entry.0)).or_insert(Belief(Vec::new())).0.push(entry.clone());
+            parts
+                .entry(answer(entry.0))
+                .or_insert(Belief(Vec::new()))
+                .0
+                .push(entry.clone());
         }
         parts
     }

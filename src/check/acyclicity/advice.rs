@@ -10,7 +10,12 @@ use crate::program::Pattern;
 
 impl Reporter<'_> {
     pub fn cost(&self, structure: &Structure) -> String {
-        let Shape { is_polytree, width, fits, .. } = self.shape;
+        let Shape {
+            is_polytree,
+            width,
+            fits,
+            ..
+        } = self.shape;
         match structure.certain_vertex(self.graph) {
             Some(vertex) => format!(
                 "Cost: only the proof. {} is certain, so it is no part of the network.",
@@ -32,15 +37,26 @@ impl Reporter<'_> {
         let graph = self.graph;
         let code = structure.code();
         let literal = graph.literal(structure.blamed);
-        let (text, head) = (graph.quote(literal.span), self.name(graph.ends(structure.blamed).1));
+        let (text, head) = (
+            graph.quote(literal.span),
+            self.name(graph.ends(structure.blamed).1),
+        );
         let is_certain = structure.certain_vertex(graph).is_some();
-        let choice = structure
-            .steps
-            .iter()
-            .any(|&step| matches!(graph.vertices[graph.start(step).vertex].kind, Kind::Choice(_)));
-        let lack = structure.lack.as_ref().map(|lack| self.annotations.get(lack.annotation));
-        let is_tail_guard =
-            structure.lack.as_ref().and_then(|lack| lack.turn).is_some_and(|turn| !turn.is_down());
+        let choice = structure.steps.iter().any(|&step| {
+            matches!(
+                graph.vertices[graph.start(step).vertex].kind,
+                Kind::Choice(_)
+            )
+        });
+        let lack = structure
+            .lack
+            .as_ref()
+            .map(|lack| self.annotations.get(lack.annotation));
+        let is_tail_guard = structure
+            .lack
+            .as_ref()
+            .and_then(|lack| lack.turn)
+            .is_some_and(|turn| !turn.is_down());
         let names = |annotation: &Annotation| {
             let mut vertices = annotation.vertices();
             vertices.dedup();
@@ -105,19 +121,28 @@ impl Reporter<'_> {
 
     /// Whether the structure is two rules that reading the same predicates might merge.
     fn could_merge(&self, structure: &Structure) -> bool {
-        let [one, other] = structure.steps[..] else { return false };
+        let [one, other] = structure.steps[..] else {
+            return false;
+        };
         let rules = [one, other].map(|step| self.graph.rule(step.edge()));
-        let [ours, theirs] = rules.map(|rule| rule.body.iter().map(|atom| atom.vertex).collect::<Set<_>>());
+        let [ours, theirs] =
+            rules.map(|rule| rule.body.iter().map(|atom| atom.vertex).collect::<Set<_>>());
         ours != theirs && rules.iter().any(|rule| rule.family == 0)
     }
 
     /// Whether the other literals of its rule bind all the variables of an edge's literal.
     fn is_implied(&self, edge: EdgeId) -> bool {
         let own = self.graph.literal(edge);
-        let others = self.graph.rule(edge).links().filter(|(_, link)| link.span != own.span);
+        let others = self
+            .graph
+            .rule(edge)
+            .links()
+            .filter(|(_, link)| link.span != own.span);
         let bound = Pattern::variables(others.flat_map(|(_, link)| &link.args));
         own.is_link
             && own.args.len() <= 1
-            && Pattern::variables(&own.args).iter().all(|variable| bound.contains(variable))
+            && Pattern::variables(&own.args)
+                .iter()
+                .all(|variable| bound.contains(variable))
     }
 }

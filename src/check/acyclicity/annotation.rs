@@ -51,7 +51,12 @@ impl Annotation {
         let from_side = |first: usize| {
             let mut pairs = pairs.to_vec();
             pairs.sort_unstable_by_key(|pair| (pair[first], pair[1 - first]));
-            [first, 1 - first].map(|side| (vertices[side], pairs.iter().map(|pair| pair[side]).collect()))
+            [first, 1 - first].map(|side| {
+                (
+                    vertices[side],
+                    pairs.iter().map(|pair| pair[side]).collect(),
+                )
+            })
         };
         Annotation::Disjoint(from_side(0).min(from_side(1)))
     }
@@ -61,7 +66,9 @@ impl Annotation {
         arrows.sort_unstable();
         arrows.dedup();
         if arrows.iter().all(|arrow| arrow.from > arrow.to) {
-            arrows.iter_mut().for_each(|arrow| std::mem::swap(&mut arrow.from, &mut arrow.to));
+            arrows
+                .iter_mut()
+                .for_each(|arrow| std::mem::swap(&mut arrow.from, &mut arrow.to));
         }
         Annotation::Order(arrows)
     }
@@ -78,12 +85,17 @@ impl Annotation {
     pub fn oddity(&self, graph: &Graph) -> u8 {
         let shape = match self {
             Annotation::Unique(_, key) if key.is_empty() => 4,
-            Annotation::Disjoint([(left, ours), (right, theirs)]) => {
-                u8::from(ours != theirs || graph.columns(*left).len() != graph.columns(*right).len())
-            }
+            Annotation::Disjoint([(left, ours), (right, theirs)]) => u8::from(
+                ours != theirs || graph.columns(*left).len() != graph.columns(*right).len(),
+            ),
             _ => 0,
         };
-        shape + 2 * u8::from(self.vertices().iter().any(|&vertex| graph.is_derived(vertex)))
+        shape
+            + 2 * u8::from(
+                self.vertices()
+                    .iter()
+                    .any(|&vertex| graph.is_derived(vertex)),
+            )
     }
 
     /// As the paper writes it. Columns are counted from 1, and left out where they are the usual ones.
@@ -92,24 +104,32 @@ impl Annotation {
             let columns = graph.columns(vertex);
             Vec::from_iter(position.iter().map(|&at| (columns[at] + 1).to_string())).join(", ")
         };
-        let is_whole =
-            |vertex, position: &[usize]| position.iter().copied().eq(0..graph.columns(vertex).len());
+        let is_whole = |vertex, position: &[usize]| {
+            position.iter().copied().eq(0..graph.columns(vertex).len())
+        };
         match self {
             Annotation::Order(arrows) => {
-                let show =
-                    |Arrow { vertex, from, to }: &Arrow| match is_whole(*vertex, &[&from[..], to].concat()) {
-                        true => graph.name(*vertex),
-                        false => format!(
-                            "{}[{} → {}]",
-                            graph.name(*vertex),
-                            numbers(*vertex, from),
-                            numbers(*vertex, to)
-                        ),
-                    };
-                format!("ORD({{{}}})", Vec::from_iter(arrows.iter().map(show)).join(", "))
+                let show = |Arrow { vertex, from, to }: &Arrow| match is_whole(
+                    *vertex,
+                    &[&from[..], to].concat(),
+                ) {
+                    true => graph.name(*vertex),
+                    false => format!(
+                        "{}[{} → {}]",
+                        graph.name(*vertex),
+                        numbers(*vertex, from),
+                        numbers(*vertex, to)
+                    ),
+                };
+                format!(
+                    "ORD({{{}}})",
+                    Vec::from_iter(arrows.iter().map(show)).join(", ")
+                )
             }
             Annotation::Disjoint(sides) => {
-                let is_plain = sides.iter().all(|(vertex, position)| is_whole(*vertex, position));
+                let is_plain = sides
+                    .iter()
+                    .all(|(vertex, position)| is_whole(*vertex, position));
                 let [left, right] = sides.each_ref().map(|(vertex, position)| match is_plain {
                     true => graph.name(*vertex),
                     false => format!("{}[{}]", graph.name(*vertex), numbers(*vertex, position)),
@@ -117,13 +137,18 @@ impl Annotation {
                 format!("DIS({left}, {right})")
             }
             Annotation::Unique(vertex, key) => {
-                format!("UNQ({}, {{{}}})", graph.name(*vertex), numbers(*vertex, key))
+                format!(
+                    "UNQ({}, {{{}}})",
+                    graph.name(*vertex),
+                    numbers(*vertex, key)
+                )
             }
             Annotation::Table(vertex) => {
                 let Kind::Table(table) = &graph.vertices[*vertex].kind else {
                     unreachable!("it names a table")
                 };
-                let states = Vec::from_iter(table.states.iter().map(|column| (column + 1).to_string()));
+                let states =
+                    Vec::from_iter(table.states.iter().map(|column| (column + 1).to_string()));
                 format!("CPT({}, {{{}}})", graph.name(*vertex), states.join(", "))
             }
         }
@@ -134,15 +159,23 @@ impl Annotation {
         let name = |vertex| format!("`{}`", graph.name(vertex));
         match self {
             Annotation::Order(arrows) => {
-                let mut names: Vec<String> = arrows.iter().map(|arrow| name(arrow.vertex)).collect();
+                let mut names: Vec<String> =
+                    arrows.iter().map(|arrow| name(arrow.vertex)).collect();
                 names.dedup();
-                format!("no chain of {} rows leads back to its start", listed(names, "and"))
+                format!(
+                    "no chain of {} rows leads back to its start",
+                    listed(names, "and")
+                )
             }
             Annotation::Disjoint(sides) => {
                 let [left, right] = sides.each_ref().map(|(vertex, position)| {
                     match position.iter().copied().eq(0..graph.columns(*vertex).len()) {
                         true => name(*vertex),
-                        false => format!("{} of {}", column_names(graph, *vertex, position), name(*vertex)),
+                        false => format!(
+                            "{} of {}",
+                            column_names(graph, *vertex, position),
+                            name(*vertex)
+                        ),
                     }
                 });
                 format!("nothing is both in {left} and in {right}")
@@ -151,23 +184,39 @@ impl Annotation {
                 format!("{} has at most one row", name(*vertex))
             }
             Annotation::Unique(vertex, key) => {
-                format!("no two rows of {} agree in {}", name(*vertex), column_names(graph, *vertex, key))
+                format!(
+                    "no two rows of {} agree in {}",
+                    name(*vertex),
+                    column_names(graph, *vertex, key)
+                )
             }
             Annotation::Table(vertex) => {
-                format!("no two clauses or groundings can choose the same {} at once", name(*vertex))
+                format!(
+                    "no two clauses or groundings can choose the same {} at once",
+                    name(*vertex)
+                )
             }
         }
     }
 }
 
 fn column_names(graph: &Graph, vertex: VertexId, position: &[usize]) -> String {
-    let (columns, plural) = (graph.columns(vertex), if position.len() == 1 { "" } else { "s" });
+    let (columns, plural) = (
+        graph.columns(vertex),
+        if position.len() == 1 { "" } else { "s" },
+    );
     let written = position.iter().map(|&at| columns[at]);
     match graph.vertices[vertex].kind {
         Kind::Predicate(id) if let Some(table) = &graph.program.predicates[id].table => {
-            format!("column{plural} {}", listed(written.map(|at| format!("`{}`", table.columns[at])), "and"))
+            format!(
+                "column{plural} {}",
+                listed(written.map(|at| format!("`{}`", table.columns[at])), "and")
+            )
         }
-        _ => format!("argument{plural} {}", listed(written.map(|at| at + 1), "and")),
+        _ => format!(
+            "argument{plural} {}",
+            listed(written.map(|at| at + 1), "and")
+        ),
     }
 }
 
@@ -187,11 +236,24 @@ pub struct Annotations<'a> {
 
 impl<'a> Annotations<'a> {
     pub fn new(graph: &'a Graph, symbols: &'a Symbols, has_data: bool) -> Self {
-        let rows: u64 = graph.vertices.iter().map(|vertex| u64::from(vertex.rows.len())).sum();
+        let rows: u64 = graph
+            .vertices
+            .iter()
+            .map(|vertex| u64::from(vertex.rows.len()))
+            .sum();
         let size = rows + graph.edges.len() as u64;
         let budget = Budget::new(limits::ANALYSIS_STEPS + limits::ANALYSIS_STEPS_PER_ITEM * size);
         let (list, ids, projections) = Default::default();
-        Self { graph, symbols, has_data, budget, is_exhausted: false, list, ids, projections }
+        Self {
+            graph,
+            symbols,
+            has_data,
+            budget,
+            is_exhausted: false,
+            list,
+            ids,
+            projections,
+        }
     }
 
     /// Whether `steps` more are within the limit.
@@ -205,7 +267,10 @@ impl<'a> Annotations<'a> {
     }
 
     pub fn intern(&mut self, annotation: Annotation) -> AnnotationId {
-        *self.ids.entry(annotation).or_insert_with_key(|new| self.list.push((new.clone(), None)))
+        *self
+            .ids
+            .entry(annotation)
+            .or_insert_with_key(|new| self.list.push((new.clone(), None)))
     }
 
     pub fn get(&self, id: AnnotationId) -> &Annotation {
@@ -221,24 +286,38 @@ impl<'a> Annotations<'a> {
     pub fn holds(&mut self, id: AnnotationId) -> bool {
         if self.list[id].1.is_none() && !self.is_exhausted {
             let holds = self.refute(id, None).is_none();
-            self.list[id].1 = Some(holds && (self.has_data || !is_vacuous(self.get(id), self.graph)));
+            self.list[id].1 =
+                Some(holds && (self.has_data || !is_vacuous(self.get(id), self.graph)));
         }
         self.list[id].1 == Some(true)
     }
 
     /// Rows that refute an annotation. Given `preferred` values, it counts all cases, and picks one among those.
-    pub fn refute(&mut self, id: AnnotationId, preferred: Option<&Set<Value>>) -> Option<Refutation> {
+    pub fn refute(
+        &mut self,
+        id: AnnotationId,
+        preferred: Option<&Set<Value>>,
+    ) -> Option<Refutation> {
         let vertices = &self.graph.vertices;
         let choose = |cases: &mut dyn Iterator<Item = [(VertexId, u32); 2]>| {
             let Some(preferred) = preferred else {
-                return Some(Refutation { rows: cases.next()?.into(), cases: 1 });
+                return Some(Refutation {
+                    rows: cases.next()?.into(),
+                    cases: 1,
+                });
             };
             let cases: Vec<_> = cases.collect();
             let values = |&(vertex, row): &(VertexId, u32)| vertices[vertex].rows.row(row);
             let strangers = |case: &&[_; 2]| {
-                case.iter().flat_map(values).filter(|value| !preferred.contains(*value)).count()
+                case.iter()
+                    .flat_map(values)
+                    .filter(|value| !preferred.contains(*value))
+                    .count()
             };
-            Some(Refutation { rows: cases.iter().min_by_key(strangers)?.to_vec(), cases: cases.len() })
+            Some(Refutation {
+                rows: cases.iter().min_by_key(strangers)?.to_vec(),
+                cases: cases.len(),
+            })
         };
         match self.get(id).clone() {
             Annotation::Table(_) => None,
@@ -248,7 +327,8 @@ impl<'a> Annotations<'a> {
                 self.spend(rows.len() as usize);
                 let index = rows.index(key.iter().copied().collect::<Columns>());
                 choose(
-                    &mut (0..rows.len()).filter_map(|row| Some([(vertex, index.next(row)?), (vertex, row)])),
+                    &mut (0..rows.len())
+                        .filter_map(|row| Some([(vertex, index.next(row)?), (vertex, row)])),
                 )
             }
             Annotation::Disjoint([left, right]) if left == right => {
@@ -262,15 +342,18 @@ impl<'a> Annotations<'a> {
                 let keys = self.projection(large, &theirs);
                 let (small_rows, large_rows) = (&*vertices[small].rows, &*vertices[large].rows);
                 let mut partners = None;
-                choose(&mut (0..).zip(small_rows.rows()).filter_map(|(row, values)| {
-                    let key = keys.find(&project(values, &ours))?;
-                    let partner = preferred.map_or(0, |_| {
-                        partners.get_or_insert_with(|| first_rows(large_rows, &theirs, &keys))[key as usize]
-                    });
-                    let mut case = [(small, row), (large, partner)];
-                    case.rotate_left(usize::from(is_swapped));
-                    Some(case)
-                }))
+                choose(
+                    &mut (0..).zip(small_rows.rows()).filter_map(|(row, values)| {
+                        let key = keys.find(&project(values, &ours))?;
+                        let partner = preferred.map_or(0, |_| {
+                            partners.get_or_insert_with(|| first_rows(large_rows, &theirs, &keys))
+                                [key as usize]
+                        });
+                        let mut case = [(small, row), (large, partner)];
+                        case.rotate_left(usize::from(is_swapped));
+                        Some(case)
+                    }),
+                )
             }
         }
     }
@@ -279,24 +362,40 @@ impl<'a> Annotations<'a> {
         if let Some(known) = self.projections.get(&(vertex, position.clone())) {
             return known.clone();
         }
-        let (rows, mut keys) = (&self.graph.vertices[vertex].rows, Relation::new(position.len()));
-        rows.rows().for_each(|row| _ = keys.insert(&project(row, position)));
+        let (rows, mut keys) = (
+            &self.graph.vertices[vertex].rows,
+            Relation::new(position.len()),
+        );
+        rows.rows()
+            .for_each(|row| _ = keys.insert(&project(row, position)));
         self.spend(rows.len() as usize);
-        self.projections.entry((vertex, position.clone())).or_insert(Rc::new(keys)).clone()
+        self.projections
+            .entry((vertex, position.clone()))
+            .or_insert(Rc::new(keys))
+            .clone()
     }
 
     fn cycle(&mut self, arrows: &[Arrow]) -> Option<Refutation> {
-        let (mut points, mut arcs, mut rows) =
-            (Relation::new(arrows.first()?.from.len()), Vec::new(), Vec::new());
+        let (mut points, mut arcs, mut rows) = (
+            Relation::new(arrows.first()?.from.len()),
+            Vec::new(),
+            Vec::new(),
+        );
         for Arrow { vertex, from, to } in arrows {
             for (row, values) in (0..).zip(self.graph.vertices[*vertex].rows.rows()) {
-                arcs.push((points.insert(&project(values, from)).0, points.insert(&project(values, to)).0));
+                arcs.push((
+                    points.insert(&project(values, from)).0,
+                    points.insert(&project(values, to)).0,
+                ));
                 rows.push((*vertex, row));
             }
         }
         self.spend(arcs.len());
         let cycle = shortest_cycle(points.len() as usize, &arcs)?;
-        Some(Refutation { rows: cycle.into_iter().map(|arc| rows[arc]).collect(), cases: 1 })
+        Some(Refutation {
+            rows: cycle.into_iter().map(|arc| rows[arc]).collect(),
+            cases: 1,
+        })
     }
 }
 
@@ -308,7 +407,9 @@ fn project(row: &[Value], position: &[usize]) -> Row {
 fn first_rows(rows: &Relation, position: &[usize], keys: &Relation) -> Vec<u32> {
     let mut first = vec![0; keys.len() as usize];
     for row in (0..rows.len()).rev() {
-        keys.find(&project(rows.row(row), position)).into_iter().for_each(|key| first[key as usize] = row);
+        keys.find(&project(rows.row(row), position))
+            .into_iter()
+            .for_each(|key| first[key as usize] = row);
     }
     first
 }

@@ -28,7 +28,9 @@ pub fn trace(used: BTreeSet<AnnotationId>, annotations: &mut Annotations) -> Pro
             Annotation::Disjoint(sides) => {
                 (0..2).find_map(|side| disjoint(&sides[side], &sides[1 - side], annotations))
             }
-            Annotation::Order(arrows) => (0..arrows.len()).find_map(|at| order(&arrows, at, annotations)),
+            Annotation::Order(arrows) => {
+                (0..arrows.len()).find_map(|at| order(&arrows, at, annotations))
+            }
             Annotation::Table(_) => None,
         };
         match premises {
@@ -46,34 +48,59 @@ pub fn trace(used: BTreeSet<AnnotationId>, annotations: &mut Annotations) -> Pro
 fn rules<'a>(vertex: VertexId, annotations: &mut Annotations<'a>) -> Option<Vec<&'a Rule>> {
     let graph = annotations.graph;
     let rules = &graph.vertices[vertex].rules;
-    let is_derived = !rules.is_empty() && !graph.vertices[vertex].has_facts && annotations.spend(rules.len());
+    let is_derived =
+        !rules.is_empty() && !graph.vertices[vertex].has_facts && annotations.spend(rules.len());
     is_derived.then(|| rules.iter().map(|&id| &graph.rules[id]).collect())
 }
 
 /// Where `link` has the terms that the head has in `position`.
 pub fn copied(rule: &Rule, position: &[usize], link: &Atom) -> Option<Position> {
-    position.iter().map(|&column| link.args.iter().position(|arg| *arg == rule.head.args[column])).collect()
+    position
+        .iter()
+        .map(|&column| {
+            link.args
+                .iter()
+                .position(|arg| *arg == rule.head.args[column])
+        })
+        .collect()
 }
 
 /// The links of a rule that could pass a property on to its head, listed data first.
 fn sources<'r>(rule: &'r Rule, annotations: &Annotations) -> Vec<&'r Atom> {
-    let mut links: Vec<_> =
-        rule.links().map(|(_, link)| link).filter(|link| link.vertex != rule.head.vertex).collect();
+    let mut links: Vec<_> = rule
+        .links()
+        .map(|(_, link)| link)
+        .filter(|link| link.vertex != rule.head.vertex)
+        .collect();
     links.sort_by_key(|link| annotations.graph.is_derived(link.vertex));
     links
 }
 
 /// The key determines the head in each rule, and constants in the key tell the rules apart.
-fn unique(vertex: VertexId, key: &[usize], annotations: &mut Annotations) -> Option<Vec<AnnotationId>> {
+fn unique(
+    vertex: VertexId,
+    key: &[usize],
+    annotations: &mut Annotations,
+) -> Option<Vec<AnnotationId>> {
     let rules = rules(vertex, annotations)?;
-    let is_constant =
-        |column: &&usize| rules.iter().all(|rule| rule.head.args[**column].as_constant().is_some());
+    let is_constant = |column: &&usize| {
+        rules
+            .iter()
+            .all(|rule| rule.head.args[**column].as_constant().is_some())
+    };
     let tags: Vec<usize> = key.iter().filter(is_constant).copied().collect();
     let (mut premises, mut seen) = (Vec::new(), Set::new());
     for rule in rules {
         let given = key.iter().map(|&column| &rule.head.args[column]);
-        let is_apart = seen.insert(Vec::from_iter(tags.iter().map(|&column| &rule.head.args[column])));
-        match connect(rule, given, Pattern::variables(&rule.head.args).len(), annotations) {
+        let is_apart = seen.insert(Vec::from_iter(
+            tags.iter().map(|&column| &rule.head.args[column]),
+        ));
+        match connect(
+            rule,
+            given,
+            Pattern::variables(&rule.head.args).len(),
+            annotations,
+        ) {
             Connection::Connected(used) if is_apart => premises.extend(used),
             _ => return None,
         }
@@ -90,9 +117,14 @@ fn disjoint(
     let rules = rules(*vertex, annotations)?;
     let premise = |rule: &Rule| {
         sources(rule, annotations).into_iter().find_map(|link| {
-            let pairs =
-                copied(rule, ours, link)?.into_iter().zip(theirs).map(|(ours, &theirs)| [ours, theirs]);
-            annotations.derive(Annotation::disjoint([link.vertex, *other], &Vec::from_iter(pairs)))
+            let pairs = copied(rule, ours, link)?
+                .into_iter()
+                .zip(theirs)
+                .map(|(ours, &theirs)| [ours, theirs]);
+            annotations.derive(Annotation::disjoint(
+                [link.vertex, *other],
+                &Vec::from_iter(pairs),
+            ))
         })
     };
     rules.into_iter().map(premise).collect()
@@ -105,10 +137,14 @@ fn order(arrows: &[Arrow], at: usize, annotations: &mut Annotations) -> Option<V
     let mut premise = None;
     for rule in rules(vertex, annotations)? {
         let (arrow, id) = sources(rule, annotations).into_iter().find_map(|link| {
-            let arrow =
-                Arrow { vertex: link.vertex, from: copied(rule, &from, link)?, to: copied(rule, &to, link)? };
-            let id = annotations
-                .derive(Annotation::order([&arrows[..], std::slice::from_ref(&arrow)].concat()))?;
+            let arrow = Arrow {
+                vertex: link.vertex,
+                from: copied(rule, &from, link)?,
+                to: copied(rule, &to, link)?,
+            };
+            let id = annotations.derive(Annotation::order(
+                [&arrows[..], std::slice::from_ref(&arrow)].concat(),
+            ))?;
             Some((arrow, id))
         })?;
         arrows.push(arrow);

@@ -29,28 +29,46 @@ pub type Loop = Vec<(Step, u32)>;
 impl GroundGraph {
     pub fn new(graph: &Graph, symbols: &mut Symbols) -> Self {
         let mut firsts = vec![0];
-        graph.vertices.iter().for_each(|vertex| firsts.push(firsts[firsts.len() - 1] + vertex.rows.len()));
+        graph
+            .vertices
+            .iter()
+            .for_each(|vertex| firsts.push(firsts[firsts.len() - 1] + vertex.rows.len()));
         let (mut absent, mut absent_ids) = (Vec::new(), Map::new());
         let mut number = |atom: &Atom, values: &[Value]| {
             let row = Bindings::resume(values).build_row(&atom.args, symbols);
             match graph.vertices[atom.vertex].rows.find(&row) {
                 Some(row) => firsts[atom.vertex.index()] + row,
-                None => *absent_ids.entry((atom.vertex, row)).or_insert_with_key(|new| {
-                    absent.push(new.clone());
-                    firsts[graph.vertices.len()] + absent.len() as u32 - 1
-                }),
+                None => *absent_ids
+                    .entry((atom.vertex, row))
+                    .or_insert_with_key(|new| {
+                        absent.push(new.clone());
+                        firsts[graph.vertices.len()] + absent.len() as u32 - 1
+                    }),
             }
         };
         let (mut arcs, mut starts) = (Vec::new(), vec![0]);
         for rule in graph.rules.iter() {
             let instances = graph.instances(rule);
-            let heads: Vec<u32> = instances.rows().map(|values| number(&rule.head, values)).collect();
+            let heads: Vec<u32> = instances
+                .rows()
+                .map(|values| number(&rule.head, values))
+                .collect();
             for atom in &rule.body {
-                arcs.extend(instances.rows().zip(&heads).map(|(values, &head)| (number(atom, values), head)));
+                arcs.extend(
+                    instances
+                        .rows()
+                        .zip(&heads)
+                        .map(|(values, &head)| (number(atom, values), head)),
+                );
                 starts.push(arcs.len());
             }
         }
-        Self { firsts, absent, arcs, starts }
+        Self {
+            firsts,
+            absent,
+            arcs,
+            starts,
+        }
     }
 
     pub fn atom<'a>(&'a self, atom: u32, graph: &'a Graph) -> (VertexId, &'a [Value]) {
@@ -64,16 +82,33 @@ impl GroundGraph {
 
     /// The atoms that the first rule instance to derive `atom` reads and needs.
     pub fn support(&self, (vertex, row): (VertexId, u32), graph: &Graph) -> Vec<(VertexId, u32)> {
-        let edges =
-            || graph.leaving.get(vertex.0).iter().filter(|step| !step.is_down()).map(|step| step.edge());
+        let edges = || {
+            graph
+                .leaving
+                .get(vertex.0)
+                .iter()
+                .filter(|step| !step.is_down())
+                .map(|step| step.edge())
+        };
         let head = self.firsts[vertex.index()] + row;
-        let instance =
-            |edge| Some((graph.edges[edge].0, self.arcs_of(edge).position(|arc| self.arcs[arc].1 == head)?));
-        let Some((rule, instance)) = edges().find_map(instance) else { return Vec::new() };
-        let links = edges().filter(|&edge| graph.edges[edge].0 == rule && graph.literal(edge).is_link);
+        let instance = |edge| {
+            Some((
+                graph.edges[edge].0,
+                self.arcs_of(edge)
+                    .position(|arc| self.arcs[arc].1 == head)?,
+            ))
+        };
+        let Some((rule, instance)) = edges().find_map(instance) else {
+            return Vec::new();
+        };
+        let links =
+            edges().filter(|&edge| graph.edges[edge].0 == rule && graph.literal(edge).is_link);
         let read = |edge: EdgeId| {
             let vertex = graph.literal(edge).vertex;
-            (vertex, self.arcs[self.starts[edge.index()] + instance].0 - self.firsts[vertex.index()])
+            (
+                vertex,
+                self.arcs[self.starts[edge.index()] + instance].0 - self.firsts[vertex.index()],
+            )
         };
         links.map(read).collect()
     }
@@ -86,10 +121,18 @@ impl GroundGraph {
             let fresh = numbers.len() as u32;
             *numbers.entry(atom).or_insert(fresh)
         };
-        let arcs: Vec<_> =
-            chosen.iter().map(|&arc| (number(self.arcs[arc].0), number(self.arcs[arc].1))).collect();
-        let cycle = shortest_cycle(numbers.len(), &arcs)?.into_iter().map(|at| chosen[at]);
-        Some(cycle.map(|arc| (Step::down(self.edge_of(arc)), self.arcs[arc].0)).collect())
+        let arcs: Vec<_> = chosen
+            .iter()
+            .map(|&arc| (number(self.arcs[arc].0), number(self.arcs[arc].1)))
+            .collect();
+        let cycle = shortest_cycle(numbers.len(), &arcs)?
+            .into_iter()
+            .map(|at| chosen[at]);
+        Some(
+            cycle
+                .map(|arc| (Step::down(self.edge_of(arc)), self.arcs[arc].0))
+                .collect(),
+        )
     }
 
     fn len(&self) -> usize {
@@ -119,7 +162,13 @@ pub struct Forest<'a> {
 impl<'a> Forest<'a> {
     pub fn new(ground: &'a GroundGraph) -> Self {
         let (holds, count) = (vec![false; ground.starts.len() - 1].into(), ground.len());
-        Self { ground, holds, parents: (0..count as u32).collect(), sizes: vec![1; count], incident: None }
+        Self {
+            ground,
+            holds,
+            parents: (0..count as u32).collect(),
+            sizes: vec![1; count],
+            incident: None,
+        }
     }
 
     /// Adds all the arcs of an edge. If some would close a loop, it adds none, and returns those.
@@ -152,7 +201,11 @@ impl<'a> Forest<'a> {
     pub fn shortest_loop(&mut self, edge: EdgeId, closing: &[usize]) -> Loop {
         let ground = self.ground;
         let incident = self.incident.get_or_insert_with(|| {
-            let arcs = || self.holds.ids().flat_map(|edge| ground.arcs_of(edge).map(move |arc| (arc, edge)));
+            let arcs = || {
+                self.holds
+                    .ids()
+                    .flat_map(|edge| ground.arcs_of(edge).map(move |arc| (arc, edge)))
+            };
             let ends = |(arc, edge): (usize, _)| {
                 <[u32; 2]>::from(ground.arcs[arc]).map(|atom| (atom, (arc as u32, edge)))
             };
@@ -174,7 +227,14 @@ impl<'a> Forest<'a> {
         }
         let step = |(arc, from): (usize, u32)| {
             let down = Step::down(ground.edge_of(arc));
-            (if ground.arcs[arc].0 == from { down } else { down.reversed() }, from)
+            (
+                if ground.arcs[arc].0 == from {
+                    down
+                } else {
+                    down.reversed()
+                },
+                from,
+            )
         };
         search.best.into_iter().map(step).collect()
     }
@@ -196,12 +256,22 @@ pub fn shortest_cycle(count: usize, arcs: &[(u32, u32)]) -> Option<Vec<usize>> {
     });
     let mut component = vec![0; count];
     for (number, members) in components.iter().enumerate() {
-        members.iter().for_each(|&member| component[member as usize] = number);
+        members
+            .iter()
+            .for_each(|&member| component[member as usize] = number);
     }
-    let is_inside = |&arc: &usize| component[arcs[arc].0 as usize] == component[target(arc) as usize];
+    let is_inside =
+        |&arc: &usize| component[arcs[arc].0 as usize] == component[target(arc) as usize];
     let mut search = Search::new(count);
     for first in (0..arcs.len()).filter(is_inside) {
-        let onward = |from| leaving.get(from).iter().copied().filter(is_inside).map(|arc| (arc, target(arc)));
+        let onward = |from| {
+            leaving
+                .get(from)
+                .iter()
+                .copied()
+                .filter(is_inside)
+                .map(|arc| (arc, target(arc)))
+        };
         if !search.try_closing(first, arcs[first], onward) {
             break;
         }
@@ -220,11 +290,20 @@ struct Search {
 
 impl Search {
     fn new(count: usize) -> Self {
-        Self { best: Vec::new(), came_by: vec![(NONE, NONE); count], steps: 0 }
+        Self {
+            best: Vec::new(),
+            came_by: vec![(NONE, NONE); count],
+            steps: 0,
+        }
     }
 
     /// Looks for a shorter loop that starts with the arc `first`. Says whether to try another.
-    fn try_closing<I>(&mut self, first: usize, (goal, start): (u32, u32), onward: impl Fn(u32) -> I) -> bool
+    fn try_closing<I>(
+        &mut self,
+        first: usize,
+        (goal, start): (u32, u32),
+        onward: impl Fn(u32) -> I,
+    ) -> bool
     where
         I: Iterator<Item = (usize, u32)>,
     {
@@ -244,12 +323,15 @@ impl Search {
             }
         }
         if self.came_by[goal as usize].0 != NONE {
-            let before = |&(_, point): &(u32, u32)| (point != goal).then(|| self.came_by[point as usize]);
+            let before =
+                |&(_, point): &(u32, u32)| (point != goal).then(|| self.came_by[point as usize]);
             let back = std::iter::successors(Some(self.came_by[goal as usize]), before);
             self.best = back.map(|(arc, point)| (arc as usize, point)).collect();
             self.best.reverse();
         }
-        reached.into_iter().for_each(|point| self.came_by[point as usize] = (NONE, NONE));
+        reached
+            .into_iter()
+            .for_each(|point| self.came_by[point as usize] = (NONE, NONE));
         self.steps += 1;
         self.best.is_empty() || (self.best.len() > 1 && self.steps < SHORTENING_STEPS)
     }

@@ -55,12 +55,17 @@ pub fn analyse(context: &Context, belief: BeliefId, compiled: &Compiled, shape: 
     let relaxed = match relax(context, belief, compiled, &mut symbols) {
         Ok(relaxed) => relaxed,
         Err(error) => {
-            return Analysis { warnings: vec![no_relaxed_grounding(&error)], ..Analysis::default() };
+            return Analysis {
+                warnings: vec![no_relaxed_grounding(&error)],
+                ..Analysis::default()
+            };
         }
     };
     let extents = relaxed.extents.enumerate();
-    let underivable =
-        extents.filter(|(_, extent)| extent.complete && extent.rows.len() == 0).map(|(id, _)| id).collect();
+    let underivable = extents
+        .filter(|(_, extent)| extent.complete && extent.rows.len() == 0)
+        .map(|(id, _)| id)
+        .collect();
     let mut graph = Graph::new(program, belief, relaxed, &mut symbols);
 
     // Merging removes loops but drops guards, so merged rules that are in trouble are also tried apart.
@@ -77,38 +82,84 @@ pub fn analyse(context: &Context, belief: BeliefId, compiled: &Compiled, shape: 
             (best, least) = (analysis, outcome.trouble());
         }
     }
-    Analysis { underivable, ..best }
+    Analysis {
+        underivable,
+        ..best
+    }
 }
 
 /// Looks for a proof with the rules merged as they are now.
-fn attempt(context: &Context, graph: &Graph, symbols: &mut Symbols, shape: Shape) -> (Analysis, Outcome) {
+fn attempt(
+    context: &Context,
+    graph: &Graph,
+    symbols: &mut Symbols,
+    shape: Shape,
+) -> (Analysis, Outcome) {
     let (program, belief) = (graph.program, graph.belief);
     let ground = GroundGraph::new(graph, symbols);
     let mut annotations = Annotations::new(graph, symbols, context.has_data);
     let outcome = search::search(&ground, &context.allowed, &mut annotations);
 
     let mut warnings = unguarded_negations(program, belief);
-    let proof = outcome.proof.as_ref().filter(|_| warnings.is_empty()).map(|proof| {
-        let assumed = proof.assumed.iter().map(|&id| (false, annotations.get(id)));
-        let mut all: Vec<_> =
-            assumed.chain(proof.implied.iter().map(|&id| (true, annotations.get(id)))).collect();
-        all.sort_unstable();
-        all.into_iter().map(|(is_implied, annotation)| premise(annotation, is_implied, graph)).collect()
-    });
-    let reporter = Reporter { graph, ground: &ground, annotations: &annotations, shape };
-    warnings.extend(outcome.causes.iter().map(|(structure, alike)| reporter.report(structure, alike)));
+    let proof = outcome
+        .proof
+        .as_ref()
+        .filter(|_| warnings.is_empty())
+        .map(|proof| {
+            let assumed = proof.assumed.iter().map(|&id| (false, annotations.get(id)));
+            let mut all: Vec<_> = assumed
+                .chain(proof.implied.iter().map(|&id| (true, annotations.get(id))))
+                .collect();
+            all.sort_unstable();
+            all.into_iter()
+                .map(|(is_implied, annotation)| premise(annotation, is_implied, graph))
+                .collect()
+        });
+    let reporter = Reporter {
+        graph,
+        ground: &ground,
+        annotations: &annotations,
+        shape,
+    };
+    warnings.extend(
+        outcome
+            .causes
+            .iter()
+            .map(|(structure, alike)| reporter.report(structure, alike)),
+    );
     match warnings.pop_if(|_| outcome.is_partial && !outcome.causes.is_empty()) {
-        Some(last) => warnings.push(last.note("The search stopped at its limit, so more may be unguarded.")),
+        Some(last) => {
+            warnings.push(last.note("The search stopped at its limit, so more may be unguarded."))
+        }
         None if annotations.is_exhausted && outcome.is_partial => warnings.push(too_hard()),
         None => {}
     }
     let drawing = context.drawing.map(|model| {
-        let edges = outcome.causes.iter().flat_map(|(structure, alike)| [structure.edges(), alike.clone()]);
-        let title =
-            format!("{}: {}", program.sources[crate::base::FileId(0)].name, program.beliefs[belief].name);
-        draw::cluster(graph, &edges.flatten().collect::<Set<_>>(), &title, &format!("m{model}b{}", belief.0))
+        let edges = outcome
+            .causes
+            .iter()
+            .flat_map(|(structure, alike)| [structure.edges(), alike.clone()]);
+        let title = format!(
+            "{}: {}",
+            program.sources[crate::base::FileId(0)].name,
+            program.beliefs[belief].name
+        );
+        draw::cluster(
+            graph,
+            &edges.flatten().collect::<Set<_>>(),
+            &title,
+            &format!("m{model}b{}", belief.0),
+        )
     });
-    (Analysis { proof, warnings, underivable: Vec::new(), drawing: drawing.unwrap_or_default() }, outcome)
+    (
+        Analysis {
+            proof,
+            warnings,
+            underivable: Vec::new(),
+            drawing: drawing.unwrap_or_default(),
+        },
+        outcome,
+    )
 }
 
 /// Grounds all that the user wrote. If that has no end, it settles for what compiling needed.
@@ -118,17 +169,34 @@ fn relax(
     compiled: &Compiled,
     symbols: &mut Symbols,
 ) -> Fallible<Relaxed> {
-    let (model, program, extents) = (context.model, &*context.model.program, &compiled.atoms.extents);
+    let (model, program, extents) = (
+        context.model,
+        &*context.model.program,
+        &compiled.atoms.extents,
+    );
     let items = compiled.atoms.size + (compiled.network.len() + program.clauses.len()) as u64;
     let size = limits::RELAXED_SIZE + limits::RELAXED_SIZE_PER_ATOM * items;
     let has_policy = program.predicates.has_tables || !program.secrets.is_empty();
-    let scope = if has_policy || program.goals.is_empty() { Scope::Tables(&[]) } else { Scope::Goals };
-    let is_own = |id| !program.predicates[id].auxiliary && !program.is_library(program.predicates[id].span);
+    let scope = if has_policy || program.goals.is_empty() {
+        Scope::Tables(&[])
+    } else {
+        Scope::Goals
+    };
+    let is_own =
+        |id| !program.predicates[id].auxiliary && !program.is_library(program.predicates[id].span);
     let mut attempt = |is_retry: bool| {
-        let listed =
-            Vec::from_iter(extents.ids().filter(|&id| extents[id].complete || (!is_retry && is_own(id))));
+        let listed = Vec::from_iter(
+            extents
+                .ids()
+                .filter(|&id| extents[id].complete || (!is_retry && is_own(id))),
+        );
         *symbols = Symbols::layer(&model.symbols);
-        let request = Request { scope, listed: &listed, heeds_certainty: is_retry, size };
+        let request = Request {
+            scope,
+            listed: &listed,
+            heeds_certainty: is_retry,
+            size,
+        };
         relaxed::relax(program, belief, &model.public, request, symbols)
     };
     attempt(false).or_else(|_| attempt(true))
@@ -136,11 +204,14 @@ fn relax(
 
 fn premise(annotation: &annotation::Annotation, is_implied: bool, graph: &Graph) -> Premise {
     let predicates =
-        annotation.vertices().into_iter().flat_map(|vertex| match &graph.vertices[vertex].kind {
-            Kind::Predicate(id) => vec![*id],
-            Kind::Table(table) => table.predicates.clone(),
-            Kind::Choice(_) => Vec::new(),
-        });
+        annotation
+            .vertices()
+            .into_iter()
+            .flat_map(|vertex| match &graph.vertices[vertex].kind {
+                Kind::Predicate(id) => vec![*id],
+                Kind::Table(table) => table.predicates.clone(),
+                Kind::Choice(_) => Vec::new(),
+            });
     Premise {
         annotation: annotation.show(graph),
         meaning: annotation.meaning(graph),
@@ -159,13 +230,24 @@ fn unguarded_negations(program: &Program, belief: BeliefId) -> Vec<Diagnostic> {
             && clause.body.iter().any(|literal| !literal.positive)
     });
     let warn = |clause: &crate::program::Clause| {
-        let bound = Pattern::variables(clause.body.iter().filter(|it| it.positive).flat_map(|it| &it.args));
-        let mut negated =
-            clause.body.iter().filter(|literal| !literal.positive && literal.predicate().is_some());
+        let bound = Pattern::variables(
+            clause
+                .body
+                .iter()
+                .filter(|it| it.positive)
+                .flat_map(|it| &it.args),
+        );
+        let mut negated = clause
+            .body
+            .iter()
+            .filter(|literal| !literal.positive && literal.predicate().is_some());
         let (literal, loose) = negated.find_map(|literal| {
             Some((
                 literal,
-                literal.variables().into_iter().find(|variable| bound.binary_search(variable).is_err())?,
+                literal
+                    .variables()
+                    .into_iter()
+                    .find(|variable| bound.binary_search(variable).is_err())?,
             ))
         })?;
         let name = &clause.variables[loose].name;
@@ -182,11 +264,9 @@ fn no_relaxed_grounding(error: &Diagnostic) -> Diagnostic {
     let warning = Diagnostic::warning(Code::Limit, "I cannot tell whether this model is acyclic")
         .note("The analysis grounds the model as if every uncertain negated atom were false, and that fails here. Answers are not affected.")
         .help("Let positive literals and comparisons bound this rule, or accept it with `% atk: allow(limit)`.");
-    error
-        .labels
-        .iter()
-        .take(1)
-        .fold(warning, |warning, label| warning.label(label.span, error.message.clone()))
+    error.labels.iter().take(1).fold(warning, |warning, label| {
+        warning.label(label.span, error.message.clone())
+    })
 }
 
 fn too_hard() -> Diagnostic {

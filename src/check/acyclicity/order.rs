@@ -27,9 +27,14 @@ pub fn recursive_components(graph: &Graph) -> Vec<Vec<EdgeId>> {
     let ends = |edge| graph.sites.ends(Step::down(edge));
     let dependencies: DiGraphMap<u32, ()> = graph.edges.ids().map(ends).collect();
     let components = petgraph::algo::kosaraju_scc(&dependencies);
-    let numbered =
-        components.iter().enumerate().flat_map(|(at, members)| members.iter().map(move |&id| (id, at)));
-    let (component, mut inside) = (numbered.collect::<Map<_, _>>(), vec![Vec::new(); components.len()]);
+    let numbered = components
+        .iter()
+        .enumerate()
+        .flat_map(|(at, members)| members.iter().map(move |&id| (id, at)));
+    let (component, mut inside) = (
+        numbered.collect::<Map<_, _>>(),
+        vec![Vec::new(); components.len()],
+    );
     for edge in graph.edges.ids() {
         let (from, to) = ends(edge);
         if component[&from] == component[&to] {
@@ -67,14 +72,19 @@ fn seeds(graph: &Graph, edges: &[EdgeId]) -> Vec<(VertexId, Position)> {
     let mut wide = Vec::new();
     for &edge in edges {
         let literal = graph.literal(edge);
-        let links =
-            graph.rule(edge).links().filter(|(_, link)| link.args.len() >= 4 && link.args.len() % 2 == 0);
+        let links = graph
+            .rule(edge)
+            .links()
+            .filter(|(_, link)| link.args.len() >= 4 && link.args.len() % 2 == 0);
         for half in links.flat_map(|(_, link)| link.args.chunks(link.args.len() / 2)) {
             let seed = find(half, &literal.args).map(|position| (literal.vertex, position));
             wide.extend(seed.filter(|seed| wide.len() < MOST_WIDE_SEEDS && !wide.contains(seed)));
         }
     }
-    (0..first.args.len()).map(|column| (first.vertex, Position::from_elem(column, 1))).chain(wide).collect()
+    (0..first.args.len())
+        .map(|column| (first.vertex, Position::from_elem(column, 1)))
+        .chain(wide)
+        .collect()
 }
 
 /// The edges in an order in which each starts where an earlier one ends, or at `root`.
@@ -83,8 +93,12 @@ fn outwards(graph: &Graph, edges: &[EdgeId], root: VertexId) -> Vec<EdgeId> {
     let (mut vertex, mut done) = (Some(root), 0);
     while let Some(here) = vertex {
         if seen.insert(here) {
-            let down =
-                graph.leaving.get(here.0).iter().filter(|step| step.is_down()).map(|&step| Step::edge(step));
+            let down = graph
+                .leaving
+                .get(here.0)
+                .iter()
+                .filter(|step| step.is_down())
+                .map(|&step| Step::edge(step));
             ordered.extend(down.filter(|edge| edges.binary_search(edge).is_ok()));
         }
         (vertex, done) = (ordered.get(done).map(|&edge| graph.ends(edge).1), done + 1);
@@ -94,7 +108,10 @@ fn outwards(graph: &Graph, edges: &[EdgeId], root: VertexId) -> Vec<EdgeId> {
 
 /// Where `args` has each of `terms`.
 fn find<'p>(terms: impl IntoIterator<Item = &'p Pattern>, args: &[Pattern]) -> Option<Position> {
-    terms.into_iter().map(|term| args.iter().position(|arg| arg == term)).collect()
+    terms
+        .into_iter()
+        .map(|term| args.iter().position(|arg| arg == term))
+        .collect()
 }
 
 /// What an edge does to the position.
@@ -120,8 +137,13 @@ struct Search<'s, 'a> {
 
 impl Search<'_, '_> {
     fn extend(&mut self) -> Option<Option<AnnotationId>> {
-        self.steps = self.steps.checked_sub(1).filter(|_| self.annotations.spend(1))?;
-        let Some(&edge) = self.edges.get(self.moves.len()) else { return self.judge() };
+        self.steps = self
+            .steps
+            .checked_sub(1)
+            .filter(|_| self.annotations.spend(1))?;
+        let Some(&edge) = self.edges.get(self.moves.len()) else {
+            return self.judge();
+        };
         let head = self.annotations.graph.ends(edge).1;
         for (position, how) in self.options(edge) {
             let is_new = self.positions.try_insert(head, position).is_ok();
@@ -141,16 +163,32 @@ impl Search<'_, '_> {
     fn judge(&mut self) -> Option<Option<AnnotationId>> {
         let graph = self.annotations.graph;
         self.steps = self.steps.saturating_sub(self.edges.len());
-        let staying = self.edges.iter().zip(&self.moves).filter(|(_, how)| **how == Move::Stays);
-        let staying: DiGraphMap<u32, ()> =
-            staying.map(|(&edge, _)| graph.sites.ends(Step::down(edge))).collect();
-        petgraph::algo::toposort(&staying, None).ok()?;
-        let advancing: Vec<&Move> = self.moves.iter().filter(|how| **how != Move::Stays).collect();
-        let arrows = advancing
+        let staying = self
+            .edges
             .iter()
-            .map(|how| if let Move::Follows(arrow) = how { Some(arrow.clone()) } else { None });
+            .zip(&self.moves)
+            .filter(|(_, how)| **how == Move::Stays);
+        let staying: DiGraphMap<u32, ()> = staying
+            .map(|(&edge, _)| graph.sites.ends(Step::down(edge)))
+            .collect();
+        petgraph::algo::toposort(&staying, None).ok()?;
+        let advancing: Vec<&Move> = self
+            .moves
+            .iter()
+            .filter(|how| **how != Move::Stays)
+            .collect();
+        let arrows = advancing.iter().map(|how| {
+            if let Move::Follows(arrow) = how {
+                Some(arrow.clone())
+            } else {
+                None
+            }
+        });
         let Some(arrows) = arrows.collect::<Option<Vec<Arrow>>>() else {
-            return advancing.iter().all(|how| *how == advancing[0]).then_some(None);
+            return advancing
+                .iter()
+                .all(|how| *how == advancing[0])
+                .then_some(None);
         };
         let id = self.annotations.intern(Annotation::order(arrows));
         if self.annotations.holds(id) {
@@ -165,42 +203,67 @@ impl Search<'_, '_> {
     fn options(&mut self, edge: EdgeId) -> Vec<(Position, Move)> {
         let (graph, symbols) = (self.annotations.graph, self.annotations.symbols);
         let (rule, literal) = (graph.rule(edge), graph.literal(edge));
-        let terms: Vec<&Pattern> =
-            self.positions[&literal.vertex].iter().map(|&at| &literal.args[at]).collect();
+        let terms: Vec<&Pattern> = self.positions[&literal.vertex]
+            .iter()
+            .map(|&at| &literal.args[at])
+            .collect();
         self.annotations.spend(rule.body.len());
         let mut options = Vec::new();
         if let [term] = terms[..] {
             for (column, next) in rule.head.args.iter().enumerate() {
                 let mut add = |how| options.push((Position::from_elem(column, 1), how));
-                compare(rule, term, next, symbols).into_iter().for_each(&mut add);
+                compare(rule, term, next, symbols)
+                    .into_iter()
+                    .for_each(&mut add);
                 for (_, link) in rule.links() {
-                    let to =
-                        link.args.iter().rposition(|arg| arg == next).map(|to| Position::from_elem(to, 1));
-                    if let Some((from, to)) = find([term], &link.args).zip(to).filter(|(from, to)| from != to)
+                    let to = link
+                        .args
+                        .iter()
+                        .rposition(|arg| arg == next)
+                        .map(|to| Position::from_elem(to, 1));
+                    if let Some((from, to)) = find([term], &link.args)
+                        .zip(to)
+                        .filter(|(from, to)| from != to)
                     {
-                        add(Move::Follows(Arrow { vertex: link.vertex, from, to }));
+                        add(Move::Follows(Arrow {
+                            vertex: link.vertex,
+                            from,
+                            to,
+                        }));
                     }
                 }
             }
         } else {
-            options
-                .extend(find(terms.iter().copied(), &rule.head.args).map(|position| (position, Move::Stays)));
+            options.extend(
+                find(terms.iter().copied(), &rule.head.args)
+                    .map(|position| (position, Move::Stays)),
+            );
             let half = terms.len();
             for (_, link) in rule.links().filter(|(_, link)| link.args.len() == 2 * half) {
                 for (from, to) in [(0..half, half..2 * half), (half..2 * half, 0..half)] {
                     let starts_here = link.args[from.clone()].iter().eq(terms.iter().copied());
-                    let position = find(&link.args[to.clone()], &rule.head.args).filter(|_| starts_here);
-                    let arrow = Arrow { vertex: link.vertex, from: from.collect(), to: to.collect() };
+                    let position =
+                        find(&link.args[to.clone()], &rule.head.args).filter(|_| starts_here);
+                    let arrow = Arrow {
+                        vertex: link.vertex,
+                        from: from.collect(),
+                        to: to.collect(),
+                    };
                     options.extend(position.map(|position| (position, Move::Follows(arrow))));
                 }
             }
         }
         options.retain(|(position, _)| {
-            self.positions.get(&rule.head.vertex).is_none_or(|fixed| fixed == position)
+            self.positions
+                .get(&rule.head.vertex)
+                .is_none_or(|fixed| fixed == position)
         });
         options.sort_by_cached_key(|(_, how)| match how {
             Move::Follows(arrow) => {
-                let is_cyclic = self.annotations.derive(Annotation::order(vec![arrow.clone()])).is_none();
+                let is_cyclic = self
+                    .annotations
+                    .derive(Annotation::order(vec![arrow.clone()]))
+                    .is_none();
                 Some((is_cyclic, graph.is_derived(arrow.vertex)))
             }
             _ => None,
@@ -215,14 +278,18 @@ fn compare(rule: &Rule, term: &Pattern, next: &Pattern, symbols: &Symbols) -> Op
         let greater = exceeds(next, term).then_some(Ordering::Greater);
         greater.or_else(|| exceeds(term, next).then_some(Ordering::Less))
     };
-    let counts = |large: &Pattern, small: &Pattern| match (number(large, symbols), number(small, symbols)) {
-        (Some(large), Some(small)) => large > small,
-        _ => {
-            rule.equations.iter().any(|(builtin, args)| says_greater(*builtin, args, [large, small], symbols))
-        }
-    };
+    let counts =
+        |large: &Pattern, small: &Pattern| match (number(large, symbols), number(small, symbols)) {
+            (Some(large), Some(small)) => large > small,
+            _ => rule
+                .equations
+                .iter()
+                .any(|(builtin, args)| says_greater(*builtin, args, [large, small], symbols)),
+        };
     let stays = (term == next).then_some(Move::Stays);
-    stays.or_else(|| both_ways(&counts).map(Move::Counts)).or_else(|| both_ways(&contains).map(Move::Nests))
+    stays
+        .or_else(|| both_ways(&counts).map(Move::Counts))
+        .or_else(|| both_ways(&contains).map(Move::Nests))
 }
 
 fn contains(outer: &Pattern, inner: &Pattern) -> bool {
@@ -246,7 +313,9 @@ fn says_greater(
     let adds = |a, b| (a == small && is_positive(b)) || (b == small && is_positive(a));
     match (builtin, args) {
         (Builtin::Numeric(Comparison::Greater), [a, b])
-        | (Builtin::Numeric(Comparison::Less) | Builtin::Successor, [b, a]) => a == large && b == small,
+        | (Builtin::Numeric(Comparison::Less) | Builtin::Successor, [b, a]) => {
+            a == large && b == small
+        }
         (Builtin::Plus, [a, b, sum]) => sum == large && adds(a, b),
         (Builtin::Is, [result, Pattern::Compound(functor, operands)]) => {
             match (symbols.as_text(*functor), &operands[..]) {

@@ -53,14 +53,23 @@ impl Rule {
         head.args = renaming.apply(&head.args);
         let (mut body, mut known) = (Vec::<Atom>::new(), Map::new());
         for atom in written {
-            let atom = Atom { args: renaming.apply(&atom.args), ..atom };
-            let at = *known.entry((atom.vertex, atom.args.clone())).or_insert(body.len());
+            let atom = Atom {
+                args: renaming.apply(&atom.args),
+                ..atom
+            };
+            let at = *known
+                .entry((atom.vertex, atom.args.clone()))
+                .or_insert(body.len());
             match body.get_mut(at) {
                 Some(same) => same.is_link |= atom.is_link,
                 None => body.push(atom),
             }
         }
-        let members = vec![Member { written: 0, clause: id, variables: renaming.originals.clone() }];
+        let members = vec![Member {
+            written: 0,
+            clause: id,
+            variables: renaming.originals.clone(),
+        }];
         let visible = renaming.originals.len();
         let builtins = clause.body.iter().filter(|literal| literal.positive);
         let equations = builtins
@@ -72,8 +81,13 @@ impl Rule {
         let unequal = clause.body.iter().filter(|literal| {
             matches!(
                 (literal.positive, literal.callee),
-                (false, Callee::Builtin(Builtin::Unify | Builtin::Canonical(Comparison::Equal)))
-                    | (true, Callee::Builtin(Builtin::Canonical(Comparison::Unequal)))
+                (
+                    false,
+                    Callee::Builtin(Builtin::Unify | Builtin::Canonical(Comparison::Equal))
+                ) | (
+                    true,
+                    Callee::Builtin(Builtin::Canonical(Comparison::Unequal))
+                )
             )
         });
         let exclusions = unequal
@@ -100,7 +114,10 @@ impl Rule {
 
     /// The atoms that can guard, each with its position.
     pub fn links(&self) -> impl Iterator<Item = (usize, &Atom)> {
-        self.body.iter().enumerate().filter(|(_, atom)| atom.is_link)
+        self.body
+            .iter()
+            .enumerate()
+            .filter(|(_, atom)| atom.is_link)
     }
 
     fn guards(&self) -> usize {
@@ -111,18 +128,40 @@ impl Rule {
     fn absorb(&mut self, other: Rule, embedding: &Embedding) {
         let most_guards = self.guards().max(other.guards());
         let mut is_link = vec![false; self.body.len()];
-        embedding.atoms.iter().zip(&other.body).for_each(|(&at, atom)| is_link[at] = atom.is_link);
-        self.body.iter_mut().zip(is_link).for_each(|(atom, is_link)| atom.is_link &= is_link);
-        let is_identity = embedding.variables.iter().enumerate().all(|(own, &image)| image == Some(own));
-        self.equations.retain(|equation| is_identity && other.equations.contains(equation));
-        self.exclusions.retain(|exclusion| is_identity && other.exclusions.contains(exclusion));
+        embedding
+            .atoms
+            .iter()
+            .zip(&other.body)
+            .for_each(|(&at, atom)| is_link[at] = atom.is_link);
+        self.body
+            .iter_mut()
+            .zip(is_link)
+            .for_each(|(atom, is_link)| atom.is_link &= is_link);
+        let is_identity = embedding
+            .variables
+            .iter()
+            .enumerate()
+            .all(|(own, &image)| image == Some(own));
+        self.equations
+            .retain(|equation| is_identity && other.equations.contains(equation));
+        self.exclusions
+            .retain(|exclusion| is_identity && other.exclusions.contains(exclusion));
         self.has_lost_guards |= other.has_lost_guards || self.guards() < most_guards;
-        for Member { written, clause, variables: own } in other.members {
+        for Member {
+            written,
+            clause,
+            variables: own,
+        } in other.members
+        {
             let mut variables = own.clone();
             for (image, variable) in embedding.variables.iter().flatten().zip(own) {
                 variables[*image] = variable;
             }
-            self.members.push(Member { written, clause, variables });
+            self.members.push(Member {
+                written,
+                clause,
+                variables,
+            });
         }
     }
 }
@@ -136,7 +175,9 @@ pub fn merge(rules: &[Rule]) -> Vec<Rule> {
         rule.members[0].written = written;
         let atoms = std::iter::once(&rule.head).chain(&rule.body);
         let spelling: Vec<_> = atoms.map(|atom| (atom.vertex, atom.args.clone())).collect();
-        let at = *spellings.entry((rule.family, spelling)).or_insert(distinct.len());
+        let at = *spellings
+            .entry((rule.family, spelling))
+            .or_insert(distinct.len());
         match distinct.get_mut(at) {
             Some(same) => same.absorb(rule, &Embedding::identity(same)),
             None => distinct.push(rule),
@@ -145,8 +186,14 @@ pub fn merge(rules: &[Rule]) -> Vec<Rule> {
     distinct.sort_by_key(|rule| std::cmp::Reverse(rule.body.len()));
     let (mut merged, mut by_head) = (Vec::<Rule>::new(), Map::<_, Vec<usize>>::new());
     for rule in distinct {
-        let candidates =
-            by_head.entry((rule.family, rule.head.vertex, rule.head.args.clone(), rule.visible)).or_default();
+        let candidates = by_head
+            .entry((
+                rule.family,
+                rule.head.vertex,
+                rule.head.args.clone(),
+                rule.visible,
+            ))
+            .or_default();
         let mut larger = candidates.iter().take(MOST_CANDIDATES);
         match larger.find_map(|&at| Some((at, Embedding::find(&rule, &merged[at])?))) {
             Some((at, embedding)) => merged[at].absorb(rule, &embedding),
@@ -176,7 +223,9 @@ impl Renaming {
             originals: Vec::new(),
         };
         for literal in clause.body.iter().filter(|literal| literal.positive) {
-            if let Callee::Builtin(Builtin::Unify | Builtin::Canonical(Comparison::Equal)) = literal.callee {
+            if let Callee::Builtin(Builtin::Unify | Builtin::Canonical(Comparison::Equal)) =
+                literal.callee
+            {
                 match [0, 1].map(|side| renaming.resolve(&literal.args[side]).clone()) {
                     [left, right] if left == right => {}
                     [Pattern::Compound(..), _] | [_, Pattern::Compound(..)] => {}
@@ -222,19 +271,28 @@ struct Embedding {
 
 impl Embedding {
     fn identity(rule: &Rule) -> Self {
-        Self { atoms: (0..rule.body.len()).collect(), variables: (0..rule.visible).map(Some).collect() }
+        Self {
+            atoms: (0..rule.body.len()).collect(),
+            variables: (0..rule.visible).map(Some).collect(),
+        }
     }
 
     /// The two rules must have equal heads.
     fn find(small: &Rule, large: &Rule) -> Option<Self> {
         const STEPS: u64 = 5_000;
-        let mut embedding = Self { atoms: Vec::new(), variables: vec![None; small.visible] };
+        let mut embedding = Self {
+            atoms: Vec::new(),
+            variables: vec![None; small.visible],
+        };
         let agree = embedding.unify(&small.head.args, &large.head.args);
-        (agree && embedding.extend(&small.body, &large.body, &mut Budget::new(STEPS))).then_some(embedding)
+        (agree && embedding.extend(&small.body, &large.body, &mut Budget::new(STEPS)))
+            .then_some(embedding)
     }
 
     fn extend(&mut self, small: &[Atom], large: &[Atom], budget: &mut Budget) -> bool {
-        let Some((atom, rest)) = small.split_first() else { return true };
+        let Some((atom, rest)) = small.split_first() else {
+            return true;
+        };
         for (at, image) in large.iter().enumerate() {
             if budget.spend(1).is_err() {
                 return false;
@@ -242,7 +300,9 @@ impl Embedding {
             if image.vertex == atom.vertex {
                 let before = self.variables.clone();
                 self.atoms.push(at);
-                if self.unify(&atom.args, &image.args) && deeply(|| self.extend(rest, large, budget)) {
+                if self.unify(&atom.args, &image.args)
+                    && deeply(|| self.extend(rest, large, budget))
+                {
                     return true;
                 }
                 self.atoms.pop();

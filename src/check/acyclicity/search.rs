@@ -33,7 +33,12 @@ pub struct Outcome {
 impl Outcome {
     /// Less for the better of two attempts at one belief.
     pub fn trouble(&self) -> impl Ord + use<> {
-        (self.proof.is_none(), self.is_partial, self.unordered_components, self.causes.len())
+        (
+            self.proof.is_none(),
+            self.is_partial,
+            self.unordered_components,
+            self.causes.len(),
+        )
     }
 }
 
@@ -51,7 +56,11 @@ pub struct Search<'s, 'a> {
     outcome: Outcome,
 }
 
-pub fn search<'a>(ground: &GroundGraph, allowed: &Allowed, annotations: &mut Annotations<'a>) -> Outcome {
+pub fn search<'a>(
+    ground: &GroundGraph,
+    allowed: &Allowed,
+    annotations: &mut Annotations<'a>,
+) -> Outcome {
     let graph = annotations.graph;
     let everything = || IdVec::from(vec![true; graph.edges.len()]);
     let (unordered, structures, by_cause, by_rule, outcome) = Default::default();
@@ -73,14 +82,20 @@ pub fn search<'a>(ground: &GroundGraph, allowed: &Allowed, annotations: &mut Ann
     debug_assert!(
         !is_ordered
             || search.structures == 0
-            || !matches!(Walks::new(everything()).find(&mut turns), Finding::AllGuarded),
+            || !matches!(
+                Walks::new(everything()).find(&mut turns),
+                Finding::AllGuarded
+            ),
         "the annotations guard a program whose ground graph has a loop"
     );
     search.walks(&mut turns);
     if search.structures == 0 && !search.outcome.is_partial {
         let mut proof = minimal(&mut turns);
         proof.extend(orders);
-        let tables = graph.vertices.ids().filter(|&id| matches!(graph.vertices[id].kind, Kind::Table(_)));
+        let tables = graph
+            .vertices
+            .ids()
+            .filter(|&id| matches!(graph.vertices[id].kind, Kind::Table(_)));
         proof.extend(tables.map(|id| annotations.intern(Annotation::Table(id))));
         search.outcome.proof = Some(carry::trace(proof, annotations));
     }
@@ -92,8 +107,9 @@ impl<'a> Search<'_, 'a> {
     fn directed(&mut self, annotations: &mut Annotations<'a>) -> Vec<AnnotationId> {
         let mut orders = Vec::new();
         let components = order::recursive_components(self.graph).into_iter();
-        let mut components: Vec<_> =
-            components.map(|edges| (self.ground.directed_loop(&edges), edges)).collect();
+        let mut components: Vec<_> = components
+            .map(|edges| (self.ground.directed_loop(&edges), edges))
+            .collect();
         // The first structure of a cause speaks for the others, so it should have a real loop.
         components.sort_by_key(|(found, _)| found.is_none());
         for (found, edges) in components {
@@ -111,7 +127,10 @@ impl<'a> Search<'_, 'a> {
                 }
                 (found, Order::Unguarded(closest)) => (found, closest),
                 (found, Order::Guarded(_)) => {
-                    debug_assert!(false, "an order guards a component whose ground graph has a cycle");
+                    debug_assert!(
+                        false,
+                        "an order guards a component whose ground graph has a cycle"
+                    );
                     (found, None)
                 }
             };
@@ -144,20 +163,31 @@ impl<'a> Search<'_, 'a> {
     }
 
     fn cycle_among(&self, edges: &[EdgeId]) -> Vec<Step> {
-        let arcs: Vec<_> = edges.iter().map(|&edge| self.graph.sites.ends(Step::down(edge))).collect();
-        let cycle =
-            shortest_cycle(self.graph.sites.leaving.len(), &arcs).expect("a recursive component has a cycle");
+        let arcs: Vec<_> = edges
+            .iter()
+            .map(|&edge| self.graph.sites.ends(Step::down(edge)))
+            .collect();
+        let cycle = shortest_cycle(self.graph.sites.leaving.len(), &arcs)
+            .expect("a recursive component has a cycle");
         cycle.into_iter().map(|at| Step::down(edges[at])).collect()
     }
 
     /// Later edges take the blame, and those from certain atoms first: their loops cost nothing.
     fn blame_order(&self, edge: EdgeId) -> (bool, EdgeId) {
-        (self.graph.vertices[self.graph.literal(edge).vertex].is_certain, edge)
+        (
+            self.graph.vertices[self.graph.literal(edge).vertex].is_certain,
+            edge,
+        )
     }
 
     /// Structures that today's data goes round. These make the clearest reports, so they come first.
     fn ground_loops(&mut self, annotations: &mut Annotations<'a>) {
-        let mut edges: Vec<EdgeId> = self.graph.edges.ids().filter(|&edge| self.innocent[edge]).collect();
+        let mut edges: Vec<EdgeId> = self
+            .graph
+            .edges
+            .ids()
+            .filter(|&edge| self.innocent[edge])
+            .collect();
         edges.sort_by_key(|&edge| self.blame_order(edge));
         let mut forest = Forest::new(self.ground);
         for edge in edges {
@@ -176,14 +206,18 @@ impl<'a> Search<'_, 'a> {
     /// Structures that no guard covers, although today's data does not go round them.
     fn walks(&mut self, turns: &mut Turns<'_, 'a>) {
         let mut walks = Walks::new(self.innocent.clone());
-        self.unordered.iter().for_each(|&edge| walks.in_doubt[edge] = false);
+        self.unordered
+            .iter()
+            .for_each(|&edge| walks.in_doubt[edge] = false);
         while !self.outcome.is_partial {
             match walks.find(turns) {
                 Finding::AllGuarded => return,
                 Finding::TooHard => self.outcome.is_partial = true,
                 Finding::Unguarded(steps) if self.can_go_on() => {
                     let edges = steps.iter().map(|step| step.edge());
-                    let blamed = edges.max_by_key(|&edge| self.blame_order(edge)).expect("a walk has steps");
+                    let blamed = edges
+                        .max_by_key(|&edge| self.blame_order(edge))
+                        .expect("a walk has steps");
                     walks.in_doubt[blamed] = false;
                     self.add_undirected(Structure::of_walk(steps, blamed), turns.annotations);
                 }
@@ -201,7 +235,11 @@ impl<'a> Search<'_, 'a> {
 
     fn add_undirected(&mut self, mut structure: Structure, annotations: &mut Annotations<'a>) {
         self.innocent[structure.blamed] = false;
-        structure.choose_lack(structure.possible_guards(annotations), self.ground, annotations);
+        structure.choose_lack(
+            structure.possible_guards(annotations),
+            self.ground,
+            annotations,
+        );
         self.add(structure);
     }
 
@@ -209,7 +247,9 @@ impl<'a> Search<'_, 'a> {
     fn add(&mut self, structure: Structure) -> Option<usize> {
         let (graph, program, edges) = (self.graph, self.graph.program, structure.edges());
         self.structures += 1;
-        self.outcome.suspects.extend(edges.iter().map(|&edge| graph.edges[edge].0));
+        self.outcome
+            .suspects
+            .extend(edges.iter().map(|&edge| graph.edges[edge].0));
         let code = structure.code();
         let clauses = || {
             edges
@@ -219,7 +259,11 @@ impl<'a> Search<'_, 'a> {
         };
         let (cause, rule) = (structure.cause(graph), graph.edges[structure.blamed].0);
         // Loops through the certain atoms of a rule add nothing to what is said of its uncertain ones.
-        if let Some(&known) = self.by_rule.get(&rule).filter(|_| matches!(cause, Cause::Certain(_))) {
+        if let Some(&known) = self
+            .by_rule
+            .get(&rule)
+            .filter(|_| matches!(cause, Cause::Certain(_)))
+        {
             return known;
         }
         if clauses().any(|span| self.allowed.covers(code, span))
@@ -228,7 +272,10 @@ impl<'a> Search<'_, 'a> {
             self.by_rule.entry(rule).or_insert(None);
             return None;
         }
-        let at = *self.by_cause.entry(cause).or_insert(self.outcome.causes.len());
+        let at = *self
+            .by_cause
+            .entry(cause)
+            .or_insert(self.outcome.causes.len());
         self.by_rule.entry(rule).or_insert(Some(at));
         match self.outcome.causes.get_mut(at) {
             Some((first, _)) if graph.edges[first.blamed].0 == rule => {}
@@ -246,8 +293,13 @@ fn minimal(turns: &mut Turns) -> BTreeSet<AnnotationId> {
     let graph = turns.annotations.graph;
     let mut proof = std::mem::take(&mut turns.used);
     let mut suspects: Vec<AnnotationId> = proof.iter().copied().collect();
-    suspects.sort_by_cached_key(|&id| std::cmp::Reverse((turns.annotations.get(id).oddity(graph), id)));
-    let floor = turns.annotations.steps_left().saturating_sub(STEPS).max(STEPS);
+    suspects
+        .sort_by_cached_key(|&id| std::cmp::Reverse((turns.annotations.get(id).oddity(graph), id)));
+    let floor = turns
+        .annotations
+        .steps_left()
+        .saturating_sub(STEPS)
+        .max(STEPS);
     for id in suspects {
         if !proof.contains(&id)
             || turns.annotations.steps_left() <= floor

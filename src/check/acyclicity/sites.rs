@@ -25,16 +25,27 @@ impl Sites {
                 .collect::<Columns>()
                 .0
         };
-        let fixed = graph.leaving.iter().map(|steps| steps.iter().map(constants).reduce(|a, b| a & b));
+        let fixed = graph
+            .leaving
+            .iter()
+            .map(|steps| steps.iter().map(constants).reduce(|a, b| a & b));
         let (fixed, mut numbers) = (Vec::from_iter(fixed), Map::new());
         let site = |step| {
             let (atom, fresh) = (graph.start(step), numbers.len() as u32);
             let columns = Columns(fixed[atom.vertex.index()].unwrap_or(0));
-            let key: Row = columns.iter().filter_map(|column| atom.args[column].as_constant()).collect();
+            let key: Row = columns
+                .iter()
+                .filter_map(|column| atom.args[column].as_constant())
+                .collect();
             *numbers.entry((atom.vertex, key)).or_insert(fresh)
         };
-        let of_start: IdVec<Step, u32> = (0..2 * graph.edges.len()).map(Step::new).map(site).collect();
-        let leaving = Lists::group(numbers.len(), || of_start.enumerate().map(|(step, &site)| (site, step)));
+        let of_start: IdVec<Step, u32> = (0..2 * graph.edges.len())
+            .map(Step::new)
+            .map(site)
+            .collect();
+        let leaving = Lists::group(numbers.len(), || {
+            of_start.enumerate().map(|(step, &site)| (site, step))
+        });
         Self { of_start, leaving }
     }
 

@@ -51,18 +51,39 @@ impl<'s, 'a> Turns<'s, 'a> {
     pub fn new(annotations: &'s mut Annotations<'a>) -> Self {
         let (used, allowed, facts, fact_ids, separators, connections) = Default::default();
         let at_start = vec![None; 2 * annotations.graph.edges.len()].into();
-        Self { annotations, used, allowed, facts, fact_ids, at_start, separators, connections }
+        Self {
+            annotations,
+            used,
+            allowed,
+            facts,
+            fact_ids,
+            at_start,
+            separators,
+            connections,
+        }
     }
 
     /// A walk of one step.
     pub fn begin(&mut self, last: Step) -> State {
-        let present = self.at_start(last.reversed()).iter().map(|&fact| (fact, 1)).collect();
-        State { last, earlier: Memory::new(), present }
+        let present = self
+            .at_start(last.reversed())
+            .iter()
+            .map(|&fact| (fact, 1))
+            .collect();
+        State {
+            last,
+            earlier: Memory::new(),
+            present,
+        }
     }
 
     /// Whether a guard forbids `step` after `state`.
     pub fn is_guarded(&mut self, state: &State, step: Step) -> bool {
-        let before = if step.is_down() == state.last.is_down() { &state.earlier } else { &state.present };
+        let before = if step.is_down() == state.last.is_down() {
+            &state.earlier
+        } else {
+            &state.present
+        };
         (step == state.last.reversed() && self.is_connected(step)) || self.conflicts(before, step)
     }
 
@@ -71,7 +92,8 @@ impl<'s, 'a> Turns<'s, 'a> {
         let mut next = self.begin(step);
         if step.is_down() == state.last.is_down() {
             next.earlier = self.carried(&state.earlier, step, depth);
-            next.present.extend(self.carried(&state.present, step, depth));
+            next.present
+                .extend(self.carried(&state.present, step, depth));
             tidy(&mut next.present);
         } else {
             next.earlier = self.carried(&state.present, step, depth);
@@ -83,15 +105,29 @@ impl<'s, 'a> Turns<'s, 'a> {
     pub fn is_connected(&mut self, step: Step) -> bool {
         let graph = self.annotations.graph;
         let (id, at) = graph.edges[step.edge()];
-        let needed = self.connections.entry((id, step.is_down().then_some(at))).or_insert_with(|| {
-            let rule = &graph.rules[id];
-            match connect(rule, &graph.start(step).args, rule.visible, self.annotations) {
-                Connection::Connected(used) => Some(used),
-                Connection::Open(_) => None,
-            }
-        });
-        let is_allowed = |id| self.allowed.as_ref().is_none_or(|allowed| allowed.contains(id));
-        let needed = needed.as_ref().filter(|needed| needed.iter().all(is_allowed));
+        let needed = self
+            .connections
+            .entry((id, step.is_down().then_some(at)))
+            .or_insert_with(|| {
+                let rule = &graph.rules[id];
+                match connect(
+                    rule,
+                    &graph.start(step).args,
+                    rule.visible,
+                    self.annotations,
+                ) {
+                    Connection::Connected(used) => Some(used),
+                    Connection::Open(_) => None,
+                }
+            });
+        let is_allowed = |id| {
+            self.allowed
+                .as_ref()
+                .is_none_or(|allowed| allowed.contains(id))
+        };
+        let needed = needed
+            .as_ref()
+            .filter(|needed| needed.iter().all(is_allowed));
         self.used.extend(needed.into_iter().flatten());
         needed.is_some()
     }
@@ -103,7 +139,11 @@ impl<'s, 'a> Turns<'s, 'a> {
             return false;
         }
         let after = self.at_start(step);
-        let pairs = || before.iter().flat_map(|&(ours, _)| after.iter().map(move |&theirs| (ours, theirs)));
+        let pairs = || {
+            before
+                .iter()
+                .flat_map(|&(ours, _)| after.iter().map(move |&theirs| (ours, theirs)))
+        };
         if pairs().any(|(ours, theirs)| self.facts[ours].contradicts(&self.facts[theirs])) {
             return true;
         }
@@ -112,28 +152,42 @@ impl<'s, 'a> Turns<'s, 'a> {
         }
         let mut reasons = SmallVec::<[_; 4]>::new();
         for (ours, theirs) in pairs() {
-            let Some((oddity, id)) = self.separator(ours, theirs) else { continue };
+            let Some((oddity, id)) = self.separator(ours, theirs) else {
+                continue;
+            };
             let is_deadly = after.contains(&ours)
                 || before.iter().any(|&(fact, _)| fact == theirs)
                 || matches!(self.annotations.get(id), Annotation::Disjoint([left, right]) if left == right);
-            if self.allowed.as_ref().is_none_or(|allowed| allowed.contains(&id))
+            if self
+                .allowed
+                .as_ref()
+                .is_none_or(|allowed| allowed.contains(&id))
                 && (self.annotations.has_data || !is_deadly)
             {
                 reasons.push((oddity + DEADLY * u8::from(is_deadly), id));
             }
         }
         reasons.sort_unstable();
-        let reason = reasons.into_iter().map(|(_, id)| id).find(|&id| self.annotations.holds(id));
+        let reason = reasons
+            .into_iter()
+            .map(|(_, id)| id)
+            .find(|&id| self.annotations.holds(id));
         self.used.extend(reason);
         reason.is_some()
     }
 
     fn separator(&mut self, ours: FactId, theirs: FactId) -> Option<(u8, AnnotationId)> {
-        *self.separators.entry((ours.min(theirs), ours.max(theirs))).or_insert_with(|| {
-            self.annotations.spend(4);
-            let annotation = self.facts[ours].separator(&self.facts[theirs])?;
-            Some((annotation.oddity(self.annotations.graph), self.annotations.intern(annotation)))
-        })
+        *self
+            .separators
+            .entry((ours.min(theirs), ours.max(theirs)))
+            .or_insert_with(|| {
+                self.annotations.spend(4);
+                let annotation = self.facts[ours].separator(&self.facts[theirs])?;
+                Some((
+                    annotation.oddity(self.annotations.graph),
+                    self.annotations.intern(annotation),
+                ))
+            })
     }
 
     fn at_start(&mut self, step: Step) -> Rc<[FactId]> {
@@ -141,10 +195,17 @@ impl<'s, 'a> Turns<'s, 'a> {
             return known.clone();
         }
         let graph = self.annotations.graph;
-        let is_affordable =
-            graph.start(step).args.is_empty() || self.annotations.spend(graph.rule(step.edge()).body.len());
-        let facts = if is_affordable { links::facts(graph, step) } else { Vec::new() };
-        let mut ids: Vec<FactId> = facts.into_iter().map(|(fact, _)| self.intern(fact)).collect();
+        let is_affordable = graph.start(step).args.is_empty()
+            || self.annotations.spend(graph.rule(step.edge()).body.len());
+        let facts = if is_affordable {
+            links::facts(graph, step)
+        } else {
+            Vec::new()
+        };
+        let mut ids: Vec<FactId> = facts
+            .into_iter()
+            .map(|(fact, _)| self.intern(fact))
+            .collect();
         ids.sort_unstable();
         ids.dedup();
         self.at_start[step].insert(ids.into()).clone()
@@ -162,7 +223,10 @@ impl<'s, 'a> Turns<'s, 'a> {
     }
 
     fn intern(&mut self, fact: Fact) -> FactId {
-        *self.fact_ids.entry(fact).or_insert_with_key(|new| self.facts.push(new.clone()))
+        *self
+            .fact_ids
+            .entry(fact)
+            .or_insert_with_key(|new| self.facts.push(new.clone()))
     }
 }
 

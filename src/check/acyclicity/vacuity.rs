@@ -14,22 +14,41 @@ type Side = (VertexId, Position);
 
 pub fn is_vacuous(annotation: &Annotation, graph: &Graph) -> bool {
     const STEPS: usize = 2_000;
-    let mut flow = Flow { graph, known: Map::new(), steps: STEPS, is_whole: false };
+    let mut flow = Flow {
+        graph,
+        known: Map::new(),
+        steps: STEPS,
+        is_whole: false,
+    };
     match annotation {
         Annotation::Disjoint([left, right]) => {
-            let mut whole = Flow { graph, known: Map::new(), steps: STEPS, is_whole: true };
-            [(left, right), (right, left)].into_iter().any(|(one, other)| {
-                flow.feeds(one, other) || partners(one, graph).any(|partner| whole.feeds(&partner, other))
-            })
+            let mut whole = Flow {
+                graph,
+                known: Map::new(),
+                steps: STEPS,
+                is_whole: true,
+            };
+            [(left, right), (right, left)]
+                .into_iter()
+                .any(|(one, other)| {
+                    flow.feeds(one, other)
+                        || partners(one, graph).any(|partner| whole.feeds(&partner, other))
+                })
         }
         // A row that one arrow has forwards and another backwards is a cycle.
         Annotation::Order(arrows) => {
-            let forwards =
-                |Arrow { vertex, from, to }: &Arrow| (*vertex, from.iter().chain(to).copied().collect());
-            let backwards =
-                |Arrow { vertex, from, to }: &Arrow| (*vertex, to.iter().chain(from).copied().collect());
-            let pairs = arrows.iter().flat_map(|one| arrows.iter().map(move |other| (one, other)));
-            pairs.take(STEPS).any(|(one, other)| flow.feeds(&forwards(one), &backwards(other)))
+            let forwards = |Arrow { vertex, from, to }: &Arrow| {
+                (*vertex, from.iter().chain(to).copied().collect())
+            };
+            let backwards = |Arrow { vertex, from, to }: &Arrow| {
+                (*vertex, to.iter().chain(from).copied().collect())
+            };
+            let pairs = arrows
+                .iter()
+                .flat_map(|one| arrows.iter().map(move |other| (one, other)));
+            pairs
+                .take(STEPS)
+                .any(|(one, other)| flow.feeds(&forwards(one), &backwards(other)))
         }
         // Two rules give the same key different constants.
         Annotation::Unique(vertex, key) => {
@@ -49,21 +68,37 @@ pub fn is_vacuous(annotation: &Annotation, graph: &Graph) -> bool {
 fn partners((vertex, position): &Side, graph: &Graph) -> impl Iterator<Item = Side> {
     const MOST_STEPS: usize = 64;
     let steps = graph.leaving.get(vertex.0).iter().take(MOST_STEPS);
-    steps.filter(|step| step.is_down() && graph.start(**step).is_link).flat_map(move |&step| {
-        graph.rule(step.edge()).links().filter_map(move |(_, link)| {
-            let column = |&at: &usize| link.args.iter().position(|arg| *arg == graph.start(step).args[at]);
-            Some((link.vertex, position.iter().map(column).collect::<Option<_>>()?))
+    steps
+        .filter(|step| step.is_down() && graph.start(**step).is_link)
+        .flat_map(move |&step| {
+            graph
+                .rule(step.edge())
+                .links()
+                .filter_map(move |(_, link)| {
+                    let column = |&at: &usize| {
+                        link.args
+                            .iter()
+                            .position(|arg| *arg == graph.start(step).args[at])
+                    };
+                    Some((
+                        link.vertex,
+                        position.iter().map(column).collect::<Option<_>>()?,
+                    ))
+                })
         })
-    })
 }
 
 fn rules_of<'g>(vertex: VertexId, graph: &'g Graph) -> impl Iterator<Item = &'g Rule> {
-    graph.vertices[vertex].rules.iter().map(|&id| &graph.rules[id])
+    graph.vertices[vertex]
+        .rules
+        .iter()
+        .map(|&id| &graph.rules[id])
 }
 
 /// The links from which a rule copies these columns of its head.
 fn sources(rule: &Rule, position: &[usize]) -> impl Iterator<Item = Side> {
-    rule.links().filter_map(move |(_, link)| Some((link.vertex, copied(rule, position, link)?)))
+    rule.links()
+        .filter_map(move |(_, link)| Some((link.vertex, copied(rule, position, link)?)))
 }
 
 /// Follows values from rule to rule. When it runs out of steps, it finds nothing more.
@@ -97,7 +132,10 @@ impl Flow<'_> {
                 }
                 false => rules_of(from.0, graph).take(most).any(is_copied),
             };
-            comes_from || rules_of(to.0, graph).take(self.steps).any(|rule| self.fires(from, rule, &to.1))
+            comes_from
+                || rules_of(to.0, graph)
+                    .take(self.steps)
+                    .any(|rule| self.fires(from, rule, &to.1))
         });
         self.known.insert(pair, feeds);
         feeds
@@ -105,7 +143,11 @@ impl Flow<'_> {
 
     /// Whether the values of `from` are all that a rule needs to put them in `position` of its head.
     fn fires(&mut self, from: &Side, rule: &Rule, position: &[usize]) -> bool {
-        let mut links = rule.links().map(|(_, link)| link).filter(|link| !link.args.is_empty()).peekable();
+        let mut links = rule
+            .links()
+            .map(|(_, link)| link)
+            .filter(|link| !link.args.is_empty())
+            .peekable();
         rule.equations.is_empty()
             && rule.exclusions.is_empty()
             && links.peek().is_some()

@@ -33,7 +33,11 @@ pub struct Walks {
 
 impl Walks {
     pub fn new(in_doubt: IdVec<EdgeId, bool>) -> Self {
-        Self { in_doubt, level: 0, states: None }
+        Self {
+            in_doubt,
+            level: 0,
+            states: None,
+        }
     }
 
     /// A short unguarded walk. To get another, take one of its edges out of doubt.
@@ -45,7 +49,9 @@ impl Walks {
             if !self.in_doubt.contains(&true) {
                 return Finding::AllGuarded;
             }
-            let Some(states) = self.states.take().or_else(|| self.explore(turns, depth)) else { break };
+            let Some(states) = self.states.take().or_else(|| self.explore(turns, depth)) else {
+                break;
+            };
             let component = self.turning_components(&states);
             if !self.in_doubt.contains(&true) {
                 return Finding::AllGuarded;
@@ -85,11 +91,23 @@ impl Walks {
     fn drop_dead_ends(&mut self, turns: &mut Turns) {
         let graph = turns.annotations.graph;
         turns.annotations.spend(graph.edges.len() / 4);
-        let open = |steps: &[Step]| steps.iter().filter(|step| self.in_doubt[step.edge()]).count();
+        let open = |steps: &[Step]| {
+            steps
+                .iter()
+                .filter(|step| self.in_doubt[step.edge()])
+                .count()
+        };
         let mut degrees: Vec<usize> = graph.sites.leaving.iter().map(open).collect();
-        let mut ends: VecDeque<usize> = (0..degrees.len()).filter(|&site| degrees[site] == 1).collect();
+        let mut ends: VecDeque<usize> = (0..degrees.len())
+            .filter(|&site| degrees[site] == 1)
+            .collect();
         while let Some(site) = ends.pop_front() {
-            let only = graph.sites.leaving.get(site as u32).iter().find(|step| self.in_doubt[step.edge()]);
+            let only = graph
+                .sites
+                .leaving
+                .get(site as u32)
+                .iter()
+                .find(|step| self.in_doubt[step.edge()]);
             if let Some(&step) = only.filter(|&&step| turns.is_connected(step)) {
                 let neighbour = graph.sites.ends(step).1 as usize;
                 self.in_doubt[step.edge()] = false;
@@ -136,7 +154,10 @@ impl Walks {
         let mut numbers = vec![NONE; states.node_count()];
         self.in_doubt.fill(false);
         for (number, members) in (0..).zip(components) {
-            if members.iter().any(|&state| states[state].is_down() != states[members[0]].is_down()) {
+            if members
+                .iter()
+                .any(|&state| states[state].is_down() != states[members[0]].is_down())
+            {
                 for state in members {
                     (numbers[state.index()], self.in_doubt[states[state].edge()]) = (number, true);
                 }
@@ -154,14 +175,25 @@ fn closed_walk(
     limit: usize,
     turns: &mut Turns,
 ) -> Option<Vec<Step>> {
-    let (mut before, mut queue) = (Map::<NodeIndex, NodeIndex>::new(), VecDeque::from([(start, 1)]));
+    let (mut before, mut queue) = (
+        Map::<NodeIndex, NodeIndex>::new(),
+        VecDeque::from([(start, 1)]),
+    );
     while let Some((state, length)) = queue.pop_front().filter(|(_, length)| *length < limit) {
         let mut degree = 0;
-        for next in states.neighbors(state).filter(|next| component[next.index()] == component[start.index()])
+        for next in states
+            .neighbors(state)
+            .filter(|next| component[next.index()] == component[start.index()])
         {
             if next == start && !states[state].is_down() {
                 let back = std::iter::successors(Some(state), |state| before.get(state).copied());
-                return Some(Vec::from_iter(back).into_iter().rev().map(|state| states[state]).collect());
+                return Some(
+                    Vec::from_iter(back)
+                        .into_iter()
+                        .rev()
+                        .map(|state| states[state])
+                        .collect(),
+                );
             }
             if next != start && length + 1 < limit && before.try_insert(next, state).is_ok() {
                 queue.push_back((next, length + 1));

@@ -35,11 +35,14 @@ impl Address {
         let (base, query) = url.split_once('?').unwrap_or((url, ""));
         let authority = base.split_once("://").map_or(base, |(_, rest)| rest);
         if query.contains('@') && !base.contains('@') && base.matches('/').count() < 3
-            || authority.split_once(['@', '/']).is_some_and(|(_, rest)| rest.contains('@'))
+            || authority
+                .split_once(['@', '/'])
+                .is_some_and(|(_, rest)| rest.contains('@'))
         {
             return Err(malformed("has an `@` out of place"));
         }
-        let (mut mode, mut root, mut rest) = (variable("PGSSLMODE"), variable("PGSSLROOTCERT"), Vec::new());
+        let (mut mode, mut root, mut rest) =
+            (variable("PGSSLMODE"), variable("PGSSLROOTCERT"), Vec::new());
         for option in query.split('&').filter(|option| !option.is_empty()) {
             match option.split_once('=') {
                 Some(("sslmode", value)) => mode = Some(value.to_owned()),
@@ -47,9 +50,14 @@ impl Address {
                 _ => rest.push(option),
             }
         }
-        let plain = if rest.is_empty() { base.to_owned() } else { format!("{base}?{}", rest.join("&")) };
-        let mut config: Config =
-            plain.parse().map_err(|_| malformed("is malformed, or has an unknown option"))?;
+        let plain = if rest.is_empty() {
+            base.to_owned()
+        } else {
+            format!("{base}?{}", rest.join("&"))
+        };
+        let mut config: Config = plain
+            .parse()
+            .map_err(|_| malformed("is malformed, or has an unknown option"))?;
 
         let is_system = root.as_deref() == Some("system");
         let (ssl, checks_chain, checks_name) = match mode.as_deref() {
@@ -76,9 +84,18 @@ impl Address {
             (None, None) => return Err(malformed("names no host")),
         };
         let port = config.get_ports().first().unwrap_or(&5432);
-        let name = format!("postgres://{host}:{port}/{}", config.get_dbname().unwrap_or_default());
-        let roots = checks_chain.then(|| roots(root.filter(|_| !is_system))).transpose()?;
-        Ok(Self { name, config, tls: connector(roots, checks_name)? })
+        let name = format!(
+            "postgres://{host}:{port}/{}",
+            config.get_dbname().unwrap_or_default()
+        );
+        let roots = checks_chain
+            .then(|| roots(root.filter(|_| !is_system)))
+            .transpose()?;
+        Ok(Self {
+            name,
+            config,
+            tls: connector(roots, checks_name)?,
+        })
     }
 
     pub fn connect(&self) -> Fallible<Client> {
@@ -128,7 +145,10 @@ fn percent_decoded(text: &str) -> String {
     let mut pieces = text.split('%');
     let mut bytes = Vec::from(pieces.next().unwrap_or_default());
     for piece in pieces {
-        match piece.get(..2).and_then(|digits| u8::from_str_radix(digits, 16).ok()) {
+        match piece
+            .get(..2)
+            .and_then(|digits| u8::from_str_radix(digits, 16).ok())
+        {
             Some(byte) => bytes.extend([byte].into_iter().chain(piece[2..].bytes())),
             None => bytes.extend("%".bytes().chain(piece.bytes())),
         }
@@ -140,9 +160,11 @@ fn percent_decoded(text: &str) -> String {
 fn roots(file: Option<String>) -> Fallible<RootCertStore> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(match &file {
-        Some(file) => {
-            CertificateDer::pem_file_iter(file).into_iter().flatten().map_while(Result::ok).collect()
-        }
+        Some(file) => CertificateDer::pem_file_iter(file)
+            .into_iter()
+            .flatten()
+            .map_while(Result::ok)
+            .collect(),
         None => rustls_native_certs::load_native_certs().certs,
     });
     if roots.is_empty() {
@@ -153,15 +175,26 @@ fn roots(file: Option<String>) -> Fallible<RootCertStore> {
     Ok(roots)
 }
 
-#[expect(deprecated, reason = "ring has no post-quantum key exchange, but it builds with a C compiler alone")]
+#[expect(
+    deprecated,
+    reason = "ring has no post-quantum key exchange, but it builds with a C compiler alone"
+)]
 fn connector(roots: Option<RootCertStore>, checks_name: bool) -> Fallible<MakeRustlsConnect> {
     let provider = Arc::new(crypto::ring::default_provider());
-    let verifier = Verifier { roots, checks_name, algorithms: provider.signature_verification_algorithms };
+    let verifier = Verifier {
+        roots,
+        checks_name,
+        algorithms: provider.signature_verification_algorithms,
+    };
     let builder = ClientConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
-        .map_err(|error| Diagnostic::error(Code::Database, format!("I cannot set up TLS: {error}")))?;
-    let mut config =
-        builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier)).with_no_client_auth();
+        .map_err(|error| {
+            Diagnostic::error(Code::Database, format!("I cannot set up TLS: {error}"))
+        })?;
+    let mut config = builder
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(verifier))
+        .with_no_client_auth();
     config.alpn_protocols = vec![b"postgresql".to_vec()];
     Ok(MakeRustlsConnect::new(config))
 }

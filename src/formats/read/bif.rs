@@ -5,8 +5,12 @@ use super::scanner::{Scanner, Syntax, Token};
 use crate::base::diagnostic::counted;
 use crate::base::{Fallible, FileId, Rational, Span};
 
-const SYNTAX: Syntax =
-    Syntax { format: "BIF", marks: "{}()[]|,;", line_comments: &["//"], block_comments: true };
+const SYNTAX: Syntax = Syntax {
+    format: "BIF",
+    marks: "{}()[]|,;",
+    line_comments: &["//"],
+    block_comments: true,
+};
 
 /// A `probability` block. It may come before the variables that it names.
 struct Block {
@@ -24,8 +28,11 @@ enum Entry {
 }
 
 pub fn read(file: FileId, text: &str) -> Fallible<Net> {
-    let (mut scanner, mut net, mut blocks) =
-        (Scanner::new(file, text, &SYNTAX), Net::new(Unnormalised::Mistake), Vec::new());
+    let (mut scanner, mut net, mut blocks) = (
+        Scanner::new(file, text, &SYNTAX),
+        Net::new(Unnormalised::Mistake),
+        Vec::new(),
+    );
     loop {
         if scanner.eat_keyword("network") {
             scanner.skip_past('{')?;
@@ -43,12 +50,18 @@ pub fn read(file: FileId, text: &str) -> Fallible<Net> {
             break;
         }
     }
-    blocks.into_iter().try_for_each(|block| define(block, &mut net))?;
+    blocks
+        .into_iter()
+        .try_for_each(|block| define(block, &mut net))?;
     Ok(net)
 }
 
 fn property(scanner: &mut Scanner, expected: &str) -> Fallible<()> {
-    if scanner.eat_keyword("property") { scanner.skip_past(';') } else { Err(scanner.unexpected(expected)) }
+    if scanner.eat_keyword("property") {
+        scanner.skip_past(';')
+    } else {
+        Err(scanner.unexpected(expected))
+    }
 }
 
 fn variable(scanner: &mut Scanner, net: &mut Net) -> Fallible<()> {
@@ -69,9 +82,13 @@ fn variable(scanner: &mut Scanner, net: &mut Net) -> Fallible<()> {
         states = state_list(scanner, '}', count)?;
         scanner.eat(';');
         if states.len() != count {
-            return Err(invalid(format!("{} lists {}", name.shown(), counted(states.len(), "state")))
-                .label(span, format!("this says {count}"))
-                .help("Correct the number, or the list."));
+            return Err(invalid(format!(
+                "{} lists {}",
+                name.shown(),
+                counted(states.len(), "state")
+            ))
+            .label(span, format!("this says {count}"))
+            .help("Correct the number, or the list."));
         }
     }
     net.declare(name, states).map(drop)
@@ -82,7 +99,9 @@ fn state_list(scanner: &mut Scanner, close: char, due: usize) -> Fallible<Vec<Wo
     let mut groups = vec![Vec::new()];
     while !scanner.eat(close) {
         match groups.last_mut() {
-            Some(group) if !scanner.eat(',') => group.push(scanner.word(&format!("a state or `{close}`"))?),
+            Some(group) if !scanner.eat(',') => {
+                group.push(scanner.word(&format!("a state or `{close}`"))?)
+            }
             _ => groups.push(Vec::new()),
         }
     }
@@ -94,13 +113,19 @@ fn state_list(scanner: &mut Scanner, close: char, due: usize) -> Fallible<Vec<Wo
         text: left.text + " " + &right.text,
         span: left.span.to(right.span),
     };
-    Ok(groups.into_iter().filter_map(|group| group.into_iter().reduce(join)).collect())
+    Ok(groups
+        .into_iter()
+        .filter_map(|group| group.into_iter().reduce(join))
+        .collect())
 }
 
 fn block(scanner: &mut Scanner) -> Fallible<Block> {
     scanner.expect('(')?;
-    let mut block =
-        Block { child: scanner.word("the name of a variable")?, parents: Vec::new(), entries: Vec::new() };
+    let mut block = Block {
+        child: scanner.word("the name of a variable")?,
+        parents: Vec::new(),
+        entries: Vec::new(),
+    };
     scanner.eat('|');
     while !scanner.eat(')') {
         block.parents.push(scanner.word("a parent or `)`")?);
@@ -124,37 +149,56 @@ fn block(scanner: &mut Scanner) -> Fallible<Block> {
             weights.push(scanner.weight()?);
             scanner.eat(',');
         }
-        block.entries.push((start.to(scanner.previous), entry, weights));
+        block
+            .entries
+            .push((start.to(scanner.previous), entry, weights));
     }
     Ok(block)
 }
 
 fn define(block: Block, net: &mut Net) -> Fallible<()> {
     let (child, parents) = (net.find(&block.child)?, net.find_all(&block.parents)?);
-    let (states, count) = (net.variables[child].states.len(), net.configurations(&parents));
+    let (states, count) = (
+        net.variables[child].states.len(),
+        net.configurations(&parents),
+    );
     net.reserve(count.saturating_mul(states), block.child.span)?;
     let (mut rows, mut default) = (vec![None; count], None);
-    let mut set = |at: usize, span: Span, weights: Vec<Rational>| match rows[at].replace((span, weights)) {
-        None => Ok(()),
-        Some((earlier, _)) => {
-            Err(invalid(format!("{} has two rows{}", block.child.shown(), net.condition(&parents, at)))
-                .label(span, "again here")
-                .label(earlier, "first here")
-                .help("Remove one, or correct its states."))
-        }
-    };
+    let mut set =
+        |at: usize, span: Span, weights: Vec<Rational>| match rows[at].replace((span, weights)) {
+            None => Ok(()),
+            Some((earlier, _)) => Err(invalid(format!(
+                "{} has two rows{}",
+                block.child.shown(),
+                net.condition(&parents, at)
+            ))
+            .label(span, "again here")
+            .label(earlier, "first here")
+            .help("Remove one, or correct its states.")),
+        };
     for (span, entry, weights) in block.entries {
         match entry {
             Entry::Table => {
                 net.check_size(child, &parents, weights.len(), span)?;
                 (0..count).try_for_each(|at| {
-                    set(at, span, weights[at..].iter().step_by(count).cloned().collect())
+                    set(
+                        at,
+                        span,
+                        weights[at..].iter().step_by(count).cloned().collect(),
+                    )
                 })?;
             }
             _ if weights.len() != states => {
-                return Err(invalid(format!("{} has {}", block.child.shown(), counted(states, "state")))
-                    .label(span, format!("this row has {}", counted(weights.len(), "number")))
-                    .help("Give one probability for each state, with a decimal point."));
+                return Err(invalid(format!(
+                    "{} has {}",
+                    block.child.shown(),
+                    counted(states, "state")
+                ))
+                .label(
+                    span,
+                    format!("this row has {}", counted(weights.len(), "number")),
+                )
+                .help("Give one probability for each state, with a decimal point."));
             }
             Entry::Default => default = Some((span, weights)),
             Entry::Row(given) if given.len() != parents.len() => {
@@ -163,13 +207,17 @@ fn define(block: Block, net: &mut Net) -> Fallible<()> {
                     block.child.shown(),
                     counted(parents.len(), "parent")
                 ))
-                .label(span, format!("this row names {}", counted(given.len(), "state")))
+                .label(
+                    span,
+                    format!("this row names {}", counted(given.len(), "state")),
+                )
                 .help("Name one state of each parent, in order."));
             }
             Entry::Row(given) => {
                 let mut at = 0;
                 for (&parent, state) in parents.iter().zip(&given) {
-                    at = at * net.variables[parent].states.len() + net.variables[parent].state(state)?;
+                    at = at * net.variables[parent].states.len()
+                        + net.variables[parent].state(state)?;
                 }
                 set(at, span, weights)?;
             }
@@ -178,9 +226,13 @@ fn define(block: Block, net: &mut Net) -> Fallible<()> {
     let mut table = Table::new(block.child.span, parents, Vec::new());
     for (at, row) in rows.into_iter().enumerate() {
         let (span, weights) = row.or_else(|| default.clone()).ok_or_else(|| {
-            invalid(format!("{} has no row{}", block.child.shown(), net.condition(&table.parents, at)))
-                .label(table.span, "in this table")
-                .help("Add the row, or a `default` one.")
+            invalid(format!(
+                "{} has no row{}",
+                block.child.shown(),
+                net.condition(&table.parents, at)
+            ))
+            .label(table.span, "in this table")
+            .help("Add the row, or a `default` one.")
         })?;
         table.rows.push(span);
         table.weights.extend(weights);

@@ -4,8 +4,12 @@ use super::net::{Net, Table, Unnormalised, Word, unsupported};
 use super::scanner::{Scanner, Syntax, Token};
 use crate::base::{Code, Diagnostic, Fallible, FileId, Rational, Span};
 
-pub const SYNTAX: Syntax =
-    Syntax { format: "Hugin", marks: "{}()|=,;", line_comments: &["%"], block_comments: false };
+pub const SYNTAX: Syntax = Syntax {
+    format: "Hugin",
+    marks: "{}()|=,;",
+    line_comments: &["%"],
+    block_comments: false,
+};
 
 struct Potential {
     child: Word,
@@ -17,8 +21,11 @@ struct Potential {
 }
 
 pub fn read(file: FileId, text: &str) -> Fallible<Net> {
-    let (mut scanner, mut net, mut potentials) =
-        (Scanner::new(file, text, &SYNTAX), Net::new(Unnormalised::Counts), Vec::new());
+    let (mut scanner, mut net, mut potentials) = (
+        Scanner::new(file, text, &SYNTAX),
+        Net::new(Unnormalised::Counts),
+        Vec::new(),
+    );
     let is_class = scanner.eat_keyword("class");
     if is_class {
         scanner.skip_past('{')?;
@@ -43,14 +50,20 @@ pub fn read(file: FileId, text: &str) -> Fallible<Net> {
         } else {
             return Err(scanner.unexpected("`net`, `node` or `potential`"));
         }
-        if if is_class { scanner.eat('}') } else { scanner.token == Token::End } {
+        if if is_class {
+            scanner.eat('}')
+        } else {
+            scanner.token == Token::End
+        } {
             break;
         }
     }
     if scanner.token != Token::End {
         return Err(scanner.unexpected("just one class"));
     }
-    potentials.into_iter().try_for_each(|potential| define(potential, &mut net))?;
+    potentials
+        .into_iter()
+        .try_for_each(|potential| define(potential, &mut net))?;
     Ok(net)
 }
 
@@ -78,7 +91,8 @@ fn names(scanner: &mut Scanner, expected: &str) -> Fallible<Vec<Word>> {
 }
 
 fn node(scanner: &mut Scanner, net: &mut Net) -> Fallible<()> {
-    let (name, mut states, mut values) = (scanner.word("the name of a node")?, Vec::new(), Vec::new());
+    let (name, mut states, mut values) =
+        (scanner.word("the name of a node")?, Vec::new(), Vec::new());
     attributes(scanner, |scanner, attribute| {
         let list = match &*attribute.text {
             "states" => &mut states,
@@ -91,7 +105,11 @@ fn node(scanner: &mut Scanner, net: &mut Net) -> Fallible<()> {
     })?;
     // Numbered nodes have a value for each state, and interval nodes one more. Neither needs labels.
     let is_interval = values.len() > states.len();
-    for (at, state) in states.iter_mut().enumerate().filter(|(_, state)| state.text.is_empty()) {
+    for (at, state) in states
+        .iter_mut()
+        .enumerate()
+        .filter(|(_, state)| state.text.is_empty())
+    {
         state.text = match values.get(at..) {
             Some([low, high, ..]) if is_interval => format!("{} - {}", low.text, high.text),
             Some([value, ..]) => value.text.clone(),
@@ -108,11 +126,17 @@ fn potential(scanner: &mut Scanner) -> Fallible<Potential> {
         true => names(scanner, "a parent or `)`")?,
         false => scanner.expect(')').map(|()| Vec::new())?,
     };
-    let mut potential = Potential { child, parents, data: None, expression: None };
+    let mut potential = Potential {
+        child,
+        parents,
+        data: None,
+        expression: None,
+    };
     attributes(scanner, |scanner, attribute| {
         if attribute.text != "data" {
-            potential.expression =
-                potential.expression.or((attribute.text == "model_data").then_some(attribute.span));
+            potential.expression = potential
+                .expression
+                .or((attribute.text == "model_data").then_some(attribute.span));
             return scanner.skip_past(';');
         }
         let data = potential.data.insert(Vec::new());
@@ -126,7 +150,15 @@ fn potential(scanner: &mut Scanner) -> Fallible<Potential> {
     Ok(potential)
 }
 
-fn define(Potential { child: name, parents, data, expression }: Potential, net: &mut Net) -> Fallible<()> {
+fn define(
+    Potential {
+        child: name,
+        parents,
+        data,
+        expression,
+    }: Potential,
+    net: &mut Net,
+) -> Fallible<()> {
     let (child, parents) = (net.find(&name)?, net.find_all(&parents)?);
     let states = net.variables[child].states.len();
     let entries = net.configurations(&parents).saturating_mul(states);

@@ -11,7 +11,11 @@ use crate::base::{Code, Diagnostic, Fallible, Set, limits, number};
 const WIDEST_LINE: usize = 100;
 
 pub fn write(net: &Net, file_name: &str, warnings: &mut Vec<Diagnostic>) -> Fallible<String> {
-    let mut taken: Set<String> = net.variables.iter().map(|variable| variable.name.text.clone()).collect();
+    let mut taken: Set<String> = net
+        .variables
+        .iter()
+        .map(|variable| variable.name.text.clone())
+        .collect();
     let mut fresh = |name: &str| {
         let mut name = name.to_owned();
         while !taken.insert(name.clone()) {
@@ -22,21 +26,40 @@ pub fn write(net: &Net, file_name: &str, warnings: &mut Vec<Diagnostic>) -> Fall
     let mut predicates = Vec::new();
     for name in net.variables.iter().map(|variable| &variable.name) {
         let is_built_in = matches!(&*name.text, "query" | "evidence" | "not" | "\\+" | "[]");
-        let predicate = if is_built_in { fresh(&name.text) } else { quoted(&name.text) };
+        let predicate = if is_built_in {
+            fresh(&name.text)
+        } else {
+            quoted(&name.text)
+        };
         if is_built_in {
-            let message =
-                format!("{} is built in, so the program calls this variable `{predicate}`", name.shown());
-            let warning =
-                Diagnostic::warning(Code::RenamedVariable, message).label(name.span, "it is declared here");
-            warnings.push(warning.help("Rename the variable in the network to choose another name."));
+            let message = format!(
+                "{} is built in, so the program calls this variable `{predicate}`",
+                name.shown()
+            );
+            let warning = Diagnostic::warning(Code::RenamedVariable, message)
+                .label(name.span, "it is declared here");
+            warnings
+                .push(warning.help("Rename the variable in the network to choose another name."));
         }
         predicates.push(predicate);
     }
-    let mut writer = Writer { net, predicates, ruled_out: fresh("ruled_out"), out: String::new() };
+    let mut writer = Writer {
+        net,
+        predicates,
+        ruled_out: fresh("ruled_out"),
+        out: String::new(),
+    };
     let size = counted(net.variables.len(), "variable");
-    let _ = writeln!(writer.out, "% The Bayesian network in {}: {size}.", printable(file_name));
-    for (variable, table) in
-        net.variables.iter().enumerate().filter_map(|(at, variable)| Some((at, variable.table.as_ref()?)))
+    let _ = writeln!(
+        writer.out,
+        "% The Bayesian network in {}: {size}.",
+        printable(file_name)
+    );
+    for (variable, table) in net
+        .variables
+        .iter()
+        .enumerate()
+        .filter_map(|(at, variable)| Some((at, variable.table.as_ref()?)))
     {
         writer.table(variable, table)?;
     }
@@ -54,7 +77,11 @@ struct Writer<'a> {
 
 impl Writer<'_> {
     fn atom(&self, variable: usize, state: usize) -> String {
-        format!("{}({})", self.predicates[variable], quoted(&self.net.variables[variable].states[state]))
+        format!(
+            "{}({})",
+            self.predicates[variable],
+            quoted(&self.net.variables[variable].states[state])
+        )
     }
 
     fn table(&mut self, variable: usize, table: &Table) -> Fallible<()> {
@@ -64,15 +91,30 @@ impl Writer<'_> {
             let _ = writeln!(self.out, "{}.", self.atom(variable, 0));
         }
         // Zeros are written too: sharing all their heads is what makes the rows one variable again.
-        for (row, weights) in table.weights.chunks(states).enumerate().filter(|_| states > 1) {
-            let head = |(state, weight)| format!("{}::{}", number::spell(weight), self.atom(variable, state));
+        for (row, weights) in table
+            .weights
+            .chunks(states)
+            .enumerate()
+            .filter(|_| states > 1)
+        {
+            let head = |(state, weight)| {
+                format!("{}::{}", number::spell(weight), self.atom(variable, state))
+            };
             let heads: Vec<String> = weights.iter().enumerate().map(head).collect();
             self.clause(&heads, table, row)?;
         }
         if !table.losses.is_empty() {
-            let atom = format!("{}({})", self.ruled_out, quoted(&self.net.variables[variable].name.text));
+            let atom = format!(
+                "{}({})",
+                self.ruled_out,
+                quoted(&self.net.variables[variable].name.text)
+            );
             for (row, loss) in &table.losses {
-                let chance = if loss.is_one() { String::new() } else { number::spell(loss) + "::" };
+                let chance = if loss.is_one() {
+                    String::new()
+                } else {
+                    number::spell(loss) + "::"
+                };
                 self.clause(&[chance + &atom], table, *row)?;
             }
             let _ = writeln!(self.out, "evidence({atom}, false).");
@@ -81,8 +123,13 @@ impl Writer<'_> {
     }
 
     fn clause(&mut self, heads: &[String], table: &Table, row: usize) -> Fallible<()> {
-        let states = table.parents.iter().zip(self.net.states_in(&table.parents, row));
-        let body: Vec<String> = states.map(|(&parent, state)| self.atom(parent, state)).collect();
+        let states = table
+            .parents
+            .iter()
+            .zip(self.net.states_in(&table.parents, row));
+        let body: Vec<String> = states
+            .map(|(&parent, state)| self.atom(parent, state))
+            .collect();
         let body = body.join(", ");
         let mut line_start = self.out.len();
         for (at, head) in heads.iter().enumerate() {
@@ -103,7 +150,10 @@ impl Writer<'_> {
         }
         Err(Diagnostic::error(
             Code::Limit,
-            format!("the program would be larger than {} MB", limits::SOURCE_BYTES >> 20),
+            format!(
+                "the program would be larger than {} MB",
+                limits::SOURCE_BYTES >> 20
+            ),
         )
         .label(table.span, "this table passes the limit")
         .help("Shorten the names, or give the largest variables fewer parents."))

@@ -9,14 +9,22 @@ use crate::base::{Code, Diagnostic, Fallible, Rational, Span, number};
 pub fn weight(word: &str, span: Span) -> Fallible<Rational> {
     // Enough for any double, written out in full.
     const MOST_BITS: usize = 4000;
-    let exponent = word.rsplit_once(['e', 'E']).map_or(Ok(0), |(_, exponent)| exponent.parse::<i16>());
-    let number =
-        exponent.is_ok_and(|exponent| exponent.unsigned_abs() <= 1000).then(|| number::parse(word)).flatten();
-    number.filter(|number| !number.is_negative() && number::bits(number) <= MOST_BITS).ok_or_else(|| {
-        invalid(format!("`{}` is not a probability", clipped(word)))
-            .label(span, "here")
-            .help("Write a decimal that is not negative, with a point, such as `0.25` or `1e-6`.")
-    })
+    let exponent = word
+        .rsplit_once(['e', 'E'])
+        .map_or(Ok(0), |(_, exponent)| exponent.parse::<i16>());
+    let number = exponent
+        .is_ok_and(|exponent| exponent.unsigned_abs() <= 1000)
+        .then(|| number::parse(word))
+        .flatten();
+    number
+        .filter(|number| !number.is_negative() && number::bits(number) <= MOST_BITS)
+        .ok_or_else(|| {
+            invalid(format!("`{}` is not a probability", clipped(word)))
+                .label(span, "here")
+                .help(
+                    "Write a decimal that is not negative, with a point, such as `0.25` or `1e-6`.",
+                )
+        })
 }
 
 /// The first row that was changed in some way, and how many were.
@@ -25,15 +33,26 @@ struct Changed(Option<(Span, String)>, usize);
 
 impl Changed {
     fn note(&mut self, span: Span, sum: &Rational) {
-        self.0
-            .get_or_insert_with(|| (span, format!("a row here adds up to {}", clipped(&number::spell(sum)))));
+        self.0.get_or_insert_with(|| {
+            (
+                span,
+                format!("a row here adds up to {}", clipped(&number::spell(sum))),
+            )
+        });
         self.1 += 1;
     }
 
     fn warning(self, done: &str, help: &str) -> Option<Diagnostic> {
         let (span, label) = self.0?;
-        let message = format!("I {done} {} that did not add up to 1", counted(self.1, "row"));
-        Some(Diagnostic::warning(Code::UnnormalisedRow, message).label(span, label).help(help))
+        let message = format!(
+            "I {done} {} that did not add up to 1",
+            counted(self.1, "row")
+        );
+        Some(
+            Diagnostic::warning(Code::UnnormalisedRow, message)
+                .label(span, label)
+                .help(help),
+        )
     }
 }
 
@@ -41,8 +60,16 @@ pub fn normalise(net: &mut Net, warnings: &mut Vec<Diagnostic>) -> Fallible<()> 
     let (mut rescaled, mut weighed) = (Changed::default(), Changed::default());
     for variable in 0..net.variables.len() {
         let states = net.variables[variable].states.len();
-        let Some(mut table) = net.variables[variable].table.take() else { continue };
-        let Table { weights, rows, span, parents, losses } = &mut table;
+        let Some(mut table) = net.variables[variable].table.take() else {
+            continue;
+        };
+        let Table {
+            weights,
+            rows,
+            span,
+            parents,
+            losses,
+        } = &mut table;
         let mut masses = Vec::new();
         for (at, row) in weights.chunks_mut(states).enumerate() {
             let sum = row.iter().fold(Rational::ZERO, |sum, weight| sum + weight);
@@ -60,7 +87,10 @@ pub fn normalise(net: &mut Net, warnings: &mut Vec<Diagnostic>) -> Fallible<()> 
                 rescaled.note(span, &sum);
                 scale(row, &sum);
             } else {
-                let (name, condition) = (net.variables[variable].name.shown(), net.condition(parents, at));
+                let (name, condition) = (
+                    net.variables[variable].name.shown(),
+                    net.condition(parents, at),
+                );
                 return Err(invalid(format!("the probabilities of {name} do not add up to 1{condition}"))
                     .label(span, format!("they add up to {}", clipped(&number::spell(&sum))))
                     .help(
@@ -79,13 +109,19 @@ pub fn normalise(net: &mut Net, warnings: &mut Vec<Diagnostic>) -> Fallible<()> 
         };
         // Decimals stay decimals unless a row is heavier than 1.
         let heaviest = heaviest.max(&Rational::ONE).clone();
-        let lighter = masses.into_iter().enumerate().filter(|(_, mass)| *mass < heaviest);
-        *losses = lighter.map(|(at, mass)| (at, Rational::ONE - mass / &heaviest)).collect();
+        let lighter = masses
+            .into_iter()
+            .enumerate()
+            .filter(|(_, mass)| *mass < heaviest);
+        *losses = lighter
+            .map(|(at, mass)| (at, Rational::ONE - mass / &heaviest))
+            .collect();
         net.variables[variable].table = Some(table);
     }
-    warnings.extend(
-        rescaled.warning("rescaled", "Check that the entries of such a row are meant as proportions."),
-    );
+    warnings.extend(rescaled.warning(
+        "rescaled",
+        "Check that the entries of such a row are meant as proportions.",
+    ));
     warnings.extend(weighed.warning(
         "used evidence to weigh",
         "Keep the program's `evidence` clauses: with them, it is the product of the tables, scaled to 1.",
@@ -95,13 +131,19 @@ pub fn normalise(net: &mut Net, warnings: &mut Vec<Diagnostic>) -> Fallible<()> 
 
 /// Whether rounding each entry to the places that the row has, two at least, explains its sum.
 fn is_rounded(row: &[Rational], sum: &Rational) -> bool {
-    let places =
-        row.iter().map(|weight| number::spell(weight).split_once('.').map_or(0, |(_, digits)| digits.len()));
-    let unit =
-        Rational::from_parts(1.into(), dashu_int::UBig::from(10u8).pow(places.max().unwrap_or(0).max(2)));
+    let places = row.iter().map(|weight| {
+        number::spell(weight)
+            .split_once('.')
+            .map_or(0, |(_, digits)| digits.len())
+    });
+    let unit = Rational::from_parts(
+        1.into(),
+        dashu_int::UBig::from(10u8).pow(places.max().unwrap_or(0).max(2)),
+    );
     // Some tools cut digits off instead of rounding, so an entry may be a whole unit out.
     let rounded = row.iter().filter(|weight| !weight.is_zero()).count();
-    (sum - Rational::ONE).abs() < unit * Rational::from(rounded) && (number::to_float(sum) - 1.0).abs() < 0.05
+    (sum - Rational::ONE).abs() < unit * Rational::from(rounded)
+        && (number::to_float(sum) - 1.0).abs() < 0.05
 }
 
 fn scale(row: &mut [Rational], sum: &Rational) {
@@ -114,7 +156,10 @@ fn scale(row: &mut [Rational], sum: &Rational) {
 /// Mends a tiny miss and keeps the row readable: thirds become `1/3`, and otherwise the largest
 /// entry takes the difference.
 fn absorb(row: &mut [Rational], sum: &Rational) {
-    if row.iter().all(|weight| *(weight / sum).denominator() <= 1000u16.into()) {
+    if row
+        .iter()
+        .all(|weight| *(weight / sum).denominator() <= 1000u16.into())
+    {
         return scale(row, sum);
     }
     if let Some(largest) = row.iter_mut().max() {

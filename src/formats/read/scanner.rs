@@ -39,7 +39,14 @@ impl<'s> Scanner<'s> {
 
     pub fn at(file: FileId, text: &'s str, syntax: &'static Syntax, start: usize) -> Self {
         let span = Span::new(file, start..start);
-        let mut scanner = Self { file, text, syntax, token: Token::End, span, previous: span };
+        let mut scanner = Self {
+            file,
+            text,
+            syntax,
+            token: Token::End,
+            span,
+            previous: span,
+        };
         scanner.advance();
         scanner
     }
@@ -51,7 +58,9 @@ impl<'s> Scanner<'s> {
         }
         let (token, length) = match rest.chars().next() {
             None => (Token::End, 0),
-            Some('/') if self.syntax.block_comments && rest.starts_with("/*") => (Token::Unclosed, 2),
+            Some('/') if self.syntax.block_comments && rest.starts_with("/*") => {
+                (Token::Unclosed, 2)
+            }
             Some('"') => quoted(rest),
             Some(mark) if self.syntax.marks.contains(mark) => (Token::Mark(mark), 1),
             Some(_) => {
@@ -62,13 +71,19 @@ impl<'s> Scanner<'s> {
                             || self.syntax.marks.contains(c)
                             || self.starts_line_comment(&rest[at..]))
                 };
-                let length = rest.char_indices().find(ends).map_or(rest.len(), |(at, _)| at);
+                let length = rest
+                    .char_indices()
+                    .find(ends)
+                    .map_or(rest.len(), |(at, _)| at);
                 (Token::Word(&rest[..length]), length)
             }
         };
         let start = self.text.len() - rest.len();
-        (self.previous, self.token, self.span) =
-            (self.span, token, Span::new(self.file, start..start + length));
+        (self.previous, self.token, self.span) = (
+            self.span,
+            token,
+            Span::new(self.file, start..start + length),
+        );
     }
 
     pub fn eat(&mut self, mark: char) -> bool {
@@ -80,7 +95,8 @@ impl<'s> Scanner<'s> {
     }
 
     pub fn eat_keyword(&mut self, keyword: &str) -> bool {
-        let is_there = matches!(self.token, Token::Word(word) if word.eq_ignore_ascii_case(keyword));
+        let is_there =
+            matches!(self.token, Token::Word(word) if word.eq_ignore_ascii_case(keyword));
         if is_there {
             self.advance();
         }
@@ -88,7 +104,11 @@ impl<'s> Scanner<'s> {
     }
 
     pub fn expect(&mut self, mark: char) -> Fallible<()> {
-        if self.eat(mark) { Ok(()) } else { Err(self.unexpected(&format!("`{mark}`"))) }
+        if self.eat(mark) {
+            Ok(())
+        } else {
+            Err(self.unexpected(&format!("`{mark}`")))
+        }
     }
 
     pub fn word(&mut self, expected: &str) -> Fallible<Word> {
@@ -98,25 +118,33 @@ impl<'s> Scanner<'s> {
             _ => return Err(self.unexpected(expected)),
         };
         self.advance();
-        Ok(Word { text, span: self.previous })
+        Ok(Word {
+            text,
+            span: self.previous,
+        })
     }
 
     pub fn count(&mut self, expected: &str) -> Fallible<usize> {
-        let Token::Word(word) = self.token else { return Err(self.unexpected(expected)) };
+        let Token::Word(word) = self.token else {
+            return Err(self.unexpected(expected));
+        };
         let count = word.parse().map_err(|_| self.unexpected(expected))?;
         self.advance();
         Ok(count)
     }
 
     pub fn weight(&mut self) -> Fallible<Rational> {
-        let Token::Word(word) = self.token else { return Err(self.unexpected("a probability")) };
+        let Token::Word(word) = self.token else {
+            return Err(self.unexpected("a probability"));
+        };
         self.advance();
         super::rows::weight(word, self.previous)
     }
 
     /// Passes over everything up to the next `mark`, and over that too.
     pub fn skip_past(&mut self, mark: char) -> Fallible<()> {
-        while !matches!(self.token, Token::End | Token::Unclosed) && self.token != Token::Mark(mark) {
+        while !matches!(self.token, Token::End | Token::Unclosed) && self.token != Token::Mark(mark)
+        {
             self.advance();
         }
         self.expect(mark)
@@ -124,25 +152,35 @@ impl<'s> Scanner<'s> {
 
     pub fn unexpected(&self, expected: &str) -> Diagnostic {
         let (span, found, help) = match self.token {
-            Token::End => {
-                (self.previous, "the file ends after this".to_owned(), "Check that the file is complete.")
-            }
-            Token::Unclosed => {
-                (self.span, "this is never closed".to_owned(), "Close the quote or the comment.")
-            }
+            Token::End => (
+                self.previous,
+                "the file ends after this".to_owned(),
+                "Check that the file is complete.",
+            ),
+            Token::Unclosed => (
+                self.span,
+                "this is never closed".to_owned(),
+                "Close the quote or the comment.",
+            ),
             _ => (
                 self.span,
                 format!("I found `{}`", clipped(&self.text[self.span.range()])),
                 "Correct the file here, or save it again from the tool that made it.",
             ),
         };
-        Diagnostic::error(Code::Network, format!("I expected {expected} in this {} file", self.syntax.format))
-            .label(span, found)
-            .help(help)
+        Diagnostic::error(
+            Code::Network,
+            format!("I expected {expected} in this {} file", self.syntax.format),
+        )
+        .label(span, found)
+        .help(help)
     }
 
     fn starts_line_comment(&self, text: &str) -> bool {
-        self.syntax.line_comments.iter().any(|mark| text.starts_with(mark))
+        self.syntax
+            .line_comments
+            .iter()
+            .any(|mark| text.starts_with(mark))
     }
 
     /// The length of the comment that `text` starts with.
@@ -150,7 +188,12 @@ impl<'s> Scanner<'s> {
         if self.starts_line_comment(text) {
             return Some(text.find(['\n', '\r']).unwrap_or(text.len()));
         }
-        Some(text.strip_prefix("/*").filter(|_| self.syntax.block_comments)?.find("*/")? + 4)
+        Some(
+            text.strip_prefix("/*")
+                .filter(|_| self.syntax.block_comments)?
+                .find("*/")?
+                + 4,
+        )
     }
 }
 

@@ -5,17 +5,28 @@ use super::scanner::{Scanner, Syntax, Token};
 use crate::base::diagnostic::counted;
 use crate::base::{Code, Diagnostic, Fallible, FileId, Rational, Span};
 
-const SYNTAX: Syntax = Syntax { format: "UAI", marks: "", line_comments: &["#"], block_comments: false };
+const SYNTAX: Syntax = Syntax {
+    format: "UAI",
+    marks: "",
+    line_comments: &["#"],
+    block_comments: false,
+};
 
 pub fn read(file: FileId, text: &str, warnings: &mut Vec<Diagnostic>) -> Fallible<Net> {
-    let (mut scanner, mut net) = (Scanner::new(file, text, &SYNTAX), Net::new(Unnormalised::Factor));
+    let (mut scanner, mut net) = (
+        Scanner::new(file, text, &SYNTAX),
+        Net::new(Unnormalised::Factor),
+    );
     let is_markov = scanner.eat_keyword("MARKOV");
     if !is_markov && !scanner.eat_keyword("BAYES") {
         return Err(scanner.unexpected("`BAYES` or `MARKOV`"));
     }
     let variables = scanner.count("the number of variables")?;
     for variable in 0..variables {
-        let (span, states) = (scanner.span, scanner.count("the number of states of a variable")?);
+        let (span, states) = (
+            scanner.span,
+            scanner.count("the number of states of a variable")?,
+        );
         net.reserve(states, span)?;
         let word = |text| Word { text, span };
         net.declare(
@@ -29,16 +40,27 @@ pub fn read(file: FileId, text: &str, warnings: &mut Vec<Diagnostic>) -> Fallibl
     }
     let mut scopes: Vec<(Span, Vec<usize>)> = Vec::new();
     for _ in 0..scanner.count("the number of tables")? {
-        let (start, size) = (scanner.span, scanner.count("the number of variables of a table")?);
-        let scope = (0..size).map(|_| below(&mut scanner, variables, "variable")).collect::<Fallible<_>>()?;
+        let (start, size) = (
+            scanner.span,
+            scanner.count("the number of variables of a table")?,
+        );
+        let scope = (0..size)
+            .map(|_| below(&mut scanner, variables, "variable"))
+            .collect::<Fallible<_>>()?;
         scopes.push((start.to(scanner.previous), scope));
     }
     warnings.extend(
-        scopes.iter().find(|(_, scope)| scope.len() > 2).and_then(|&(span, _)| agrum_warning(text, span)),
+        scopes
+            .iter()
+            .find(|(_, scope)| scope.len() > 2)
+            .and_then(|&(span, _)| agrum_warning(text, span)),
     );
     for (factor, (scope_span, mut parents)) in scopes.into_iter().enumerate() {
         // A factor is a variable with one state, whose rows weigh the configurations of its scope.
-        let word = |text| Word { text, span: scope_span };
+        let word = |text| Word {
+            text,
+            span: scope_span,
+        };
         let child = match parents.pop_if(|_| !is_markov) {
             Some(child) => child,
             None => net.declare(word(format!("f{factor}")), vec![word("s0".into())])?,
@@ -46,7 +68,9 @@ pub fn read(file: FileId, text: &str, warnings: &mut Vec<Diagnostic>) -> Fallibl
         let (span, entries) = (scanner.span, scanner.count("the size of a table")?);
         net.check_size(child, &parents, entries, span)?;
         net.reserve(entries, span)?;
-        let weights = (0..entries).map(|_| scanner.weight()).collect::<Fallible<_>>()?;
+        let weights = (0..entries)
+            .map(|_| scanner.weight())
+            .collect::<Fallible<_>>()?;
         net.define(child, Table::new(span, parents, weights))?;
     }
     finish(&scanner).map(|()| net)
@@ -63,23 +87,36 @@ pub fn read_evidence(file: FileId, text: &str, net: &mut Net) -> Fallible<()> {
     }
     for _ in 0..scanner.count("the number of observations")? {
         let variable = below(&mut scanner, net.variables.len(), "variable")?;
-        net.evidence.push((variable, below(&mut scanner, net.variables[variable].states.len(), "state")?));
+        net.evidence.push((
+            variable,
+            below(&mut scanner, net.variables[variable].states.len(), "state")?,
+        ));
     }
     finish(&scanner)
 }
 
 fn below(scanner: &mut Scanner, count: usize, noun: &str) -> Fallible<usize> {
-    let (span, number) = (scanner.span, scanner.count(&format!("the number of a {noun}"))?);
+    let (span, number) = (
+        scanner.span,
+        scanner.count(&format!("the number of a {noun}"))?,
+    );
     if number < count {
         return Ok(number);
     }
     Err(invalid(format!("there is no {noun} {number}"))
         .label(span, "it is used here")
-        .help(format!("Count from 0: the network has {} here.", counted(count, noun))))
+        .help(format!(
+            "Count from 0: the network has {} here.",
+            counted(count, noun)
+        )))
 }
 
 fn finish(scanner: &Scanner) -> Fallible<()> {
-    if scanner.token == Token::End { Ok(()) } else { Err(scanner.unexpected("nothing more")) }
+    if scanner.token == Token::End {
+        Ok(())
+    } else {
+        Err(scanner.unexpected("nothing more"))
+    }
 }
 
 /// aGrUM lists rows in another order than the format says. Only its comments give it away.

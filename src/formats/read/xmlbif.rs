@@ -9,12 +9,25 @@ use crate::base::{Code, Diagnostic, Fallible, FileId, Span, limits};
 /// The text of an XML file that is not UTF-8 and says which code page it is in.
 pub fn decode_as_declared(bytes: &[u8]) -> Option<String> {
     std::str::from_utf8(bytes).err()?;
-    let declaration = bytes.strip_prefix(b"<?xml")?.split(|&byte| byte == b'>').next()?;
-    let label = std::str::from_utf8(declaration).ok()?.split_once("encoding")?.1.split(['"', '\'']).nth(1)?;
+    let declaration = bytes
+        .strip_prefix(b"<?xml")?
+        .split(|&byte| byte == b'>')
+        .next()?;
+    let label = std::str::from_utf8(declaration)
+        .ok()?
+        .split_once("encoding")?
+        .1
+        .split(['"', '\''])
+        .nth(1)?;
     // The web reads "ASCII" as Windows-1252, which here would be a guess.
-    let encoding = encoding_rs::Encoding::for_label(label.as_bytes())
-        .filter(|encoding| encoding.is_ascii_compatible() && !label.to_lowercase().contains("ascii"))?;
-    Some(encoding.decode_without_bom_handling_and_without_replacement(bytes)?.into_owned())
+    let encoding = encoding_rs::Encoding::for_label(label.as_bytes()).filter(|encoding| {
+        encoding.is_ascii_compatible() && !label.to_lowercase().contains("ascii")
+    })?;
+    Some(
+        encoding
+            .decode_without_bom_handling_and_without_replacement(bytes)?
+            .into_owned(),
+    )
 }
 
 pub fn read(file: FileId, text: &str) -> Fallible<Net> {
@@ -22,11 +35,18 @@ pub fn read(file: FileId, text: &str) -> Fallible<Net> {
     let offset = text.len() - text.trim_start().len();
     let reader = Reader { file, offset };
     check_nesting(file, text)?;
-    let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
+    let options = ParsingOptions {
+        allow_dtd: true,
+        ..ParsingOptions::default()
+    };
     // The parser recurses on nested elements.
-    let document = stacker::grow(32 << 20, || Document::parse_with_options(&text[offset..], options));
+    let document = stacker::grow(32 << 20, || {
+        Document::parse_with_options(&text[offset..], options)
+    });
     let document = document.map_err(|error| reader.malformed(&text[offset..], &error))?;
-    let mut networks = document.descendants().filter(|&node| is(node, &["NETWORK"]));
+    let mut networks = document
+        .descendants()
+        .filter(|&node| is(node, &["NETWORK"]));
     let (Some(network), None) = (networks.next(), networks.next()) else {
         return Err(invalid("an XMLBIF file must hold exactly one NETWORK")
             .label(reader.span(document.root_element()), "in this element")
@@ -34,21 +54,36 @@ pub fn read(file: FileId, text: &str) -> Fallible<Net> {
     };
     let mut net = Net::new(Unnormalised::Mistake);
     for variable in children(network, &["VARIABLE"]) {
-        let kind = variable.attributes().find(|attribute| attribute.name().eq_ignore_ascii_case("TYPE"));
-        if let Some(kind) =
-            kind.filter(|kind| !matches!(&*kind.value().to_lowercase(), "nature" | "chance" | "discrete"))
-        {
-            return Err(unsupported(&Word { text: kind.value().into(), span: reader.span(variable) }));
+        let kind = variable
+            .attributes()
+            .find(|attribute| attribute.name().eq_ignore_ascii_case("TYPE"));
+        if let Some(kind) = kind.filter(|kind| {
+            !matches!(
+                &*kind.value().to_lowercase(),
+                "nature" | "chance" | "discrete"
+            )
+        }) {
+            return Err(unsupported(&Word {
+                text: kind.value().into(),
+                span: reader.span(variable),
+            }));
         }
-        net.declare(reader.only(variable, &["NAME"])?, reader.words(variable, &["OUTCOME", "VALUE"]))?;
+        net.declare(
+            reader.only(variable, &["NAME"])?,
+            reader.words(variable, &["OUTCOME", "VALUE"]),
+        )?;
     }
     for definition in children(network, &["DEFINITION", "PROBABILITY"]) {
         let child = net.find(&reader.only(definition, &["FOR"])?)?;
         let parents = net.find_all(&reader.words(definition, &["GIVEN"]))?;
         let Word { text, span } = reader.only(definition, &["TABLE"])?;
-        let entries = text.split(|c: char| c.is_whitespace() || c == ',').filter(|word| !word.is_empty());
+        let entries = text
+            .split(|c: char| c.is_whitespace() || c == ',')
+            .filter(|word| !word.is_empty());
         net.reserve(entries.clone().count(), span)?;
-        let weights = entries.map(|word| rows::weight(word, span)).collect::<Fallible<_>>()?;
+        let weights = entries
+            .map(|word| rows::weight(word, span))
+            .collect::<Fallible<_>>()?;
         net.define(child, Table::new(span, parents, weights))?;
     }
     Ok(net)
@@ -60,7 +95,9 @@ struct Reader {
 }
 
 fn is(node: Node, names: &[&str]) -> bool {
-    names.iter().any(|name| node.tag_name().name().eq_ignore_ascii_case(name))
+    names
+        .iter()
+        .any(|name| node.tag_name().name().eq_ignore_ascii_case(name))
 }
 
 fn children<'a, 's>(parent: Node<'a, 's>, names: &[&str]) -> impl Iterator<Item = Node<'a, 's>> {
@@ -71,15 +108,23 @@ impl Reader {
     /// The start of an element's opening tag.
     fn span(&self, element: Node) -> Span {
         let (start, text) = (element.range().start, element.document().input_text());
-        let length = text[start..].find(|c: char| c == '>' || c.is_whitespace()).unwrap_or(0);
+        let length = text[start..]
+            .find(|c: char| c == '>' || c.is_whitespace())
+            .unwrap_or(0);
         Span::new(self.file, self.offset + start..self.offset + start + length)
     }
 
     fn words(&self, parent: Node, names: &[&str]) -> Vec<Word> {
         let word = |element: Node| {
-            let text: String =
-                element.children().filter(Node::is_text).filter_map(|node| node.text()).collect();
-            Word { text: text.trim().into(), span: self.span(element) }
+            let text: String = element
+                .children()
+                .filter(Node::is_text)
+                .filter_map(|node| node.text())
+                .collect();
+            Word {
+                text: text.trim().into(),
+                span: self.span(element),
+            }
         };
         children(parent, names).map(word).collect()
     }
@@ -87,16 +132,28 @@ impl Reader {
     fn only(&self, parent: Node, names: &[&str]) -> Fallible<Word> {
         let words = <[Word; 1]>::try_from(self.words(parent, names));
         words.map(|[word]| word).map_err(|words| {
-            invalid(format!("a {} needs exactly one {}", parent.tag_name().name(), names[0]))
-                .label(self.span(parent), format!("this has {}", words.len()))
-                .help("Correct the element, or save the file again from the tool that made it.")
+            invalid(format!(
+                "a {} needs exactly one {}",
+                parent.tag_name().name(),
+                names[0]
+            ))
+            .label(self.span(parent), format!("this has {}", words.len()))
+            .help("Correct the element, or save the file again from the tool that made it.")
         })
     }
 
     fn malformed(&self, text: &str, error: &roxmltree::Error) -> Diagnostic {
         let position = error.pos();
-        let line: usize = text.split_inclusive('\n').take(position.row as usize - 1).map(str::len).sum();
-        let column: usize = text[line..].chars().take(position.col as usize - 1).map(char::len_utf8).sum();
+        let line: usize = text
+            .split_inclusive('\n')
+            .take(position.row as usize - 1)
+            .map(str::len)
+            .sum();
+        let column: usize = text[line..]
+            .chars()
+            .take(position.col as usize - 1)
+            .map(char::len_utf8)
+            .sum();
         let at = self.offset + line + column;
         invalid("this file is not well-formed XML")
             .label(Span::new(self.file, at..at), error.to_string())
@@ -122,7 +179,9 @@ fn check_nesting(file: FileId, text: &str) -> Fallible<()> {
             .into_iter()
             .find(|(open, _)| rest.starts_with(open));
         let length = match opaque {
-            Some((open, close)) => rest[open.len()..].find(close).map(|length| open.len() + length),
+            Some((open, close)) => rest[open.len()..]
+                .find(close)
+                .map(|length| open.len() + length),
             None => tag_length(rest),
         };
         let Some(length) = length else { break };

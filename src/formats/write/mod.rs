@@ -30,9 +30,15 @@ impl Model {
                 return self.store(path).map(|()| None);
             }
             let (compiled, symbols) = self.compile_chosen()?;
-            let blame = Blame { program: &self.program, compiled: &compiled, symbols: &symbols };
+            let blame = Blame {
+                program: &self.program,
+                compiled: &compiled,
+                symbols: &symbols,
+            };
             let chart = chart(blame)?;
-            timing::measure("writing", || disk::write_atomically(path, |out| write(&chart, format, out)))?;
+            timing::measure("writing", || {
+                disk::write_atomically(path, |out| write(&chart, format, out))
+            })?;
             let mut beside = None;
             // Evidence that an earlier network left there would pass for this one's.
             if format == Format::Uai
@@ -52,29 +58,56 @@ impl Model {
         let mut bytes = Vec::new();
         let warnings = self.reporting(|| {
             if format == Format::Atkb {
-                return Err(Diagnostic::error(Code::File, "a compiled model can only be written to a file")
-                    .help("It finds its database from where it lies. Name it, as in `-o model.atkb`."));
+                return Err(Diagnostic::error(
+                    Code::File,
+                    "a compiled model can only be written to a file",
+                )
+                .help(
+                    "It finds its database from where it lies. Name it, as in `-o model.atkb`.",
+                ));
             }
             let (compiled, symbols) = self.compile_chosen()?;
-            let blame = Blame { program: &self.program, compiled: &compiled, symbols: &symbols };
+            let blame = Blame {
+                program: &self.program,
+                compiled: &compiled,
+                symbols: &symbols,
+            };
             let chart = chart(blame)?;
             write(&chart, format, &mut bytes).expect("memory takes any text");
             Ok(evidence_warning(&chart, blame, format, None))
         })?;
-        Ok((String::from_utf8(bytes).expect("the text formats are UTF-8"), warnings))
+        Ok((
+            String::from_utf8(bytes).expect("the text formats are UTF-8"),
+            warnings,
+        ))
     }
 
-    fn reporting(&self, work: impl FnOnce() -> Fallible<Option<Diagnostic>>) -> Result<Report, Report> {
-        let warning = self.require_public_rows().and_then(|()| work()).map_err(|error| self.report(error))?;
-        Ok(Report::new(warning.into_iter().collect(), &self.program.sources))
+    fn reporting(
+        &self,
+        work: impl FnOnce() -> Fallible<Option<Diagnostic>>,
+    ) -> Result<Report, Report> {
+        let warning = self
+            .require_public_rows()
+            .and_then(|()| work())
+            .map_err(|error| self.report(error))?;
+        Ok(Report::new(
+            warning.into_iter().collect(),
+            &self.program.sources,
+        ))
     }
 
     fn compile_chosen(&self) -> Fallible<(Arc<Compiled>, Arc<Symbols>)> {
         match self.chosen_beliefs()?[..] {
-            [only] => self.compile_whole(only).map(|(compiled, symbols)| (compiled, symbols.into())),
+            [only] => self
+                .compile_whole(only)
+                .map(|(compiled, symbols)| (compiled, symbols.into())),
             ref several => {
-                let names =
-                    listed(several.iter().map(|&id| format!("`{}`", self.program.beliefs[id].name)), "or");
+                let names = listed(
+                    several
+                        .iter()
+                        .map(|&id| format!("`{}`", self.program.beliefs[id].name)),
+                    "or",
+                );
                 Err(Diagnostic::error(
                     Code::InvalidCommand,
                     "this user has several beliefs, and a file holds one",
@@ -85,12 +118,26 @@ impl Model {
     }
 
     fn spare_sources(&self, path: &Path) -> Fallible<()> {
-        let Ok(target) = path.canonicalize() else { return Ok(()) };
-        let is_target = |name: &str| Path::new(name).canonicalize().is_ok_and(|source| source == target);
-        match self.program.sources.iter().any(|source| is_target(&source.name)) {
+        let Ok(target) = path.canonicalize() else {
+            return Ok(());
+        };
+        let is_target = |name: &str| {
+            Path::new(name)
+                .canonicalize()
+                .is_ok_and(|source| source == target)
+        };
+        match self
+            .program
+            .sources
+            .iter()
+            .any(|source| is_target(&source.name))
+        {
             false => Ok(()),
-            true => Err(Diagnostic::error(Code::File, format!("`{}` is part of the model", path.display()))
-                .help("Name another file for the output.")),
+            true => Err(Diagnostic::error(
+                Code::File,
+                format!("`{}` is part of the model", path.display()),
+            )
+            .help("Name another file for the output.")),
         }
     }
 }
@@ -132,7 +179,10 @@ fn evidence_warning(
         }
         _ => return None,
     };
-    let observed = chart.observed().take(MOST_LISTED).map(|(node, state)| format!("`{node} = {state}`"));
+    let observed = chart
+        .observed()
+        .take(MOST_LISTED)
+        .map(|(node, state)| format!("`{node} = {state}`"));
     let rest = chart
         .evidence
         .len()
@@ -149,7 +199,10 @@ fn evidence_warning(
     ));
     Some(
         blame
-            .label_observations(warning, &Vec::from_iter(0..blame.compiled.evidence.len().min(3)))
+            .label_observations(
+                warning,
+                &Vec::from_iter(0..blame.compiled.evidence.len().min(3)),
+            )
             .help(help),
     )
 }

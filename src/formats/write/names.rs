@@ -41,7 +41,10 @@ impl Names {
 
     /// Like a node's name, except that a small whole number stays as it is.
     pub fn state(&mut self, words: &[impl AsRef<str>]) -> String {
-        let is_number = |word: &str| word.parse::<u16>().is_ok_and(|number| number.to_string() == word);
+        let is_number = |word: &str| {
+            word.parse::<u16>()
+                .is_ok_and(|number| number.to_string() == word)
+        };
         match words {
             [word] if is_number(word.as_ref()) && !self.taken.contains_key(word.as_ref()) => {
                 self.unique(word.as_ref().into())
@@ -65,7 +68,8 @@ impl Names {
 fn identifier(words: &[impl AsRef<str>], initial: char) -> String {
     const LONGEST: usize = 100;
     let mut name = String::new();
-    let separate = |name: &mut String| name.extend((!name.is_empty() && !name.ends_with('_')).then_some('_'));
+    let separate =
+        |name: &mut String| name.extend((!name.is_empty() && !name.ends_with('_')).then_some('_'));
     for word in words.iter().map(AsRef::as_ref) {
         separate(&mut name);
         for (at, c) in word.char_indices().take(LONGEST) {

@@ -8,8 +8,8 @@ use crate::base::index::{IdVec, Lists, NONE};
 use crate::base::{Map, Rational, Symbols, number};
 use crate::ground::{AtomId, Extent, PublicRows, Rows};
 use crate::network::{
-    Atoms, Compiled, GroundSecret, Law, Literal, Network, NodeId, Observation, Origins, Source, Table,
-    TableId,
+    Atoms, Compiled, GroundSecret, Law, Literal, Network, NodeId, Observation, Origins, Source,
+    Table, TableId,
 };
 use crate::program::{ClauseId, Program};
 
@@ -29,12 +29,18 @@ pub fn write(
     out: &mut Writer,
 ) {
     write_network(compiled, out);
-    for (id, extent) in
-        compiled.atoms.extents.enumerate().filter(|(id, _)| !program.predicates[*id].is_public())
+    for (id, extent) in compiled
+        .atoms
+        .extents
+        .enumerate()
+        .filter(|(id, _)| !program.predicates[*id].is_public())
     {
         out.flag(extent.complete);
         constants.relation(&extent.rows, symbols, out);
-        compiled.atoms.of(id).for_each(|(_, literal)| write_literal(literal, out));
+        compiled
+            .atoms
+            .of(id)
+            .for_each(|(_, literal)| write_literal(literal, out));
     }
     out.list(&compiled.queries, |out, (goal, args, literal)| {
         out.count(*goal);
@@ -43,7 +49,9 @@ pub fn write(
     });
     out.list(&compiled.evidence, |out, observation| {
         let (kind, position) = match observation.source {
-            Source::Evidence { goal, value } => (if value { EVIDENCE_TRUE } else { EVIDENCE_FALSE }, goal),
+            Source::Evidence { goal, value } => {
+                (if value { EVIDENCE_TRUE } else { EVIDENCE_FALSE }, goal)
+            }
             Source::Constraint(position) => (CONSTRAINT, position),
         };
         out.word(kind);
@@ -51,11 +59,14 @@ pub fn write(
         constants.row(&observation.values, symbols, out);
         write_literal(observation.literal, out);
     });
-    out.list(compiled.secrets.iter().zip(compiled.secret_args.iter()), |out, (secret, args)| {
-        out.word(secret.secret);
-        constants.row(args, symbols, out);
-        write_literal(secret.literal, out);
-    });
+    out.list(
+        compiled.secrets.iter().zip(compiled.secret_args.iter()),
+        |out, (secret, args)| {
+            out.word(secret.secret);
+            constants.row(args, symbols, out);
+            write_literal(secret.literal, out);
+        },
+    );
 }
 
 pub fn read(
@@ -68,7 +79,10 @@ pub fn read(
     let atoms = read_atoms(reader, program, public, constants, &network)?;
     let goal = |reader: &mut Reader| {
         let goal = reader.below(program.goals.len())? as usize;
-        Ok((goal, constants.row(program.goals[goal].atom.args.len(), reader)?))
+        Ok((
+            goal,
+            constants.row(program.goals[goal].atom.args.len(), reader)?,
+        ))
     };
     let queries = reader.list(|reader| {
         let (goal, args) = goal(reader)?;
@@ -79,42 +93,89 @@ pub fn read(
             CONSTRAINT => {
                 let position = reader.below(program.constraints.len())? as usize;
                 let variables = program.constraints[position].variables.len();
-                (Source::Constraint(position), constants.bindings(variables, reader)?)
+                (
+                    Source::Constraint(position),
+                    constants.bindings(variables, reader)?,
+                )
             }
-            kind => goal(reader)
-                .map(|(goal, args)| (Source::Evidence { goal, value: kind == EVIDENCE_TRUE }, args))?,
+            kind => goal(reader).map(|(goal, args)| {
+                (
+                    Source::Evidence {
+                        goal,
+                        value: kind == EVIDENCE_TRUE,
+                    },
+                    args,
+                )
+            })?,
         };
         let literal = read_literal(reader, &network)?;
-        ensure(literal != Literal::TRUE).map(|()| Observation { literal, source, values })
+        ensure(literal != Literal::TRUE).map(|()| Observation {
+            literal,
+            source,
+            values,
+        })
     })?;
-    let widths: Vec<usize> = program.secrets.iter().map(|secret| secret.formula.columns().count()).collect();
+    let widths: Vec<usize> = program
+        .secrets
+        .iter()
+        .map(|secret| secret.formula.columns().count())
+        .collect();
     let mut secret_args = Lists::default();
     let secrets = reader.list(|reader| {
         let secret = reader.below(widths.len())?;
         secret_args.push(constants.row(widths[secret as usize], reader)?);
-        Ok(GroundSecret { secret, literal: read_literal(reader, &network)? })
+        Ok(GroundSecret {
+            secret,
+            literal: read_literal(reader, &network)?,
+        })
     })?;
-    Ok(Compiled { network: Arc::new(network), atoms, origins, queries, evidence, secrets, secret_args })
+    Ok(Compiled {
+        network: Arc::new(network),
+        atoms,
+        origins,
+        queries,
+        evidence,
+        secrets,
+        secret_args,
+    })
 }
 
 /// The distinct tables, the distinct lists of clauses, and then each node's table, clauses and parents.
-fn write_network(Compiled { network, origins, .. }: &Compiled, out: &mut Writer) {
+fn write_network(
+    Compiled {
+        network, origins, ..
+    }: &Compiled,
+    out: &mut Writer,
+) {
     let (mut tables, mut table_numbers) = (Vec::new(), Map::new());
     let (mut lists, mut list_numbers) = (Vec::new(), Map::new());
     let mut nodes = Writer::default();
     nodes.list(network.nodes(), |nodes, node| {
-        nodes.count(*table_numbers.entry(network.table_id(node)).or_insert_with(|| {
-            tables.push(network.table(node));
-            tables.len() - 1
-        }));
-        nodes.count(*list_numbers.entry(origins.clauses(node)).or_insert_with(|| {
-            lists.push(origins.clauses(node));
-            lists.len() - 1
-        }));
-        network.parents(node).iter().for_each(|parent| nodes.word(parent.0));
+        nodes.count(
+            *table_numbers
+                .entry(network.table_id(node))
+                .or_insert_with(|| {
+                    tables.push(network.table(node));
+                    tables.len() - 1
+                }),
+        );
+        nodes.count(
+            *list_numbers
+                .entry(origins.clauses(node))
+                .or_insert_with(|| {
+                    lists.push(origins.clauses(node));
+                    lists.len() - 1
+                }),
+        );
+        network
+            .parents(node)
+            .iter()
+            .for_each(|parent| nodes.word(parent.0));
     });
     out.list(tables, write_table);
-    out.list(lists, |out, clauses| out.list(clauses, |out, clause| out.word(clause.0)));
+    out.list(lists, |out, clauses| {
+        out.list(clauses, |out, clause| out.word(clause.0))
+    });
     out.append(&nodes);
 }
 
@@ -159,15 +220,27 @@ fn write_table(out: &mut Writer, table: &Table) {
 
 fn read_table(reader: &mut Reader) -> Decoded<Table> {
     // Each state stands for an atom that is stored later, so there are no more of them than words.
-    let mut states =
-        |reader: &mut Reader| reader.count().and_then(|states| ensure(states >= 2).map(|()| states as u32));
-    let mut table = Table { states: states(reader)?, parents: reader.list(&mut states)?, law: Law::Sum };
+    let mut states = |reader: &mut Reader| {
+        reader
+            .count()
+            .and_then(|states| ensure(states >= 2).map(|()| states as u32))
+    };
+    let mut table = Table {
+        states: states(reader)?,
+        parents: reader.list(&mut states)?,
+        law: Law::Sum,
+    };
     match reader.word()? {
         WEIGHTS => {
             let weights: Vec<Rational> = reader.list(Reader::rational)?;
-            let adds_up =
-                |row: &[Rational]| row.iter().fold(Rational::ZERO, |sum, weight| sum + weight).is_one();
-            ensure(weights.len() as u64 == table.configurations().saturating_mul(table.states.into()))?;
+            let adds_up = |row: &[Rational]| {
+                row.iter()
+                    .fold(Rational::ZERO, |sum, weight| sum + weight)
+                    .is_one()
+            };
+            ensure(
+                weights.len() as u64 == table.configurations().saturating_mul(table.states.into()),
+            )?;
             ensure(
                 weights.iter().all(number::is_probability)
                     && weights.chunks(table.states as usize).all(adds_up),
@@ -195,7 +268,11 @@ fn read_atoms(
     let (mut extents, mut literals) = (IdVec::default(), IdVec::<AtomId, Literal>::default());
     for (predicate, rows) in program.predicates.list.iter().zip(public.iter()) {
         if let Some(rows) = rows {
-            extents.push(Extent { rows: Rows::Public(rows.clone()), atoms: Vec::new(), complete: true });
+            extents.push(Extent {
+                rows: Rows::Public(rows.clone()),
+                atoms: Vec::new(),
+                complete: true,
+            });
             continue;
         }
         let (complete, rows) = (reader.flag()?, constants.relation(predicate.arity, reader)?);
@@ -207,17 +284,28 @@ fn read_atoms(
                     || literal.as_constant().is_some()
                     || network.pinned_state(literal).is_some(),
             )?;
-            atoms.push(if literal == Literal::TRUE { AtomId::CERTAIN } else { literals.push(literal) });
+            atoms.push(if literal == Literal::TRUE {
+                AtomId::CERTAIN
+            } else {
+                literals.push(literal)
+            });
         }
-        extents.push(Extent { rows: Rows::Derived(rows), atoms, complete });
+        extents.push(Extent {
+            rows: Rows::Derived(rows),
+            atoms,
+            complete,
+        });
     }
     Ok(Atoms::new(extents, literals))
 }
 
 /// The node, or all ones for a constant; then twice the state, plus 1 if the node is in that state.
 fn write_literal(literal: Literal, out: &mut Writer) {
-    let (node, state) =
-        if literal.as_constant().is_some() { (NONE, 0) } else { (literal.node.0, literal.state()) };
+    let (node, state) = if literal.as_constant().is_some() {
+        (NONE, 0)
+    } else {
+        (literal.node.0, literal.state())
+    };
     out.word(node);
     out.word(state << 1 | u32::from(literal.is_positive()));
 }

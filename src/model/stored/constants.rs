@@ -25,7 +25,8 @@ impl Encoder {
     }
 
     pub fn row(&mut self, row: &[Value], symbols: &Symbols, out: &mut Writer) {
-        row.iter().for_each(|&value| out.word(self.number_of(value, symbols)));
+        row.iter()
+            .for_each(|&value| out.word(self.number_of(value, symbols)));
     }
 
     pub fn relation(&mut self, relation: &Relation, symbols: &Symbols, out: &mut Writer) {

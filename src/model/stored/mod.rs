@@ -44,7 +44,12 @@ pub struct Stored {
 
 impl Stored {
     /// A network that serves `scope`. The REPL may have added secrets or calls that it lacks.
-    pub fn belief(&self, program: &Program, belief: BeliefId, scope: Scope) -> Option<Arc<Compiled>> {
+    pub fn belief(
+        &self,
+        program: &Program,
+        belief: BeliefId,
+        scope: Scope,
+    ) -> Option<Arc<Compiled>> {
         let (compiled, is_whole) = self.beliefs[belief].as_ref()?;
         let serves = match scope {
             Scope::Goals => true,
@@ -59,9 +64,12 @@ impl Stored {
 /// Whether `path` is meant as a compiled model. A pipe is not looked into, as that would drain it.
 pub fn is_compiled(path: &Path) -> bool {
     let mut start = [0; wire::MAGIC.len()];
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("atkb"))
+    path.extension()
+        .is_some_and(|extension| extension.eq_ignore_ascii_case("atkb"))
         || (path.is_file()
-            && std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+            && std::fs::File::open(path)
+                .and_then(|mut file| file.read_exact(&mut start))
+                .is_ok()
             && start == *wire::MAGIC)
 }
 
@@ -69,28 +77,52 @@ impl Model {
     /// Compiles every belief, and writes the model to `path`.
     pub(crate) fn store(&self, path: &Path) -> Fallible<()> {
         if self.stored.is_some() {
-            return Err(Diagnostic::error(Code::InvalidCommand, "this model is compiled already")
-                .help("Compile its source, or pick another format."));
+            return Err(
+                Diagnostic::error(Code::InvalidCommand, "this model is compiled already")
+                    .help("Compile its source, or pick another format."),
+            );
         }
-        let (program, mut constants, mut body) = (&*self.program, Encoder::default(), Writer::default());
-        body.counts([program.predicates.list.len(), program.clauses.len(), program.beliefs.len()]);
-        for (id, rows) in self.public.enumerate().filter_map(|(id, rows)| Some((id, rows.as_ref()?))) {
+        let (program, mut constants, mut body) =
+            (&*self.program, Encoder::default(), Writer::default());
+        body.counts([
+            program.predicates.list.len(),
+            program.clauses.len(),
+            program.beliefs.len(),
+        ]);
+        for (id, rows) in self
+            .public
+            .enumerate()
+            .filter_map(|(id, rows)| Some((id, rows.as_ref()?)))
+        {
             body.optional(self.fingerprint(id, rows), Writer::long);
             constants.relation(rows, &self.symbols, &mut body);
         }
         let (held, mut images) = (program.held_beliefs(), Vec::new());
         for id in program.beliefs.ids() {
-            let checked = self.compile_widest(id).and_then(|(compiled, symbols, is_whole)| {
-                let symbols = Arc::new(symbols);
-                let blame = Blame { program, compiled: &compiled, symbols: &symbols };
-                blame.check_evidence()?;
-                let image =
-                    if held.contains(&id) && !program.secrets.is_empty() { image(blame) } else { None };
-                Ok((compiled, symbols, is_whole, image))
-            });
+            let checked = self
+                .compile_widest(id)
+                .and_then(|(compiled, symbols, is_whole)| {
+                    let symbols = Arc::new(symbols);
+                    let blame = Blame {
+                        program,
+                        compiled: &compiled,
+                        symbols: &symbols,
+                    };
+                    blame.check_evidence()?;
+                    let image = if held.contains(&id) && !program.secrets.is_empty() {
+                        image(blame)
+                    } else {
+                        None
+                    };
+                    Ok((compiled, symbols, is_whole, image))
+                });
             // The top-level clauses need not make sense alone if no secret depends on that.
             let is_needed = id != BeliefId::DEFAULT || program.needs_default();
-            let compiled = if is_needed { Some(checked?) } else { checked.ok() };
+            let compiled = if is_needed {
+                Some(checked?)
+            } else {
+                checked.ok()
+            };
             images.push(Vec::new());
             body.optional(compiled, |body, (compiled, symbols, is_whole, image)| {
                 images[id.0 as usize] = image.unwrap_or_default();
@@ -105,7 +137,9 @@ impl Model {
         Origin::of(self, path).write(&mut head);
         head.list(images, |head, image| head.bytes(&image));
         timing::measure("writing", || {
-            disk::write_atomically(path, |out| wire::seal(&[head, constants.finish(), body], out))
+            disk::write_atomically(path, |out| {
+                wire::seal(&[head, constants.finish(), body], out)
+            })
         })
     }
 
@@ -115,9 +149,11 @@ impl Model {
         let mut reader = timing::measure("opening", || wire::unseal(path, &bytes))?;
         let origin = Origin::read(&mut reader).map_err(damaged)?;
         let mut symbols = Symbols::new();
-        let (program, mut warnings) = timing::measure("parsing", || origin.resolve(path, &mut symbols))?;
+        let (program, mut warnings) =
+            timing::measure("parsing", || origin.resolve(path, &mut symbols))?;
         let read = || {
-            let (images, size): (Vec<&[u8]>, _) = (reader.list(Reader::bytes)?, reader.words_left());
+            let (images, size): (Vec<&[u8]>, _) =
+                (reader.list(Reader::bytes)?, reader.words_left());
             let (constants, calibrations) = parallel::both(
                 size,
                 || Decoder::read(&mut reader, &mut symbols),
@@ -147,7 +183,8 @@ impl Model {
         };
         let private = match database {
             Ok(Some(mut snapshot)) => {
-                let check = || model.check_public_rows(path, &fingerprints, &mut *snapshot, &mut warnings);
+                let check =
+                    || model.check_public_rows(path, &fingerprints, &mut *snapshot, &mut warnings);
                 timing::measure("reading tables", check).map_err(|error| model.report(error))?;
                 Some(Private::Unread(snapshot))
             }
@@ -156,22 +193,43 @@ impl Model {
             // Queries need no database, so only a guard reports this.
             Err(error) => Some(Private::Missing(error)),
         };
-        Ok(Model { warnings, private: private.map(|private| Arc::new(Mutex::new(private))), ..model })
+        Ok(Model {
+            warnings,
+            private: private.map(|private| Arc::new(Mutex::new(private))),
+            ..model
+        })
     }
 
     /// The stored calibration of a belief, if `compiled` is the stored network. Only one guard gets it.
-    pub(crate) fn take_calibration(&self, belief: BeliefId, compiled: &Arc<Compiled>) -> Option<Calibration> {
+    pub(crate) fn take_calibration(
+        &self,
+        belief: BeliefId,
+        compiled: &Arc<Compiled>,
+    ) -> Option<Calibration> {
         let stored = self.stored.as_ref()?;
-        stored.beliefs[belief].as_ref().filter(|(own, _)| Arc::ptr_eq(own, compiled))?;
-        let calibration = stored.calibrations.lock().ok()?.get_mut(belief.0 as usize)?.take();
+        stored.beliefs[belief]
+            .as_ref()
+            .filter(|(own, _)| Arc::ptr_eq(own, compiled))?;
+        let calibration = stored
+            .calibrations
+            .lock()
+            .ok()?
+            .get_mut(belief.0 as usize)?
+            .take();
         calibration.filter(|calibration| calibration.fits(&compiled.network))
     }
 
     /// The fingerprint of a PUBLIC table, if it has one and still holds `rows`.
     fn fingerprint(&self, table: PredicateId, rows: &Relation) -> Option<u64> {
-        let Private::Unread(snapshot) = &mut *self.private.as_ref()?.lock().ok()? else { return None };
+        let Private::Unread(snapshot) = &mut *self.private.as_ref()?.lock().ok()? else {
+            return None;
+        };
         let fingerprint = snapshot.fingerprint(&self.program, table)?;
-        matches!(self.change(table, rows, &mut **snapshot, &mut Vec::new()), Ok(None)).then_some(fingerprint)
+        matches!(
+            self.change(table, rows, &mut **snapshot, &mut Vec::new()),
+            Ok(None)
+        )
+        .then_some(fingerprint)
     }
 
     /// A belief about other PUBLIC rows is not what users believe, so its decisions would be wrong.
@@ -182,13 +240,22 @@ impl Model {
         snapshot: &mut dyn Snapshot,
         warnings: &mut Vec<Diagnostic>,
     ) -> Fallible<()> {
-        for (id, rows) in self.public.enumerate().filter_map(|(id, rows)| Some((id, rows.as_ref()?))) {
-            if fingerprints[id].is_some() && fingerprints[id] == snapshot.fingerprint(&self.program, id) {
+        for (id, rows) in self
+            .public
+            .enumerate()
+            .filter_map(|(id, rows)| Some((id, rows.as_ref()?)))
+        {
+            if fingerprints[id].is_some()
+                && fingerprints[id] == snapshot.fingerprint(&self.program, id)
+            {
                 continue;
             }
             if let Some(change) = self.change(id, rows, snapshot, warnings)? {
                 let predicate = &self.program.predicates[id];
-                let span = predicate.table.as_ref().map_or(predicate.span, |table| table.span);
+                let span = predicate
+                    .table
+                    .as_ref()
+                    .map_or(predicate.span, |table| table.span);
                 let reason = format!("the PUBLIC table `{}` has changed", predicate.name);
                 return Err(wire::stale(path, &reason).label(span, change));
             }
@@ -208,7 +275,10 @@ impl Model {
         let now = snapshot.rows(&self.program, table, &mut symbols, warnings)?;
         let only_in = |left: &Relation, right: &Relation, verb: &str| {
             let row = left.rows().find(|row| right.find(row).is_none())?;
-            Some(format!("it has {verb} `{}`", clipped(&self.program.predicates[table].show(row, &symbols))))
+            Some(format!(
+                "it has {verb} `{}`",
+                clipped(&self.program.predicates[table].show(row, &symbols))
+            ))
         };
         Ok(only_in(&now, then, "gained")
             .or_else(|| (now.len() < then.len()).then(|| only_in(then, &now, "lost"))?))
@@ -217,9 +287,12 @@ impl Model {
 
 fn image(blame: Blame) -> Option<Vec<u8>> {
     let evidence = blame.evidence().ok()?;
-    let calibration =
-        timing::measure("calibrating", || Calibration::new(&blame.compiled.network, &evidence)).ok()?;
-    Some(calibration.image(&blame.compiled.network)).filter(|image| u32::try_from(image.len()).is_ok())
+    let calibration = timing::measure("calibrating", || {
+        Calibration::new(&blame.compiled.network, &evidence)
+    })
+    .ok()?;
+    Some(calibration.image(&blame.compiled.network))
+        .filter(|image| u32::try_from(image.len()).is_ok())
 }
 
 type Fingerprints = IdVec<PredicateId, Option<u64>>;
@@ -230,21 +303,38 @@ fn read_body(
     constants: &Decoder,
     calibrations: Vec<Option<Calibration>>,
 ) -> Decoded<(PublicRows, Fingerprints, Stored)> {
-    for count in [program.predicates.list.len(), program.clauses.len(), program.beliefs.len()] {
+    for count in [
+        program.predicates.list.len(),
+        program.clauses.len(),
+        program.beliefs.len(),
+    ] {
         ensure(reader.word()? as usize == count)?;
     }
     let (mut public, mut fingerprints) = (PublicRows::default(), Fingerprints::default());
     for predicate in program.predicates.list.iter() {
         let is_public = predicate.is_public();
-        fingerprints.push(if is_public { reader.optional(Reader::long)? } else { None });
+        fingerprints.push(if is_public {
+            reader.optional(Reader::long)?
+        } else {
+            None
+        });
         public.push(
-            is_public.then(|| constants.relation(predicate.arity, &mut reader).map(Arc::new)).transpose()?,
+            is_public
+                .then(|| {
+                    constants
+                        .relation(predicate.arity, &mut reader)
+                        .map(Arc::new)
+                })
+                .transpose()?,
         );
     }
     let belief = |_| {
         reader.optional(|reader| {
             let is_whole = reader.flag()?;
-            Ok((Arc::new(belief::read(reader, program, &public, constants)?), is_whole))
+            Ok((
+                Arc::new(belief::read(reader, program, &public, constants)?),
+                is_whole,
+            ))
         })
     };
     let beliefs = program.beliefs.ids().map(belief).collect::<Decoded<_>>()?;
@@ -252,6 +342,10 @@ fn read_body(
     Ok((
         public,
         fingerprints,
-        Stored { beliefs, secrets: program.secrets.len(), calibrations: calibrations.into() },
+        Stored {
+            beliefs,
+            secrets: program.secrets.len(),
+            calibrations: calibrations.into(),
+        },
     ))
 }

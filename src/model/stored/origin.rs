@@ -31,15 +31,26 @@ impl Origin {
         let home = folder_of(Path::new(&model.program.sources[FileId(0)].name));
         let file = |source: &Arc<SourceFile>| {
             let path = Path::new(&source.name);
-            (portable(path.strip_prefix(home).unwrap_or(path)), redacted(&source.text))
+            (
+                portable(path.strip_prefix(home).unwrap_or(path)),
+                redacted(&source.text),
+            )
         };
-        let database = model.options.database.as_deref().map(|location| match location {
-            _ if may_hold_credentials(location) => String::new(),
-            _ if is_url(location) => location.to_owned(),
-            _ => way(&real_folder(target), Path::new(location)),
-        });
+        let database = model
+            .options
+            .database
+            .as_deref()
+            .map(|location| match location {
+                _ if may_hold_credentials(location) => String::new(),
+                _ if is_url(location) => location.to_owned(),
+                _ => way(&real_folder(target), Path::new(location)),
+            });
         let files = model.program.sources.iter().map(file).collect();
-        Self { folder: way(&real_folder(target), home), files, database }
+        Self {
+            folder: way(&real_folder(target), home),
+            files,
+            database,
+        }
     }
 
     pub fn write(&self, out: &mut Writer) {
@@ -56,11 +67,19 @@ impl Origin {
         let folder = text(reader)?;
         let files: Vec<_> = reader.list(|reader| Ok((text(reader)?, text(reader)?)))?;
         ensure(!files.is_empty())?;
-        Ok(Self { folder, files, database: reader.optional(text)? })
+        Ok(Self {
+            folder,
+            files,
+            database: reader.optional(text)?,
+        })
     }
 
     /// The program, and its warnings. `path` is that of the `.atkb`.
-    pub fn resolve(&self, path: &Path, symbols: &mut Symbols) -> Result<(Program, Vec<Diagnostic>), Report> {
+    pub fn resolve(
+        &self,
+        path: &Path,
+        symbols: &mut Symbols,
+    ) -> Result<(Program, Vec<Diagnostic>), Report> {
         let (copies, root) = (Copies::new(self, path), self.root(path));
         let files: &dyn Files = if root.is_file() { &Disk } else { &copies };
         let (program, diagnostics) = program::resolve(files.read(&root)?, files, symbols);
@@ -83,7 +102,10 @@ impl Origin {
 
     /// The database that it was compiled with, if that was not the model's own.
     pub fn database(&self, path: &Path) -> Option<String> {
-        let location = self.database.as_ref().filter(|location| !location.is_empty())?;
+        let location = self
+            .database
+            .as_ref()
+            .filter(|location| !location.is_empty())?;
         Some(if is_url(location) {
             location.clone()
         } else {
@@ -105,12 +127,18 @@ impl Origin {
         let help = match self.database {
             Some(_) => "Pass `--db LOCATION`.".to_owned(),
             None => {
-                format!("Pass `--db LOCATION`, or put the model back at `{}`.", self.root(path).display())
+                format!(
+                    "Pass `--db LOCATION`, or put the model back at `{}`.",
+                    self.root(path).display()
+                )
             }
         };
-        Err(Diagnostic::error(Code::Database, format!("I cannot reach the database of `{}`", path.display()))
-            .note("A compiled model holds no private row and no password.")
-            .help(help))
+        Err(Diagnostic::error(
+            Code::Database,
+            format!("I cannot reach the database of `{}`", path.display()),
+        )
+        .note("A compiled model holds no private row and no password.")
+        .help(help))
     }
 
     fn home(&self, path: &Path) -> PathBuf {
@@ -128,7 +156,13 @@ struct Copies<'a>(Map<PathBuf, &'a str>);
 impl<'a> Copies<'a> {
     fn new(origin: &'a Origin, path: &Path) -> Self {
         let home = origin.home(path);
-        Self(origin.files.iter().map(|(name, text)| (simplified(&home.join(name)), &**text)).collect())
+        Self(
+            origin
+                .files
+                .iter()
+                .map(|(name, text)| (simplified(&home.join(name)), &**text))
+                .collect(),
+        )
     }
 }
 
@@ -156,10 +190,14 @@ fn redacted(text: &str) -> String {
             out.extend(text[start..end].matches('\n'));
             copied = end;
         } else if token == Token::Database {
-            let mut code = tokens.by_ref().filter(|(_, token, _)| *token != Token::Comment);
+            let mut code = tokens
+                .by_ref()
+                .filter(|(_, token, _)| *token != Token::Comment);
             let (closer, replacement) = match code.next() {
                 Some((_, Token::OpenBlock, _)) => (Token::CloseBlock, " { }".to_owned()),
-                Some((_, Token::Quoted(location), _)) if may_hold_credentials(&unquote(location)) => {
+                Some((_, Token::Quoted(location), _))
+                    if may_hold_credentials(&unquote(location)) =>
+                {
                     (Token::Stop, " { }".to_owned())
                 }
                 Some((start, _, end)) => (Token::Stop, format!(" {}.", &text[start..end])),
@@ -167,7 +205,9 @@ fn redacted(text: &str) -> String {
             };
             out.push_str(&text[copied..end]);
             out.push_str(&replacement);
-            copied = code.find(|(_, token, _)| *token == closer).map_or(text.len(), |(_, _, end)| end);
+            copied = code
+                .find(|(_, token, _)| *token == closer)
+                .map_or(text.len(), |(_, _, end)| end);
         }
     }
     out + &text[copied..]
@@ -194,35 +234,56 @@ fn folder_of(path: &Path) -> &Path {
 
 /// The folder that holds the file itself, if `path` is a link to it.
 fn real_folder(path: &Path) -> PathBuf {
-    let linked = path.is_symlink().then(|| path.canonicalize().ok()).flatten();
+    let linked = path
+        .is_symlink()
+        .then(|| path.canonicalize().ok())
+        .flatten();
     folder_of(linked.as_deref().unwrap_or(path)).to_owned()
 }
 
 fn joined(folder: &Path, way: &str) -> PathBuf {
-    if way == "." { folder.to_owned() } else { folder.join(way) }
+    if way == "." {
+        folder.to_owned()
+    } else {
+        folder.join(way)
+    }
 }
 
 /// A relative path from one folder to a place, so that the two can be moved together.
 fn way(from: &Path, to: &Path) -> String {
     let absolute = |path: &Path| {
         let path = Path::new(".").join(path);
-        path.canonicalize().or_else(|_| std::path::absolute(&path)).unwrap_or(path)
+        path.canonicalize()
+            .or_else(|_| std::path::absolute(&path))
+            .unwrap_or(path)
     };
     let (from, to) = (absolute(from), absolute(to));
-    let shared = from.components().zip(to.components()).take_while(|(from, to)| from == to).count();
+    let shared = from
+        .components()
+        .zip(to.components())
+        .take_while(|(from, to)| from == to)
+        .count();
     let up = from.components().skip(shared).map(|_| Component::ParentDir);
     let way: PathBuf = up.chain(to.components().skip(shared)).collect();
-    if way.as_os_str().is_empty() { ".".to_owned() } else { portable(&way) }
+    if way.as_os_str().is_empty() {
+        ".".to_owned()
+    } else {
+        portable(&way)
+    }
 }
 
 fn portable(path: &Path) -> String {
-    path.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/")
+    path.to_string_lossy()
+        .replace(std::path::MAIN_SEPARATOR, "/")
 }
 
 /// `path` with its `.` and `..` worked out, for files that are not there to ask about.
 fn simplified(path: &Path) -> PathBuf {
     let mut simple = PathBuf::new();
-    for component in std::path::absolute(path).unwrap_or_else(|_| path.to_owned()).components() {
+    for component in std::path::absolute(path)
+        .unwrap_or_else(|_| path.to_owned())
+        .components()
+    {
         match component {
             Component::ParentDir => drop(simple.pop()),
             other => simple.push(other),

@@ -27,17 +27,26 @@ pub fn ensure(condition: bool) -> Decoded<()> {
 }
 
 pub fn damaged(path: &Path, reason: &str) -> Diagnostic {
-    Diagnostic::error(Code::DamagedModel, format!("`{}` is damaged: {reason}", path.display()))
-        .help(compile_again(path))
+    Diagnostic::error(
+        Code::DamagedModel,
+        format!("`{}` is damaged: {reason}", path.display()),
+    )
+    .help(compile_again(path))
 }
 
 pub fn stale(path: &Path, reason: &str) -> Diagnostic {
-    Diagnostic::error(Code::StaleModel, format!("`{}` is out of date: {reason}", path.display()))
-        .help(compile_again(path))
+    Diagnostic::error(
+        Code::StaleModel,
+        format!("`{}` is out of date: {reason}", path.display()),
+    )
+    .help(compile_again(path))
 }
 
 fn compile_again(path: &Path) -> String {
-    format!("Make it again with `atk compile MODEL -o {}`.", path.display())
+    format!(
+        "Make it again with `atk compile MODEL -o {}`.",
+        path.display()
+    )
 }
 
 pub fn seal(parts: &[Writer], out: &mut dyn Write) -> io::Result<()> {
@@ -46,7 +55,9 @@ pub fn seal(parts: &[Writer], out: &mut dyn Write) -> io::Result<()> {
     header.word(VERSION);
     header.long(parts.iter().map(|part| part.0.len() as u64).sum());
     header.word(checksum.finalize());
-    std::iter::once(&header).chain(parts).try_for_each(|part| out.write_all(&part.0))
+    std::iter::once(&header)
+        .chain(parts)
+        .try_for_each(|part| out.write_all(&part.0))
 }
 
 pub fn unseal<'b>(path: &Path, bytes: &'b [u8]) -> Fallible<Reader<'b>> {
@@ -61,10 +72,15 @@ pub fn unseal<'b>(path: &Path, bytes: &'b [u8]) -> Fallible<Reader<'b>> {
     if version != VERSION {
         return Err(stale(
             path,
-            &format!("it is in version {version} of the format, and this `atk` reads version {VERSION}"),
+            &format!(
+                "it is in version {version} of the format, and this `atk` reads version {VERSION}"
+            ),
         ));
     }
-    let (length, checksum) = (reader.long().map_err(cut_short)?, reader.word().map_err(cut_short)?);
+    let (length, checksum) = (
+        reader.long().map_err(cut_short)?,
+        reader.word().map_err(cut_short)?,
+    );
     ensure(reader.0.len() as u64 >= length).map_err(cut_short)?;
     ensure(reader.0.len() as u64 == length && crc32fast::hash(reader.0) == checksum)
         .map_err(|Damaged| damaged(path, "its checksum does not match"))?;
@@ -149,7 +165,8 @@ impl<'b> Reader<'b> {
 
     #[inline]
     pub fn below(&mut self, limit: usize) -> Decoded<u32> {
-        self.word().and_then(|word| ensure((word as usize) < limit).map(|()| word))
+        self.word()
+            .and_then(|word| ensure((word as usize) < limit).map(|()| word))
     }
 
     pub fn long(&mut self) -> Decoded<u64> {
@@ -177,11 +194,17 @@ impl<'b> Reader<'b> {
     }
 
     pub fn rational(&mut self) -> Decoded<Rational> {
-        let (top, bottom) = (IBig::from_le_bytes(self.bytes()?), UBig::from_le_bytes(self.bytes()?));
+        let (top, bottom) = (
+            IBig::from_le_bytes(self.bytes()?),
+            UBig::from_le_bytes(self.bytes()?),
+        );
         ensure(!bottom.is_zero()).map(|()| Rational::from_parts(top, bottom))
     }
 
-    pub fn optional<T>(&mut self, read: impl FnOnce(&mut Self) -> Decoded<T>) -> Decoded<Option<T>> {
+    pub fn optional<T>(
+        &mut self,
+        read: impl FnOnce(&mut Self) -> Decoded<T>,
+    ) -> Decoded<Option<T>> {
         self.flag()?.then(|| read(self)).transpose()
     }
 
