@@ -1,6 +1,7 @@
 //! What every stage shares: sources, diagnostics, constants, relations and small data structures.
 
 pub mod code;
+pub mod codec;
 pub mod credentials;
 pub mod diagnostic;
 pub mod graph;

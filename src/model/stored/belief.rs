@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::constants::{Decoder, Encoder};
-use super::wire::{Damaged, Decoded, Reader, Writer, ensure};
+use crate::base::codec::{Damaged, Decoded, Reader, Writer, ensure};
 use crate::base::index::{IdVec, Lists, NONE};
 use crate::base::{Map, Rational, Symbols, number};
 use crate::ground::{AtomId, Extent, PublicRows, Rows};

@@ -1,6 +1,6 @@
 //! The constants of an `.atkb`, numbered by first use. What nothing stored refers to is not written.
 
-use super::wire::{Damaged, Decoded, Reader, Writer, ensure};
+use crate::base::codec::{Damaged, Decoded, Reader, Writer, ensure};
 use crate::base::index::NONE;
 use crate::base::relation::{Relation, Row};
 use crate::base::{Constant, Map, Symbols, Value, deeply, limits, number};

@@ -20,6 +20,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use super::{Blame, Model, Options, Private};
+use crate::base::codec::{Damaged, Decoded, Reader, Writer, ensure};
 use crate::base::diagnostic::clipped;
 use crate::base::index::IdVec;
 use crate::base::relation::Relation;
@@ -32,7 +33,6 @@ use crate::network::Compiled;
 use crate::program::{BeliefId, PredicateId, Program};
 use constants::{Decoder, Encoder};
 use origin::Origin;
-use wire::{Damaged, Decoded, Reader, Writer, ensure};
 
 /// The compiled beliefs that came with a model.
 pub struct Stored {

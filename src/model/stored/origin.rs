@@ -6,7 +6,8 @@
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
-use super::wire::{self, Decoded, Reader, Writer, ensure};
+use super::wire;
+use crate::base::codec::{Decoded, Reader, Writer, ensure};
 use crate::base::report::Report;
 use crate::base::{Code, Diagnostic, Fallible, FileId, Map, SourceFile, Symbols};
 use crate::data::disk::Disk;
