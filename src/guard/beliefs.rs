@@ -5,7 +5,7 @@ use super::user::Mind;
 use super::{BeliefQuery, Policy, User};
 use crate::base::limits::{self, Budget};
 use crate::base::{Code, Diagnostic, Fallible};
-use crate::inference::{Inferred, Knowledge};
+use crate::inference::{BeliefState, Inferred};
 use crate::model::Probability;
 use crate::network::{Literal, formula};
 
@@ -138,7 +138,7 @@ impl Mind {
 }
 
 fn probability(
-    knowledge: &mut Knowledge,
+    knowledge: &mut BeliefState,
     claim: Literal,
     given: &[Literal],
     policy: &Policy,

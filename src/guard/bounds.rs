@@ -3,7 +3,7 @@
 use super::decide::{Judge, Probes, Violation};
 use super::question::Probe;
 use crate::base::limits::Budget;
-use crate::inference::{Cone, Inferred, Knowledge};
+use crate::inference::{BeliefState, Cone, Inferred};
 use crate::network::{Literal, NodeId};
 
 impl Judge<'_> {
@@ -11,7 +11,7 @@ impl Judge<'_> {
     /// answer is an average of the beliefs after that, so the answer is then safe too.
     pub fn leaves_are_safe(
         self,
-        knowledge: &mut Knowledge,
+        knowledge: &mut BeliefState,
         cone: &Cone,
         budget: &mut Budget,
     ) -> bool {
@@ -34,7 +34,7 @@ impl Judge<'_> {
     /// input alone, as a count of zero does, and then need no new tree.
     pub fn by_extremes(
         self,
-        knowledge: &mut Knowledge,
+        knowledge: &mut BeliefState,
         probes: &Probes,
         budget: &mut Budget,
     ) -> Option<Violation> {
@@ -77,7 +77,7 @@ impl Judge<'_> {
     /// A violation, if `probes` could have these values and that would lift one of `secrets`.
     fn after(
         self,
-        knowledge: &mut Knowledge,
+        knowledge: &mut BeliefState,
         probes: &Probes,
         values: &[u32],
         secrets: &[u32],

@@ -11,11 +11,11 @@ use super::decide::{Judge, Probes, Violation};
 use super::question::Probe;
 use crate::base::Map;
 use crate::base::limits::Budget;
-use crate::inference::{Cone, Inferred, Knowledge, Odds};
+use crate::inference::{BeliefState, Cone, Inferred, Odds};
 use crate::network::{Literal, Network};
 
 /// Whether the leaves of `cone` have few enough states between them.
-pub fn are_few(knowledge: &Knowledge, cone: &Cone) -> bool {
+pub fn are_few(knowledge: &BeliefState, cone: &Cone) -> bool {
     const MOST_STATES: u64 = 256;
     let states = cone.leaves.iter().fold(1u64, |product, &leaf| {
         product.saturating_mul(knowledge.network.states(leaf).into())
@@ -43,7 +43,7 @@ type Assignment = (SmallVec<[u32; 8]>, usize);
 impl Judge<'_> {
     pub fn by_cases(
         self,
-        knowledge: &mut Knowledge,
+        knowledge: &mut BeliefState,
         probes: &Probes,
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
@@ -118,10 +118,10 @@ impl Judge<'_> {
 }
 
 impl Analysis {
-    fn new(knowledge: &mut Knowledge, probes: &Probes, budget: &mut Budget) -> Inferred<Self> {
+    fn new(knowledge: &mut BeliefState, probes: &Probes, budget: &mut Budget) -> Inferred<Self> {
         let mut analysis = Analysis::default();
         if let [(_, Probe::Truth(literal))] = *probes
-            && knowledge.area(literal.node).is_some()
+            && knowledge.subnetwork(literal.node).is_some()
         {
             let odds = knowledge.examine(literal, &mut analysis.suspects, budget)?;
             for value in [true, false]
@@ -194,7 +194,7 @@ impl Analysis {
     /// Splits `case`, whose literals are supposed, until each part has one answer.
     fn split(
         &mut self,
-        knowledge: &mut Knowledge,
+        knowledge: &mut BeliefState,
         cone: &Cone,
         assignments: &[&Assignment],
         case: Case,

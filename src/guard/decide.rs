@@ -3,7 +3,7 @@
 use super::question::{Probe, Question};
 use crate::base::Set;
 use crate::base::limits::Budget;
-use crate::inference::{Area, Failure, Inferred, Knowledge, Odds, Threshold};
+use crate::inference::{BeliefState, Failure, Inferred, Odds, Subnetwork, Threshold};
 use crate::network::{GroundSecret, Literal};
 
 /// The secrets that one user must not learn, under one belief.
@@ -44,7 +44,7 @@ impl<'a> Judge<'a> {
     /// A violation, if any answer that the user thinks possible has one.
     pub fn decide(
         self,
-        knowledge: &mut Knowledge,
+        knowledge: &mut BeliefState,
         question: &Question,
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
@@ -54,7 +54,7 @@ impl<'a> Judge<'a> {
         }
         if let [line] = &question.lines[..]
             && let Some(probe @ Probe::Truth(literal)) = line.probe
-            && let Some(area) = knowledge.area(literal.node)
+            && let Some(area) = knowledge.subnetwork(literal.node)
         {
             // Deciding is cheaper than looking through a long list of other users' secrets.
             if knowledge.watched(&area).nth(FEW_SECRETS).is_none() && !self.guards(knowledge, area)
@@ -102,7 +102,7 @@ impl<'a> Judge<'a> {
     /// This is the one place where floats hand over to integers.
     pub fn is_below(
         self,
-        knowledge: &mut Knowledge,
+        knowledge: &mut BeliefState,
         secret: u32,
         odds: &Odds,
         given: &[Literal],
@@ -120,7 +120,7 @@ impl<'a> Judge<'a> {
     /// The odds of a secret, if it is protected: below its threshold now.
     pub fn protected(
         self,
-        knowledge: &mut Knowledge,
+        knowledge: &mut BeliefState,
         secret: u32,
         budget: &mut Budget,
     ) -> Inferred<Option<Odds>> {
@@ -130,7 +130,7 @@ impl<'a> Judge<'a> {
             .then_some(odds))
     }
 
-    fn guards(self, knowledge: &Knowledge, area: Area) -> bool {
+    fn guards(self, knowledge: &BeliefState, area: Subnetwork) -> bool {
         knowledge
             .watched(&area)
             .any(|secret| self.applies_to(secret.id))
@@ -138,7 +138,7 @@ impl<'a> Judge<'a> {
 
     fn decide_group(
         self,
-        knowledge: &mut Knowledge,
+        knowledge: &mut BeliefState,
         probes: &Probes,
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
@@ -166,7 +166,7 @@ impl<'a> Judge<'a> {
     }
 
     /// The probes in sets that are independent of each other, without those that touch no secret.
-    fn groups(self, knowledge: &Knowledge, question: &Question) -> Vec<Vec<(usize, Probe)>> {
+    fn groups(self, knowledge: &BeliefState, question: &Question) -> Vec<Vec<(usize, Probe)>> {
         let (numbers, areas) = knowledge.partition(
             &question
                 .probes()

@@ -11,7 +11,7 @@ use super::decide::{Judge, Probes, Violation, first_found};
 use super::question::Probe;
 use crate::base::limits::{self, Budget};
 use crate::base::{Map, Set, deeply};
-use crate::inference::{Inferred, Knowledge, Odds, Sight};
+use crate::inference::{BeliefState, Inferred, Observed, Odds};
 use crate::network::{Literal, NodeId};
 
 /// A search for the answers that make one secret most likely.
@@ -31,7 +31,7 @@ impl Judge<'_> {
     /// The nodes of `probes` must all be known to inference.
     pub fn by_rows(
         self,
-        knowledge: &mut Knowledge,
+        knowledge: &mut BeliefState,
         probes: &Probes,
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
@@ -41,7 +41,7 @@ impl Judge<'_> {
         probes
             .iter()
             .for_each(|&probe| by_node.entry(probe.1.node()).or_default().push(probe));
-        let sights: Map<NodeId, Sight> = by_node
+        let sights: Map<NodeId, Observed> = by_node
             .iter()
             .map(|(&node, probes)| (node, sight(probes, knowledge.network.states(node))))
             .collect();
@@ -53,7 +53,7 @@ impl Judge<'_> {
                 continue;
             };
             let reach = knowledge.reach(&[self.literal(secret).node], |node| {
-                sights.get(&node).copied().unwrap_or(Sight::Hidden)
+                sights.get(&node).copied().unwrap_or(Observed::Not)
             });
             budget.spend(STEPS_PER_VISIT * reach.came_from.len() as u64)?;
             let relevant: Vec<(usize, Probe)> = reach
@@ -86,7 +86,7 @@ impl Judge<'_> {
 
     fn in_parts(
         self,
-        knowledge: &mut Knowledge,
+        knowledge: &mut BeliefState,
         secret: u32,
         before: Odds,
         probes: &Probes,
@@ -144,10 +144,12 @@ impl Judge<'_> {
     /// The user's secrets in the areas of `nodes`.
     pub fn secrets_near(
         self,
-        knowledge: &Knowledge,
+        knowledge: &BeliefState,
         nodes: impl Iterator<Item = NodeId>,
     ) -> Vec<u32> {
-        let areas: Set<_> = nodes.filter_map(|node| knowledge.area(node)).collect();
+        let areas: Set<_> = nodes
+            .filter_map(|node| knowledge.subnetwork(node))
+            .collect();
         let watched = areas.iter().flat_map(|area| knowledge.watched(area));
         let mut secrets: Vec<u32> = watched
             .map(|secret| secret.id)
@@ -174,7 +176,7 @@ impl<'a> Search<'a> {
 
     fn run(
         &mut self,
-        knowledge: &mut Knowledge,
+        knowledge: &mut BeliefState,
         probes: &Probes,
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
@@ -226,7 +228,7 @@ impl<'a> Search<'a> {
 }
 
 /// How much the values of `probes` tell about their one node.
-fn sight(probes: &Probes, states: u32) -> Sight {
+fn sight(probes: &Probes, states: u32) -> Observed {
     let asked = probes.iter().map(|(_, probe)| match probe {
         Probe::Truth(literal) => Some(literal.state()),
         Probe::State(_) => None,
@@ -235,8 +237,8 @@ fn sight(probes: &Probes, states: u32) -> Sight {
         .collect::<Option<Set<u32>>>()
         .is_none_or(|asked| asked.len() as u32 + 1 >= states)
     {
-        Sight::Pinned
+        Observed::Fully
     } else {
-        Sight::Narrowed
+        Observed::Partly
     }
 }

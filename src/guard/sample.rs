@@ -7,7 +7,7 @@ use crate::base::limits::{self, Budget};
 use crate::base::relation::Relation;
 use crate::base::{Fallible, Symbols};
 use crate::data::PrivateRows;
-use crate::inference::{Inferred, Knowledge};
+use crate::inference::{BeliefState, Inferred};
 
 /// Every belief must allow the result, so this tries each of them in turn until one does.
 pub fn draw(policy: &Policy, seed: u64) -> Fallible<(World, Arc<PrivateRows>)> {
@@ -41,7 +41,7 @@ pub fn draw(policy: &Policy, seed: u64) -> Fallible<(World, Arc<PrivateRows>)> {
 fn draw_from(policy: &Policy, belief: usize, random: &mut fastrand::Rng) -> Inferred<PrivateRows> {
     let (program, belief) = (policy.program(), &policy.beliefs[belief]);
     let (mut knowledge, mut budget) = (
-        Knowledge::new(&belief.engine),
+        BeliefState::new(&belief.engine),
         Budget::new(limits::INFERENCE_STEPS),
     );
     let mut drawn = PrivateRows {

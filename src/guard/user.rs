@@ -11,7 +11,7 @@ use super::{
 use crate::base::diagnostic::clipped;
 use crate::base::limits::{self, Budget};
 use crate::base::{Code, Diagnostic, Fallible};
-use crate::inference::{Inferred, Knowledge};
+use crate::inference::{BeliefState, Inferred};
 use crate::model::Probability;
 use crate::network::Literal;
 
@@ -28,7 +28,7 @@ pub struct User {
 pub struct Mind {
     /// Its position among the policy's beliefs.
     pub belief: usize,
-    pub knowledge: Knowledge,
+    pub knowledge: BeliefState,
     /// The network's length without the gates of the question at hand.
     pub kept: usize,
 }
@@ -44,7 +44,7 @@ impl User {
     pub fn new(name: &str, policy: &Arc<Policy>) -> Self {
         let held = policy.program().beliefs_of(name);
         let mind = |belief: usize| {
-            let knowledge = Knowledge::new(&policy.beliefs[belief].engine);
+            let knowledge = BeliefState::new(&policy.beliefs[belief].engine);
             Mind {
                 belief,
                 kept: knowledge.network.len(),

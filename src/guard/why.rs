@@ -3,7 +3,7 @@
 use super::decide::Violation;
 use super::{Denial, Event, Outcome, Query, User, World};
 use crate::base::{Fallible, Set, Span};
-use crate::inference::{Cone, Sight};
+use crate::inference::{Cone, Observed};
 use crate::network::{Compiled, Literal, NodeId};
 
 pub struct Explanation {
@@ -63,9 +63,9 @@ impl User {
         let read = Cone::new(network, tops, |node| !network.is_gate(node)).leaves;
         let reach = mind.knowledge.reach(&[secret_node], |node| {
             if read.binary_search(&node).is_ok() {
-                Sight::Narrowed
+                Observed::Partly
             } else {
-                Sight::Hidden
+                Observed::Not
             }
         });
         let nearest = reach

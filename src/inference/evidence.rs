@@ -9,11 +9,11 @@ use crate::network::{Literal, Network, NodeId};
 
 /// How much is known of a node's state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Sight {
-    Hidden,
+pub enum Observed {
+    Not,
     /// Some states are ruled out.
-    Narrowed,
-    Pinned,
+    Partly,
+    Fully,
 }
 
 /// A stack of literals, on top of those of the belief itself.
@@ -56,13 +56,13 @@ impl Evidence {
         })
     }
 
-    pub fn sight(&self, node: NodeId, network: &Network) -> Sight {
+    pub fn sight(&self, node: NodeId, network: &Network) -> Observed {
         let sights = self.about(node).map(|literal| {
             network
                 .pinned_state(literal)
-                .map_or(Sight::Narrowed, |_| Sight::Pinned)
+                .map_or(Observed::Partly, |_| Observed::Fully)
         });
-        sights.max().unwrap_or(Sight::Hidden)
+        sights.max().unwrap_or(Observed::Not)
     }
 
     /// What `targets` depend on, provided that all the evidence together is possible.

@@ -4,11 +4,11 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::engine::Engine;
-use super::evidence::{Evidence, Sight};
+use super::evidence::{Evidence, Observed};
 use super::layout::{CliqueId, Slot};
 use super::overlay::{Ascent, Faint, Overlay};
 use super::part::{Reach, reach};
-use super::regions::{Area, RegionId, Regions, Solver};
+use super::regions::{RegionId, Regions, Solver, Subnetwork};
 use super::solve::{self, Exact};
 use super::tree::Tree;
 use super::watch::{Views, Watch, Watched};
@@ -20,7 +20,7 @@ use crate::network::{Literal, Network, NodeId};
 
 pub(super) const STEPS_PER_VISIT: u64 = 20;
 
-pub struct Knowledge {
+pub struct BeliefState {
     pub(super) engine: Arc<Engine>,
     /// The compiled network, under the gates of this user's questions.
     pub network: Network,
@@ -59,7 +59,7 @@ thread_local! {
     static SCRATCH: RefCell<Scratch> = RefCell::default();
 }
 
-impl Knowledge {
+impl BeliefState {
     pub fn new(engine: &Arc<Engine>) -> Self {
         Self {
             network: Network::layer(&engine.network),
@@ -75,13 +75,13 @@ impl Knowledge {
     pub fn learn(&mut self, literals: &[Literal]) {
         if literals
             .iter()
-            .any(|literal| self.area(literal.node).is_none())
+            .any(|literal| self.subnetwork(literal.node).is_none())
         {
             for cone in self.independent(
                 literals
                     .iter()
                     .map(|literal| literal.node)
-                    .filter(|&node| self.area(node).is_none())
+                    .filter(|&node| self.subnetwork(node).is_none())
                     .collect(),
             ) {
                 let merger = self.merge(cone);
@@ -212,7 +212,7 @@ impl Knowledge {
     }
 
     /// The trails from `targets`, if the user also had the sight of each node that `more` gives.
-    pub fn reach(&self, targets: &[NodeId], more: impl Fn(NodeId) -> Sight) -> Reach {
+    pub fn reach(&self, targets: &[NodeId], more: impl Fn(NodeId) -> Observed) -> Reach {
         reach(&self.network, targets, |node| {
             self.evidence.sight(node, &self.network).max(more(node))
         })
@@ -224,7 +224,7 @@ impl Knowledge {
         sources: &[NodeId],
         budget: &mut Budget,
     ) -> Inferred<impl Fn(NodeId) -> bool + use<>> {
-        let reached = self.reach(sources, |_| Sight::Hidden).came_from;
+        let reached = self.reach(sources, |_| Observed::Not).came_from;
         budget.spend(STEPS_PER_VISIT * reached.len() as u64)?;
         Ok(move |node| reached.contains_key(&node))
     }
@@ -276,8 +276,8 @@ impl Knowledge {
     /// Without a tree, one solution for each answer still rules out most secrets.
     fn suspects_afresh(&mut self, literal: Literal, suspects: &mut Vec<u32>, budget: &mut Budget) {
         let (reached, area) = (
-            self.reach(&[literal.node], |_| Sight::Hidden).came_from,
-            self.area(literal.node),
+            self.reach(&[literal.node], |_| Observed::Not).came_from,
+            self.subnetwork(literal.node),
         );
         let watched: Vec<Watched> = area
             .iter()
@@ -330,15 +330,15 @@ impl Knowledge {
     /// `None` if the node's tree has yet to be built.
     #[inline]
     fn place(&self, node: NodeId) -> Option<Place> {
-        let (slot, region) = match self.area(node) {
-            Some(Area::Component(component)) if self.engine.apart.contains(&component) => {
+        let (slot, region) = match self.subnetwork(node) {
+            Some(Subnetwork::Component(component)) if self.engine.apart.contains(&component) => {
                 return None;
             }
-            Some(Area::Component(component)) if self.is_faint(component) => {
+            Some(Subnetwork::Component(component)) if self.is_faint(component) => {
                 return Some(Place::Afresh);
             }
-            Some(Area::Component(_)) => (self.engine.tree.layout.slot(node), None),
-            Some(Area::Region(region)) => match &self.regions.list[region].solver {
+            Some(Subnetwork::Component(_)) => (self.engine.tree.layout.slot(node), None),
+            Some(Subnetwork::Region(region)) => match &self.regions.list[region].solver {
                 Solver::Unbuilt => return None,
                 Solver::Live(live) => (live.tree.layout.slot(node), Some(region)),
                 Solver::Afresh => return Some(Place::Afresh),
@@ -360,8 +360,8 @@ impl Knowledge {
         if let Some(place) = self.place(node) {
             return Ok(place);
         }
-        let region = match self.area(node) {
-            Some(Area::Region(region)) => region,
+        let region = match self.subnetwork(node) {
+            Some(Subnetwork::Region(region)) => region,
             _ => self.set_apart(node),
         };
         self.regions.list[region].build(&self.engine, &self.network, &self.evidence, budget)?;

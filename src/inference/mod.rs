@@ -1,7 +1,7 @@
 //! Exact inference.
 //!
 //! [`solve`] answers one question about part of a network, on a junction tree or, where that is too
-//! wide, on decision diagrams. [`Knowledge`] answers a stream of them for one user, by updating a
+//! wide, on decision diagrams. [`BeliefState`] answers a stream of them for one user, by updating a
 //! few tables of a tree that all users share.
 //!
 //! Both compute in floats that carry a bound on their error and keep zeros exact. Whoever compares
@@ -33,11 +33,11 @@ use crate::network::NodeId;
 
 pub use cone::Cone;
 pub use engine::{Calibration, Engine};
-pub use evidence::Sight;
-pub use knowledge::Knowledge;
+pub use evidence::Observed;
+pub use knowledge::BeliefState;
 pub use odds::{Odds, Threshold};
 pub use part::Part;
-pub use regions::Area;
+pub use regions::Subnetwork;
 pub use watch::Watched;
 
 #[derive(Clone, Debug, PartialEq)]

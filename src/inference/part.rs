@@ -1,6 +1,6 @@
 //! The part of a network that a question depends on.
 
-use super::evidence::Sight;
+use super::evidence::Observed;
 use crate::base::Map;
 use crate::base::index::Id;
 use crate::network::{Literal, Network, NodeId};
@@ -58,7 +58,7 @@ pub struct Reach {
 }
 
 /// Follows every trail along which `targets` and another node could say something about each other.
-pub fn reach(network: &Network, targets: &[NodeId], sight: impl Fn(NodeId) -> Sight) -> Reach {
+pub fn reach(network: &Network, targets: &[NodeId], sight: impl Fn(NodeId) -> Observed) -> Reach {
     const WENT_UP: u8 = 1;
     const WENT_DOWN: u8 = 2;
     let mut visits = Map::<NodeId, (NodeId, u8)>::new();
@@ -70,14 +70,14 @@ pub fn reach(network: &Network, targets: &[NodeId], sight: impl Fn(NodeId) -> Si
     while let Some((node, from, is_from_child)) = balls.pop_front() {
         let sight = sight(node);
         let (_, marks) = visits.entry(node).or_insert_with(|| {
-            observed.extend((sight != Sight::Hidden).then_some(node));
+            observed.extend((sight != Observed::Not).then_some(node));
             (from, 0)
         });
         let wanted = match (sight, is_from_child) {
-            (Sight::Hidden, true) | (Sight::Narrowed, _) => WENT_UP | WENT_DOWN,
-            (Sight::Hidden, false) => WENT_DOWN,
-            (Sight::Pinned, true) => 0,
-            (Sight::Pinned, false) => WENT_UP,
+            (Observed::Not, true) | (Observed::Partly, _) => WENT_UP | WENT_DOWN,
+            (Observed::Not, false) => WENT_DOWN,
+            (Observed::Fully, true) => 0,
+            (Observed::Fully, false) => WENT_UP,
         };
         let new = wanted & !*marks;
         *marks |= new;

@@ -21,7 +21,7 @@ id!(RegionId);
 
 /// A set of nodes that is independent of all others, given what the user knows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Area {
+pub enum Subnetwork {
     Component(u32),
     Region(RegionId),
 }
@@ -64,24 +64,29 @@ pub struct Merger {
 impl Regions {
     /// `None` for a gate that no answer has involved.
     #[inline]
-    pub fn area(&self, node: NodeId, engine: &Engine) -> Option<Area> {
+    pub fn subnetwork(&self, node: NodeId, engine: &Engine) -> Option<Subnetwork> {
         match engine.components.get(node.0 as usize) {
             Some(&component) => Some(
                 self.of_component
                     .get(&component)
-                    .map_or(Area::Component(component), |&region| Area::Region(region)),
+                    .map_or(Subnetwork::Component(component), |&region| {
+                        Subnetwork::Region(region)
+                    }),
             ),
-            None => self.of_gate.get(&node).map(|&region| Area::Region(region)),
+            None => self
+                .of_gate
+                .get(&node)
+                .map(|&region| Subnetwork::Region(region)),
         }
     }
 
     /// Forms one region from distinct areas and the new gates that tie them.
-    pub fn merge(&mut self, areas: &[Area], mut gates: Vec<NodeId>, largest: u64) -> Merger {
+    pub fn merge(&mut self, areas: &[Subnetwork], mut gates: Vec<NodeId>, largest: u64) -> Merger {
         let (mut components, mut absorbed) = (Vec::new(), Vec::new());
         for &area in areas {
             match area {
-                Area::Component(component) => components.push(component),
-                Area::Region(region) => {
+                Subnetwork::Component(component) => components.push(component),
+                Subnetwork::Region(region) => {
                     components.extend(&self.list[region].components);
                     gates.extend(&self.list[region].gates);
                     absorbed.push(region);

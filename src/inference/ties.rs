@@ -3,23 +3,23 @@
 use petgraph::unionfind::UnionFind;
 
 use super::knowledge::STEPS_PER_VISIT;
-use super::regions::{Area, Merger, RegionId, Solver};
-use super::{Cone, Failure, Inferred, Knowledge, Sight, Watched};
+use super::regions::{Merger, RegionId, Solver, Subnetwork};
+use super::{BeliefState, Cone, Failure, Inferred, Observed, Watched};
 use crate::base::Map;
 use crate::base::limits::{self, Budget};
 use crate::network::NodeId;
 
-impl Knowledge {
+impl BeliefState {
     /// `None` for a gate that inference does not know about.
-    pub fn area(&self, node: NodeId) -> Option<Area> {
-        self.regions.area(node, &self.engine)
+    pub fn subnetwork(&self, node: NodeId) -> Option<Subnetwork> {
+        self.regions.subnetwork(node, &self.engine)
     }
 
     /// The secrets, of any user, in an area.
-    pub fn watched<'a>(&'a self, area: &'a Area) -> impl Iterator<Item = &'a Watched> {
+    pub fn watched<'a>(&'a self, area: &'a Subnetwork) -> impl Iterator<Item = &'a Watched> {
         let components = match area {
-            Area::Component(component) => std::slice::from_ref(component),
-            Area::Region(region) => &self.regions.list[*region].components,
+            Subnetwork::Component(component) => std::slice::from_ref(component),
+            Subnetwork::Region(region) => &self.regions.list[*region].components,
         };
         components
             .iter()
@@ -28,14 +28,14 @@ impl Knowledge {
 
     /// The gates under `tops` that inference does not know about.
     pub fn cone(&self, tops: impl IntoIterator<Item = NodeId>) -> Cone {
-        Cone::new(&self.network, tops, |node| self.area(node).is_some())
+        Cone::new(&self.network, tops, |node| self.subnetwork(node).is_some())
     }
 
     /// What the earlier answers that tie `cone`'s areas together were worked out from.
     pub fn tied_leaves(&self, cone: &Cone) -> Vec<NodeId> {
         let gates = self.areas(cone).into_iter().flat_map(|area| match area {
-            Area::Component(_) => &[][..],
-            Area::Region(region) => &self.regions.list[region].gates,
+            Subnetwork::Component(_) => &[][..],
+            Subnetwork::Region(region) => &self.regions.list[region].gates,
         });
         let inputs = gates.flat_map(|&gate| self.network.parents(gate));
         inputs
@@ -46,11 +46,13 @@ impl Knowledge {
 
     /// For each of `tops`, a number that it shares with exactly those that it is not independent of.
     /// Also gives each area under them, with its number.
-    pub fn partition(&self, tops: &[NodeId]) -> (Vec<usize>, Vec<(Area, usize)>) {
+    pub fn partition(&self, tops: &[NodeId]) -> (Vec<usize>, Vec<(Subnetwork, usize)>) {
         let (cone, mut numbers) = (self.cone(tops.iter().copied()), Map::new());
         let mut number = |node| {
             let fresh = numbers.len();
-            *numbers.entry(self.area(node).ok_or(node)).or_insert(fresh)
+            *numbers
+                .entry(self.subnetwork(node).ok_or(node))
+                .or_insert(fresh)
         };
         let mut joined = UnionFind::<usize>::new(cone.gates.len() + cone.leaves.len());
         for &gate in &cone.gates {
@@ -81,12 +83,12 @@ impl Knowledge {
         budget: &mut Budget,
     ) -> Inferred<Vec<usize>> {
         let is_cut =
-            |node| node == given || self.evidence.sight(node, &self.network) == Sight::Pinned;
+            |node| node == given || self.evidence.sight(node, &self.network) == Observed::Fully;
         let reach = self.reach(nodes, |node| {
             if node == given {
-                Sight::Pinned
+                Observed::Fully
             } else {
-                Sight::Hidden
+                Observed::Not
             }
         });
         budget.spend(STEPS_PER_VISIT * reach.came_from.len() as u64)?;
@@ -186,11 +188,11 @@ impl Knowledge {
             .any(|&area| self.largest(area) == u64::MAX)
     }
 
-    fn areas(&self, cone: &Cone) -> Vec<Area> {
-        let mut areas: Vec<Area> = cone
+    fn areas(&self, cone: &Cone) -> Vec<Subnetwork> {
+        let mut areas: Vec<Subnetwork> = cone
             .leaves
             .iter()
-            .filter_map(|&leaf| self.area(leaf))
+            .filter_map(|&leaf| self.subnetwork(leaf))
             .collect();
         areas.sort_unstable();
         areas.dedup();
@@ -218,11 +220,11 @@ impl Knowledge {
             })
     }
 
-    fn largest(&self, area: Area) -> u64 {
+    fn largest(&self, area: Subnetwork) -> u64 {
         match area {
-            Area::Component(component) if self.engine.apart.contains(&component) => u64::MAX,
-            Area::Component(_) => self.engine.tree.layout.largest as u64,
-            Area::Region(region) => self.regions.list[region].largest,
+            Subnetwork::Component(component) if self.engine.apart.contains(&component) => u64::MAX,
+            Subnetwork::Component(_) => self.engine.tree.layout.largest as u64,
+            Subnetwork::Region(region) => self.regions.list[region].largest,
         }
     }
 }
