@@ -10,7 +10,7 @@ use crate::base::report::Report;
 use crate::base::text::{decode, printable};
 use crate::base::{Code, Diagnostic, Fallible, FileId, SourceFile, limits};
 use crate::data::disk;
-use crate::layout;
+use crate::formatter;
 
 /// Rewrite files in the canonical layout
 #[derive(Args)]
@@ -122,7 +122,7 @@ fn standard_input() -> Result<Vec<u8>, Failure> {
 /// The new bytes of a file, in the encoding that it has now.
 fn formatted(name: &str, old: &[u8]) -> Result<Vec<u8>, Report> {
     let source = SourceFile::new(name, decode(name, old.to_vec())?);
-    let text = layout::format(FileId(0), &source.text)
+    let text = formatter::format(FileId(0), &source.text)
         .map_err(|errors| Report::new(errors, &vec![source.clone()].into()))?;
 
     type Encode = fn(&str) -> Vec<u8>;

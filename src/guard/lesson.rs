@@ -7,19 +7,19 @@ use super::question::{Line, Probe, Question};
 use super::reply;
 use crate::base::Value;
 use crate::network::{Literal, Network, NodeId};
-use crate::sql::Layout;
+use crate::sql::Shape;
 
 /// Literals that together hold exactly when the reply is the one that the probes' `values` give.
 pub fn claims(
     question: &Question,
     values: &[u32],
-    layout: Option<&Layout>,
+    shape: Option<&Shape>,
     network: &mut Network,
 ) -> Vec<Literal> {
     let (lines, mut claims) = (&question.lines[..], Vec::new());
-    match layout.filter(|layout| question.is_ambiguous || layout.limit.is_some()) {
-        Some(layout) if lines.iter().any(|line| line.probe.is_some()) => {
-            Shown::new(lines, values, layout).explain(lines, network, &mut claims)
+    match shape.filter(|shape| question.is_ambiguous || shape.limit.is_some()) {
+        Some(shape) if lines.iter().any(|line| line.probe.is_some()) => {
+            Shown::new(lines, values, shape).explain(lines, network, &mut claims)
         }
         _ => {
             for (line, &value) in lines.iter().zip(values) {
@@ -34,22 +34,22 @@ pub fn claims(
 /// A reply that shows only some rows, or only some of each row. It is read as an automaton over the
 /// lines, whose state is a *position*: how many rows have gone by, those under the offset included.
 struct Shown<'l> {
-    layout: &'l Layout,
+    shape: &'l Shape,
     /// The visible part of each row, and the position after the run of equal rows that it is in.
     rows: Vec<(&'l [Value], u64)>,
 }
 
 impl<'l> Shown<'l> {
-    fn new(lines: &'l [Line], values: &[u32], layout: &'l Layout) -> Self {
-        let mut rows: Vec<_> = reply::shown(lines, values, layout)
-            .map(|line| (&line.row[..layout.visible], 0))
+    fn new(lines: &'l [Line], values: &[u32], shape: &'l Shape) -> Self {
+        let mut rows: Vec<_> = reply::shown(lines, values, shape)
+            .map(|line| (&line.row[..shape.visible], 0))
             .collect();
-        let mut end = layout.offset;
+        let mut end = shape.offset;
         for run in rows.chunk_by_mut(|a, b| a.0 == b.0) {
             end += run.len() as u64;
             run.iter_mut().for_each(|row| row.1 = end);
         }
-        Self { layout, rows }
+        Self { shape, rows }
     }
 
     /// Where only one position fits between two lines, the claims before and after it stay apart.
@@ -123,20 +123,20 @@ impl<'l> Shown<'l> {
         let reach = self.reach(from, line);
         match from + count {
             next if next <= reach => Some(next),
-            _ => (Some(reach) == self.layout.end()).then_some(reach),
+            _ => (Some(reach) == self.shape.end()).then_some(reach),
         }
     }
 
     /// How far any number of rows of `line` can get from a position.
     fn reach(&self, from: u64, line: &Line) -> u64 {
-        let from = from.max(self.layout.offset);
-        match self.rows.get((from - self.layout.offset) as usize) {
-            Some(&(row, end)) if *row == line.row[..self.layout.visible] => end,
+        let from = from.max(self.shape.offset);
+        match self.rows.get((from - self.shape.offset) as usize) {
+            Some(&(row, end)) if *row == line.row[..self.shape.visible] => end,
             _ => from,
         }
     }
 
     fn end(&self) -> u64 {
-        self.layout.offset + self.rows.len() as u64
+        self.shape.offset + self.rows.len() as u64
     }
 }

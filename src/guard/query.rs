@@ -6,7 +6,7 @@ use crate::base::{Code, Diagnostic, Fallible, Span, Symbols};
 use crate::ground::Call;
 use crate::model::Model;
 use crate::program::{OpenFormula, Predicate, PredicateId, formula};
-use crate::sql::{self, Catalog, Layout, Translation};
+use crate::sql::{self, Catalog, Shape, Translation};
 use crate::syntax;
 
 /// What to ask, and what of it the reply shows.
@@ -19,7 +19,7 @@ pub struct Query<'t> {
     /// Positions among the formula's free variables.
     pub shown: Vec<usize>,
     /// How the reply is laid out, if the query is SQL.
-    pub layout: Option<Layout>,
+    pub shape: Option<Shape>,
     /// The policy's constants, and those that only this query has.
     pub symbols: Symbols,
 }
@@ -47,7 +47,7 @@ impl<'t> Query<'t> {
             text,
             shown: (0..formula.search.variables.len()).collect(),
             formula,
-            layout: None,
+            shape: None,
             symbols,
         })
     }
@@ -60,13 +60,13 @@ impl<'t> Query<'t> {
         let Translation {
             formula,
             shown,
-            layout,
+            shape,
         } = sql::translate(text, policy.catalog(), &mut symbols)?;
         Ok(Query {
             text,
             formula,
             shown,
-            layout: Some(layout),
+            shape: Some(shape),
             symbols,
         })
     }
@@ -77,7 +77,7 @@ impl<'t> Query<'t> {
         let Query {
             formula,
             shown,
-            layout,
+            shape,
             symbols,
             ..
         } = self;
@@ -85,7 +85,7 @@ impl<'t> Query<'t> {
             text,
             formula,
             shown,
-            layout,
+            shape,
             symbols,
         }
     }

@@ -98,10 +98,10 @@ impl Question {
         };
         let mut lines = solutions.chunk_by(|a, b| a.0 == b.0).map(line).collect();
         let mut is_ambiguous = false;
-        if let Some(layout) = &query.layout {
-            super::reply::arrange(&mut lines, layout, &query.symbols);
-            is_ambiguous = super::reply::is_ambiguous(&lines, layout, network, query.formula.span)?;
-            super::reply::check_size(&lines, layout, &query.symbols, network)?;
+        if let Some(shape) = &query.shape {
+            super::reply::arrange(&mut lines, shape, &query.symbols);
+            is_ambiguous = super::reply::is_ambiguous(&lines, shape, network, query.formula.span)?;
+            super::reply::check_size(&lines, shape, &query.symbols, network)?;
         }
         Ok(Self {
             lines,

@@ -6,14 +6,14 @@ use super::question::Line;
 use super::{Answer, Cell};
 use crate::base::{Code, Diagnostic, Fallible, Map, Span, Symbols, Value, limits};
 use crate::network::Network;
-use crate::sql::{Content, Key, Layout};
+use crate::sql::{Content, Key, Shape};
 
 /// Sorts the lines, and drops those that the limit hides in every world. The lines come from the
 /// belief, so no private row has a say.
-pub fn arrange(lines: &mut Vec<Line>, layout: &Layout, symbols: &Symbols) {
-    if !layout.order.is_empty() {
+pub fn arrange(lines: &mut Vec<Line>, shape: &Shape, symbols: &Symbols) {
+    if !shape.order.is_empty() {
         lines.sort_by(|a, b| {
-            let mut orders = layout
+            let mut orders = shape
                 .order
                 .iter()
                 .map(|key| order(key, a.row[key.shown], b.row[key.shown], symbols));
@@ -22,7 +22,7 @@ pub fn arrange(lines: &mut Vec<Line>, layout: &Layout, symbols: &Symbols) {
                 .unwrap_or(Ordering::Equal)
         });
     }
-    if let Some(last) = last_shown(lines, layout) {
+    if let Some(last) = last_shown(lines, shape) {
         lines.truncate(last + 1);
         lines[last].probe = None;
     }
@@ -31,28 +31,28 @@ pub fn arrange(lines: &mut Vec<Line>, layout: &Layout, symbols: &Symbols) {
 /// Whether the reply could leave open which lines it is made of. Refuses one that could for too many rows.
 pub fn is_ambiguous(
     lines: &[Line],
-    layout: &Layout,
+    shape: &Shape,
     network: &Network,
     span: Span,
 ) -> Fallible<bool> {
     let Some(first_uncertain) = lines.iter().position(|line| line.probe.is_some()) else {
         return Ok(false);
     };
-    let skipped = layout.offset.saturating_sub(
+    let skipped = shape.offset.saturating_sub(
         lines[..=first_uncertain]
             .iter()
             .map(|line| line.certain)
             .sum(),
     );
     let mut alike = Map::<&[Value], u32>::new();
-    if lines[0].row.len() > layout.visible {
+    if lines[0].row.len() > shape.visible {
         lines
             .iter()
-            .for_each(|line| *alike.entry(&line.row[..layout.visible]).or_default() += 1);
+            .for_each(|line| *alike.entry(&line.row[..shape.visible]).or_default() += 1);
     }
     let lookalikes = lines.iter().filter(|line| {
         alike
-            .get(&line.row[..layout.visible])
+            .get(&line.row[..shape.visible])
             .is_some_and(|&count| count > 1)
     });
     if skipped == 0 && lookalikes.clone().all(|line| line.probe.is_none()) {
@@ -61,7 +61,7 @@ pub fn is_ambiguous(
     let lookalikes = lookalikes
         .map(|line| line.most(network))
         .sum::<u64>()
-        .min(layout.limit.unwrap_or(u64::MAX));
+        .min(shape.limit.unwrap_or(u64::MAX));
     if skipped.saturating_add(lookalikes) <= limits::UNPLACED_ROWS {
         return Ok(true);
     }
@@ -89,7 +89,7 @@ pub fn is_ambiguous(
 /// Refuses a reply that could be too large. Going by its real size would reveal that size.
 pub fn check_size(
     lines: &[Line],
-    layout: &Layout,
+    shape: &Shape,
     symbols: &Symbols,
     network: &Network,
 ) -> Fallible<()> {
@@ -99,15 +99,15 @@ pub fn check_size(
         None if value.as_small().is_some() => 0,
         None => symbols.show(value).len(),
     };
-    let (mut fixed, mut uses) = (0, vec![0; layout.visible]);
-    for column in &layout.columns {
+    let (mut fixed, mut uses) = (0, vec![0; shape.visible]);
+    for column in &shape.columns {
         match column.content {
             Content::Count => return Ok(()),
             Content::Constant(value) => fixed += length(value) as u64,
             Content::Shown(at) => uses[at] += 1,
         }
     }
-    fixed += BYTES_PER_CELL * layout.columns.len() as u64;
+    fixed += BYTES_PER_CELL * shape.columns.len() as u64;
     let (mut total, mut widest) = (0, 0);
     for line in lines {
         let width = fixed
@@ -123,7 +123,7 @@ pub fn check_size(
             width.max(widest),
         );
     }
-    if total.min(widest.saturating_mul(layout.limit.unwrap_or(u64::MAX))) > limits::REPLY_BYTES {
+    if total.min(widest.saturating_mul(shape.limit.unwrap_or(u64::MAX))) > limits::REPLY_BYTES {
         let message = format!(
             "the reply to this query could be larger than {} MB",
             limits::REPLY_BYTES >> 20
@@ -136,20 +136,20 @@ pub fn check_size(
 }
 
 /// The reply, given the value of each line's probe.
-pub fn answer(lines: &[Line], values: &[u32], layout: &Layout, symbols: &Symbols) -> Answer {
+pub fn answer(lines: &[Line], values: &[u32], shape: &Shape, symbols: &Symbols) -> Answer {
     let cells = |row: &[Value]| -> Vec<Cell> {
         let value = |content| match content {
             Content::Shown(at) => row[at],
             Content::Constant(value) => value,
             Content::Count => Value::NULL,
         };
-        layout
+        shape
             .columns
             .iter()
             .map(|column| Cell::of(value(column.content), symbols))
             .collect()
     };
-    let rows = if layout
+    let rows = if shape
         .columns
         .iter()
         .any(|column| column.content == Content::Count)
@@ -158,12 +158,12 @@ pub fn answer(lines: &[Line], values: &[u32], layout: &Layout, symbols: &Symbols
             counts(lines, values).sum::<u64>().to_string(),
         )]]
     } else {
-        shown(lines, values, layout)
+        shown(lines, values, shape)
             .map(|line| cells(&line.row))
             .collect()
     };
     Answer::Rows {
-        columns: layout
+        columns: shape
             .columns
             .iter()
             .map(|column| column.name.clone())
@@ -176,12 +176,12 @@ pub fn answer(lines: &[Line], values: &[u32], layout: &Layout, symbols: &Symbols
 pub fn shown<'l>(
     lines: &'l [Line],
     values: &[u32],
-    layout: &Layout,
+    shape: &Shape,
 ) -> impl Iterator<Item = &'l Line> {
     let all = lines.iter().zip(counts(lines, values));
     let all = all.flat_map(|(line, count)| std::iter::repeat_n(line, count as usize));
-    all.take(layout.end().map_or(usize::MAX, |end| end as usize))
-        .skip(layout.offset as usize)
+    all.take(shape.end().map_or(usize::MAX, |end| end as usize))
+        .skip(shape.offset as usize)
 }
 
 fn counts(lines: &[Line], values: &[u32]) -> impl Iterator<Item = u64> {
@@ -192,8 +192,8 @@ fn counts(lines: &[Line], values: &[u32]) -> impl Iterator<Item = u64> {
 }
 
 /// The line by which the certain rows alone reach the limit.
-fn last_shown(lines: &[Line], layout: &Layout) -> Option<usize> {
-    let (end, mut total) = (layout.end()?, 0);
+fn last_shown(lines: &[Line], shape: &Shape) -> Option<usize> {
+    let (end, mut total) = (shape.end()?, 0);
     lines.iter().position(|line| {
         total += line.certain;
         total >= end

@@ -204,8 +204,8 @@ impl Posed<'_, '_> {
             &self.questions[0].lines,
             world.values(&self.user.minds[0], &self.questions[0]),
         );
-        if let Some(layout) = &self.query.layout {
-            return reply::answer(lines, &values, layout, &self.query.symbols);
+        if let Some(shape) = &self.query.shape {
+            return reply::answer(lines, &values, shape, &self.query.symbols);
         }
         let lines = lines.iter().zip(values);
         let counts = lines.map(|(line, value)| (&line.row, line.certain + u64::from(value)));
@@ -248,7 +248,7 @@ impl Posed<'_, '_> {
             let learned = lesson::claims(
                 question,
                 &values,
-                self.query.layout.as_ref(),
+                self.query.shape.as_ref(),
                 &mut mind.knowledge.network,
             );
             mind.knowledge.learn(&learned);

@@ -238,7 +238,7 @@ fn formatting(
     params: lsp_types::DocumentFormattingParams,
 ) -> Option<Vec<lsp_types::TextEdit>> {
     let source = &workspace.documents.find(&params.text_document.uri)?.source;
-    let new_text = crate::layout::format(crate::base::FileId(0), &source.text).ok()?;
+    let new_text = crate::formatter::format(crate::base::FileId(0), &source.text).ok()?;
     let range = position::Cursor::new(source).range(0..source.text.len());
     Some(Vec::from_iter(
         (new_text != source.text).then_some(lsp_types::TextEdit { range, new_text }),

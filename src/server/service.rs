@@ -6,7 +6,7 @@ use super::error::{Error, Served};
 use super::log_error;
 use crate::base::{Fallible, Map, Symbols};
 use crate::guard::{Answer, Cell, Decision, Guard, Outcome, Policy, Query, User, World};
-use crate::sql::{self, Kind, Layout};
+use crate::sql::{self, Kind, Shape};
 use crate::store::Store;
 use crate::store::batch::{Batcher, lock};
 
@@ -82,7 +82,7 @@ impl Service {
     /// Answers a SELECT. A dry run gives the decision as its one row, and teaches the user nothing.
     pub(super) fn ask(&self, desk: &Desk, text: &str, is_dry_run: bool) -> Served<(Columns, Rows)> {
         let query = Query::sql(text, &self.policy)?;
-        let columns = query.layout.as_ref().map(columns).unwrap_or_default();
+        let columns = query.shape.as_ref().map(columns).unwrap_or_default();
         let mut reads_a_table = false;
         query.formula.visit_atoms(&mut |_| reads_a_table = true);
         let request = Request {
@@ -146,8 +146,8 @@ impl Service {
     }
 }
 
-fn columns(layout: &Layout) -> Columns {
-    layout
+fn columns(shape: &Shape) -> Columns {
+    shape
         .columns
         .iter()
         .map(|column| (column.name.clone(), column.kind))

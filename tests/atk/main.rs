@@ -3,6 +3,7 @@
 mod check;
 mod codes;
 mod compile;
+mod connecting;
 mod csv;
 mod databases;
 mod docs;
@@ -14,9 +15,12 @@ mod guard;
 mod help;
 mod history;
 mod import;
+mod layers;
 mod mutation;
+mod near_misses;
 mod polytrees;
 mod problog;
+mod released_api;
 mod repl;
 #[cfg(all(feature = "server", feature = "postgres"))]
 mod server;
@@ -25,3 +29,4 @@ mod sql_random;
 mod stdlib;
 mod stored;
 mod support;
+mod tables;

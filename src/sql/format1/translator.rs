@@ -4,7 +4,6 @@ use sqlparser::ast::Ident;
 
 use super::catalog::{Catalog, Domain, Kind};
 use super::operand::Operand;
-use super::text;
 use crate::base::diagnostic::{clipped, closest, listed};
 use crate::base::index::IdVec;
 use crate::base::limits::{self, Budget};
@@ -12,6 +11,7 @@ use crate::base::{Code, Diagnostic, Fallible, FileId, Span, Symbols, deeply};
 use crate::program::builtin::Comparison;
 use crate::program::formula::Formula;
 use crate::program::{Pattern, Variable, VariableId};
+use crate::sql::text;
 
 pub struct Translator<'a> {
     pub sql: &'a str,

@@ -9,7 +9,7 @@ use sqlparser::ast::{
 use super::catalog::{Domain, Kind};
 use super::operand::Operand;
 use super::translator::{Bag, Column, Scope, Translator, alias, all, any, constant, equal, named};
-use super::{Content, Key, Layout, Output, Translation};
+use super::{Content, Key, Output, Shape, Translation};
 use crate::base::diagnostic::counted;
 use crate::base::{Code, Constant, Diagnostic, Fallible, Value, limits, number};
 use crate::program::formula::{self, Formula};
@@ -37,10 +37,10 @@ impl Translator<'_> {
         let mut selection = self.body(&query.body, &Scope::default())?;
         let keys = self.order(query, &selection)?;
         let (offset, limit) = self.window(query)?;
-        let mut layout = Layout {
+        let mut shape = Shape {
             offset,
             limit,
-            ..Layout::default()
+            ..Shape::default()
         };
         if let Some(name) = selection.count.take() {
             let is_shown = offset == 0 && limit != Some(0);
@@ -49,11 +49,11 @@ impl Translator<'_> {
             } else {
                 Content::Constant(Value::ZERO)
             };
-            layout = Layout {
+            shape = Shape {
                 limit: (!is_shown).then_some(0),
-                ..Layout::default()
+                ..Shape::default()
             };
-            layout.columns.push(Output {
+            shape.columns.push(Output {
                 name,
                 kind: Kind::Integer,
                 content,
@@ -67,20 +67,20 @@ impl Translator<'_> {
                 Pattern::Variable(variable) => Content::Shown(position(&mut shown, variable)),
                 _ => Content::Constant(value.term.as_constant().unwrap_or(Value::NULL)),
             };
-            layout.columns.push(Output {
+            shape.columns.push(Output {
                 name: name.clone(),
                 kind: value.domain.kind(),
                 content,
             });
         }
-        layout.visible = shown.len();
+        shape.visible = shown.len();
         for (value, key) in keys {
             let Pattern::Variable(variable) = value.term else {
                 continue;
             };
             let descending = key.options.sort == Some(OrderBySort::Desc);
             let nulls_first = key.options.nulls_first.unwrap_or(descending);
-            layout.order.push(Key {
+            shape.order.push(Key {
                 shown: position(&mut shown, variable),
                 descending,
                 nulls_first,
@@ -88,10 +88,10 @@ impl Translator<'_> {
             rows.columns.push(Column::new("", value));
         }
         // The first row says nothing of how often it is repeated, so that need not be judged.
-        if layout.end() == Some(1) {
+        if shape.end() == Some(1) {
             rows = rows.distinct();
         }
-        if layout.limit == Some(0) {
+        if shape.limit == Some(0) {
             rows.conditions.insert(0, constant(false));
         }
         let shown = shown
@@ -103,7 +103,7 @@ impl Translator<'_> {
         Ok(Translation {
             formula,
             shown,
-            layout,
+            shape,
         })
     }
 

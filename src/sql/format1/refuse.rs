@@ -4,10 +4,10 @@ use sqlparser::ast::{
     BinaryOperator, Distinct, Expr, GroupByExpr, Query, Select, SetExpr, Spanned, UnaryOperator,
 };
 
-use super::text;
 use super::translator::Translator;
 use crate::base::diagnostic::clipped;
 use crate::base::{Code, Diagnostic, Fallible, FileId, Span};
+use crate::sql::text;
 
 const SUPPORTED: &str = "A query can use SELECT, DISTINCT, WHERE, inner joins, IN, EXISTS, UNION, INTERSECT, \
     EXCEPT, ORDER BY, LIMIT and COUNT.";
