@@ -3,10 +3,12 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::console::{Console, Done};
 use crate::base::{Code, Diagnostic};
 use crate::data::disk;
+use crate::formats::{self, UaiOptions, UaiOrder};
 
 /// Print a BIF, XMLBIF, Hugin or UAI network as an .atk program
 #[derive(Args)]
@@ -17,12 +19,30 @@ pub struct Import {
     /// Write the program to this file instead
     #[arg(short, long, value_name = "OUT")]
     output: Option<PathBuf>,
+    /// Whose order a UAI file's tables are in [default: the one that the file shows]
+    #[arg(long, value_name = "WRITER", value_parser = uai_order())]
+    uai_order: Option<UaiOrder>,
+    /// The evidence of a UAI network [default: NAME.uai.evid or NAME.evid beside it]
+    #[arg(long, value_name = "FILE")]
+    evidence: Option<PathBuf>,
+}
+
+fn uai_order() -> impl TypedValueParser<Value = UaiOrder> {
+    PossibleValuesParser::new(UaiOrder::NAMES.map(|(name, _)| name)).map(|chosen| {
+        let known = UaiOrder::NAMES.iter().find(|(name, _)| *name == chosen);
+        known.expect("it is one of the possible values").1
+    })
 }
 
 impl Import {
     pub fn execute(self, console: &Console) -> Done {
-        let import = console.with_progress(|| crate::formats::import(&self.network))?;
+        let options = UaiOptions {
+            order: self.uai_order,
+            evidence: self.evidence,
+        };
+        let import = console.with_progress(|| formats::import_with(&self.network, &options))?;
         console.show(&import.warnings);
+
         match self.output.filter(|path| path.as_os_str() != "-") {
             None => Ok(console.print(&import.program)?),
             Some(path)

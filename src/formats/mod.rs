@@ -6,9 +6,10 @@
 mod read;
 mod write;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub use read::{Import, import};
+pub(crate) use read::{UaiOptions, UaiOrder, import_with};
 
 /// What [`Model::export`](crate::Model::export) can write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,6 +63,19 @@ impl Format {
 const EVIDENCE_COMMENT: &str = "atk evidence: ";
 
 /// The file in which UAI solvers look for the evidence of the network at `path`.
-fn evidence_path(path: &Path) -> std::path::PathBuf {
+fn evidence_path(path: &Path) -> PathBuf {
     path.with_added_extension("evid")
+}
+
+/// Every file that passes for that evidence: `NAME.uai.evid` and `NAME.evid`, in either case.
+fn evidence_paths(path: &Path) -> impl Iterator<Item = PathBuf> {
+    ["evid", "EVID"]
+        .into_iter()
+        .flat_map(|suffix| {
+            [
+                path.with_added_extension(suffix),
+                path.with_extension(suffix),
+            ]
+        })
+        .filter(move |candidate| candidate != path)
 }

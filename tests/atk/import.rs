@@ -207,6 +207,120 @@ fn uai_evidence_is_read_in_both_forms() {
 }
 
 #[test]
+fn uai_evidence_is_found_under_either_name() {
+    for (network, evidence) in [("n.uai", "n.evid"), ("N.UAI", "N.EVID")] {
+        let (sandbox, _) = import(network, sample("garden.uai"));
+        sandbox.write(evidence, "# the lawn is wet\n1\n1 2 0\n");
+        sandbox.atk(&format!("import {network} -o model.atk"), "");
+        assert_eq!(exact(&sandbox, "model.atk")["v0(s0)"], "40/67");
+    }
+}
+
+#[test]
+fn two_evidence_files_must_agree_unless_one_is_named() {
+    let (sandbox, _) = import("n.uai", sample("garden.uai"));
+    sandbox.write("n.evid", "1 2 0");
+    sandbox.write("n.uai.evid", "1\n1 2 0");
+    assert_eq!(sandbox.atk("import n.uai", "").status, 0);
+
+    sandbox.write("n.uai.evid", "0");
+    let refused = sandbox.atk("import n.uai", "");
+    assert_eq!(refused.status, 1);
+    assert!(refused.err.contains("--evidence"));
+
+    sandbox.atk("import n.uai --evidence n.evid -o model.atk", "");
+    assert_eq!(exact(&sandbox, "model.atk")["v0(s0)"], "40/67");
+}
+
+#[test]
+fn evidence_left_by_another_network_does_not_pass_for_that_of_an_export() {
+    let sandbox = Sandbox::with_model("0.5::a. query(a).");
+    sandbox.write("n.evid", "1 0 1");
+    assert_eq!(sandbox.atk("compile model.atk -o n.uai", "").status, 0);
+    assert!(
+        sandbox
+            .atk("import n.uai", "")
+            .err
+            .contains("different evidence")
+    );
+}
+
+#[test]
+fn evidence_that_only_looks_right_is_refused() {
+    let (sandbox, _) = import("n.uai", "MARKOV 2  2 2  1  2 0 1  4 2 0 1 4");
+    for (evidence, complaint) in [
+        ("2\n1 0 1\n0\n", "several samples"),
+        ("1 2 0", "there is no variable 2"),
+    ] {
+        sandbox.write("n.evid", evidence);
+        assert!(sandbox.atk("import n.uai", "").err.contains(complaint));
+    }
+}
+
+/// One network, as each writer saves it. `v2` has the parents `v0` and `v1`.
+const STANDARD: &str = "BAYES\n3\n2 3 2\n3\n1 0\n1 1\n3 0 1 2\n\n2\n0.2 0.8\n3\n0.5 0.3 0.2\n\
+    12\n0.9 0.1 0.7 0.3 0.4 0.6 0.3 0.7 0.15 0.85 0.1 0.9\n";
+const PYAGRUM: &str = "BAYES\n3\n2 3 2 \n3\n1 0   # frost\n1 1   # soil\n3 0 1 2   # crop\n\n\n\
+    2\n  0.2 0.8 \n\n3\n  0.5 0.3 0.2 \n\n\
+    12\n  0.9 0.1 \n  0.3 0.7 \n  0.7 0.3 \n  0.15 0.85 \n  0.4 0.6 \n  0.1 0.9 \n";
+const PGMPY: &str = "BAYES\n3\n2 3 2\n3\n1 0\n1 1\n3 0 1 2\n\n2\n0.2 0.8\n3\n0.5 0.3 0.2\n\
+    12\n0.9 0.3 0.7 0.15 0.4 0.1 0.1 0.7 0.3 0.85 0.6 0.9";
+
+#[test]
+fn uai_tables_are_read_in_the_order_that_the_file_shows() {
+    let (sandbox, standard) = import("n.uai", STANDARD);
+    assert_eq!(standard.err, "");
+    assert_eq!(exact(&sandbox, "model.atk")["v2(s0)"], "8/25");
+
+    for (writer, text) in [("pyagrum", PYAGRUM), ("pgmpy", PGMPY)] {
+        for saved in [text.into(), text.replace(" \n", "\n").replace('\n', "\r\n")] {
+            let (sandbox, shown) = import("n.uai", saved);
+            assert_eq!(shown.out, standard.out);
+            assert!(shown.err.contains(&format!("--uai-order {writer}")));
+
+            let told = sandbox.atk(&format!("import n.uai --uai-order {writer}"), "");
+            assert_eq!((told.out, told.err), (shown.out, String::new()));
+            let overruled = sandbox.atk("import n.uai --uai-order standard", "");
+            assert_ne!(overruled.out, standard.out);
+        }
+    }
+}
+
+#[test]
+fn pyagrum_gives_the_order_of_a_factor_in_its_comment() {
+    let standard = import("n.uai", "MARKOV 2  2 3  1  2 0 1  6 1 2 3 4 5 6").1;
+    let pyagrum = "MARKOV\n2 # nbr Nodes\n2 3 \n1 # nbr Factors \n2 0 1 \n\n";
+    for table in [
+        "6 # {0, 1}\n  1 4 \n  2 5 \n  3 6 \n",
+        "6 # {1, 0}\n  1 2 3 \n  4 5 6 \n",
+    ] {
+        assert_eq!(
+            import("n.uai", format!("{pyagrum}{table}")).1.out,
+            standard.out
+        );
+    }
+}
+
+#[test]
+fn an_order_that_is_in_doubt_has_to_be_given() {
+    // Its rows and its columns both add up to 1.
+    let cycle =
+        "BAYES\n2\n3 3\n2\n1 0\n2 0 1\n\n3\n1.0 0.0 0.0\n9\n0.0 0.0 1.0 1.0 0.0 0.0 0.0 1.0 0.0";
+    let (sandbox, refused) = import("n.uai", cycle);
+    assert_eq!(refused.status, 1);
+
+    for (writer, certain) in [("pgmpy", "v1(s1)"), ("standard", "v1(s2)")] {
+        sandbox.atk(
+            &format!("import n.uai --uai-order {writer} -o model.atk"),
+            "",
+        );
+        assert_eq!(exact(&sandbox, "model.atk")[certain], "1");
+    }
+
+    assert_eq!(import("n.uai", PYAGRUM.replace("   #", "\t#")).1.status, 1);
+}
+
+#[test]
 fn mistakes_are_named_with_their_place() {
     let root = "probability (a) { table 0.5, 0.5; }\n";
     let child = |rows: &str| variables("u, v", &format!("{root}probability (b | a) {{ {rows} }}"));
@@ -231,6 +345,17 @@ fn mistakes_are_named_with_their_place() {
                 "probability (a | b) { default 1, 0; }\nprobability (b | a) { default 1, 0; }",
             ),
         ),
+        ("defaults.bif", child("default 1, 0; default 0, 1;")),
+        (
+            "transposed.net",
+            "node a { states = (x y); }\nnode b { states = (u v w); }\n\
+             potential (b | a) { data = ((0.1 0.2) (0.3 0.3) (0.6 0.5)); }"
+                .into(),
+        ),
+        (
+            "misspelt.net",
+            "node a { states = (x y); }\npotential (a) { date = (0.1 0.9); }".into(),
+        ),
         ("continuous.net", "net {}\ncontinuous node height {}".into()),
         (
             "huge.net",
@@ -239,7 +364,7 @@ fn mistakes_are_named_with_their_place() {
         ("size.uai", "BAYES\n1\n2\n1\n1 0\n3\n0.1 0.2 0.7".into()),
         (
             "agrum.uai",
-            "BAYES 3 2 2 2 3 1 0 1 1\n3 0 1 2   # c\n2 1 0 2 1 0 8 1 0 1 0 1 0 1 0".into(),
+            "BAYES 3 2 2 2 3 1 0 1 1\n3 0 1 2   # c\n2 1 0 2 1 0 8 1 0 0 1 1 0 1 0".into(),
         ),
         ("broken.xml", "<BIF>\n<NETWORK></BIF>".into()),
         ("deep.xml", "<a>\n".repeat(100_000)),

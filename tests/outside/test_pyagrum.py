@@ -117,6 +117,43 @@ def random_network(seed: int) -> Any:
     return network
 
 
+def by_atom(network: Any, posterior: Any) -> dict[str, float]:
+    return {
+        f"{name}(s{state})": probability
+        for name in network.names()
+        for state, probability in enumerate(posterior(name).tolist())
+    }
+
+
+def test_imported_uai_networks(tmp_path: Path) -> None:
+    path, model = tmp_path / "network.uai", tmp_path / "model.atk"
+    for seed in seeds(15):
+        network = random_network(seed)
+        gum.saveBN(network, str(path))
+        assert atk("import", path, "-o", model).returncode == 0
+        expected = by_atom(network, posteriors(network, {}))
+        assert marginals(model) == pytest.approx(expected, abs=TOLERANCE), f"seed {seed}"
+
+
+def test_imported_markov_networks(tmp_path: Path) -> None:
+    path, model = tmp_path / "network.uai", tmp_path / "model.atk"
+    for seed in seeds(10):
+        rng, field = random.Random(seed), gum.MarkovRandomField()
+        names = [f"v{node}" for node in range(4)]
+        for name in names:
+            field.add(gum.LabelizedVariable(name, "", rng.randint(2, 4)))
+        for scope in (rng.sample(names[:3], 3), rng.sample(names[2:], 2)):
+            factor = field.addFactor(scope)
+            factor.fillWith([rng.randint(1, 9) for _ in range(factor.domainSize())])
+        gum.saveMRF(field, str(path))
+        assert atk("import", path, "-o", model).returncode == 0
+
+        inference = gum.ShaferShenoyMRFInference(field)
+        inference.makeInference()
+        found = {atom: p for atom, p in (marginals(model) or {}).items() if atom.startswith("v")}
+        assert found == pytest.approx(by_atom(field, inference.posterior), abs=TOLERANCE), f"seed {seed}"
+
+
 @pytest.mark.parametrize("form", ["bif", "xmlbif", "net"])
 def test_imported_networks(form: str, tmp_path: Path) -> None:
     path, model = tmp_path / f"network.{EXTENSIONS[form]}", tmp_path / "model.atk"
@@ -124,12 +161,7 @@ def test_imported_networks(form: str, tmp_path: Path) -> None:
         network = random_network(seed)
         gum.saveBN(network, str(path))
         assert atk("import", path, "-o", model).stderr == ""
-        posterior = posteriors(network, {})
-        expected = {
-            f"{name}(s{state})": probability
-            for name in network.names()
-            for state, probability in enumerate(posterior(name).tolist())
-        }
+        expected = by_atom(network, posteriors(network, {}))
         assert marginals(model) == pytest.approx(expected, abs=TOLERANCE), f"seed {seed}"
         assert {
             node["name"] for node in json.loads(export(model, "json").read_text())["nodes"]

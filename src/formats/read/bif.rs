@@ -200,7 +200,16 @@ fn define(block: Block, net: &mut Net) -> Fallible<()> {
                 )
                 .help("Give one probability for each state, with a decimal point."));
             }
-            Entry::Default => default = Some((span, weights)),
+            Entry::Default => {
+                if let Some((earlier, _)) = default.replace((span, weights)) {
+                    return Err(
+                        invalid(format!("{} has two `default` rows", block.child.shown()))
+                            .label(span, "again here")
+                            .label(earlier, "first here")
+                            .help("Remove one of them."),
+                    );
+                }
+            }
             Entry::Row(given) if given.len() != parents.len() => {
                 return Err(invalid(format!(
                     "{} has {}",

@@ -1,7 +1,8 @@
 //! Hugin's NET language, for discrete chance nodes.
 
-use super::net::{Net, Table, Unnormalised, Word, unsupported};
+use super::net::{Net, Table, Unnormalised, Word, invalid, unsupported};
 use super::scanner::{Scanner, Syntax, Token};
+use crate::base::diagnostic::counted;
 use crate::base::{Code, Diagnostic, Fallible, FileId, Rational, Span};
 
 pub const SYNTAX: Syntax = Syntax {
@@ -14,13 +15,21 @@ pub const SYNTAX: Syntax = Syntax {
 struct Potential {
     child: Word,
     parents: Vec<Word>,
-    /// With the child changing fastest.
-    data: Option<Vec<Rational>>,
+    is_empty: bool,
+    data: Option<Data>,
     /// Where a formula for the table is written.
     expression: Option<Span>,
 }
 
-pub fn read(file: FileId, text: &str) -> Fallible<Net> {
+#[derive(Default)]
+struct Data {
+    /// With the child changing fastest.
+    weights: Vec<Rational>,
+    /// Each innermost pair of parentheses, and how many weights it holds.
+    groups: Vec<(Span, usize)>,
+}
+
+pub fn read(file: FileId, text: &str, warnings: &mut Vec<Diagnostic>) -> Fallible<Net> {
     let (mut scanner, mut net, mut potentials) = (
         Scanner::new(file, text, &SYNTAX),
         Net::new(Unnormalised::Counts),
@@ -61,9 +70,14 @@ pub fn read(file: FileId, text: &str) -> Fallible<Net> {
     if scanner.token != Token::End {
         return Err(scanner.unexpected("just one class"));
     }
-    potentials
-        .into_iter()
-        .try_for_each(|potential| define(potential, &mut net))?;
+
+    // An empty potential is uniform on purpose. Any other may have misspelt its data.
+    let lacks_data = |potential: &&Potential| potential.data.is_none() && !potential.is_empty;
+    let doubtful = potentials.iter().find(lacks_data);
+    warnings.extend(doubtful.map(|potential| uniform_warning(&potential.child)));
+    for potential in potentials {
+        define(potential, &mut net)?;
+    }
     Ok(net)
 }
 
@@ -94,7 +108,7 @@ fn node(scanner: &mut Scanner, net: &mut Net) -> Fallible<()> {
     let (name, mut states, mut values) =
         (scanner.word("the name of a node")?, Vec::new(), Vec::new());
     attributes(scanner, |scanner, attribute| {
-        let list = match &*attribute.text {
+        let list = match &*attribute.text.to_lowercase() {
             "states" => &mut states,
             "state_values" => &mut values,
             _ => return scanner.skip_past(';'),
@@ -129,42 +143,64 @@ fn potential(scanner: &mut Scanner) -> Fallible<Potential> {
     let mut potential = Potential {
         child,
         parents,
+        is_empty: true,
         data: None,
         expression: None,
     };
     attributes(scanner, |scanner, attribute| {
-        if attribute.text != "data" {
-            potential.expression = potential
-                .expression
-                .or((attribute.text == "model_data").then_some(attribute.span));
-            return scanner.skip_past(';');
-        }
-        let data = potential.data.insert(Vec::new());
-        while !scanner.eat(';') {
-            if !scanner.eat('(') && !scanner.eat(')') && !scanner.eat(',') {
-                data.push(scanner.weight()?);
+        potential.is_empty = false;
+        match &*attribute.text.to_lowercase() {
+            "data" if potential.data.is_some() => {
+                let message = format!("{} has `data` twice", potential.child.shown());
+                return Err(invalid(message)
+                    .label(attribute.span, "again here")
+                    .help("Remove one of them."));
             }
+            "data" => potential.data = Some(data(scanner)?),
+            "model_data" => {
+                potential.expression.get_or_insert(attribute.span);
+                scanner.skip_past(';')?;
+            }
+            _ => scanner.skip_past(';')?,
         }
         Ok(())
     })?;
     Ok(potential)
 }
 
-fn define(
-    Potential {
-        child: name,
-        parents,
-        data,
-        expression,
-    }: Potential,
-    net: &mut Net,
-) -> Fallible<()> {
-    let (child, parents) = (net.find(&name)?, net.find_all(&parents)?);
+fn data(scanner: &mut Scanner) -> Fallible<Data> {
+    let mut data = Data::default();
+    let mut innermost = None;
+
+    while !scanner.eat(';') {
+        if scanner.eat('(') {
+            innermost = Some((scanner.previous, data.weights.len()));
+        } else if scanner.eat(')') {
+            if let Some((open, start)) = innermost.take() {
+                let length = data.weights.len() - start;
+                data.groups.push((open.to(scanner.previous), length));
+            }
+        } else if !scanner.eat(',') {
+            data.weights.push(scanner.weight()?);
+        }
+    }
+    Ok(data)
+}
+
+fn define(potential: Potential, net: &mut Net) -> Fallible<()> {
+    let name = potential.child;
+    let child = net.find(&name)?;
+    let parents = net.find_all(&potential.parents)?;
     let states = net.variables[child].states.len();
     let entries = net.configurations(&parents).saturating_mul(states);
     net.reserve(entries, name.span)?;
-    let weights = match (data, expression) {
-        (Some(data), _) => data,
+
+    let weights = match (potential.data, potential.expression) {
+        (Some(data), _) => {
+            net.check_size(child, &parents, data.weights.len(), name.span)?;
+            check_groups(&data, &name, states)?;
+            data.weights
+        }
         (None, None) => vec![Rational::ONE / Rational::from(states); entries],
         (None, Some(span)) => {
             return Err(Diagnostic::error(
@@ -176,4 +212,29 @@ fn define(
         }
     };
     net.define(child, Table::new(name.span, parents, weights))
+}
+
+/// Rows are rescaled, so only the parentheses can show that a table is the wrong way round.
+fn check_groups(data: &Data, child: &Word, states: usize) -> Fallible<()> {
+    let splits_a_row = |(_, length): &&(Span, usize)| *length > 1 && !length.is_multiple_of(states);
+    let Some(&(span, length)) = data.groups.iter().find(splits_a_row) else {
+        return Ok(());
+    };
+
+    let message = format!("{} has {}", child.shown(), counted(states, "state"));
+    Err(invalid(message)
+        .label(span, format!("this row has {}", counted(length, "number")))
+        .help(
+            "Give a row for each combination of the parents' states, with a number for each state.",
+        ))
+}
+
+fn uniform_warning(child: &Word) -> Diagnostic {
+    let message = format!("the potential of {} has no `data`", child.shown());
+    Diagnostic::warning(Code::Network, message)
+        .label(
+            child.span,
+            "I take all states to be equally likely, here and in any like it",
+        )
+        .help("If that is not meant, add `data = ( … );`.")
 }

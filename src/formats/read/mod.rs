@@ -9,13 +9,14 @@ mod scanner;
 mod uai;
 mod xmlbif;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::{EVIDENCE_COMMENT, Format, evidence_path};
+use super::{EVIDENCE_COMMENT, Format};
 use crate::base::report::Report;
-use crate::base::{Code, Diagnostic, Fallible, FileId, SourceFile, Sources, limits, text, timing};
+use crate::base::{Diagnostic, Fallible, FileId, SourceFile, Sources, limits, text, timing};
 use crate::data::disk;
 use net::Net;
+pub use uai::UaiOrder;
 
 /// A network that has been turned into a program.
 #[derive(Clone, Debug)]
@@ -27,10 +28,28 @@ pub struct Import {
     pub warnings: Report,
 }
 
+/// What a UAI file does not say for itself.
+#[derive(Default)]
+pub struct UaiOptions {
+    /// By default, the order that the file shows.
+    pub order: Option<UaiOrder>,
+    /// By default, the evidence file beside the network.
+    pub evidence: Option<PathBuf>,
+}
+
 /// Reads a BIF, XMLBIF, Hugin or UAI file. The format is told from what the file holds.
 pub fn import(path: impl AsRef<Path>) -> Result<Import, Report> {
-    let (path, mut sources, mut warnings) = (path.as_ref(), Sources::default(), Vec::new());
-    match timing::measure("importing", || translate(path, &mut sources, &mut warnings)) {
+    import_with(path.as_ref(), &UaiOptions::default())
+}
+
+pub fn import_with(path: &Path, options: &UaiOptions) -> Result<Import, Report> {
+    let mut sources = Sources::default();
+    let mut warnings = Vec::new();
+
+    let program = timing::measure("importing", || {
+        translate(path, options, &mut sources, &mut warnings)
+    });
+    match program {
         Ok(program) => Ok(Import {
             program,
             warnings: Report::new(warnings, &sources),
@@ -41,6 +60,7 @@ pub fn import(path: impl AsRef<Path>) -> Result<Import, Report> {
 
 fn translate(
     path: &Path,
+    options: &UaiOptions,
     sources: &mut Sources,
     warnings: &mut Vec<Diagnostic>,
 ) -> Fallible<String> {
@@ -48,40 +68,39 @@ fn translate(
     let bytes = disk::read_bytes(path, limits::SOURCE_BYTES)?;
     let text = xmlbif::decode_as_declared(&bytes).map_or_else(|| text::decode(&name, bytes), Ok)?;
     let source = SourceFile::new(&name, text);
-    let (file, text) = (
-        sources.push(source.clone()),
-        source.text.trim_end_matches(['\u{1a}', '\0']),
-    );
+    let file = sources.push(source.clone());
+    let text = source.text.trim_end_matches(['\u{1a}', '\0']);
+
     let format = recognise(text).or(Format::of_path(path));
+    if format != Some(Format::Uai) && (options.order.is_some() || options.evidence.is_some()) {
+        return Err(net::invalid(format!("`{name}` is not a UAI file"))
+            .help("Leave out `--uai-order` and `--evidence`, which only UAI needs."));
+    }
+
     let mut net = match format {
         Some(Format::Bif) => bif::read(file, text)?,
         Some(Format::Xmlbif) => xmlbif::read(file, text)?,
-        Some(Format::Net) => hugin::read(file, text)?,
-        Some(Format::Uai) => uai::read(file, text, warnings)?,
+        Some(Format::Net) => hugin::read(file, text, warnings)?,
+        Some(Format::Uai) => {
+            let mut uai = uai::read(file, text, options.order, warnings)?;
+            uai::read_evidence(&mut uai, path, options.evidence.as_deref(), sources)?;
+            uai.net
+        }
         _ => {
-            return Err(Diagnostic::error(
-                Code::Network,
-                format!("I cannot tell the format of `{name}`"),
-            )
-            .help("I read BIF, XMLBIF, Hugin (`.net`) and UAI. Unpack a compressed file first."));
+            return Err(
+                net::invalid(format!("I cannot tell the format of `{name}`")).help(
+                    "I read BIF, XMLBIF, Hugin (`.net`) and UAI. Unpack a compressed file first.",
+                ),
+            );
         }
     };
-    if format == Some(Format::Uai) && evidence_path(path).is_file() {
-        let path = evidence_path(path);
-        let source = SourceFile::new(
-            path.display().to_string(),
-            disk::read_text(&path, limits::SOURCE_BYTES)?,
-        );
-        uai::read_evidence(sources.push(source.clone()), &source.text, &mut net)?;
-    }
+
     observe_comments(file, text, &mut net)?;
     net.check()?;
     rows::normalise(&mut net, warnings)?;
-    program::write(
-        &net,
-        &path.file_name().unwrap_or_default().to_string_lossy(),
-        warnings,
-    )
+
+    let file_name = path.file_name().unwrap_or_default().to_string_lossy();
+    program::write(&net, &file_name, warnings)
 }
 
 fn recognise(text: &str) -> Option<Format> {

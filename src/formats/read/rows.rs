@@ -6,6 +6,9 @@ use super::net::{Net, Table, Unnormalised, invalid};
 use crate::base::diagnostic::{clipped, counted};
 use crate::base::{Code, Diagnostic, Fallible, Rational, Span, number};
 
+/// A row that misses 1 by no more than this is mended without a word.
+pub const NEGLIGIBLE_MISS: f64 = 5e-6;
+
 pub fn weight(word: &str, span: Span) -> Fallible<Rational> {
     // Enough for any double, written out in full.
     const MOST_BITS: usize = 4000;
@@ -72,12 +75,12 @@ pub fn normalise(net: &mut Net, warnings: &mut Vec<Diagnostic>) -> Fallible<()> 
         } = &mut table;
         let mut masses = Vec::new();
         for (at, row) in weights.chunks_mut(states).enumerate() {
-            let sum = row.iter().fold(Rational::ZERO, |sum, weight| sum + weight);
+            let sum = sum(row);
             let span = rows.get(at).copied().unwrap_or(*span);
             let is_close = |miss: f64| (number::to_float(&sum) - 1.0).abs() <= miss;
             let mut mass = Rational::ONE;
             if sum.is_one() {
-            } else if is_close(5e-6) {
+            } else if is_close(NEGLIGIBLE_MISS) {
                 absorb(row, &sum);
             } else if sum.is_zero() || net.unnormalised == Unnormalised::Factor {
                 weighed.note(span, &sum);
@@ -129,8 +132,12 @@ pub fn normalise(net: &mut Net, warnings: &mut Vec<Diagnostic>) -> Fallible<()> 
     Ok(())
 }
 
+pub fn sum(row: &[Rational]) -> Rational {
+    row.iter().fold(Rational::ZERO, |sum, weight| sum + weight)
+}
+
 /// Whether rounding each entry to the places that the row has, two at least, explains its sum.
-fn is_rounded(row: &[Rational], sum: &Rational) -> bool {
+pub fn is_rounded(row: &[Rational], sum: &Rational) -> bool {
     let places = row.iter().map(|weight| {
         number::spell(weight)
             .split_once('.')

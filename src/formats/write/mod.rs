@@ -8,7 +8,7 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Format, evidence_path};
+use super::{Format, evidence_path, evidence_paths};
 use crate::base::diagnostic::{counted, listed};
 use crate::base::report::Report;
 use crate::base::{Code, Diagnostic, Fallible, Symbols, timing};
@@ -43,7 +43,7 @@ impl Model {
             // Evidence that an earlier network left there would pass for this one's.
             if format == Format::Uai
                 && path.is_file()
-                && (!chart.evidence.is_empty() || evidence_path(path).exists())
+                && (!chart.evidence.is_empty() || evidence_paths(path).any(|it| it.exists()))
             {
                 disk::write_atomically(beside.insert(evidence_path(path)), |out| {
                     text::uai_evidence(&chart, out)
