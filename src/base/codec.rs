@@ -48,6 +48,14 @@ impl Writer {
         }
     }
 
+    pub fn words(&mut self, words: &[u32]) {
+        self.list(words, |out, &word| out.word(word));
+    }
+
+    pub fn floats(&mut self, floats: &[f64]) {
+        self.list(floats, |out, float| out.long(float.to_bits()));
+    }
+
     pub fn bytes(&mut self, bytes: &[u8]) {
         self.count(bytes.len());
         self.0.extend_from_slice(bytes);
@@ -128,6 +136,22 @@ impl<'b> Reader<'b> {
     /// How many items follow, each of a word at least.
     pub fn count(&mut self) -> Decoded<usize> {
         Ok(self.below(self.words_left() + 1)? as usize)
+    }
+
+    pub fn words(&mut self) -> Decoded<Vec<u32>> {
+        let words = self.arrays()?.iter().copied();
+        Ok(words.map(u32::from_le_bytes).collect())
+    }
+
+    pub fn floats(&mut self) -> Decoded<Vec<f64>> {
+        let floats = self.arrays()?.iter().copied();
+        Ok(floats.map(f64::from_le_bytes).collect())
+    }
+
+    /// A list of items of `N` bytes each, in one piece.
+    fn arrays<const N: usize>(&mut self) -> Decoded<&'b [[u8; N]]> {
+        let count = self.count()?;
+        Ok(self.take(count * N)?.as_chunks().0)
     }
 
     #[inline]

@@ -1,4 +1,4 @@
-//! Exact inference.
+//! Exact inference. `docs/inference.md` explains the methods, with worked examples.
 //!
 //! [`solve`] answers one question about part of a network, on a junction tree or, where that is too
 //! wide, on decision diagrams. [`BeliefState`] answers a stream of them for one user, by updating a
@@ -6,56 +6,33 @@
 //!
 //! Both compute in floats that carry a bound on their error and keep zeros exact. Whoever compares
 //! the result learns when the bound cannot settle the comparison, and asks again in integers.
+//!
+//! Each module imports only from those above it:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `failure` | Why a question has no answer. |
+//! | `numbers` | What tables hold, and probabilities with error bounds. |
+//! | `relevance` | Evidence, and the part of a network that a question depends on. |
+//! | `elimination` | The order in which variables are summed out. |
+//! | `tree` | Junction trees: their topology, and calibrating them. |
+//! | `solve` | One-off questions, in floats or exactly. |
+//! | `incremental` | Updating a shared tree, and finding the secrets that an answer would move. |
+//! | `state` | What the users of a belief share, and what each believes now. |
 
-mod cone;
-mod diagram;
-mod engine;
-mod evidence;
-mod greedy;
-mod image;
-mod integer;
-mod knowledge;
-mod layout;
-mod odds;
-mod order;
-mod overlay;
-mod part;
-mod projection;
-mod regions;
+mod elimination;
+mod failure;
+#[cfg(test)]
+mod fixtures;
+mod incremental;
+mod numbers;
+mod relevance;
 pub mod solve;
-mod ties;
+mod state;
 mod tree;
-mod watch;
-mod weight;
 
-use crate::base::limits::Exhausted;
-use crate::network::NodeId;
-
-pub use cone::Cone;
-pub use engine::{Calibration, Engine};
-pub use evidence::Observed;
-pub use knowledge::BeliefState;
-pub use odds::{Odds, Threshold};
-pub use part::Part;
-pub use regions::Subnetwork;
-pub use watch::Watched;
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Failure {
-    /// The evidence has probability 0, because of something connected to this node.
-    Impossible(NodeId),
-    /// These nodes would need a table over more than `width` variables, and diagrams did no better.
-    TooWide {
-        width: usize,
-        nodes: Vec<NodeId>,
-    },
-    Exhausted,
-}
-
-impl From<Exhausted> for Failure {
-    fn from(_: Exhausted) -> Self {
-        Failure::Exhausted
-    }
-}
-
-pub type Inferred<T> = Result<T, Failure>;
+pub use failure::{Failure, Inferred};
+pub use incremental::Watched;
+pub use numbers::{Odds, Threshold};
+pub use relevance::{Cone, Observed, Part};
+pub use state::{BeliefState, Calibration, Engine, Subnetwork};
