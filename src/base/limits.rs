@@ -49,6 +49,14 @@ pub const DIAGRAM_NODES: u64 = 30_000_000;
 pub const FORMULA_STEPS: u64 = 5_000_000;
 /// The further allowance for each row.
 pub const FORMULA_STEPS_PER_ROW: u64 = 10;
+/// Bytes allowed to the lineage of one query, before the allowance for the size of the tables.
+pub const STATEMENT_BYTES: u64 = 256 << 20;
+/// The further allowance for each row.
+pub const STATEMENT_BYTES_PER_ROW: u64 = 200;
+/// All the statements of a process together may take as much memory as this many of the largest.
+pub const LARGEST_STATEMENTS: u64 = 3;
+/// The most decisions of a process that build trees of their own at one time. Others wait.
+pub const WIDE_DECISIONS: usize = 4;
 /// Steps allowed to one decision, before the allowance for the size of the network.
 pub const DECISION_STEPS: u64 = 500_000_000;
 /// The further allowance for each node.
@@ -68,8 +76,14 @@ pub const SQL_NESTING: usize = 64;
 pub const SQL_PARTS: u64 = 1_000_000;
 /// The most columns of an SQL query.
 pub const SQL_COLUMNS: usize = 1600;
-/// The largest reply that an SQL query could have, in bytes. A cell is its text and 32 more.
+/// The largest reply that a query could have, in bytes. A cell is its text and 32 more.
 pub const REPLY_BYTES: u64 = 512 << 20;
+/// The largest row that a reply could have, likewise.
+pub const ROW_BYTES: u64 = 64 << 20;
+/// The most bytes that a history keeps of one answer, or of the rows behind one denial.
+pub const LOGGED_BYTES: usize = 256 << 10;
+/// The longest name of a private row in a history, in bytes.
+pub const ROW_NAME_BYTES: usize = 4 << 20;
 /// The most rows of a reply that could come from other private rows than they do.
 pub const UNPLACED_ROWS: u64 = 256;
 /// The longest LIKE pattern, in bytes.

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::console::{Console, Done, Failure};
 use crate::base::text::printable;
-use crate::guard::{Event, Outcome};
+use crate::guard::{Event, Verdict};
 use crate::program::user_name;
 use crate::repl::{json, text};
 use crate::store::{Access, Entry, Store};
@@ -24,7 +24,7 @@ pub struct History {
     /// Only this user's events
     #[arg(long, value_name = "NAME")]
     user: Option<String>,
-    /// Write one JSON object a line, with the answers in full
+    /// Write one JSON object a line, with the answers
     #[arg(long)]
     json: bool,
 }
@@ -46,16 +46,20 @@ impl History {
     /// Whether there was anything to print.
     fn print(&self) -> Result<bool, Failure> {
         let store = Store::open(&self.location, Access::Read)?;
-        let (mut out, mut has_events) = (BufWriter::new(io::stdout().lock()), false);
-        store.audit(self.user.as_deref().map(user_name).as_deref(), |entry| -> Done {
-            let event = store.event(entry)?;
+        let user = self.user.as_deref().map(user_name);
+        let mut out = BufWriter::new(io::stdout().lock());
+        let mut has_events = false;
+
+        store.audit(user.as_deref(), |entry, event| -> Done {
             has_events = true;
-            let head = json!({"time": entry.timestamp(), "user": entry.user, "position": entry.position});
-            Ok(match self.json {
-                true => writeln!(out, "{}", json::merged(head, json::event(&event))),
-                false => writeln!(out, "{}", printable(&line(entry, &event))),
-            }?)
+            if !self.json {
+                return Ok(writeln!(out, "{}", printable(&line(entry, event)))?);
+            }
+            let head =
+                json!({"time": entry.timestamp(), "user": entry.user, "position": entry.position});
+            Ok(writeln!(out, "{}", json::merged(head, json::event(event)))?)
         })?;
+
         out.flush()?;
         Ok(has_events)
     }
@@ -63,9 +67,9 @@ impl History {
 
 /// The query is given whole, since a user could hide anything in a part that was left out.
 fn line(entry: &Entry, event: &Event) -> String {
-    let outcome = match &event.outcome {
-        Outcome::Answered(answer) => text::briefly(answer),
-        Outcome::Denied(denial) => text::reason(denial),
+    let outcome = match &event.verdict {
+        Verdict::Permit(permit) => text::logged(permit),
+        Verdict::Deny(denial) => text::reason(denial),
     };
     let query = event.query.replace(['\n', '\r', '\t'], " ");
     format!(

@@ -10,6 +10,7 @@ use super::console::{Console, Done, Failure};
 use crate::base::report::Report;
 use crate::base::{Code, Diagnostic, timing};
 use crate::data::disk;
+use crate::guard::Rendering;
 use crate::model::{Model, Options};
 use crate::repl::{self, Session, Style};
 use crate::store::{Access, Store};
@@ -79,7 +80,12 @@ impl Repl {
                 ..self.source.options()
             },
         )?;
-        let mut session = Session::new(self.model.clone(), &model)?;
+        let rendering = if self.json {
+            Rendering::Json
+        } else {
+            Rendering::Spelt
+        };
+        let mut session = Session::new(self.model.clone(), &model, rendering)?;
         if let Some(location) = &self.history {
             session.restore(Store::open(location, Access::Write)?)?;
         }

@@ -1,24 +1,25 @@
 //! The guard: it permits a query only if no answer that the user thinks possible would lift a secret
 //! to its threshold.
 //!
+//! A query goes one way, and [`User::ask`] shows all of it:
+//!
+//! ```text
+//! text → query → lineage → decide → history → answer
+//! ```
+//!
 //! A [`Policy`] holds everything that decisions are made from, and no private row. The rows are in a
-//! [`World`], which is only asked once a query has been permitted.
+//! [`World`], which is only read once a permit is on record.
 
-mod beliefs;
-mod bounds;
-mod cases;
+mod answer;
 mod decide;
 mod history;
-mod lesson;
+mod lineage;
+mod open;
+mod outcome;
 mod policy;
 mod query;
-mod question;
-mod reply;
-mod rows;
-mod sample;
+mod turn;
 mod user;
-pub mod why;
-mod world;
 
 use std::sync::Arc;
 
@@ -26,167 +27,127 @@ use crate::base::report::Report;
 use crate::base::{Diagnostic, Fallible, Map};
 use crate::data::PrivateRows;
 use crate::model::{Model, Probability};
-use crate::program::{BeliefId, user_name};
-pub use beliefs::Standing;
-pub use history::{Answer, Cell, Decision, Denial, Event, Leak, Outcome, Supposed};
+use crate::program::user_name;
+pub use answer::World;
+#[cfg(feature = "server")]
+pub use answer::{Cursor, Reply};
+pub use history::{
+    Basis, Event, LoggedAnswer, Permit, Record, RowName, Verdict, Version, Versions,
+};
+pub use lineage::TracedQuery;
+pub use outcome::{Answer, Cell, Decision, Denial, Leak, Outcome, PossibleAnswer, Rendering};
 pub use policy::Policy;
 pub use query::{BeliefQuery, Query, without_terminator};
-pub use user::User;
-pub use world::World;
+pub use turn::Request;
+#[cfg(feature = "server")]
+pub use turn::Ruling;
+pub use user::why::Explanation;
+pub use user::{SecretStatus, User};
 
 /// A guarded database, with the history of each user.
 pub struct Guard {
     pub(crate) policy: Arc<Policy>,
     pub(crate) world: Arc<World>,
     private: Arc<PrivateRows>,
-    users: Map<String, User>,
+    accounts: Map<String, Account>,
     warnings: Vec<Diagnostic>,
+}
+
+/// A user, with the events that they have taken on.
+pub(crate) struct Account {
+    pub user: User,
+    pub history: Vec<Event>,
 }
 
 impl Guard {
     /// Compiles every belief, reads the private tables, and checks that each belief allows them.
     /// A model without a database gets a world that is drawn from its belief.
     pub fn open(model: &Model) -> Result<Guard, Report> {
-        let open = || {
-            model.require_public_rows()?;
-            let mut warnings = Vec::new();
-            let private = model.private_rows(&mut warnings)?;
-            Ok(Guard {
-                warnings,
-                ..Guard::over(model, private)?
-            })
-        };
-        open().map_err(|error| model.report(error))
+        Guard::read(model).map_err(|error| model.report(error))
     }
 
     /// The warnings that loading the model and reading the private tables gave.
     pub fn warnings(&self) -> Report {
-        Report::new(
-            [&self.policy.model.warnings[..], &self.warnings].concat(),
-            &self.policy.program().sources,
-        )
+        let warnings = [&self.policy.model.warnings[..], &self.warnings].concat();
+        Report::new(warnings, &self.policy.program().sources)
     }
 
     /// Asks `query` as `user`. A permitted answer becomes part of what that user knows.
     pub fn ask(&mut self, user: &str, query: &str) -> Result<Outcome, Report> {
-        self.with_query(&user_name(user), query, |user, query, world| {
-            user.ask(query, world)
-        })
+        let request = Request {
+            text: query,
+            rendering: Rendering::Cells,
+            unguarded: false,
+        };
+
+        let (account, world) = self.account(&user_name(user));
+        let outcome = account.ask(request, world, |_| Ok(()));
+        outcome.map_err(|error| self.report(error, query))
     }
 
     /// The decision that [`ask`](Self::ask) would make. Nothing is learned.
     pub fn decide(&mut self, user: &str, query: &str) -> Result<Decision, Report> {
-        self.with_query(&user_name(user), query, |user, query, _| user.decide(query))
+        self.decide_as(&user_name(user), query, Rendering::Cells)
     }
 
     /// How strongly `user` now believes `F`, or `F given G`: the most, among alternative beliefs.
     pub fn belief(&mut self, user: &str, formula: &str) -> Result<Probability, Report> {
-        let mut believe = || {
-            if let Some(model) = BeliefQuery::model_for(formula, &self.policy)? {
-                *self = self.reopen(&model, Some(self.private.clone()))?;
-            }
-            let query = BeliefQuery::parse(formula, &self.policy)?;
-            self.user(&user_name(user)).0.belief(query)
-        };
-        believe().map_err(|error| self.report(error, formula))
+        let belief = self.belief_of(&user_name(user), formula);
+        belief.map_err(|error| self.report(error, formula))
     }
 
-    pub(crate) fn with_query<T>(
+    pub(crate) fn decide_as(
         &mut self,
         user: &str,
         text: &str,
-        act: impl FnOnce(&mut User, Query, &World) -> Fallible<T>,
-    ) -> Result<T, Report> {
-        let outcome = Query::parse(text, &self.policy).and_then(|query| {
-            let (user, world) = self.user(user);
-            act(user, query, world)
+        rendering: Rendering,
+    ) -> Result<Decision, Report> {
+        Query::bind(text, rendering, &self.policy)
+            .and_then(|query| TracedQuery::new(query, &self.policy))
+            .and_then(|traced| self.account(user).0.user.decide(&traced))
+            .map_err(|error| self.report(error, text))
+    }
+
+    fn belief_of(&mut self, user: &str, formula: &str) -> Fallible<Probability> {
+        if let Some(model) = BeliefQuery::model_for(formula, &self.policy)? {
+            *self = self.with_same_rows(&model)?;
+        }
+
+        let query = BeliefQuery::bind(formula, &self.policy)?;
+        self.account(user).0.user.belief(query)
+    }
+
+    /// The account of this name, which is in the form that [`user_name`] gives.
+    pub(crate) fn account(&mut self, name: &str) -> (&mut Account, &World) {
+        let account = self.accounts.entry_ref(name).or_insert_with(|| Account {
+            user: User::new(name, &self.policy),
+            history: Vec::new(),
         });
-        outcome.map_err(|error| self.report(error, text))
-    }
-
-    /// The user of this name, which is in the form that [`user_name`] gives.
-    pub(crate) fn user(&mut self, name: &str) -> (&mut User, &World) {
-        (
-            self.users
-                .entry_ref(name)
-                .or_insert_with(|| User::new(name, &self.policy)),
-            &self.world,
-        )
-    }
-
-    /// Adds a `SECRET` command to the policy. Everyone keeps their history.
-    pub(crate) fn add_secret(&mut self, command: &str) -> Result<(), Report> {
-        let model = self
-            .policy
-            .with_secret(command)
-            .map_err(|error| self.report(error, command))?;
-        *self = self
-            .reopen(&model, Some(self.private.clone()))
-            .map_err(|error| model.report(error))?;
-        Ok(())
-    }
-
-    /// Switches to another model, provided that every answer so far still holds in it.
-    pub(crate) fn reload(&mut self, model: &Model) -> Result<(), Report> {
-        let mut warnings = Vec::new();
-        let private = model
-            .require_public_rows()
-            .and_then(|()| model.private_rows(&mut warnings));
-        *self = Guard {
-            warnings,
-            ..private
-                .and_then(|private| self.reopen(model, private))
-                .map_err(|error| model.report(error))?
-        };
-        Ok(())
+        (account, &self.world)
     }
 
     pub(crate) fn report(&self, error: Diagnostic, line: &str) -> Report {
         self.policy.model.report(error.attach("<query>", line))
     }
+}
 
-    fn over(model: &Model, private: Option<Arc<PrivateRows>>) -> Fallible<Guard> {
-        let held = model.program.held_beliefs();
-        Guard::with_beliefs(model, &held, None, private.clone()).or_else(|error| match &held[..] {
-            // The top-level clauses need not make sense alone, if nothing is kept from those who hold them.
-            [BeliefId::DEFAULT, blocks @ ..] if !model.program.needs_default() => {
-                Guard::with_beliefs(model, blocks, Some(error), private)
-            }
-            _ => Err(error),
-        })
-    }
-
-    fn with_beliefs(
-        model: &Model,
-        held: &[BeliefId],
-        refusal: Option<Diagnostic>,
-        private: Option<Arc<PrivateRows>>,
-    ) -> Fallible<Guard> {
-        let (mut policy, checked) = Policy::new(model, held, |model, beliefs| {
-            private.map(|rows| Ok((World::new(model, beliefs, &rows)?, rows)))
-        })?;
-        policy.refusal = refusal;
-        let (world, private) =
-            checked.unwrap_or_else(|| sample::draw(&policy, model.options.seed))?;
-        let (policy, world) = (Arc::new(policy), Arc::new(world));
-        Ok(Guard {
-            policy,
-            world,
-            private,
-            users: Map::new(),
-            warnings: Vec::new(),
-        })
-    }
-
-    fn reopen(&self, model: &Model, private: Option<Arc<PrivateRows>>) -> Fallible<Guard> {
-        let mut guard = Guard::over(model, private)?;
-        for (name, earlier) in &self.users {
-            let (user, world) = guard.user(name);
-            earlier
-                .history
-                .iter()
-                .try_for_each(|event| user.replay(event.clone(), world).map(drop))?;
+impl Account {
+    /// Asks for the whole answer at once, and adds the event to the history.
+    pub fn ask(
+        &mut self,
+        request: Request,
+        world: &World,
+        record: impl FnOnce(&Event) -> Fallible<()>,
+    ) -> Fallible<Outcome> {
+        let mut turn = self.user.ask(request, world, record)?;
+        if let (Verdict::Permit(permit), Ok(reply)) = (&mut turn.event.verdict, &turn.reply) {
+            permit.answer = Some(reply.logged());
         }
-        Ok(guard)
+        self.history.push(turn.event);
+
+        Ok(match turn.reply {
+            Ok(reply) => Outcome::Answered(reply.whole()),
+            Err(denial) => Outcome::Denied(denial),
+        })
     }
 }

@@ -3,6 +3,7 @@
 mod belief;
 mod causes;
 mod cycles;
+pub mod evaluate;
 pub mod formula;
 mod gates;
 mod lower;

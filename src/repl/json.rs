@@ -7,8 +7,9 @@ use serde_json::{Value as Json, json};
 use super::command::COMMANDS;
 use super::session::{Reply, Session};
 use crate::base::report::Report;
-use crate::guard::why::Explanation;
-use crate::guard::{Answer, Cell, Decision, Denial, Event, Outcome, Supposed};
+use crate::guard::{
+    Answer, Cell, Decision, Denial, Event, Explanation, Outcome, PossibleAnswer, Verdict,
+};
 use crate::model::Probability;
 
 pub fn write_reply(
@@ -62,13 +63,25 @@ pub fn merged(mut first: Json, second: Json) -> Json {
 }
 
 pub fn event(event: &Event) -> Json {
-    let outcome = match &event.outcome {
-        Outcome::Answered(given) if event.unguarded => {
-            merged(json!({"decision": "observe"}), answer(given))
-        }
-        other => outcome(other),
+    let query = json!({"query": event.query});
+    let permit = match &event.verdict {
+        Verdict::Deny(denied) => return merged(query, denial(denied)),
+        Verdict::Permit(permit) => permit,
     };
-    merged(json!({"query": event.query}), outcome)
+
+    let decision = if permit.unguarded {
+        "observe"
+    } else {
+        "permit"
+    };
+    let mut described = merged(query, json!({"decision": decision}));
+    if let Some(logged) = &permit.answer {
+        described = merged(described, answer(&logged.answer));
+        if logged.omitted_rows > 0 {
+            described["omitted_rows"] = logged.omitted_rows.into();
+        }
+    }
+    described
 }
 
 fn describe(reply: &Reply, session: &Session) -> Json {
@@ -80,20 +93,20 @@ fn describe(reply: &Reply, session: &Session) -> Json {
         Reply::Belief(belief) => probability("belief", belief),
         Reply::User => json!({"user": session.user}),
         Reply::SecretAdded(command) => json!({"added": command}),
-        Reply::Secrets(standings, total) => {
-            let secrets = standings.iter().map(|standing| {
+        Reply::Secrets(statuses, total) => {
+            let secrets = statuses.iter().map(|status| {
                 let named = merged(
-                    json!({"secret": standing.secret}),
-                    probability("belief", &standing.belief),
+                    json!({"secret": status.secret}),
+                    probability("belief", &status.belief),
                 );
-                let under = standing
+                let under = status
                     .alternative
                     .as_ref()
                     .map_or(json!({}), |name| json!({"under": name}));
                 merged(
                     merged(
                         named,
-                        json!({"threshold": standing.threshold, "protected": standing.protected}),
+                        json!({"threshold": status.threshold, "protected": status.protected}),
                     ),
                     under,
                 )
@@ -136,9 +149,9 @@ fn denial(denial: &Denial) -> Json {
         return json!({"decision": "deny", "reason": "budget"});
     };
     let (answer, absent) = match &leak.answer {
-        Supposed::Boolean(holds) => (json!(holds), None),
-        Supposed::Count(count) => (json!([[count]]), None),
-        Supposed::Rows { present, absent } => (rows(present), Some(rows(absent))),
+        PossibleAnswer::Boolean(holds) => (json!(holds), None),
+        PossibleAnswer::Count(count) => (json!([[count]]), None),
+        PossibleAnswer::Rows { present, absent } => (rows(present), Some(rows(absent))),
     };
     let mut reply = json!({
         "decision": "deny", "reason": "threshold", "secret": leak.secret, "answer": answer,
@@ -168,19 +181,6 @@ fn why(explanation: &Explanation, session: &Session) -> Json {
 
 fn rows(rows: &[Vec<Cell>]) -> Json {
     rows.iter()
-        .map(|row| row.iter().map(cell).collect::<Json>())
+        .map(|row| row.iter().map(Cell::to_json).collect::<Json>())
         .collect()
-}
-
-/// A number that a JSON number would round is given as text.
-fn cell(cell: &Cell) -> Json {
-    match cell {
-        Cell::Null => Json::Null,
-        Cell::Number(spelling) => match (spelling.parse::<i64>(), spelling.parse::<f64>()) {
-            (Ok(integer), _) => json!(integer),
-            (_, Ok(float)) if float.to_string() == *spelling => json!(float),
-            _ => json!(spelling),
-        },
-        Cell::Text(text) | Cell::Term(text) => json!(text),
-    }
 }

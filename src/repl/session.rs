@@ -6,20 +6,21 @@ use super::command::Command;
 use crate::base::diagnostic::counted;
 use crate::base::report::Report;
 use crate::base::{Code, Diagnostic, Fallible, Map, value};
-use crate::guard::why::Explanation;
 use crate::guard::{
-    Answer, Decision, Event, Guard, Outcome, Query, Standing, User, World, without_terminator,
+    Answer, Decision, Event, Explanation, Guard, Outcome, Rendering, Request, SecretStatus,
+    Verdict, without_terminator,
 };
 use crate::model::{Model, Probability};
 use crate::program::{Program, traps, user_name};
 use crate::sql;
-use crate::store::Store;
+use crate::store::{AnswerEntry, Answers, Store, Turn};
 
 pub struct Session {
     pub guard: Guard,
     pub user: String,
     path: PathBuf,
     is_sampled: bool,
+    rendering: Rendering,
     store: Option<Store>,
     /// Each user's last denied `:try`, and the length of their history then.
     tried: Map<String, (Event, usize)>,
@@ -33,7 +34,7 @@ pub enum Reply {
     User,
     SecretAdded(String),
     /// Those nearest their thresholds, and how many there are.
-    Secrets(Vec<Standing>, usize),
+    Secrets(Vec<SecretStatus>, usize),
     History(Vec<Event>),
     Why(Option<Explanation>),
     Undone(Option<Event>),
@@ -46,7 +47,7 @@ pub enum Reply {
 impl Session {
     pub const TRANSCRIPT_START: &str = "% Replay with: ";
 
-    pub fn new(path: PathBuf, model: &Model) -> Result<Self, Report> {
+    pub fn new(path: PathBuf, model: &Model, rendering: Rendering) -> Result<Self, Report> {
         let user = model
             .options
             .user
@@ -58,6 +59,7 @@ impl Session {
             user: user_name(user),
             path,
             is_sampled: !model.has_database(),
+            rendering,
             store: None,
             tried: Map::new(),
         })
@@ -65,10 +67,11 @@ impl Session {
 
     /// Takes on every user's stored history, and stores all events from now on.
     pub fn restore(&mut self, store: Store) -> Result<(), Report> {
+        store.add_version(&self.guard)?;
         for name in store.users()? {
-            let (user, world) = self.guard.user(&name);
-            store.turn(user, &mut 0, world, |_| ())?;
+            catch_up(&store, &mut self.guard, &name)?;
         }
+
         self.store = Some(store);
         Ok(())
     }
@@ -144,62 +147,34 @@ impl Session {
             return Ok(None);
         };
         self.prepare_for(&command)?;
-        let (guard, user) = (&mut self.guard, &*self.user);
+
         Ok(Some(match command {
-            Command::Ask(query) => Reply::Asked(self.durably(query, User::ask)?),
-            Command::Observe(query) => Reply::Observed(self.durably(query, User::observe)?),
-            Command::Try(query) => {
-                let decision =
-                    guard.with_query(user, query, |user, query, _| user.decide(query))?;
-                if let Decision::Deny(denial) = &decision {
-                    let event = Event {
-                        query: without_terminator(query).into(),
-                        outcome: Outcome::Denied(denial.clone()),
-                        unguarded: false,
-                    };
-                    self.tried
-                        .insert(user.to_owned(), (event, guard.user(user).0.history.len()));
-                }
-                Reply::Tried(decision)
+            Command::Ask(text) => Reply::Asked(self.ask(self.request(text))?),
+            Command::Observe(text) => self.observe(text)?,
+            Command::Try(text) => Reply::Tried(self.try_out(text)?),
+            Command::Belief(formula) => Reply::Belief(self.guard.belief(&self.user, formula)?),
+            Command::Secret(command) => {
+                self.guard.add_secret(command)?;
+                Reply::SecretAdded(command.to_owned())
             }
-            Command::Belief(formula) => Reply::Belief(guard.belief(user, formula)?),
-            Command::Secret(command) => guard
-                .add_secret(command)
-                .map(|()| Reply::SecretAdded(command.to_owned()))?,
             Command::User(name) => {
                 self.user = name;
                 Reply::User
             }
             Command::Secrets => {
-                let (standings, total) = guard
-                    .user(user)
-                    .0
-                    .secrets(MOST_SECRETS)
-                    .map_err(|error| guard.report(error, line))?;
-                Reply::Secrets(standings, total)
+                let secrets = self.guard.account(&self.user).0.user.secrets(MOST_SECRETS);
+                let (statuses, total) = secrets.map_err(|error| self.guard.report(error, line))?;
+                Reply::Secrets(statuses, total)
             }
-            Command::History => Reply::History(guard.user(user).0.history.clone()),
+            Command::History => Reply::History(self.history().to_vec()),
             Command::Why => Reply::Why(self.why()?),
-            Command::Undo => {
-                let history = &guard.user(user).0.history;
-                let last = history
-                    .iter()
-                    .rposition(|event| matches!(event.outcome, Outcome::Answered(_)));
-                let undone = last.map(|position| history[position].clone());
-                last.map_or(Ok(()), |position| self.rewind(position))?;
-                Reply::Undone(undone)
-            }
+            Command::Undo => Reply::Undone(self.undo()?),
             Command::Reset => {
-                let events = guard.user(user).0.history.len();
-                self.rewind(0).map(|()| Reply::Reset(events))?
+                let events = self.history().len();
+                self.rewind(0)?;
+                Reply::Reset(events)
             }
-            Command::Reload => {
-                let model = Model::load(&self.path, guard.policy.model.options.clone())?;
-                guard.reload(&model)?;
-                self.is_sampled = !model.has_database();
-                self.tried.clear();
-                Reply::Reloaded(guard.warnings())
-            }
+            Command::Reload => Reply::Reloaded(self.reload()?),
             Command::Help => Reply::Help,
             Command::Quit => Reply::Quit,
         }))
@@ -217,53 +192,142 @@ impl Session {
                     .help("To experiment, use `:try`, or start the REPL without `--history`."))
             }
             Command::Try(_) | Command::Belief(_) | Command::Secrets | Command::History | Command::Why => {
-                let (user, world) = self.guard.user(&self.user);
-                store.turn(user, &mut (user.history.len() as u64), world, |_| ())
+                catch_up(store, &mut self.guard, &self.user).map(drop)
             }
             _ => Ok(()),
         }
     }
 
-    /// Asks a query. If there is a store, the event is in it before this returns.
-    fn durably<T>(
-        &mut self,
-        text: &str,
-        ask: impl FnOnce(&mut User, Query, &World) -> Fallible<T>,
-    ) -> Result<T, Report> {
-        self.guard
-            .with_query(&self.user, text, |user, query, world| match &self.store {
-                None => ask(user, query, world),
-                Some(store) => {
-                    store.turn(user, &mut (user.history.len() as u64), world, |user| {
-                        ask(user, query, world)
-                    })?
-                }
-            })
+    fn request<'t>(&self, text: &'t str) -> Request<'t> {
+        Request {
+            text,
+            rendering: self.rendering,
+            unguarded: false,
+        }
+    }
+
+    fn ask(&mut self, request: Request) -> Result<Outcome, Report> {
+        let outcome = match &self.store {
+            Some(store) => ask_durably(store, &mut self.guard, &self.user, request),
+            None => {
+                let (account, world) = self.guard.account(&self.user);
+                account.ask(request, world, |_| Ok(()))
+            }
+        };
+        outcome.map_err(|error| self.guard.report(error, request.text))
+    }
+
+    fn observe(&mut self, text: &str) -> Result<Reply, Report> {
+        let request = Request {
+            unguarded: true,
+            ..self.request(text)
+        };
+
+        Ok(match self.ask(request)? {
+            Outcome::Answered(answer) => Reply::Observed(answer),
+            denied => Reply::Asked(denied),
+        })
+    }
+
+    fn try_out(&mut self, text: &str) -> Result<Decision, Report> {
+        let decision = self.guard.decide_as(&self.user, text, self.rendering)?;
+
+        if let Decision::Deny(denial) = &decision {
+            let event = Event {
+                query: without_terminator(text).into(),
+                verdict: Verdict::Deny(denial.clone()),
+            };
+            let position = self.history().len();
+            self.tried.insert(self.user.clone(), (event, position));
+        }
+        Ok(decision)
+    }
+
+    fn history(&mut self) -> &[Event] {
+        &self.guard.account(&self.user).0.history
     }
 
     fn why(&mut self) -> Result<Option<Explanation>, Report> {
-        let (user, world) = self.guard.user(&self.user);
-        let asked = user
-            .history
-            .iter()
-            .rposition(|event| matches!(event.outcome, Outcome::Denied(_)));
+        let (account, world) = self.guard.account(&self.user);
+        let asked = account.history.iter().rposition(Event::is_denied);
+
         let (event, position) = match (asked, self.tried.get(&self.user)) {
             (asked, Some((event, position))) if asked.is_none_or(|asked| asked < *position) => {
                 (event, *position)
             }
-            (Some(position), _) => (&user.history[position], position),
+            (Some(position), _) => (&account.history[position], position),
             (None, _) => return Ok(None),
         };
-        user.explain(event.clone(), position, world)
+
+        let before = &account.history[..position];
+        let explanation = account
+            .user
+            .explain(event.clone(), before, self.rendering, world);
+        explanation
             .map(Some)
             .map_err(|error| self.guard.report(error, ""))
     }
 
+    fn undo(&mut self) -> Result<Option<Event>, Report> {
+        let history = self.history();
+        let Some(position) = history.iter().rposition(|event| !event.is_denied()) else {
+            return Ok(None);
+        };
+
+        let undone = history[position].clone();
+        self.rewind(position)?;
+        Ok(Some(undone))
+    }
+
     fn rewind(&mut self, position: usize) -> Result<(), Report> {
-        let (user, world) = self.guard.user(&self.user);
-        let rewound = user.rewound(position, world).map(|earlier| *user = earlier);
-        rewound.map_err(|error| self.guard.report(error, ""))?;
+        let (account, world) = self.guard.account(&self.user);
+        match account.user.rewound(&account.history[..position], world) {
+            Ok(earlier) => account.user = earlier,
+            Err(error) => return Err(self.guard.report(error, "")),
+        }
+
+        account.history.truncate(position);
         self.tried.remove(&self.user);
         Ok(())
     }
+
+    fn reload(&mut self) -> Result<Report, Report> {
+        let model = Model::load(&self.path, self.guard.policy.model.options.clone())?;
+        self.guard.reload(&model, |old, new| match &self.store {
+            Some(store) => store.add_version(new),
+            None => old.number_successor(new),
+        })?;
+
+        self.is_sampled = !model.has_database();
+        self.tried.clear();
+        Ok(self.guard.warnings())
+    }
+}
+
+/// Locks a user, and adds what other processes have stored to their history.
+fn catch_up<'s>(store: &'s Store, guard: &mut Guard, user: &str) -> Fallible<Turn<'s>> {
+    let (account, world) = guard.account(user);
+    let history = &mut account.history;
+    store.begin(&mut account.user, world, Answers::Read, |event| {
+        history.push(event)
+    })
+}
+
+fn ask_durably(
+    store: &Store,
+    guard: &mut Guard,
+    user: &str,
+    request: Request,
+) -> Fallible<Outcome> {
+    let turn = catch_up(store, guard, user)?;
+    let (account, world) = guard.account(user);
+    let outcome = account.ask(request, world, |event| turn.commit([event]))?;
+
+    if let Some(Verdict::Permit(permit)) = account.history.last().map(|event| &event.verdict)
+        && let Some(answer) = &permit.answer
+    {
+        // The permit is on record, so the answer is owed even if its copy cannot be written.
+        let _ = store.add_answers(&[AnswerEntry::new(user, account.user.events, answer)]);
+    }
+    Ok(outcome)
 }

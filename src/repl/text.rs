@@ -7,8 +7,10 @@ use super::session::{Reply, Session};
 use crate::base::diagnostic::{clipped, counted, listed};
 use crate::base::number::rounded;
 use crate::base::text::printable;
-use crate::guard::why::Explanation;
-use crate::guard::{Answer, Cell, Decision, Denial, Event, Outcome, Standing, Supposed};
+use crate::guard::{
+    Answer, Cell, Decision, Denial, Event, Explanation, Outcome, Permit, PossibleAnswer,
+    SecretStatus, Verdict,
+};
 use crate::syntax::on_one_line;
 
 pub fn reply(reply: &Reply, session: &Session, colour: bool) -> String {
@@ -50,7 +52,7 @@ impl Page<'_> {
             Reply::SecretAdded(_) => {
                 self.line("The secret is kept from now on, until you reload or leave.")
             }
-            Reply::Secrets(standings, total) => self.secrets(standings, *total),
+            Reply::Secrets(statuses, total) => self.secrets(statuses, *total),
             Reply::History(events) if events.is_empty() => self.line("Nothing has been asked yet."),
             Reply::History(events) => (1..)
                 .zip(events)
@@ -122,35 +124,35 @@ impl Page<'_> {
         }
     }
 
-    fn secrets(&mut self, standings: &[Standing], total: usize) {
+    fn secrets(&mut self, statuses: &[SecretStatus], total: usize) {
         const MOST_SHOWN: usize = 30;
         const BAR: usize = 24;
-        let shown = &standings[..standings.len().min(MOST_SHOWN)];
-        let name = |standing: &Standing| {
-            clipped(&standing.secret)
-                + &standing
+        let shown = &statuses[..statuses.len().min(MOST_SHOWN)];
+        let name = |status: &SecretStatus| {
+            clipped(&status.secret)
+                + &status
                     .alternative
                     .as_ref()
                     .map_or(String::new(), |name| format!(" [{name}]"))
         };
         let width = shown
             .iter()
-            .map(|standing| name(standing).chars().count())
+            .map(|status| name(status).chars().count())
             .max()
             .unwrap_or(0);
-        for standing in shown {
+        for status in shown {
             let cells = |probability: f64| (probability * BAR as f64).round() as usize;
             let mut bar: Vec<char> = (0..BAR)
                 .map(|cell| {
-                    if cell < cells(standing.belief.value()) {
+                    if cell < cells(status.belief.value()) {
                         '█'
                     } else {
                         '░'
                     }
                 })
                 .collect();
-            bar.insert(cells(standing.threshold), '│');
-            let (tint, relation, remark) = if standing.protected {
+            bar.insert(cells(status.threshold), '│');
+            let (tint, relation, remark) = if status.protected {
                 (Color::Green, '<', "")
             } else {
                 (Color::Red, '≥', "  not protected")
@@ -158,9 +160,9 @@ impl Page<'_> {
             let bar = String::from_iter(bar).fg(self.colour.then_some(tint));
             self.out += &format!(
                 "  {:<width$}  {bar}  {} {relation} {}{remark}\n",
-                printable(&name(standing)),
-                standing.belief,
-                rounded(standing.threshold, 8)
+                printable(&name(status)),
+                status.belief,
+                rounded(status.threshold, 8)
             );
         }
         match total - shown.len() {
@@ -182,7 +184,7 @@ impl Page<'_> {
         }: &Explanation,
     ) {
         const MOST_SHOWN: usize = 20;
-        let Outcome::Denied(denial) = &denied.outcome else {
+        let Verdict::Deny(denial) = &denied.verdict else {
             return;
         };
         let under = belief
@@ -237,18 +239,29 @@ impl Page<'_> {
     }
 }
 
-pub fn briefly(answer: &Answer) -> String {
+fn briefly(answer: &Answer) -> String {
     match answer {
         Answer::Boolean(holds) => holds.to_string(),
         Answer::Rows { rows, .. } => counted(rows.len(), "row"),
     }
 }
 
+/// The answer to a permit, as far as the history has it.
+pub fn logged(permit: &Permit) -> String {
+    let Some(logged) = &permit.answer else {
+        return "the answer was not logged".to_owned();
+    };
+    match &logged.answer {
+        Answer::Rows { rows, .. } => counted(rows.len() + logged.omitted_rows as usize, "row"),
+        answer => briefly(answer),
+    }
+}
+
 pub fn summary(event: &Event) -> String {
-    let outcome = match &event.outcome {
-        Outcome::Answered(answer) if event.unguarded => format!("{} (unguarded)", briefly(answer)),
-        Outcome::Answered(answer) => briefly(answer),
-        Outcome::Denied(_) => "denied".to_owned(),
+    let outcome = match &event.verdict {
+        Verdict::Permit(permit) if permit.unguarded => format!("{} (unguarded)", logged(permit)),
+        Verdict::Permit(permit) => logged(permit),
+        Verdict::Deny(_) => "denied".to_owned(),
     };
     format!("{}  →  {outcome}", clipped(&on_one_line(&event.query)))
 }
@@ -280,9 +293,9 @@ pub fn reason(denial: &Denial) -> String {
         })
     };
     let answer = match &leak.answer {
-        Supposed::Boolean(holds) => format!("the answer {holds}"),
-        Supposed::Count(count) => format!("a count of {count}"),
-        Supposed::Rows { present, absent } => format!(
+        PossibleAnswer::Boolean(holds) => format!("the answer {holds}"),
+        PossibleAnswer::Count(count) => format!("a count of {count}"),
+        PossibleAnswer::Rows { present, absent } => format!(
             "an answer {}",
             listed(
                 [rows("with", present), rows("without", absent)]

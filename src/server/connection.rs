@@ -18,7 +18,7 @@ use pgwire::messages::response::{
 use pgwire::messages::startup::{Authentication, BackendKeyData, ParameterStatus, SecretKey};
 
 use super::error::{Error, Served};
-use super::service::Columns;
+use super::rows::{Columns, Rows};
 use super::session::{Prepared, Reply, Session};
 use super::settings::Settings;
 use super::statement::{self, Statement};
@@ -76,7 +76,7 @@ struct Portal {
     statement: Statement,
     formats: Vec<i16>,
     /// The rows still to be sent, once it has run.
-    rows: Option<std::vec::IntoIter<Vec<Cell>>>,
+    rows: Option<Rows>,
 }
 
 /// What stops a message from being served.
@@ -175,9 +175,8 @@ impl Connection<'_> {
                 Reply::Done(tag) => self.wire.send(CommandComplete::new(tag.into()))?,
                 Reply::Rows(columns, rows) => {
                     self.wire.send(description(&columns, &[]))?;
-                    rows.iter()
-                        .try_for_each(|row| self.wire.send(data(row, &columns, &[])))?;
-                    self.wire.send(completion(&statement, rows.len()))?;
+                    let sent = send_rows(self.wire, rows, &columns, &[])?;
+                    self.wire.send(completion(&statement, sent))?;
                 }
             }
         }
@@ -301,29 +300,52 @@ impl Connection<'_> {
 
     /// Sends at most `most` rows, or all if that is 0. The guard is asked once, for all of them.
     fn execute(&mut self, name: &str, most: i32) -> Step {
+        // A portal only takes its memory once it runs.
+        let others = self.portals.iter().filter(|(other, _)| *other != name);
+        let others: Vec<usize> = others.map(|(_, portal)| portal.bytes()).collect();
         let portal = self.portals.get_mut(name).ok_or_else(|| no_portal(name))?;
+
         let rows = match &mut portal.rows {
             Some(rows) => rows,
-            unrun => match self.session.execute(&portal.statement)? {
-                Reply::Empty => return Ok(self.wire.send(EmptyQueryResponse::new())?),
-                Reply::Done(tag) => return Ok(self.wire.send(CommandComplete::new(tag.into()))?),
-                Reply::Rows(_, rows) => unrun.insert(rows.into_iter()),
-            },
+            unrun => {
+                if most > 0 {
+                    check_room(others.into_iter(), 0, "portals")?;
+                }
+                match self.session.execute(&portal.statement)? {
+                    Reply::Empty => return Ok(self.wire.send(EmptyQueryResponse::new())?),
+                    Reply::Done(tag) => {
+                        return Ok(self.wire.send(CommandComplete::new(tag.into()))?);
+                    }
+                    Reply::Rows(_, rows) => unrun.insert(rows),
+                }
+            }
         };
-        let count = if most > 0 {
-            rows.len().min(most as usize)
-        } else {
-            rows.len()
-        };
-        rows.take(count).try_for_each(|row| {
-            self.wire
-                .send(data(&row, &portal.prepared.columns, &portal.formats))
-        })?;
-        Ok(match rows.len() {
-            0 => self.wire.send(completion(&portal.statement, count)),
-            _ => self.wire.send(PortalSuspended::new()),
-        }?)
+
+        let most = usize::try_from(most).ok().filter(|&most| most > 0);
+        let batch = rows.take(most.unwrap_or(usize::MAX));
+        let sent = send_rows(self.wire, batch, &portal.prepared.columns, &portal.formats)?;
+        if !rows.is_finished() {
+            return Ok(self.wire.send(PortalSuspended::new())?);
+        }
+
+        *rows = Rows::Listed(Vec::new().into_iter());
+        Ok(self.wire.send(completion(&portal.statement, sent))?)
     }
+}
+
+/// Says how many there were.
+fn send_rows(
+    wire: &mut Wire,
+    rows: impl Iterator<Item = Vec<Cell>>,
+    columns: &Columns,
+    formats: &[i16],
+) -> Open<usize> {
+    let mut sent = 0;
+    for row in rows {
+        wire.send(data(&row, columns, formats))?;
+        sent += 1;
+    }
+    Ok(sent)
 }
 
 impl Portal {
@@ -334,11 +356,7 @@ impl Portal {
         } else {
             0
         };
-        let cells = self
-            .rows
-            .as_ref()
-            .map_or(0, |rows| rows.len() * self.prepared.columns.len());
-        self.prepared.bytes + text + cells * size_of::<Cell>()
+        self.prepared.bytes + text + self.rows.as_ref().map_or(0, Rows::bytes)
     }
 }
 

@@ -6,6 +6,7 @@
 pub mod accounts;
 mod connection;
 mod error;
+mod rows;
 mod scram;
 mod service;
 mod session;
@@ -27,7 +28,7 @@ use signal_hook::iterator::Signals;
 
 use crate::base::Map;
 use crate::base::report::Report;
-use crate::store::batch::lock;
+use crate::base::sync::lock;
 pub use service::Service;
 pub use startup::load_tls;
 

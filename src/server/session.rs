@@ -9,18 +9,18 @@ use std::sync::Arc;
 use pgwire::messages::response::TransactionStatus as Status;
 
 use super::error::{Error, Served};
-use super::service::{Columns, Desk, Rows, Service};
+use super::rows::{Columns, Rows};
+use super::service::{Service, UserQueue};
 use super::settings::Settings;
 use super::statement::Statement;
 use super::values;
 use crate::base::Map;
 use crate::base::diagnostic::clipped;
-use crate::guard::Cell;
 use crate::sql::Kind;
 
 pub struct Session<'s> {
     service: &'s Service,
-    desk: Arc<Desk>,
+    queue: Arc<UserQueue>,
     pub settings: Settings,
     pub status: Status,
     pub prepared: Map<String, Rc<Prepared>>,
@@ -44,7 +44,7 @@ impl<'s> Session<'s> {
     pub fn new(service: &'s Service, user: &str, settings: Settings) -> Self {
         Self {
             service,
-            desk: service.desk(user),
+            queue: service.queue(user),
             settings,
             status: Status::Idle,
             prepared: Map::new(),
@@ -126,7 +126,7 @@ impl<'s> Session<'s> {
             Statement::Select(select) => {
                 let (columns, rows) =
                     self.service
-                        .ask(&self.desk, &select.text, select.is_dry_run)?;
+                        .ask(&self.queue, &select.text, select.is_dry_run)?;
                 return Ok(Reply::Rows(
                     if select.is_dry_run {
                         texts(["decision"])
@@ -189,41 +189,37 @@ impl<'s> Session<'s> {
 
     /// The reply to a statement that asks about the session or the schema.
     fn look_up(&self, statement: &Statement) -> Served<Option<(Columns, Rows)>> {
-        let text = |text: &str| Cell::Text(text.to_owned());
         Ok(Some(match statement {
             Statement::Facts(facts) => {
-                let row = facts
-                    .iter()
-                    .map(|(_, setting)| self.settings.get(setting).map(text));
+                let names = facts.iter().map(|(name, _)| &**name);
+                let values = facts.iter().map(|(_, setting)| self.settings.get(setting));
                 (
-                    texts(facts.iter().map(|(name, _)| &**name)),
-                    vec![row.collect::<Served<_>>()?],
+                    texts(names),
+                    Rows::of_texts([values.collect::<Served<Vec<_>>>()?]),
                 )
             }
             Statement::Show(name) if name == "all" => {
-                let rows = self
-                    .settings
-                    .all()
-                    .map(|(name, value)| vec![text(name), text(value)]);
-                (texts(["name", "setting"]), rows.collect())
+                let rows = self.settings.all().map(|(name, value)| [name, value]);
+                (texts(["name", "setting"]), Rows::of_texts(rows))
             }
-            Statement::Show(name) => (texts([&**name]), vec![vec![text(self.settings.get(name)?)]]),
-            Statement::ShowTables => {
-                let mut tables: Vec<_> = self.service.policy.catalog().tables.iter().collect();
-                tables.sort_by_key(|table| &table.name);
-                let rows = tables.into_iter().map(|table| {
-                    let columns = table
-                        .columns
-                        .iter()
-                        .map(|(name, domain)| format!("{name} {}", values::name(domain.kind())));
-                    vec![
-                        text(&table.name),
-                        text(&columns.collect::<Vec<_>>().join(", ")),
-                    ]
-                });
-                (texts(["table", "columns"]), rows.collect())
-            }
+            Statement::Show(name) => (
+                texts([&**name]),
+                Rows::of_texts([[self.settings.get(name)?]]),
+            ),
+            Statement::ShowTables => (texts(["table", "columns"]), self.tables()),
             _ => return Ok(None),
+        }))
+    }
+
+    fn tables(&self) -> Rows {
+        let mut tables: Vec<_> = self.service.policy.catalog().tables.iter().collect();
+        tables.sort_by_key(|table| &table.name);
+
+        Rows::of_texts(tables.into_iter().map(|table| {
+            let columns = table.columns.iter();
+            let typed =
+                columns.map(|(name, domain)| format!("{name} {}", values::name(domain.kind())));
+            [table.name.clone(), Vec::from_iter(typed).join(", ")]
         }))
     }
 }

@@ -98,7 +98,6 @@ pub fn literal(value: Option<&[u8]>, oid: u32, is_binary: bool) -> Served<String
 }
 
 fn from_binary(bytes: &[u8], oid: u32) -> Served<String> {
-    const DAYS_TO_2000: i64 = 10_957;
     let text = match oid {
         BOOL => bytes
             .try_into()
@@ -125,10 +124,15 @@ fn from_binary(bytes: &[u8], oid: u32) -> Served<String> {
             .ok()
             .map(|bytes| f64::from_be_bytes(bytes).to_string()),
         NUMERIC => read_numeric(bytes),
-        DATE => bytes
-            .try_into()
-            .ok()
-            .map(|days| crate::store::date(i64::from(i32::from_be_bytes(days)) + DAYS_TO_2000)),
+        DATE => bytes.try_into().ok().and_then(|days| {
+            let since = jiff::Span::new().try_days(i32::from_be_bytes(days)).ok()?;
+            Some(
+                jiff::civil::date(2000, 1, 1)
+                    .checked_add(since)
+                    .ok()?
+                    .to_string(),
+            )
+        }),
         UUID => bytes.try_into().ok().map(|bytes| {
             let hex = format!("{:032x}", u128::from_be_bytes(bytes));
             [

@@ -3,6 +3,6 @@
 pub mod format1;
 pub mod text;
 
-pub use format1::{Catalog, Content, Key, Shape, Translation, refuse_statement, translate};
+pub use format1::{Catalog, Key, refuse_statement};
 #[cfg(feature = "server")]
 pub use format1::{Kind, boolean, describe};

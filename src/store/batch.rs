@@ -1,7 +1,9 @@
 //! Group commit: whoever finds the way clear does the work of everyone who is waiting.
 
+use std::sync::Mutex;
 use std::sync::mpsc::{self, SyncSender};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use crate::base::sync::lock;
 
 pub struct Batcher<Job, Done>(Mutex<Queue<Job, Done>>);
 
@@ -27,6 +29,7 @@ impl<Job, Done> Batcher<Job, Done> {
     /// result for each job, in order. `None` if the thread that had the job panicked.
     pub fn submit(&self, job: Job, work: impl FnOnce(Vec<Job>) -> Vec<Done>) -> Option<Done> {
         let (sender, signals) = mpsc::sync_channel(1);
+
         let was_busy = {
             let mut queue = lock(&self.0);
             queue.waiting.push((job, sender));
@@ -35,16 +38,16 @@ impl<Job, Done> Batcher<Job, Done> {
         if was_busy && let Signal::Done(done) = signals.recv().ok()? {
             return Some(done);
         }
+
         let lead = Lead(self);
-        let (jobs, senders): (Vec<_>, Vec<_>) = std::mem::take(&mut lock(&self.0).waiting)
-            .into_iter()
-            .unzip();
+        let waiting = std::mem::take(&mut lock(&self.0).waiting);
+        let (jobs, senders): (Vec<_>, Vec<_>) = waiting.into_iter().unzip();
         let results = work(jobs);
         drop(lead);
-        senders
-            .into_iter()
-            .zip(results)
-            .for_each(|(sender, done)| _ = sender.send(Signal::Done(done)));
+
+        for (sender, done) in senders.into_iter().zip(results) {
+            let _ = sender.send(Signal::Done(done));
+        }
         match signals.recv().ok()? {
             Signal::Done(done) => Some(done),
             Signal::Lead => None,
@@ -63,11 +66,6 @@ impl<Job, Done> Drop for Lead<'_, Job, Done> {
             .first()
             .is_some_and(|(_, next)| next.send(Signal::Lead).is_ok());
     }
-}
-
-/// For state that is whole at every point where a panic could strike.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(test)]

@@ -1,11 +1,17 @@
-//! An event as it is stored. Unlike the REPL's JSON, this loses nothing.
+//! The rows of a store's tables, and what they stand for.
 
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::io::{Read, Write};
 
-use serde_json::{Value as Json, json};
+use flate2::Compression;
+use flate2::read::ZlibDecoder;
+use flate2::write::ZlibEncoder;
+use jiff::Timestamp;
 
-use crate::guard::{Answer, Cell, Denial, Event, Leak, Outcome, Supposed};
+use super::json;
+use crate::base::codec::{Reader, Writer};
+use crate::guard::{Basis, Event, LoggedAnswer, Permit, Record, RowName, Verdict, Version};
 
+/// A row of `atk_events`.
 pub struct Entry {
     pub user: String,
     /// Its place in the user's history, from 1.
@@ -15,197 +21,188 @@ pub struct Entry {
     pub query: String,
     /// `permit`, `deny`, or `observe` for what was asked past the guard.
     pub decision: String,
-    /// The answer, or the reason for the denial, in JSON.
+    /// The reason for a denial, in JSON. For a permit from format 1, its answer.
     pub detail: String,
+    pub version: Option<i64>,
+    /// The lineage of a permit, packed.
+    pub record: Option<Vec<u8>>,
+    /// What `atk_answers` has for it, if that was asked for.
+    pub answer: Option<String>,
+}
+
+/// A row of `atk_answers`.
+pub struct AnswerEntry {
+    pub user: String,
+    pub position: u64,
+    pub answer: String,
+}
+
+/// A row of `atk_versions`.
+pub struct VersionEntry {
+    pub version: i64,
+    pub time: i64,
+    pub public_hash: i64,
+    pub possible_hash: i64,
+    /// A list of the names of rows, packed.
+    pub changes: Vec<u8>,
 }
 
 impl Entry {
+    /// Nothing in it depends on the event's answer.
     pub fn new(user: &str, position: u64, event: &Event) -> Self {
-        let (decision, detail) = match &event.outcome {
-            Outcome::Answered(answer) => (
-                if event.unguarded { "observe" } else { "permit" },
-                write_answer(answer),
-            ),
-            Outcome::Denied(denial) => ("deny", write_denial(denial)),
+        let (decision, detail, record) = match &event.verdict {
+            Verdict::Deny(denial) => ("deny", json::write_denial(denial).to_string(), None),
+            Verdict::Permit(permit) => {
+                let decision = if permit.unguarded {
+                    "observe"
+                } else {
+                    "permit"
+                };
+                (decision, String::new(), permit.record.as_ref())
+            }
         };
+
         Self {
             user: user.to_owned(),
             position,
-            time: SystemTime::now()
-                .duration_since(UNIX_EPOCH)
-                .map_or(0, |time| time.as_micros() as i64),
+            time: Timestamp::now().as_microsecond(),
             query: event.query.to_string(),
             decision: decision.to_owned(),
-            detail: detail.to_string(),
+            detail,
+            version: record.map(|record| record.version.cast_signed()),
+            record: record.map(|record| pack(&record.bytes)),
+            answer: None,
         }
     }
 
+    /// `None` if it is damaged.
     pub(super) fn event(&self) -> Option<Event> {
-        let detail: Json = serde_json::from_str(&self.detail).ok()?;
-        let outcome = match &*self.decision {
-            "permit" | "observe" => Outcome::Answered(read_answer(&detail)?),
-            "deny" => Outcome::Denied(read_denial(&detail)?),
+        let verdict = match &*self.decision {
+            "permit" | "observe" => Verdict::Permit(self.permit()?),
+            "deny" => Verdict::Deny(json::read_denial(&self.detail.parse().ok()?)?),
             _ => return None,
         };
-        Some(Event {
-            query: self.query.as_str().into(),
-            outcome,
-            unguarded: self.decision == "observe",
+
+        let query = self.query.as_str().into();
+        Some(Event { query, verdict })
+    }
+
+    fn permit(&self) -> Option<Permit> {
+        let read_answer = |text: &str| json::read_answer(&text.parse().ok()?);
+        let unguarded = self.decision == "observe";
+
+        let Some(packed) = &self.record else {
+            return Some(Permit {
+                unguarded,
+                record: None,
+                answer: Some(read_answer(&self.detail)?),
+            });
+        };
+        let record = Record {
+            version: self.version?.cast_unsigned(),
+            bytes: unpack(packed)?.into(),
+        };
+        Some(Permit {
+            unguarded,
+            record: Some(record),
+            answer: self.answer.as_deref().and_then(read_answer),
         })
     }
 
     /// Its time as RFC 3339 writes it, in UTC.
     pub fn timestamp(&self) -> String {
-        const DAY: i64 = 86_400_000;
-        let milliseconds = self.time.div_euclid(1000);
-        let (day, time) = (
-            date(milliseconds.div_euclid(DAY)),
-            milliseconds.rem_euclid(DAY),
-        );
-        let (hour, minute, second) = (time / 3_600_000, time / 60_000 % 60, time / 1000 % 60);
-        format!(
-            "{day}T{hour:02}:{minute:02}:{second:02}.{:03}Z",
-            time % 1000
-        )
+        let time = Timestamp::from_microsecond(self.time).unwrap_or_default();
+        format!("{time:.3}")
     }
 }
 
-/// The date that is this many days after 1970-01-01.
-pub fn date(days: i64) -> String {
-    // With years that start in March, a leap day is always the last of its period.
-    const MONTHS_FROM_MARCH: [i64; 12] = [31, 30, 31, 30, 31, 31, 30, 31, 30, 31, 31, 29];
-    const MARCH_2000: i64 = 11_017;
-    const FOUR_CENTURIES: i64 = 146_097;
-    let since = days - MARCH_2000;
-    let (mut year, mut day) = (
-        2000 + 400 * since.div_euclid(FOUR_CENTURIES),
-        since.rem_euclid(FOUR_CENTURIES),
-    );
-    for (years, length, most) in [(100, 36_524, 3), (4, 1461, 24), (1, 365, 3)] {
-        let periods = (day / length).min(most);
-        (year, day) = (year + periods * years, day - periods * length);
-    }
-    let mut month = 0;
-    while day >= MONTHS_FROM_MARCH[month] {
-        (day, month) = (day - MONTHS_FROM_MARCH[month], month + 1);
-    }
-    format!(
-        "{:04}-{:02}-{:02}",
-        year + i64::from(month >= 10),
-        (month + 2) % 12 + 1,
-        day + 1
-    )
-}
-
-fn write_answer(answer: &Answer) -> Json {
-    match answer {
-        Answer::Boolean(holds) => json!(holds),
-        Answer::Rows { columns, rows } => json!({"columns": columns, "rows": write_rows(rows)}),
-    }
-}
-
-fn read_answer(detail: &Json) -> Option<Answer> {
-    detail.as_bool().map(Answer::Boolean).or_else(|| {
-        let columns = detail["columns"]
-            .as_array()?
-            .iter()
-            .map(text)
-            .collect::<Option<_>>()?;
-        Some(Answer::Rows {
-            columns,
-            rows: read_rows(&detail["rows"])?,
-        })
-    })
-}
-
-fn write_denial(denial: &Denial) -> Json {
-    let Denial::Threshold(leak) = denial else {
-        return json!({"reason": "budget"});
-    };
-    let answer = match &leak.answer {
-        Supposed::Boolean(holds) => json!(holds),
-        Supposed::Count(count) => json!(count),
-        Supposed::Rows { present, absent } => {
-            json!({"present": write_rows(present), "absent": write_rows(absent)})
+impl AnswerEntry {
+    pub fn new(user: &str, position: u64, answer: &LoggedAnswer) -> Self {
+        Self {
+            user: user.to_owned(),
+            position,
+            answer: json::write_answer(answer).to_string(),
         }
-    };
-    json!({
-        "reason": "threshold", "secret": leak.secret, "answer": answer,
-        "before": leak.before, "after": leak.after, "threshold": leak.threshold,
-    })
-}
-
-fn read_denial(detail: &Json) -> Option<Denial> {
-    if detail["reason"] == "budget" {
-        return Some(Denial::Budget);
     }
-    let answer = match &detail["answer"] {
-        Json::Bool(holds) => Supposed::Boolean(*holds),
-        Json::Number(count) => Supposed::Count(count.as_u64()?),
-        rows => Supposed::Rows {
-            present: read_rows(&rows["present"])?,
-            absent: read_rows(&rows["absent"])?,
-        },
-    };
-    let [before, after, threshold] =
-        ["before", "after", "threshold"].map(|key| detail[key].as_f64());
-    let secret = text(&detail["secret"])?;
-    Some(Denial::Threshold(Box::new(Leak {
-        secret,
-        before: before?,
-        after: after?,
-        threshold: threshold?,
-        answer,
-    })))
 }
 
-fn write_rows(rows: &[Vec<Cell>]) -> Json {
-    let cell = |cell: &Cell| match cell {
-        Cell::Null => Json::Null,
-        Cell::Number(spelling) => spelling
-            .parse::<i64>()
-            .map_or_else(|_| json!({"number": spelling}), Json::from),
-        Cell::Text(text) => json!(text),
-        Cell::Term(spelling) => json!({"term": spelling}),
-    };
-    rows.iter()
-        .map(|row| row.iter().map(cell).collect::<Json>())
-        .collect()
+impl VersionEntry {
+    pub fn new(version: &Version) -> Self {
+        let mut changes = Writer::default();
+        changes.list(&version.changes, |writer, name| {
+            writer.bytes(name.as_bytes())
+        });
+
+        Self {
+            version: version.number.cast_signed(),
+            time: Timestamp::now().as_microsecond(),
+            public_hash: version.basis.public.cast_signed(),
+            possible_hash: version.basis.possible.cast_signed(),
+            changes: pack(changes.as_bytes()),
+        }
+    }
+
+    /// `None` if it is damaged.
+    pub fn read(&self) -> Option<Version> {
+        let bytes = unpack(&self.changes)?;
+        let changes = Reader::new(&bytes).list(|reader| reader.bytes().map(RowName::from_bytes));
+
+        Some(Version {
+            number: self.version.cast_unsigned(),
+            basis: Basis {
+                public: self.public_hash.cast_unsigned(),
+                possible: self.possible_hash.cast_unsigned(),
+            },
+            changes: changes.ok()?,
+        })
+    }
 }
 
-fn read_rows(rows: &Json) -> Option<Vec<Vec<Cell>>> {
-    let cell = |cell: &Json| match cell {
-        Json::Null => Some(Cell::Null),
-        Json::Number(integer) => Some(Cell::Number(integer.to_string())),
-        Json::String(text) => Some(Cell::Text(text.clone())),
-        _ => text(&cell["number"])
-            .map(Cell::Number)
-            .or_else(|| text(&cell["term"]).map(Cell::Term)),
-    };
-    rows.as_array()?
-        .iter()
-        .map(|row| row.as_array()?.iter().map(cell).collect())
-        .collect()
+/// The bytes as they are, and then their CRC-32.
+const PLAIN: u8 = 0;
+const ZLIB: u8 = 1;
+
+fn pack(bytes: &[u8]) -> Vec<u8> {
+    const WORTH_COMPRESSING: usize = 1000;
+    if bytes.len() < WORTH_COMPRESSING {
+        return [&[PLAIN], bytes, &crc32fast::hash(bytes).to_le_bytes()].concat();
+    }
+
+    let mut encoder = ZlibEncoder::new(vec![ZLIB], Compression::fast());
+    let packed = encoder.write_all(bytes).and_then(|()| encoder.finish());
+    packed.expect("writing to memory does not fail")
 }
 
-fn text(value: &Json) -> Option<String> {
-    value.as_str().map(str::to_owned)
+fn unpack(packed: &[u8]) -> Option<Vec<u8>> {
+    match packed.split_first()? {
+        (&PLAIN, rest) => {
+            let (bytes, checksum) = rest.split_last_chunk()?;
+            (crc32fast::hash(bytes).to_le_bytes() == *checksum).then(|| bytes.to_vec())
+        }
+        (&ZLIB, rest) => {
+            let mut bytes = Vec::new();
+            ZlibDecoder::new(rest).read_to_end(&mut bytes).ok()?;
+            Some(bytes)
+        }
+        _ => None,
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::*;
+
     #[test]
-    fn dates_follow_the_gregorian_calendar() {
-        let days = [-1, 0, 11_016, 11_017, 19_782, 47_540, 47_541];
-        let dates = [
-            "1969-12-31",
-            "1970-01-01",
-            "2000-02-29",
-            "2000-03-01",
-            "2024-02-29",
-            "2100-02-28",
-            "2100-03-01",
-        ];
-        assert_eq!(days.map(super::date), dates);
+    fn packed_bytes_come_back_whole_or_not_at_all() {
+        for length in [0, 10, 100_000] {
+            let bytes: Vec<u8> = (0..length).map(|at| (at % 7) as u8).collect();
+            let mut packed = pack(&bytes);
+            assert!(packed.len() < 2000);
+            assert_eq!(unpack(&packed), Some(bytes));
+
+            assert_eq!(unpack(&packed[..packed.len() - 1]), None);
+            *packed.last_mut().unwrap() ^= 1;
+            assert_eq!(unpack(&packed), None);
+        }
     }
 }

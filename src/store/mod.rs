@@ -1,62 +1,39 @@
 //! Durable histories, which are also the audit log.
 //!
 //! Everything that a user asks happens in a turn. A turn locks the user against every process on
-//! the store, takes on what other processes have added, decides, and commits. Only then is an
-//! answer released. Each event has a unique position in its user's history, so even if a lock
-//! failed, the second of two racing decisions could not be committed.
+//! the store, takes on what other processes have added, decides, and commits. Only then is a private
+//! row read. Each event has a unique position in its user's history, so even if a lock failed, the
+//! second of two racing decisions could not be committed.
 
+#[cfg(feature = "server")]
+mod answer_log;
+mod backend;
 pub mod batch;
 mod entry;
+mod json;
 #[cfg(feature = "postgres")]
 mod postgres;
 mod sqlite;
 
 use std::path::Path;
 
-use crate::base::{Code, Diagnostic, Fallible};
+use crate::base::{Code, Diagnostic, Fallible, Set};
 use crate::data;
-use crate::guard::{User, World};
-pub use entry::Entry;
+use crate::guard::{Basis, Event, Guard, User, Version, Versions, World};
 #[cfg(feature = "server")]
-pub use entry::date;
-
-/// The version of the stored format.
-const FORMAT: i32 = 1;
-/// How many entries are read at a time.
-const PAGE: usize = 256;
+pub use answer_log::AnswerLog;
+pub use backend::{Access, Answers};
+use backend::{Backend, Locked, PAGE};
+use entry::VersionEntry;
+pub use entry::{AnswerEntry, Entry};
 
 pub struct Store(Box<dyn Backend>);
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Access {
-    Read,
-    /// Creates the store if there is none.
-    Write,
-}
-
-trait Backend: Send + Sync {
-    /// What messages call it. This never holds a password.
-    fn name(&self) -> &str;
-
-    fn users(&self) -> Fallible<Vec<String>>;
-
-    /// A page of entries with their ids, from the first whose id is over `after`.
-    fn log(&self, user: Option<&str>, after: i64) -> Fallible<Vec<(i64, Entry)>>;
-
-    /// Waits until nobody else holds this user's history.
-    fn lock<'s>(&'s self, user: &str) -> Fallible<Box<dyn Locked + 's>>;
-
-    /// Tidies up before the process ends. Nothing is lost without it.
-    fn close(&self) {}
-}
-
-/// One user's history, held until this is dropped.
-trait Locked {
-    /// A page of the entries after the first `known`.
-    fn after(&mut self, user: &str, known: u64) -> Fallible<Vec<Entry>>;
-
-    /// Adds all of the entries or none, and returns once they are on disk.
-    fn commit(self: Box<Self>, entries: Vec<Entry>) -> Fallible<()>;
+/// A user's history, locked and read to its end.
+pub struct Turn<'s> {
+    locked: Box<dyn Locked + 's>,
+    user: String,
+    events: u64,
 }
 
 impl Store {
@@ -77,112 +54,151 @@ impl Store {
     pub fn audit<E: From<Diagnostic>>(
         &self,
         user: Option<&str>,
-        mut visit: impl FnMut(&Entry) -> Result<(), E>,
+        mut visit: impl FnMut(&Entry, &Event) -> Result<(), E>,
     ) -> Result<(), E> {
         let mut after = 0;
         loop {
             let page = self.0.log(user, after)?;
-            page.iter().try_for_each(|(_, entry)| visit(entry))?;
-            let Some(&(last, _)) = page.last() else {
+            if page.is_empty() {
                 return Ok(());
-            };
-            after = last;
+            }
+
+            for (id, entry) in &page {
+                visit(entry, &self.event(entry)?)?;
+                after = *id;
+            }
         }
     }
 
-    /// Brings `user` up to date, runs `act`, and commits the events that it added.
-    ///
-    /// `known` counts the stored events that `user` has taken on. If the commit fails, nobody knows
-    /// what was stored, so `user` starts again from nothing, and the next turn reads it all back.
-    pub fn turn<T>(
+    /// Stores the guard's reading of the data as a new version, which its permits then refer to.
+    pub fn add_version(&self, guard: &Guard) -> Fallible<()> {
+        let basis = Basis::of(&guard.policy);
+        let rows = guard.world.names(&guard.policy);
+
+        let mut locked = self.0.lock_versions()?;
+        let mut versions = Versions::default();
+        let mut latest_rows = Set::new();
+        while let Some(version) = self.version_after(&mut *locked, versions.latest())? {
+            versions.add(&version);
+            for name in version.changes {
+                if !latest_rows.remove(&name) {
+                    latest_rows.insert(name);
+                }
+            }
+        }
+
+        let version = versions.advance(basis, latest_rows, rows);
+        locked.commit_version(&VersionEntry::new(&version))?;
+        *guard.world.versions() = versions;
+        Ok(())
+    }
+
+    /// Locks `user`, and has them take on the events that they lack. `keep` gets each of those.
+    pub fn begin(
         &self,
         user: &mut User,
-        known: &mut u64,
         world: &World,
-        act: impl FnOnce(&mut User) -> T,
-    ) -> Fallible<T> {
+        answers: Answers,
+        mut keep: impl FnMut(Event),
+    ) -> Fallible<Turn<'_>> {
         let mut locked = self.0.lock(&user.name)?;
         loop {
-            let page = locked.after(&user.name, *known)?;
+            let page = locked.entries(&user.name, user.events, answers)?;
             for entry in &page {
-                if entry.position != *known + 1 {
-                    return Err(damaged(
-                        self.0.name(),
-                        &format!("event {} of `{}` is missing", *known + 1, user.name),
-                    ));
-                }
-                user.replay(self.event(entry)?, world).map_err(|error| {
-                    error.note(format!(
-                        "It is their event {} in `{}`.",
-                        entry.position,
-                        self.0.name()
-                    ))
-                })?;
-                *known += 1;
+                self.learn_of_version(&mut *locked, entry, world)?;
+                keep(self.replay(entry, user, world)?);
             }
+
             if page.len() < PAGE {
-                break;
+                return Ok(Turn {
+                    locked,
+                    user: user.name.clone(),
+                    events: user.events,
+                });
             }
         }
-        let before = user.history.len();
-        let outcome = act(user);
-        let added = (*known + 1..).zip(&user.history[before..]);
-        let entries: Vec<Entry> = added
-            .map(|(position, event)| Entry::new(&user.name, position, event))
-            .collect();
-        *known += entries.len() as u64;
-        if !entries.is_empty() {
-            locked
-                .commit(entries)
-                .inspect_err(|_| (*user, *known) = (user.blank(), 0))?;
-        }
-        Ok(outcome)
     }
 
-    pub fn event(&self, entry: &Entry) -> Fallible<crate::guard::Event> {
-        let problem = || {
-            format!(
-                "event {} of `{}` cannot be read",
-                entry.position, entry.user
-            )
-        };
-        entry
-            .event()
-            .ok_or_else(|| damaged(self.0.name(), &problem()))
+    pub fn add_answers(&self, answers: &[AnswerEntry]) -> Fallible<()> {
+        self.0.add_answers(answers)
     }
 
     pub fn close(&self) {
         self.0.close();
     }
-}
 
-fn damaged(name: &str, problem: &str) -> Diagnostic {
-    Diagnostic::error(Code::History, format!("the history `{name}` is damaged: {problem}"))
-        .help("Restore it from a backup. Without every answer, the guard cannot know what a user believes.")
-}
+    fn replay(&self, entry: &Entry, user: &mut User, world: &World) -> Fallible<Event> {
+        let position = user.events + 1;
+        if entry.position != position {
+            return Err(self.damaged(&format!("event {position} of `{}` is missing", user.name)));
+        }
 
-fn failure(action: &str, name: &str, reason: &str) -> Diagnostic {
-    Diagnostic::error(
-        Code::History,
-        format!("I cannot {action} the history `{name}`: {reason}"),
-    )
-    .note("No answer is released until its event has been stored.")
-    .help("Check that it can be reached and written to, and that its disk has room.")
-}
-
-fn check_format(name: &str, found: i32) -> Fallible<()> {
-    if found == FORMAT {
-        return Ok(());
+        let event = self.event(entry)?;
+        match user.replay(&event, world) {
+            Ok(_) => Ok(event),
+            Err(error) => Err(error.note(format!(
+                "It is their event {position} in `{}`.",
+                self.0.name()
+            ))),
+        }
     }
-    let message =
-        format!("the history `{name}` is in format {found}, and I know only format {FORMAT}");
-    Err(Diagnostic::error(Code::History, message)
-        .help("Use the version of atk that wrote it, or a later one."))
+
+    /// Another process may have read the data since this one did.
+    fn learn_of_version(
+        &self,
+        locked: &mut dyn Locked,
+        entry: &Entry,
+        world: &World,
+    ) -> Fallible<()> {
+        let wanted = entry.version.unwrap_or(0).cast_unsigned();
+        let mut versions = world.versions();
+
+        while versions.latest() < wanted {
+            match self.version_after(locked, versions.latest())? {
+                Some(version) => versions.add(&version),
+                None => return Err(self.damaged(&format!("version {wanted} is missing"))),
+            }
+        }
+        Ok(())
+    }
+
+    fn version_after(&self, locked: &mut dyn Locked, number: u64) -> Fallible<Option<Version>> {
+        let Some(entry) = locked.version_after(number)? else {
+            return Ok(None);
+        };
+
+        match entry.read() {
+            Some(version) if version.number == number + 1 => Ok(Some(version)),
+            _ => Err(self.damaged(&format!("version {} cannot be read", number + 1))),
+        }
+    }
+
+    fn event(&self, entry: &Entry) -> Fallible<Event> {
+        entry.event().ok_or_else(|| {
+            let Entry { position, user, .. } = entry;
+            self.damaged(&format!("event {position} of `{user}` cannot be read"))
+        })
+    }
+
+    fn damaged(&self, problem: &str) -> Diagnostic {
+        let message = format!("the history `{}` is damaged: {problem}", self.0.name());
+        Diagnostic::error(Code::History, message)
+            .help("Restore it from a backup. Without every answer, the guard cannot know what a user believes.")
+    }
 }
 
-/// Names a user's lock. It is FNV-1a, since every process and every version must agree on it.
-fn lock_key(user: &str) -> u64 {
-    user.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
-        (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
-    })
+impl Turn<'_> {
+    /// Adds the events to the history, and returns once they are on disk.
+    ///
+    /// After a failure nobody knows whether they were stored. The user has been told nothing, and
+    /// their next turn takes on whatever was.
+    pub fn commit<'e>(self, events: impl IntoIterator<Item = &'e Event>) -> Fallible<()> {
+        let numbered = (self.events + 1..).zip(events);
+        let entries = numbered.map(|(position, event)| Entry::new(&self.user, position, event));
+
+        match Vec::from_iter(entries) {
+            entries if entries.is_empty() => Ok(()),
+            entries => self.locked.commit(entries),
+        }
+    }
 }

@@ -10,29 +10,52 @@ use std::sync::Mutex;
 
 use rusqlite::{Connection, ErrorCode, OpenFlags, Params, Row, TransactionBehavior, params};
 
-use super::batch::{Batcher, lock};
-use super::{Access, Backend, Entry, FORMAT, Locked, PAGE, check_format, failure, lock_key};
+use super::backend::{
+    Access, Answers, Backend, FORMAT, Locked, PAGE, check_format, failure, lock_key, select_entries,
+};
+use super::batch::Batcher;
+use super::entry::{AnswerEntry, Entry, VersionEntry};
+use crate::base::sync::lock;
 use crate::base::{Code, Diagnostic, Fallible};
 use crate::data::{disk, sqlite::connect};
 
 const APPLICATION: i32 = i32::from_be_bytes(*b"atkH");
-const SCHEMA: &str = "CREATE TABLE atk_events (
-    id INTEGER PRIMARY KEY,
-    user_name TEXT NOT NULL,
-    position INTEGER NOT NULL,
-    time_us INTEGER NOT NULL,
-    query TEXT NOT NULL,
-    decision TEXT NOT NULL,
-    detail TEXT NOT NULL,
-    UNIQUE (user_name, position)
-) STRICT";
-const SELECT: &str =
-    "SELECT id, user_name, position, time_us, query, decision, detail FROM atk_events";
+const SETUP_LOCK: &str = "setup";
+
+/// What takes each format to the next, starting from an empty file.
+const MIGRATIONS: [&str; FORMAT as usize] = [
+    "CREATE TABLE atk_events (
+        id INTEGER PRIMARY KEY,
+        user_name TEXT NOT NULL,
+        position INTEGER NOT NULL,
+        time_us INTEGER NOT NULL,
+        query TEXT NOT NULL,
+        decision TEXT NOT NULL,
+        detail TEXT NOT NULL,
+        UNIQUE (user_name, position)
+    ) STRICT",
+    "ALTER TABLE atk_events ADD COLUMN version INTEGER;
+    ALTER TABLE atk_events ADD COLUMN record BLOB;
+    CREATE TABLE atk_answers (
+        user_name TEXT NOT NULL,
+        position INTEGER NOT NULL,
+        answer TEXT NOT NULL,
+        PRIMARY KEY (user_name, position)
+    ) STRICT;
+    CREATE TABLE atk_versions (
+        version INTEGER PRIMARY KEY,
+        time_us INTEGER NOT NULL,
+        public_hash INTEGER NOT NULL,
+        possible_hash INTEGER NOT NULL,
+        changes BLOB NOT NULL
+    ) STRICT",
+];
 
 pub struct Sqlite {
     name: String,
     path: PathBuf,
     identity: u64,
+    format: i32,
     locks: PathBuf,
     reader: Mutex<Connection>,
     writer: Mutex<Connection>,
@@ -47,17 +70,13 @@ struct Turn<'s> {
 impl Sqlite {
     pub fn open(path: &Path, access: Access) -> Fallible<Self> {
         let name = path.display().to_string();
-        let io_failed = |error| {
-            disk::io_error(
-                if access == Access::Read {
-                    "read"
-                } else {
-                    "write"
-                },
-                path,
-                &error,
-            )
+        let action = if access == Access::Read {
+            "read"
+        } else {
+            "write"
         };
+        let io_failed = |error| disk::io_error(action, path, &error);
+
         if access == Access::Write && !path.exists() {
             disk::create_private(path).map_err(io_failed)?;
         }
@@ -65,37 +84,40 @@ impl Sqlite {
         if !path.is_file() {
             return Err(not_a_history(&name));
         }
-        let failed = |error: rusqlite::Error| match error.sqlite_error_code() {
-            Some(ErrorCode::NotADatabase) => not_a_history(&name),
-            _ => failure("open", &name, &error.to_string()),
-        };
+
         // SQLite falls back to reading if the file cannot be written.
-        let [reader, writer] =
-            [(); 2].map(|()| connect(&path, OpenFlags::SQLITE_OPEN_READ_WRITE).map_err(failed));
-        let (reader, mut writer) = (reader?, writer?);
+        let open = || connect(&path, OpenFlags::SQLITE_OPEN_READ_WRITE);
+        let reader = open().map_err(|error| cannot_open(&name, &error))?;
+        let mut writer = open().map_err(|error| cannot_open(&name, &error))?;
         let mut locks = path.clone().into_os_string();
         locks.push("-locks");
 
-        let is_blank = |connection: &Connection| match marks(connection).map_err(failed)? {
-            (APPLICATION, format, _) => check_format(&name, format).map(|()| false),
-            (0, 0, 0) if access == Access::Write => Ok(true),
-            _ => Err(not_a_history(&name)),
-        };
-        is_blank(&writer)?;
+        let mut format = format_of(&writer, &name, access)?;
         if access == Access::Write {
-            let _alone = lock_file(Path::new(&locks), "setup").map_err(io_failed)?;
-            let is_blank = is_blank(&writer)?;
-            set_up(&mut writer, is_blank).map_err(failed)?;
+            let _alone = lock_file(Path::new(&locks), SETUP_LOCK).map_err(io_failed)?;
+            let found = format_of(&writer, &name, access)?;
+            migrate(&mut writer, found).map_err(|error| cannot_open(&name, &error))?;
+            format = FORMAT;
         }
+
         Ok(Self {
             identity: identity(&path).map_err(io_failed)?,
             name,
             path,
+            format,
             locks: locks.into(),
             reader: Mutex::new(reader),
             writer: Mutex::new(writer),
             commits: Batcher::new(),
         })
+    }
+
+    fn lock_named<'s>(&'s self, name: &str) -> Fallible<Box<dyn Locked + 's>> {
+        let file = lock_file(&self.locks, name);
+        Ok(Box::new(Turn {
+            store: self,
+            _lock: file.map_err(|error| failure("lock", &self.name, &error.to_string()))?,
+        }))
     }
 
     fn read<T>(
@@ -105,43 +127,21 @@ impl Sqlite {
         item: fn(&Row) -> rusqlite::Result<T>,
     ) -> Fallible<Vec<T>> {
         let reader = lock(&self.reader);
-        let read = || {
-            reader
-                .prepare_cached(sql)?
-                .query_map(values, item)?
-                .collect::<Result<_, _>>()
-        };
-        read().map_err(|error: rusqlite::Error| failure("read", &self.name, &error.to_string()))
+        let items = reader
+            .prepare_cached(sql)
+            .and_then(|mut select| select.query_map(values, item)?.collect());
+
+        items.map_err(|error| failure("read", &self.name, &error.to_string()))
     }
 
-    fn write(&self, groups: &[Vec<Entry>]) -> Fallible<()> {
-        const INSERT: &str = "INSERT INTO atk_events (user_name, position, time_us, query, decision, detail) VALUES (?, ?, ?, ?, ?, ?)";
+    /// Runs `work` in a transaction, and returns once that is on disk.
+    fn write(&self, work: impl FnOnce(&Connection) -> rusqlite::Result<()>) -> Fallible<()> {
         let mut writer = lock(&self.writer);
-        let mut write = || {
-            let transaction = writer.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            let mut insert = transaction.prepare_cached(INSERT)?;
-            for Entry {
-                user,
-                position,
-                time,
-                query,
-                decision,
-                detail,
-            } in groups.iter().flatten()
-            {
-                insert.execute(params![
-                    user,
-                    *position as i64,
-                    time,
-                    query,
-                    decision,
-                    detail
-                ])?;
-            }
-            drop(insert);
-            transaction.commit()
-        };
-        write().map_err(|error| failure("write", &self.name, &error.to_string()))?;
+        let written = writer
+            .transaction_with_behavior(TransactionBehavior::Immediate)
+            .and_then(|transaction| work(&transaction).and_then(|()| transaction.commit()));
+        written.map_err(|error| failure("write", &self.name, &error.to_string()))?;
+
         // Writing to a file that has been deleted succeeds, and keeps nothing.
         if identity(&self.path).ok() != Some(self.identity) {
             return Err(failure(
@@ -152,6 +152,29 @@ impl Sqlite {
         }
         Ok(())
     }
+
+    fn write_entries(&self, groups: &[Vec<Entry>]) -> Fallible<()> {
+        const INSERT: &str = "INSERT INTO atk_events
+            (user_name, position, time_us, query, decision, detail, version, record)
+            VALUES (?, ?, ?, ?, ?, ?, ?, ?)";
+
+        self.write(|connection| {
+            let mut insert = connection.prepare_cached(INSERT)?;
+            for entry in groups.iter().flatten() {
+                insert.execute(params![
+                    entry.user,
+                    entry.position.cast_signed(),
+                    entry.time,
+                    entry.query,
+                    entry.decision,
+                    entry.detail,
+                    entry.version,
+                    entry.record,
+                ])?;
+            }
+            Ok(())
+        })
+    }
 }
 
 impl Backend for Sqlite {
@@ -160,16 +183,14 @@ impl Backend for Sqlite {
     }
 
     fn users(&self) -> Fallible<Vec<String>> {
-        self.read(
-            "SELECT DISTINCT user_name FROM atk_events ORDER BY 1",
-            [],
-            |row| row.get(0),
-        )
+        const SELECT: &str = "SELECT DISTINCT user_name FROM atk_events ORDER BY 1";
+        self.read(SELECT, [], |row| row.get(0))
     }
 
     fn log(&self, user: Option<&str>, after: i64) -> Fallible<Vec<(i64, Entry)>> {
+        let select = select_entries(self.format, Answers::Read);
         let sql = format!(
-            "{SELECT} WHERE id > ?1 AND (?2 IS NULL OR user_name = ?2) ORDER BY id LIMIT {PAGE}"
+            "{select} WHERE id > ?1 AND (?2 IS NULL OR user_name = ?2) ORDER BY id LIMIT {PAGE}"
         );
         self.read(&sql, params![after, user], |row| {
             Ok((row.get(0)?, entry(row)?))
@@ -177,11 +198,22 @@ impl Backend for Sqlite {
     }
 
     fn lock<'s>(&'s self, user: &str) -> Fallible<Box<dyn Locked + 's>> {
-        let file = lock_file(&self.locks, &format!("{:016x}", lock_key(user)));
-        Ok(Box::new(Turn {
-            store: self,
-            _lock: file.map_err(|error| failure("lock", &self.name, &error.to_string()))?,
-        }))
+        self.lock_named(&format!("{:016x}", lock_key(user)))
+    }
+
+    fn lock_versions<'s>(&'s self) -> Fallible<Box<dyn Locked + 's>> {
+        self.lock_named(SETUP_LOCK)
+    }
+
+    fn add_answers(&self, answers: &[AnswerEntry]) -> Fallible<()> {
+        self.write(|connection| {
+            let mut insert =
+                connection.prepare_cached("INSERT INTO atk_answers VALUES (?, ?, ?)")?;
+            for it in answers {
+                insert.execute(params![it.user, it.position.cast_signed(), it.answer])?;
+            }
+            Ok(())
+        })
     }
 
     fn close(&self) {
@@ -190,38 +222,81 @@ impl Backend for Sqlite {
 }
 
 impl Locked for Turn<'_> {
-    fn after(&mut self, user: &str, known: u64) -> Fallible<Vec<Entry>> {
+    fn entries(&mut self, user: &str, known: u64, answers: Answers) -> Fallible<Vec<Entry>> {
+        let select = select_entries(FORMAT, answers);
         let sql =
-            format!("{SELECT} WHERE user_name = ? AND position > ? ORDER BY position LIMIT {PAGE}");
-        self.store.read(&sql, params![user, known as i64], entry)
+            format!("{select} WHERE user_name = ? AND position > ? ORDER BY position LIMIT {PAGE}");
+        self.store
+            .read(&sql, params![user, known.cast_signed()], entry)
+    }
+
+    fn version_after(&mut self, version: u64) -> Fallible<Option<VersionEntry>> {
+        const SELECT: &str = "SELECT version, time_us, public_hash, possible_hash, changes
+            FROM atk_versions WHERE version > ? ORDER BY version LIMIT 1";
+
+        let mut found = self.store.read(SELECT, [version.cast_signed()], |row| {
+            Ok(VersionEntry {
+                version: row.get(0)?,
+                time: row.get(1)?,
+                public_hash: row.get(2)?,
+                possible_hash: row.get(3)?,
+                changes: row.get(4)?,
+            })
+        })?;
+        Ok(found.pop())
     }
 
     fn commit(self: Box<Self>, entries: Vec<Entry>) -> Fallible<()> {
         let store = self.store;
-        let outcome = store
-            .commits
-            .submit(entries, |groups| vec![store.write(&groups); groups.len()]);
+        let write_all = |groups: Vec<Vec<Entry>>| vec![store.write_entries(&groups); groups.len()];
+
+        let outcome = store.commits.submit(entries, write_all);
         outcome.unwrap_or_else(|| Err(failure("write", &store.name, "the writer stopped")))
+    }
+
+    fn commit_version(self: Box<Self>, it: &VersionEntry) -> Fallible<()> {
+        const INSERT: &str = "INSERT INTO atk_versions VALUES (?, ?, ?, ?, ?)";
+        let values = params![
+            it.version,
+            it.time,
+            it.public_hash,
+            it.possible_hash,
+            it.changes
+        ];
+        self.store
+            .write(|connection| connection.execute(INSERT, values).map(drop))
     }
 }
 
-/// The file's application, its format, and how many things its schema has.
-fn marks(connection: &Connection) -> rusqlite::Result<(i32, i32, i32)> {
-    let sql = "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)
+/// 0 for an empty file that may become a history.
+fn format_of(connection: &Connection, name: &str, access: Access) -> Fallible<i32> {
+    const SELECT: &str = "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema)
         FROM pragma_application_id, pragma_user_version";
-    connection.query_row(sql, [], |row| row.try_into())
+    let marks = connection.query_row(SELECT, [], |row| <(i32, i32, i32)>::try_from(row));
+
+    match marks.map_err(|error| cannot_open(name, &error))? {
+        (APPLICATION, format, _) => check_format(name, format).map(|()| format),
+        (0, 0, 0) if access == Access::Write => Ok(0),
+        _ => Err(not_a_history(name)),
+    }
 }
 
-fn set_up(writer: &mut Connection, is_blank: bool) -> rusqlite::Result<()> {
+/// One transaction, so a migration that is killed leaves the file as it was.
+fn migrate(writer: &mut Connection, format: i32) -> rusqlite::Result<()> {
+    // The log is cut back after a large record, and not kept at its largest.
     writer.execute_batch(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON",
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
+        PRAGMA journal_size_limit = 8388608",
     )?;
+
     // This also shows at once whether the file can be written.
     let transaction = writer.transaction_with_behavior(TransactionBehavior::Immediate)?;
-    if is_blank {
-        transaction.execute_batch(&format!(
-            "{SCHEMA}; PRAGMA application_id = {APPLICATION}; PRAGMA user_version = {FORMAT}"
-        ))?;
+    for migration in &MIGRATIONS[format as usize..] {
+        transaction.execute_batch(migration)?;
+    }
+    if format < FORMAT {
+        transaction.pragma_update(None, "application_id", APPLICATION)?;
+        transaction.pragma_update(None, "user_version", FORMAT)?;
     }
     transaction.commit()
 }
@@ -229,33 +304,45 @@ fn set_up(writer: &mut Connection, is_blank: bool) -> rusqlite::Result<()> {
 fn entry(row: &Row) -> rusqlite::Result<Entry> {
     Ok(Entry {
         user: row.get(1)?,
-        position: row.get::<_, i64>(2)? as u64,
+        position: row.get::<_, i64>(2)?.cast_unsigned(),
         time: row.get(3)?,
         query: row.get(4)?,
         decision: row.get(5)?,
         detail: row.get(6)?,
+        version: row.get(7)?,
+        record: row.get(8)?,
+        answer: row.get(9)?,
     })
 }
 
 /// The system releases the lock when the file is closed, however the process ends.
 fn lock_file(folder: &Path, name: &str) -> io::Result<File> {
-    // Reading is enough to lock a file, even one that an administrator's REPL has made.
     let path = folder.join(name);
-    let file = File::open(&path)
-        .or_else(|_| fs::create_dir_all(folder).and_then(|()| File::create(&path)))?;
-    file.lock().map(|()| file)
+    let create = || fs::create_dir_all(folder).and_then(|()| File::create(&path));
+
+    // Reading is enough to lock a file, even one that an administrator's REPL has made.
+    let file = File::open(&path).or_else(|_| create())?;
+    file.lock()?;
+    Ok(file)
 }
 
 #[cfg(unix)]
 fn identity(path: &Path) -> io::Result<u64> {
-    path.metadata()
-        .map(|file| std::os::unix::fs::MetadataExt::ino(&file))
+    use std::os::unix::fs::MetadataExt;
+    Ok(path.metadata()?.ino())
 }
 
 /// Elsewhere, a file that is open cannot be replaced.
 #[cfg(not(unix))]
 fn identity(path: &Path) -> io::Result<u64> {
     path.metadata().map(|_| 0)
+}
+
+fn cannot_open(name: &str, error: &rusqlite::Error) -> Diagnostic {
+    match error.sqlite_error_code() {
+        Some(ErrorCode::NotADatabase) => not_a_history(name),
+        _ => failure("open", name, &error.to_string()),
+    }
 }
 
 fn not_a_history(name: &str) -> Diagnostic {

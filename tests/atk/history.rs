@@ -119,9 +119,9 @@ fn a_history_that_no_longer_fits_is_refused() {
     shown.push(repl("h.db"));
     sandbox.copy("examples/server");
     for sql in [
-        "UPDATE atk_events SET detail = '?'",
+        "UPDATE atk_events SET record = unhex(hex(record) || '00')",
         "DELETE FROM atk_events WHERE id = 1",
-        "PRAGMA user_version = 2",
+        "PRAGMA user_version = 3",
     ] {
         tamper(sql);
         shown.push(repl("h.db"));
@@ -179,5 +179,150 @@ fn the_first_format_can_still_be_read() {
     assert_eq!(
         decisions(&sandbox.atk(REPL, "cancer(bob)\n").json()),
         ["deny"]
+    );
+}
+
+/// Mallory's belief in the secret, exactly.
+fn belief(sandbox: &Sandbox) -> Json {
+    let replies = sandbox.atk(&format!("{REPL} --exact"), ":belief cancer(carl)\n");
+    replies.json().remove(0)["exact"].take()
+}
+
+fn format_of(sandbox: &Sandbox) -> i32 {
+    let store = Connection::open(sandbox.path("h.db")).unwrap();
+    store
+        .query_row("PRAGMA user_version", [], |row| row.get(0))
+        .unwrap()
+}
+
+#[test]
+fn every_format_gives_the_same_beliefs_and_the_same_log_before_and_after_it_is_opened() {
+    for format in [1, 2] {
+        let sandbox = clinic();
+        let frozen = project(&format!("tests/frozen/history-{format}.db"));
+        std::fs::copy(frozen, sandbox.path("h.db")).unwrap();
+
+        let log = sandbox.atk("history h.db --json", "").out;
+        assert_eq!((format_of(&sandbox), log.lines().count()), (format, 6));
+
+        assert_eq!(belief(&sandbox), "99/200");
+        assert_eq!(format_of(&sandbox), 2);
+        assert_eq!(sandbox.atk("history h.db --json", "").out, log);
+    }
+}
+
+#[test]
+fn a_migration_that_fails_or_is_killed_loses_nothing() {
+    let sandbox = clinic();
+    let frozen = project("tests/frozen/history-1.db");
+    std::fs::copy(&frozen, sandbox.path("h.db")).unwrap();
+    let log = sandbox.atk("history h.db --json", "").out;
+
+    // This stops it at its last step.
+    let store = Connection::open(sandbox.path("h.db")).unwrap();
+    store
+        .execute_batch("CREATE TABLE atk_versions (x)")
+        .unwrap();
+    assert_eq!((sandbox.atk(REPL, "").status, format_of(&sandbox)), (1, 1));
+    store.execute_batch("DROP TABLE atk_versions").unwrap();
+    drop(store);
+    assert_eq!(belief(&sandbox), "99/200");
+
+    for delay in 0..20 {
+        let sandbox = clinic();
+        std::fs::copy(&frozen, sandbox.path("h.db")).unwrap();
+        let mut process = sandbox.command(REPL).stdin(Stdio::piped()).spawn().unwrap();
+
+        // The folder of locks is made just before the migration starts.
+        while !sandbox.path("h.db-locks").exists() {
+            std::thread::yield_now();
+        }
+        std::thread::sleep(std::time::Duration::from_micros(150 * delay));
+        process.kill().unwrap();
+        process.wait().unwrap();
+
+        assert_eq!(belief(&sandbox), "99/200");
+        assert_eq!(sandbox.atk("history h.db --json", "").out, log);
+    }
+}
+
+#[test]
+fn format_1_keeps_the_meaning_that_its_queries_had() {
+    let sandbox = clinic();
+    std::fs::copy(project("tests/frozen/history-1.db"), sandbox.path("h.db")).unwrap();
+
+    // That release lost the order inside the brackets.
+    let insert = r#"INSERT INTO atk_events VALUES (7, 'mallory', 6, 0,
+        '(SELECT name FROM patient ORDER BY name DESC) LIMIT 1', 'permit',
+        '{"columns":["name"],"rows":[["alice"]]}')"#;
+    let store = Connection::open(sandbox.path("h.db")).unwrap();
+    store.execute_batch(insert).unwrap();
+
+    assert_eq!(belief(&sandbox), "99/200");
+}
+
+const WARDS: &str = "TABLE person(name, ward) PUBLIC. TABLE ill(name).
+    0.3::ill(X) :- person(X, _).
+    SECRET ill(ann) and ill(bob) FOR eve THRESHOLD 0.9.";
+
+/// Eve's replies, after the model has become `model`.
+fn replies(sandbox: &Sandbox, model: &str, lines: &str) -> Vec<Json> {
+    sandbox.write("model.atk", model);
+    sandbox
+        .atk(
+            "repl model.atk --user eve --history h.db --json --exact",
+            lines,
+        )
+        .json()
+}
+
+#[test]
+fn an_answer_keeps_its_meaning_when_public_rows_change() {
+    let sandbox = Sandbox::new();
+    let before = format!("{WARDS} DATABASE {{ person(ann, a). person(bob, b). ill(ann). }}");
+    let asked = replies(
+        &sandbox,
+        &before,
+        "exists X: person(X, a) and ill(X)\nperson(X, a)\n",
+    );
+    assert_eq!(decisions(&asked), ["permit", "permit"]);
+
+    let after = format!("{WARDS} DATABASE {{ person(ann, b). person(bob, a). ill(ann). }}");
+    let asked = replies(
+        &sandbox,
+        &after,
+        ":belief ill(ann)\n:belief ill(bob)\nill(bob)\n",
+    );
+    assert_eq!([&asked[0]["exact"], &asked[1]["exact"]], ["1", "3/10"]);
+    assert_eq!(asked[2]["decision"], "deny");
+}
+
+#[test]
+fn a_row_that_an_edited_belief_allows_was_seen_to_be_absent() {
+    let sandbox = Sandbox::new();
+    let before = format!("{WARDS} DATABASE {{ person(ann, a). person(bob, b). }}");
+    replies(&sandbox, &before, "ill(X) and X > bob\n");
+
+    let asked = replies(
+        &sandbox,
+        &format!("{before} 0.5::ill(cy)."),
+        ":belief ill(cy)\n",
+    );
+    assert_eq!(asked[0]["exact"], "0");
+}
+
+#[test]
+fn no_decision_needs_the_logged_answers() {
+    let sandbox = clinic();
+    sandbox.atk(REPL, "cancer(alice)\n");
+    let store = Connection::open(sandbox.path("h.db")).unwrap();
+    store.execute_batch("DELETE FROM atk_answers").unwrap();
+
+    assert_eq!(belief(&sandbox), "99/200");
+    assert!(
+        sandbox
+            .atk("history h.db", "")
+            .out
+            .ends_with("the answer was not logged\n")
     );
 }

@@ -9,8 +9,12 @@ mod databases;
 mod docs;
 mod errors;
 mod examples;
+#[cfg(all(feature = "server", feature = "postgres"))]
+mod faults;
 mod fmt;
 mod forests;
+#[cfg(all(feature = "server", feature = "postgres"))]
+mod guarantee;
 mod guard;
 mod help;
 mod history;
@@ -24,6 +28,8 @@ mod released_api;
 mod repl;
 #[cfg(all(feature = "server", feature = "postgres"))]
 mod server;
+#[cfg(all(feature = "server", feature = "postgres"))]
+mod serving;
 mod sql;
 mod sql_random;
 mod stdlib;

@@ -1,13 +1,14 @@
 //! `atk serve` and `atk user`, with rust-postgres as the client. Every server is on loopback.
 
 use std::collections::BTreeSet;
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::process::{Child, ChildStderr, Command, Stdio};
+use std::process::Command;
 use std::sync::{Barrier, mpsc};
 
-use postgres::{Client, NoTls, SimpleQueryMessage};
+use postgres::Client;
 
+use crate::serving::{Server, ask, state};
 use crate::support::{Sandbox, project, snapshot};
 
 const ITEMS: i64 = 100;
@@ -29,88 +30,6 @@ fn pairs() -> Sandbox {
     )
     .unwrap();
     sandbox
-}
-
-struct Server {
-    process: Child,
-    port: u16,
-    _log: BufReader<ChildStderr>,
-}
-
-impl Server {
-    fn start(sandbox: &Sandbox, flags: &str) -> Self {
-        let args = format!(
-            "serve model.atk --listen 127.0.0.1:0 --users users.txt --history h.db {flags}"
-        );
-        let mut process = sandbox
-            .command(&args)
-            .stderr(Stdio::piped())
-            .spawn()
-            .unwrap();
-        let (mut log, mut said) = (
-            BufReader::new(process.stderr.take().unwrap()),
-            String::new(),
-        );
-        while !said.contains("Listening on") {
-            assert!(
-                log.read_line(&mut said).unwrap() > 0,
-                "the server did not start: {said}"
-            );
-        }
-        let port = said
-            .rsplit_once("127.0.0.1:")
-            .unwrap()
-            .1
-            .split(',')
-            .next()
-            .unwrap()
-            .parse()
-            .unwrap();
-        Self {
-            process,
-            port,
-            _log: log,
-        }
-    }
-
-    fn log_in(&self, user: &str, password: &str) -> Result<Client, postgres::Error> {
-        Client::configure()
-            .host("127.0.0.1")
-            .port(self.port)
-            .user(user)
-            .password(password)
-            .connect(NoTls)
-    }
-
-    fn client(&self, user: &str) -> Client {
-        self.log_in(user, "secret").unwrap()
-    }
-}
-
-impl Drop for Server {
-    /// With SIGKILL.
-    fn drop(&mut self) {
-        let _ = self.process.kill();
-        self.process.wait().unwrap();
-    }
-}
-
-fn state(error: postgres::Error) -> String {
-    error
-        .code()
-        .map_or("closed", |state| state.code())
-        .to_owned()
-}
-
-/// The first cell of each row, or the SQLSTATE.
-fn ask(client: &mut Client, sql: &str) -> String {
-    let cell = |message: &SimpleQueryMessage| match message {
-        SimpleQueryMessage::Row(row) => row.get(0).map(str::to_owned),
-        _ => None,
-    };
-    client.simple_query(sql).map_or_else(state, |reply| {
-        reply.iter().filter_map(cell).collect::<Vec<_>>().join(" ")
-    })
 }
 
 #[test]

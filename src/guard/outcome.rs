@@ -1,6 +1,8 @@
-//! Decisions, answers, and the events that a history is made of.
+//! Decisions and answers, as the library's users get them.
 
 use std::fmt;
+
+use serde_json::{Value as Json, json};
 
 use crate::base::{Constant, Symbols, Value, number, value};
 
@@ -44,12 +46,12 @@ pub struct Leak {
     pub after: f64,
     /// What the belief must stay below.
     pub threshold: f64,
-    pub(crate) answer: Supposed,
+    pub(crate) answer: PossibleAnswer,
 }
 
 /// An answer that the user thinks possible, as far as it matters to a secret.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Supposed {
+pub enum PossibleAnswer {
     Boolean(bool),
     Count(u64),
     Rows {
@@ -95,6 +97,28 @@ impl Cell {
             .collect()
     }
 
+    /// A number that a JSON number would round is given as text.
+    pub(crate) fn to_json(&self) -> Json {
+        match self {
+            Cell::Null => Json::Null,
+            Cell::Number(spelling) => match (spelling.parse::<i64>(), spelling.parse::<f64>()) {
+                (Ok(integer), _) => json!(integer),
+                (_, Ok(float)) if float.to_string() == *spelling => json!(float),
+                _ => json!(spelling),
+            },
+            Cell::Text(text) | Cell::Term(text) => json!(text),
+        }
+    }
+
+    /// Roughly the memory that it takes, or the room in a history.
+    pub(crate) fn bytes(&self) -> usize {
+        const OVERHEAD: usize = 8;
+        match self {
+            Cell::Null => OVERHEAD,
+            Cell::Number(text) | Cell::Text(text) | Cell::Term(text) => OVERHEAD + text.len(),
+        }
+    }
+
     pub(crate) fn of(value: Value, symbols: &Symbols) -> Cell {
         match symbols.get(value) {
             _ if value == Value::NULL => Cell::Null,
@@ -116,11 +140,31 @@ impl fmt::Display for Cell {
     }
 }
 
-/// One query in a user's history.
-#[derive(Clone, Debug)]
-pub struct Event {
-    pub query: Box<str>,
-    pub outcome: Outcome,
-    /// Whether it was asked past the guard.
-    pub unguarded: bool,
+/// How a front end shows cells. The guard records no difference that the user could not see.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rendering {
+    /// As [`Cell`]s, in the library.
+    Cells,
+    /// As a program would spell them.
+    Spelt,
+    /// As JSON, where a term, or a number that JSON would round, is a string.
+    Json,
+    /// As PostgreSQL's `text`, where the number 1 and the text '1' are alike.
+    Wire,
+}
+
+impl Rendering {
+    pub const ALL: [Rendering; 4] = [Self::Cells, Self::Spelt, Self::Json, Self::Wire];
+
+    /// The same text for just those cells that look alike.
+    pub fn appearance(self, cell: &Cell) -> String {
+        match (self, cell) {
+            (Rendering::Spelt, _) => cell.to_string(),
+            (Rendering::Json, _) => cell.to_json().to_string(),
+            (Rendering::Wire, Cell::Number(text) | Cell::Text(text) | Cell::Term(text)) => {
+                format!("'{text}")
+            }
+            _ => format!("{cell:?}"),
+        }
+    }
 }

@@ -1,0 +1,233 @@
+//! Which secrets a decision protects, and the comparison that every method of deciding ends in.
+
+use std::sync::Arc;
+
+use crate::base::Set;
+use crate::base::limits::Budget;
+use crate::guard::lineage::Observable;
+use crate::inference::{BeliefState, Inferred, Odds, Subnetwork, Threshold};
+use crate::network::{GroundSecret, Literal, Network, NodeId};
+
+/// The secrets that one user must not learn, under one belief.
+#[derive(Clone, Copy)]
+pub struct Judge<'a> {
+    pub secrets: &'a [GroundSecret],
+    /// For each of the program's secrets.
+    pub thresholds: &'a [Threshold],
+    /// For each of the program's secrets.
+    pub protections: &'a [Protection],
+    /// The strict secrets that the query bears on and that are over their thresholds, in order.
+    pub capped: &'a [Protected],
+}
+
+/// What a `SECRET` command means for one user.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Protection {
+    /// It is not kept from them.
+    None,
+    /// A belief that is below the threshold must stay so.
+    Threshold,
+    /// Likewise, and a belief that is not must not rise.
+    Strict,
+}
+
+/// An instance of a secret that an answer must not lift.
+#[derive(Clone)]
+pub struct Protected {
+    pub secret: u32,
+    pub before: Odds,
+    /// The exact belief now, if that and not the threshold is what bounds it.
+    pub cap: Option<Arc<Threshold>>,
+}
+
+/// One number that the answer tells.
+#[derive(Clone, Copy)]
+pub struct Output {
+    /// The position of its first candidate.
+    pub candidate: usize,
+    pub observable: Observable,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct OutputValue {
+    pub candidate: usize,
+    pub value: u32,
+}
+
+/// Values of some outputs that would lift a protected secret.
+pub struct Violation {
+    pub secret: u32,
+    pub before: Odds,
+    pub after: Odds,
+    pub values: Vec<OutputValue>,
+}
+
+impl Output {
+    pub fn node(&self) -> NodeId {
+        self.observable.node()
+    }
+
+    pub fn with_value(&self, value: u32) -> OutputValue {
+        OutputValue {
+            candidate: self.candidate,
+            value,
+        }
+    }
+}
+
+impl Protected {
+    pub fn lifted_to(&self, after: Odds, values: Vec<OutputValue>) -> Violation {
+        Violation {
+            secret: self.secret,
+            before: self.before,
+            after,
+            values,
+        }
+    }
+}
+
+impl<'a> Judge<'a> {
+    pub fn protection(self, secret: u32) -> Protection {
+        self.protections[self.secrets[secret as usize].secret as usize]
+    }
+
+    /// No belief is ever below a threshold of 0.
+    pub fn applies_to(self, secret: u32) -> bool {
+        match self.protection(secret) {
+            Protection::None => false,
+            Protection::Threshold => !self.threshold(secret).exact.is_zero(),
+            Protection::Strict => true,
+        }
+    }
+
+    pub fn literal(self, secret: u32) -> Literal {
+        self.secrets[secret as usize].literal
+    }
+
+    pub fn threshold(self, secret: u32) -> &'a Threshold {
+        &self.thresholds[self.secrets[secret as usize].secret as usize]
+    }
+
+    /// Whether a secret that now has `odds` is below its threshold.
+    pub fn is_below(
+        self,
+        state: &mut BeliefState,
+        secret: u32,
+        odds: &Odds,
+        budget: &mut Budget,
+    ) -> Inferred<bool> {
+        let unbounded = Protected {
+            secret,
+            before: *odds,
+            cap: None,
+        };
+        self.stays_safe(state, &unbounded, odds, &[], budget)
+    }
+
+    /// `None` if the secret blocks nothing.
+    pub(super) fn protected(
+        self,
+        state: &mut BeliefState,
+        secret: u32,
+        budget: &mut Budget,
+    ) -> Inferred<Option<Protected>> {
+        if let Ok(at) = self.capped.binary_search_by_key(&secret, |it| it.secret) {
+            return Ok(Some(self.capped[at].clone()));
+        }
+
+        let before = state.odds(self.literal(secret), budget)?;
+        let is_below = self.is_below(state, secret, &before, budget)?;
+        Ok(is_below.then_some(Protected {
+            secret,
+            before,
+            cap: None,
+        }))
+    }
+
+    /// Whether a secret would be safe with the odds `after`, if their error bound can tell.
+    pub(super) fn is_surely_safe(self, protected: &Protected, after: &Odds) -> Option<bool> {
+        let bound = protected.cap.as_deref();
+        after.is_below(bound.unwrap_or(self.threshold(protected.secret)))
+    }
+
+    /// Whether a secret is safe given more evidence, under which it has the odds `after`.
+    /// This is the one place where floats hand over to integers.
+    pub(super) fn stays_safe(
+        self,
+        state: &mut BeliefState,
+        protected: &Protected,
+        after: &Odds,
+        given: &[Literal],
+        budget: &mut Budget,
+    ) -> Inferred<bool> {
+        if let Some(is_safe) = self.is_surely_safe(protected, after) {
+            return Ok(is_safe);
+        }
+
+        let exact = state.exact_given(self.literal(protected.secret), given, budget)?;
+        Ok(match &protected.cap {
+            Some(cap) => exact.probability() <= cap.exact,
+            None => exact.is_below(&self.threshold(protected.secret).exact),
+        })
+    }
+
+    /// Whether the user has a secret in a subnetwork.
+    pub(super) fn guards(self, state: &BeliefState, subnetwork: Subnetwork) -> bool {
+        let mut watched = state.watched(&subnetwork);
+        watched.any(|secret| self.applies_to(secret.id))
+    }
+
+    /// The user's secrets in the subnetworks of `nodes`, in order.
+    pub(super) fn secrets_near(
+        self,
+        state: &BeliefState,
+        nodes: impl Iterator<Item = NodeId>,
+    ) -> Vec<u32> {
+        let subnetworks: Set<_> = nodes.filter_map(|node| state.subnetwork(node)).collect();
+        let watched = subnetworks.iter().flat_map(|it| state.watched(it));
+
+        let mut secrets: Vec<u32> = watched.map(|secret| secret.id).collect();
+        secrets.retain(|&secret| self.applies_to(secret));
+        secrets.sort_unstable();
+        secrets
+    }
+}
+
+/// The claims that `outputs` have `values`.
+pub fn claims(
+    outputs: &[Output],
+    values: &[u32],
+    network: &Network,
+) -> impl Iterator<Item = Literal> {
+    let pairs = outputs.iter().zip(values);
+    pairs.map(|(output, &value)| output.observable.is(value, network))
+}
+
+pub fn with_values(outputs: &[Output], values: &[u32]) -> Vec<OutputValue> {
+    let pairs = outputs.iter().zip(values);
+    pairs
+        .map(|(output, &value)| output.with_value(value))
+        .collect()
+}
+
+/// The outputs of each group, by the number of the group.
+pub fn grouped(mut numbered: Vec<(usize, Output)>) -> Vec<Vec<Output>> {
+    numbered.sort_by_key(|(group, _)| *group);
+    numbered
+        .chunk_by(|a, b| a.0 == b.0)
+        .map(|group| group.iter().map(|(_, output)| *output).collect())
+        .collect()
+}
+
+/// The first thing that a search finds. One that is too hard must not hide a plain find in the next.
+pub fn first_found<T>(searches: impl Iterator<Item = Inferred<Option<T>>>) -> Inferred<Option<T>> {
+    let mut outcome = Ok(None);
+    for search in searches {
+        match search {
+            Ok(None) => {}
+            Ok(Some(_)) => return search,
+            Err(_) => outcome = search,
+        }
+    }
+    outcome
+}

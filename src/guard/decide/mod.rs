@@ -1,0 +1,129 @@
+//! The decision, under one belief. Nothing here is given the database, so a denial cannot leak it.
+
+mod bounds;
+mod cases;
+mod judge;
+mod rows;
+mod strict;
+
+use super::lineage::{GroundQuery, Observable};
+use crate::base::Set;
+use crate::base::limits::{self, Budget};
+use crate::base::sync::Semaphore;
+use crate::inference::{BeliefState, Failure, Inferred, Subnetwork};
+pub use judge::{Judge, Protection, Violation};
+use judge::{Output, first_found};
+pub use strict::OverThreshold;
+
+/// A tree of a decision's own can take a gigabyte.
+static WIDE_DECISIONS: Semaphore = Semaphore::new(limits::WIDE_DECISIONS);
+
+impl Judge<'_> {
+    /// A violation, if any answer that the user thinks possible has one.
+    pub fn decide(
+        self,
+        state: &mut BeliefState,
+        query: &GroundQuery,
+        budget: &mut Budget,
+    ) -> Inferred<Option<Violation>> {
+        if let [only] = &query.candidates[..]
+            && let Some(observable @ Observable::Truth(literal)) = only.observable
+            && let Some(subnetwork) = state.subnetwork(literal.node)
+        {
+            return self.decide_one(state, observable, subnetwork, budget);
+        }
+
+        let groups = self.groups(state, query);
+        let searches = groups.iter().map(|it| self.decide_group(state, it, budget));
+        let found = first_found(searches)?;
+
+        // An ambiguous reply ties all its rows together, in an order that it alone decides.
+        let must_fit = found.is_none() && query.is_ambiguous && !groups.is_empty();
+        if must_fit && !state.surely_fits(&state.cone(query.nodes())) {
+            return Err(Failure::Exhausted);
+        }
+        Ok(found)
+    }
+
+    /// The commonest query of all: a yes or a no about one node.
+    fn decide_one(
+        self,
+        state: &mut BeliefState,
+        observable: Observable,
+        subnetwork: Subnetwork,
+        budget: &mut Budget,
+    ) -> Inferred<Option<Violation>> {
+        // Deciding is cheaper than looking through a long list of other users' secrets.
+        const FEW_SECRETS: usize = 64;
+        let has_few_secrets = state.watched(&subnetwork).nth(FEW_SECRETS).is_none();
+        if has_few_secrets && !self.guards(state, subnetwork) {
+            return Ok(None);
+        }
+
+        let output = Output {
+            candidate: 0,
+            observable,
+        };
+        match self.by_cases(state, &[output], budget) {
+            Err(_) if !self.guards(state, subnetwork) => Ok(None),
+            outcome => outcome,
+        }
+    }
+
+    fn decide_group(
+        self,
+        state: &mut BeliefState,
+        outputs: &[Output],
+        budget: &mut Budget,
+    ) -> Inferred<Option<Violation>> {
+        let cone = state.cone(outputs.iter().map(Output::node));
+        if cases::are_few(state, &cone) && (cone.gates.is_empty() || state.surely_fits(&cone)) {
+            return self.by_cases(state, outputs, budget);
+        }
+
+        let _place = WIDE_DECISIONS.enter();
+        if budget.share(8, |budget| self.leaves_are_safe(state, &cone, budget)) {
+            state.check_width(cone, budget)?;
+            return Ok(None);
+        }
+
+        // Building the tree also shows that the user's network could take the answer.
+        let searched = budget.share(2, |budget| {
+            state.with_gates(cone, budget, |state, budget| match outputs {
+                [_] => self.by_cases(state, outputs, budget),
+                _ => self.by_rows(state, outputs, budget),
+            })
+        });
+        searched.or_else(|failure| match self.by_extremes(state, outputs, budget) {
+            Some(violation) => Ok(Some(violation)),
+            None => Err(failure),
+        })
+    }
+
+    /// The outputs in sets that are independent of each other, without those that touch no secret.
+    fn groups(self, state: &BeliefState, query: &GroundQuery) -> Vec<Vec<Output>> {
+        let nodes: Vec<_> = query.nodes().collect();
+        let (group_of_output, subnetworks) = state.partition(&nodes);
+
+        let guarded: Set<usize> = subnetworks
+            .into_iter()
+            .filter(|&(subnetwork, _)| self.guards(state, subnetwork))
+            .map(|(_, group)| group)
+            .collect();
+
+        let mut outputs = Vec::new();
+        for (group, (candidate, observable)) in group_of_output.into_iter().zip(query.observables())
+        {
+            if guarded.contains(&group) {
+                outputs.push((
+                    group,
+                    Output {
+                        candidate,
+                        observable,
+                    },
+                ));
+            }
+        }
+        judge::grouped(outputs)
+    }
+}

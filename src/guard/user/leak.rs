@@ -1,0 +1,65 @@
+//! A violation in the modeller's terms.
+
+use super::{Finding, User};
+use crate::base::limits;
+use crate::guard::lineage::TracedQuery;
+use crate::guard::outcome::{Cell, Leak, PossibleAnswer};
+use crate::inference::Odds;
+use crate::model::Probability;
+
+impl User {
+    pub(super) fn describe_leak(&self, finding: Finding, traced: &TracedQuery) -> Leak {
+        let policy = &self.policy;
+        let compiled = &policy.beliefs[self.alternatives[finding.alternative].belief].compiled;
+        let instance = finding.violation.secret as usize;
+        let probability = |odds: Odds| Probability::approximate(odds.probability()).value();
+
+        Leak {
+            secret: compiled.show_secret(instance, policy.program(), &policy.model.symbols),
+            before: probability(finding.violation.before),
+            after: probability(finding.violation.after),
+            threshold: policy.thresholds[compiled.secrets[instance].secret as usize].float,
+            answer: possible_answer(finding, traced),
+        }
+    }
+}
+
+fn possible_answer(finding: Finding, traced: &TracedQuery) -> PossibleAnswer {
+    let mut values = finding.violation.values;
+    values.sort_unstable();
+    let counts = values.iter().map(|it| {
+        let candidate = &finding.query.candidates[it.candidate];
+        (candidate.source, candidate.certain + u64::from(it.value))
+    });
+
+    let selection = &traced.query.selection;
+    let total = counts.clone().map(|(_, count)| count).sum();
+    if selection.formula.columns().len() == 0 {
+        return PossibleAnswer::Boolean(total > 0);
+    }
+    if selection.shown.is_empty() {
+        return PossibleAnswer::Count(total);
+    }
+
+    let absent = counts.clone().filter(|&(_, count)| count == 0);
+    PossibleAnswer::Rows {
+        present: first_rows(counts, traced),
+        absent: first_rows(absent.map(|(candidate, _)| (candidate, 1)), traced),
+    }
+}
+
+/// Each candidate as often as is given, up to what a history keeps.
+fn first_rows(counts: impl Iterator<Item = (u32, u64)>, traced: &TracedQuery) -> Vec<Vec<Cell>> {
+    let mut room = limits::LOGGED_BYTES / 2;
+    let mut rows = Vec::new();
+
+    for candidate in counts.flat_map(|(it, count)| std::iter::repeat_n(it, count as usize)) {
+        let row = Cell::row(traced.values.get(candidate), &traced.query.symbols);
+        match room.checked_sub(row.iter().map(Cell::bytes).sum()) {
+            Some(left) => room = left,
+            None => break,
+        }
+        rows.push(row);
+    }
+    rows
+}

@@ -1,0 +1,99 @@
+//! What SQLite and PostgreSQL each provide to a store.
+
+use super::entry::{AnswerEntry, Entry, VersionEntry};
+use crate::base::{Code, Diagnostic, Fallible, hash};
+
+/// The version of the stored format.
+pub const FORMAT: i32 = 2;
+/// How many entries are read at a time.
+pub const PAGE: usize = 256;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    /// Leaves an earlier format as it is.
+    Read,
+    /// Creates the store if there is none, and migrates an earlier format.
+    Write,
+}
+
+/// Whether to read the logged answers with the events. No decision needs them.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Answers {
+    Skip,
+    Read,
+}
+
+pub trait Backend: Send + Sync {
+    /// What messages call it. This never holds a password.
+    fn name(&self) -> &str;
+
+    fn users(&self) -> Fallible<Vec<String>>;
+
+    /// A page of entries with their ids and answers, from the first whose id is over `after`.
+    fn log(&self, user: Option<&str>, after: i64) -> Fallible<Vec<(i64, Entry)>>;
+
+    /// Waits until nobody else holds this user's history.
+    fn lock<'s>(&'s self, user: &str) -> Fallible<Box<dyn Locked + 's>>;
+
+    /// Waits until nobody else is adding a version.
+    fn lock_versions<'s>(&'s self) -> Fallible<Box<dyn Locked + 's>>;
+
+    /// Never shares a transaction with an event, whose fate must not hang on the size of an answer.
+    fn add_answers(&self, answers: &[AnswerEntry]) -> Fallible<()>;
+
+    /// Tidies up before the process ends. Nothing is lost without it.
+    fn close(&self) {}
+}
+
+/// One user's history, or the versions, held until this is dropped.
+pub trait Locked {
+    /// A page of the entries after the first `known`.
+    fn entries(&mut self, user: &str, known: u64, answers: Answers) -> Fallible<Vec<Entry>>;
+
+    /// The first version after this one.
+    fn version_after(&mut self, version: u64) -> Fallible<Option<VersionEntry>>;
+
+    /// Adds all of the entries or none, and returns once they are on disk.
+    fn commit(self: Box<Self>, entries: Vec<Entry>) -> Fallible<()>;
+
+    fn commit_version(self: Box<Self>, version: &VersionEntry) -> Fallible<()>;
+}
+
+/// A SELECT for an entry's id and then its fields, as far as a store in `format` has them.
+pub fn select_entries(format: i32, answers: Answers) -> String {
+    let later_fields = match (format, answers) {
+        (1, _) => "CAST(NULL AS bigint), CAST(NULL AS bytea), CAST(NULL AS text)",
+        (_, Answers::Skip) => "version, record, CAST(NULL AS text)",
+        (_, Answers::Read) => {
+            "version, record, (SELECT answer FROM atk_answers a
+                WHERE a.user_name = e.user_name AND a.position = e.position)"
+        }
+    };
+    format!(
+        "SELECT id, user_name, position, time_us, query, decision, detail, {later_fields} FROM atk_events e"
+    )
+}
+
+/// Names a user's lock.
+pub fn lock_key(user: &str) -> u64 {
+    hash::fnv(user.as_bytes())
+}
+
+pub fn failure(action: &str, name: &str, reason: &str) -> Diagnostic {
+    let message = format!("I cannot {action} the history `{name}`: {reason}");
+    Diagnostic::error(Code::History, message)
+        .note("No answer is released until its event has been stored.")
+        .help("Check that it can be reached and written to, and that its disk has room.")
+}
+
+pub fn check_format(name: &str, found: i32) -> Fallible<()> {
+    if (1..=FORMAT).contains(&found) {
+        return Ok(());
+    }
+
+    let message = format!(
+        "the history `{name}` is in format {found}, and I know only formats up to {FORMAT}"
+    );
+    Err(Diagnostic::error(Code::History, message)
+        .help("Use the version of atk that wrote it, or a later one."))
+}

@@ -1,0 +1,178 @@
+//! A history in PostgreSQL, which any number of servers can share.
+//!
+//! A turn is one transaction, which holds an advisory lock on its user. PostgreSQL itself flushes
+//! the commits of different users together.
+
+mod pool;
+mod schema;
+
+use postgres::Row;
+
+use super::backend::{Access, Answers, Backend, Locked, PAGE, lock_key, select_entries};
+use super::entry::{AnswerEntry, Entry, VersionEntry};
+use crate::base::Fallible;
+use crate::data::postgres::Address;
+use pool::{Lease, Pool};
+
+pub struct Postgres {
+    pool: Pool,
+    format: i32,
+}
+
+impl Postgres {
+    pub fn open(url: &str, access: Access) -> Fallible<Self> {
+        let address = Address::parse(url)?;
+        let format = schema::set_up(&mut address.connect()?, &address.name, access)?;
+
+        let pool = Pool::new(address);
+        Ok(Self { pool, format })
+    }
+
+    fn lock_key<'s>(&'s self, key: u64) -> Fallible<Box<dyn Locked + 's>> {
+        // At this level, each later statement sees what the lock's last holder committed.
+        let begin =
+            format!("BEGIN ISOLATION LEVEL READ COMMITTED; SELECT pg_advisory_xact_lock({key})");
+
+        let mut lease = self.pool.lease();
+        lease.begin(&begin)?;
+        Ok(Box::new(lease))
+    }
+}
+
+impl Backend for Postgres {
+    fn name(&self) -> &str {
+        self.pool.name()
+    }
+
+    fn users(&self) -> Fallible<Vec<String>> {
+        const SELECT: &str = "SELECT DISTINCT user_name FROM atk_events ORDER BY 1";
+        self.pool.lease().run("read", |link| {
+            let rows = link.query(SELECT, &[])?;
+            rows.iter().map(|row| row.try_get(0)).collect()
+        })
+    }
+
+    fn log(&self, user: Option<&str>, after: i64) -> Fallible<Vec<(i64, Entry)>> {
+        let select = select_entries(self.format, Answers::Read);
+        let sql = format!(
+            "{select} WHERE id > $1 AND ($2::text IS NULL OR user_name = $2) ORDER BY id LIMIT {PAGE}"
+        );
+
+        self.pool.lease().run("read", |link| {
+            let rows = link.query(&sql, &[&after, &user])?;
+            rows.iter()
+                .map(|row| Ok((row.try_get(0)?, entry(row)?)))
+                .collect()
+        })
+    }
+
+    fn lock<'s>(&'s self, user: &str) -> Fallible<Box<dyn Locked + 's>> {
+        self.lock_key(lock_key(user) >> 1)
+    }
+
+    fn lock_versions<'s>(&'s self) -> Fallible<Box<dyn Locked + 's>> {
+        self.lock_key(u32::from_be_bytes(*b"atkV").into())
+    }
+
+    fn add_answers(&self, answers: &[AnswerEntry]) -> Fallible<()> {
+        const INSERT: &str =
+            "INSERT INTO atk_answers SELECT * FROM unnest($1::text[], $2::bigint[], $3::text[])";
+        let users = column(answers, |it| &it.user);
+        let positions = column(answers, |it| it.position.cast_signed());
+        let texts = column(answers, |it| &it.answer);
+
+        let mut lease = self.pool.lease();
+        lease.begin("BEGIN")?;
+        lease.commit(INSERT, &[&users, &positions, &texts])
+    }
+}
+
+impl Locked for Lease<'_> {
+    fn entries(&mut self, user: &str, known: u64, answers: Answers) -> Fallible<Vec<Entry>> {
+        let select = select_entries(super::backend::FORMAT, answers);
+        let sql = format!(
+            "{select} WHERE user_name = $1 AND position > $2 ORDER BY position LIMIT {PAGE}"
+        );
+
+        self.run("read", |link| {
+            let rows = link.query(&sql, &[&user, &known.cast_signed()])?;
+            rows.iter().map(entry).collect()
+        })
+    }
+
+    fn version_after(&mut self, version: u64) -> Fallible<Option<VersionEntry>> {
+        const SELECT: &str = "SELECT version, time_us, public_hash, possible_hash, changes
+            FROM atk_versions WHERE version > $1 ORDER BY version LIMIT 1";
+
+        self.run("read", |link| {
+            let rows = link.query(SELECT, &[&version.cast_signed()])?;
+            rows.first().map(version_entry).transpose()
+        })
+    }
+
+    fn commit(self: Box<Self>, entries: Vec<Entry>) -> Fallible<()> {
+        const INSERT: &str = "INSERT INTO atk_events
+            (user_name, position, time_us, query, decision, detail, version, record)
+            SELECT * FROM unnest($1::text[], $2::bigint[], $3::bigint[], $4::text[], $5::text[],
+                $6::text[], $7::bigint[], $8::bytea[])";
+
+        Lease::commit(
+            *self,
+            INSERT,
+            &[
+                &column(&entries, |it| &it.user),
+                &column(&entries, |it| it.position.cast_signed()),
+                &column(&entries, |it| it.time),
+                &column(&entries, |it| &it.query),
+                &column(&entries, |it| &it.decision),
+                &column(&entries, |it| &it.detail),
+                &column(&entries, |it| it.version),
+                &column(&entries, |it| it.record.as_deref()),
+            ],
+        )
+    }
+
+    fn commit_version(self: Box<Self>, it: &VersionEntry) -> Fallible<()> {
+        const INSERT: &str = "INSERT INTO atk_versions VALUES ($1, $2, $3, $4, $5)";
+        Lease::commit(
+            *self,
+            INSERT,
+            &[
+                &it.version,
+                &it.time,
+                &it.public_hash,
+                &it.possible_hash,
+                &it.changes,
+            ],
+        )
+    }
+}
+
+/// One field of each item, as an array for `unnest`.
+fn column<'i, I, T>(items: &'i [I], field: impl Fn(&'i I) -> T) -> Vec<T> {
+    items.iter().map(field).collect()
+}
+
+fn entry(row: &Row) -> Result<Entry, postgres::Error> {
+    Ok(Entry {
+        user: row.try_get(1)?,
+        position: row.try_get::<_, i64>(2)?.cast_unsigned(),
+        time: row.try_get(3)?,
+        query: row.try_get(4)?,
+        decision: row.try_get(5)?,
+        detail: row.try_get(6)?,
+        version: row.try_get(7)?,
+        record: row.try_get(8)?,
+        answer: row.try_get(9)?,
+    })
+}
+
+fn version_entry(row: &Row) -> Result<VersionEntry, postgres::Error> {
+    Ok(VersionEntry {
+        version: row.try_get(0)?,
+        time: row.try_get(1)?,
+        public_hash: row.try_get(2)?,
+        possible_hash: row.try_get(3)?,
+        changes: row.try_get(4)?,
+    })
+}
