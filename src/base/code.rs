@@ -47,6 +47,9 @@ codes! {
     Threshold "threshold",
     UnsafeFormula "unsafe-formula",
     NotATable "not-a-table",
+    WrongType "wrong-type",
+    NoBelief "no-belief",
+    TwoValues "two-values",
     // Grounding and inference.
     UnboundVariable "unbound-variable",
     Arithmetic "arithmetic",
@@ -57,6 +60,10 @@ codes! {
     // Data.
     Database "database",
     SuspiciousCell "suspicious-cell",
+    BadCell "bad-cell",
+    UnsettledType "unsettled-type",
+    DuplicateRows "duplicate-rows",
+    TellingOrder "telling-order",
     StaleHistory "stale-history",
     ImpossibleDatabase "impossible-database",
     ConstraintViolated "constraint-violated",

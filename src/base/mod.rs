@@ -1,5 +1,6 @@
 //! What every stage shares: sources, diagnostics, constants, relations and small data structures.
 
+pub mod calendar;
 pub mod code;
 pub mod codec;
 pub mod credentials;
@@ -9,6 +10,7 @@ pub mod hash;
 pub mod index;
 pub mod limits;
 pub mod memory;
+pub mod notation;
 pub mod number;
 pub mod parallel;
 pub mod relation;
@@ -17,12 +19,14 @@ pub mod source;
 pub mod sync;
 pub mod text;
 pub mod timing;
+pub mod types;
 pub mod value;
 
 pub use code::Code;
 pub use diagnostic::{Diagnostic, Fallible};
 pub use number::Rational;
 pub use source::{FileId, SourceFile, Sources, Span};
+pub use types::ColumnType;
 pub use value::{Constant, Symbols, Value};
 
 /// A hash map with a fast hasher. Its order varies between runs, so it must never reach output.

@@ -38,6 +38,24 @@ pub fn decode(name: &str, mut bytes: Vec<u8>) -> Fallible<String> {
     })
 }
 
+/// Decodes text in an encoding that the user has named.
+pub fn decode_as(name: &str, bytes: &[u8], encoding: &'static Encoding) -> Fallible<String> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or((encoding, 0));
+    let bytes = &bytes[mark..];
+    let refuse = |problem: String| {
+        Diagnostic::error(Code::Encoding, format!("`{name}` {problem}"))
+            .help("Correct its ENCODING, or remove that if the file is UTF-8.")
+    };
+
+    // Any bytes are valid in such a code page, but hardly any such text is valid UTF-8.
+    if encoding.is_single_byte() && !bytes.is_ascii() && str::from_utf8(bytes).is_ok() {
+        return Err(refuse(format!("is UTF-8, and not {}", encoding.name())));
+    }
+    let text = encoding.decode_without_bom_handling_and_without_replacement(bytes);
+    text.map(Cow::into_owned)
+        .ok_or_else(|| refuse(format!("is not valid {}", encoding.name())))
+}
+
 /// Mostly-ASCII text in UTF-16 has a zero in every other byte.
 fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
     let sample = &bytes[..bytes.len().min(512)];

@@ -29,6 +29,8 @@ impl Value {
     pub const CONS: Value = Value::tagged(TEXT, 1);
     /// SQL's NULL, and an empty cell.
     pub const NULL: Value = Value::tagged(TEXT, 2);
+    /// The text `null` in a TEXT column. It is spelt as [`NULL`](Self::NULL) is, but is another constant.
+    pub const NULL_TEXT: Value = Value::tagged(TEXT, 3);
     pub const ZERO: Value = Value::tagged(SMALL, 0);
     pub const ONE: Value = Value::tagged(SMALL, 1);
 
@@ -41,6 +43,16 @@ impl Value {
 
     pub fn as_small(self) -> Option<i64> {
         (self.kind() == SMALL).then_some(i64::from(self.0 as i32 >> 2))
+    }
+
+    /// The position of a text among all texts.
+    #[inline]
+    pub fn text_index(self) -> Option<usize> {
+        (self.kind() == TEXT).then(|| self.index())
+    }
+
+    pub fn is_number(self) -> bool {
+        matches!(self.kind(), SMALL | NUMBER)
     }
 
     const fn tagged(kind: u32, index: usize) -> Value {
@@ -98,6 +110,14 @@ impl Symbols {
         for reserved in ["[]", ".", "null"] {
             symbols.text(reserved);
         }
+
+        // Filed under another hash, so that looking up the spelling finds NULL.
+        let hash = !(symbols.hasher.hash_one("null") as u32);
+        let twin = (hash, symbols.push_text("null"));
+        symbols
+            .text_ids
+            .insert_unique(spread(hash), twin, |entry| spread(entry.0));
+
         symbols
     }
 
@@ -127,6 +147,14 @@ impl Symbols {
         self.text_ids
             .insert_unique(spread(hash), (hash, value), |entry| spread(entry.0));
         value
+    }
+
+    /// Like [`text`](Self::text), but `null` is text too.
+    pub fn exact_text(&mut self, text: &str) -> Value {
+        match self.text(text) {
+            Value::NULL => Value::NULL_TEXT,
+            value => value,
+        }
     }
 
     /// For each of `texts`, its value if this layer has it. Looking up many in stages lets their cache
@@ -216,6 +244,7 @@ impl Symbols {
     /// The values here of a row of `other`'s constants.
     pub fn import_row(&mut self, other: &Symbols, row: &[Value]) -> Row {
         let import = |&value: &Value| match other.get(value) {
+            _ if value == Value::NULL_TEXT => value,
             Constant::Number(number) => self.number(&number),
             Constant::Text(text) => self.text(text),
             Constant::Compound(functor, args) => {
@@ -230,8 +259,11 @@ impl Symbols {
     }
 
     pub fn has_text(&self, text: &str) -> bool {
+        self.known_text(text).is_some()
+    }
+
+    pub fn known_text(&self, text: &str) -> Option<Value> {
         self.find_text(self.hasher.hash_one(text) as u32, text)
-            .is_some()
     }
 
     pub fn get(&self, value: Value) -> Constant<'_> {
@@ -279,7 +311,7 @@ impl Symbols {
         }
         match (self.get(left), self.get(right)) {
             (Constant::Number(left), Constant::Number(right)) => left.cmp(&right),
-            (Constant::Text(left), Constant::Text(right)) => left.cmp(right),
+            (Constant::Text(x), Constant::Text(y)) => x.cmp(y).then(left.cmp(&right)),
             (Constant::Compound(f, left), Constant::Compound(g, right)) => {
                 let shape = left
                     .len()
@@ -321,6 +353,7 @@ impl Symbols {
         }
         match self.get(value) {
             Constant::Number(number) => out.push_str(&number::spell(&number)),
+            Constant::Text(_) if value == Value::NULL_TEXT => out.push_str("'null'"),
             Constant::Text(text) => write_quoted(text, out),
             Constant::Compound(Value::CONS, [_, _]) => {
                 let mut rest = value;
@@ -427,7 +460,7 @@ impl Symbols {
         own.or_else(|| self.base.as_ref()?.find_text(hash, text))
     }
 
-    fn find_number(&self, number: &Rational) -> Option<Value> {
+    pub fn find_number(&self, number: &Rational) -> Option<Value> {
         let own = number::to_integer(number)
             .and_then(Value::small)
             .or_else(|| self.number_ids.get(number).copied());

@@ -8,7 +8,9 @@ use crate::base::{
     Code, Constant, Diagnostic, Map, Rational, Set, Span, Symbols, graph, limits, number,
 };
 use crate::program::traps::written_variables;
-use crate::program::{self, Callee, Clause, Pattern, PredicateId, Program, VariableId, user_name};
+use crate::program::{
+    self, Callee, Clause, ClauseKind, Pattern, PredicateId, Program, VariableId, user_name,
+};
 use crate::syntax::ast::StatementKind;
 use crate::syntax::parse_file;
 
@@ -28,7 +30,7 @@ pub fn own_clauses(program: &Program) -> impl Iterator<Item = &Clause> {
     program
         .clauses
         .iter()
-        .filter(|clause| !program.is_library(clause.span))
+        .filter(|clause| !program.is_library(clause.span) && clause.kind == ClauseKind::Plain)
 }
 
 /// Where the user first defines each predicate, by a clause or as a PUBLIC table.

@@ -18,6 +18,7 @@ pub fn impossible_secrets(model: &Model, beliefs: &[(BeliefId, Arc<Compiled>)]) 
     for (id, secret) in (0..)
         .zip(&program.secrets)
         .filter(|(_, secret)| !secret.threshold.is_zero())
+        .filter(|(_, secret)| secret.unbelieved_table(program).is_none())
     {
         if beliefs
             .iter()
@@ -77,7 +78,9 @@ impl<'a> Standings<'a> {
         let applies: Vec<bool> = program
             .secrets
             .iter()
-            .map(|secret| is_kept(program, secret, belief, user))
+            .map(|secret| {
+                is_kept(program, secret, belief, user) && secret.unbelieved_table(program).is_none()
+            })
             .collect();
         let instances: Vec<(usize, &GroundSecret)> = compiled
             .secrets

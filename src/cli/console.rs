@@ -8,6 +8,10 @@ use crate::base::report::Report;
 use crate::base::text::printable;
 use crate::base::{Diagnostic, timing};
 
+/// How long work goes on before its progress shows.
+const QUIET: Duration = Duration::from_millis(400);
+const PROGRESS_WIDTH: usize = 60;
+
 /// Why a command did not succeed.
 pub enum Failure {
     /// Problems in the input, still to be shown.
@@ -67,7 +71,7 @@ impl Console {
         let _ = writeln!(io::stderr(), "{}", printable(line));
     }
 
-    /// Runs `work`. If that takes over a second, a terminal shows which stage it has reached.
+    /// Runs `work`. If that takes a while, a terminal shows how far it has come.
     pub fn with_progress<T>(&self, work: impl FnOnce() -> T) -> T {
         if !io::stderr().is_terminal() {
             return work();
@@ -75,22 +79,40 @@ impl Console {
         let (running, stopped) = mpsc::channel::<()>();
         std::thread::scope(|scope| {
             scope.spawn(move || {
-                let (start, mut pause) = (Instant::now(), Duration::from_secs(1));
+                let (start, mut pause) = (Instant::now(), QUIET);
                 while stopped.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
-                    let status = format!(
-                        "{}… {:.0} s",
-                        timing::current().unwrap_or("working"),
-                        start.elapsed().as_secs_f64()
+                    let _ = write!(
+                        io::stderr(),
+                        "\r{:<PROGRESS_WIDTH$}\r",
+                        progress(start.elapsed())
                     );
-                    let _ = write!(io::stderr(), "\r{status:<40}\r");
-                    pause = Duration::from_millis(200);
+                    pause = Duration::from_millis(100);
                 }
-                if pause < Duration::from_secs(1) {
-                    let _ = write!(io::stderr(), "\r{:40}\r", "");
+                if pause < QUIET {
+                    let _ = write!(io::stderr(), "\r{:PROGRESS_WIDTH$}\r", "");
                 }
             });
             let _running = running;
             work()
         })
     }
+}
+
+/// A bar for the current stage. If the stage cannot tell how far it is, a block moves along the bar.
+fn progress(elapsed: Duration) -> String {
+    const CELLS: usize = 20;
+    let tick = (elapsed.as_millis() / 100) as usize % CELLS;
+    let filled = match timing::fraction() {
+        Some(fraction) => 0..(fraction * CELLS as f64) as usize,
+        None => tick..tick + 3,
+    };
+
+    let bar: String = (0..CELLS)
+        .map(|at| if filled.contains(&at) { '█' } else { '░' })
+        .collect();
+    format!(
+        "{bar} {}… {:.0} s",
+        timing::current().unwrap_or("working"),
+        elapsed.as_secs_f64()
+    )
 }

@@ -1,62 +1,43 @@
 //! Reading the world: model files from disk, and tables from wherever the database is.
 
+mod agreed;
 mod csv;
+mod database;
 pub mod disk;
+mod faults;
+mod guess;
 mod inline;
 #[cfg(feature = "postgres")]
 pub mod postgres;
+mod reader;
+mod snapshot;
+mod source;
 pub mod sqlite;
-mod tables;
+#[allow(dead_code)]
+mod table;
+mod telltale;
 
 use std::path::Path;
-use std::sync::Arc;
 
-use crate::base::relation::Relation;
-use crate::base::{Code, Diagnostic, Fallible, Symbols};
-use crate::ground::PublicRows;
-use crate::program::{Database, PredicateId, Program};
-use tables::{Schema, Tables};
-
-/// One unchanging view of a database.
-pub trait Snapshot: Send {
-    /// The rows of a table, with its columns in the declared order.
-    fn rows(
-        &mut self,
-        program: &Program,
-        table: PredicateId,
-        symbols: &mut Symbols,
-        warnings: &mut Vec<Diagnostic>,
-    ) -> Fallible<Relation>;
-
-    /// A number that changes when the table does, if that is quicker to find than its rows. It is
-    /// stored in compiled models, so it must depend on the declared columns alone.
-    fn fingerprint(&mut self, _: &Program, _table: PredicateId) -> Option<u64> {
-        None
-    }
-}
-
-/// The rows that users may not see. They have constants of their own, so that not even the numbering
-/// of a belief's constants depends on them.
-#[derive(Debug)]
-pub struct PrivateRows {
-    pub symbols: Symbols,
-    pub tables: Vec<(PredicateId, Relation)>,
-}
+use crate::base::{Code, Diagnostic, Fallible};
+use crate::program::{Database, Program};
+use database::Catalog;
+pub use snapshot::{PrivateRows, Snapshot, settle_types};
+pub use table::{Cells, Column, Table};
 
 /// Opens `location` if it is given, and otherwise the model's own database, if it has one.
-pub fn open(program: &Program, location: Option<&str>) -> Fallible<Option<Box<dyn Snapshot>>> {
+pub fn open(program: &Program, location: Option<&str>) -> Fallible<Option<Snapshot>> {
     match (location, &program.database) {
-        (Some(location), _) => open_location(location, Path::new("")).map(Some),
+        (Some(location), _) => open_location(program, location, Path::new("")).map(Some),
         (None, Some(Database::At { span, location })) => {
-            let folder = Path::new(&program.sources[span.file].name)
-                .parent()
-                .unwrap_or(Path::new(""));
-            open_location(location, folder)
+            let model = Path::new(&program.sources[span.file].name);
+            open_location(program, location, model.parent().unwrap_or(Path::new("")))
                 .map(Some)
                 .map_err(|error| error.label(*span, "it is named here"))
         }
         (None, Some(Database::Inline { span })) => {
-            Ok(Some(Box::new(inline::Inline::new(program, *span)?)))
+            let rows = inline::Inline::new(program, *span)?;
+            Ok(Some(Snapshot::new(Box::new(rows), true)))
         }
         (None, None) => Ok(None),
     }
@@ -68,14 +49,18 @@ pub fn outline(location: &str) -> Fallible<Vec<(String, Vec<String>)>> {
     if path.is_dir() {
         return csv::outline(path);
     }
-    let mut schema = open_schema(location, path)?;
-    let tables = schema
-        .tables()?
-        .into_iter()
-        .map(|table| schema.columns(&table).map(|columns| (table, columns)));
-    tables
-        .filter(|table| !matches!(table, Ok((_, columns)) if columns.is_empty()))
-        .collect()
+
+    let mut catalog = open_catalog(location, path)?;
+    let mut tables = Vec::new();
+    for table in catalog.tables()? {
+        let columns: Vec<String> = catalog
+            .columns(&table)?
+            .into_iter()
+            .map(|it| it.name)
+            .collect();
+        tables.extend((!columns.is_empty()).then_some((table, columns)));
+    }
+    Ok(tables)
 }
 
 /// Whether a location is a PostgreSQL URL, and not a path. Anything else is refused unquoted, since
@@ -96,15 +81,29 @@ pub fn is_url(location: &str) -> Fallible<bool> {
     Err(Diagnostic::error(Code::Database, problem).help(help))
 }
 
-fn open_location(location: &str, relative_to: &Path) -> Fallible<Box<dyn Snapshot>> {
+fn open_location(program: &Program, location: &str, relative_to: &Path) -> Fallible<Snapshot> {
     let path = relative_to.join(location);
-    if path.is_dir() {
-        return Ok(Box::new(csv::Folder::new(path)));
-    }
-    Ok(Box::new(Tables(open_schema(location, &path)?)))
+    let source: Box<dyn source::Source> = match () {
+        _ if path.is_dir() => Box::new(csv::Folder::new(path)),
+        _ if is_sheet(&path) => Box::new(csv::Folder::around(&path, program.schemas.len())),
+        _ => Box::new(database::Database(open_catalog(location, &path)?)),
+    };
+
+    Ok(Snapshot::new(source, false))
 }
 
-fn open_schema(location: &str, path: &Path) -> Fallible<Box<dyn Schema>> {
+/// Whether `path` is a file that its name says is text, and that is not a SQLite database all the same.
+fn is_sheet(path: &Path) -> bool {
+    let name = path.to_string_lossy().to_lowercase();
+    let is_named = csv::stem(&name).is_some()
+        || [".txt", ".data", ".dat", ".tab", ".gz"]
+            .iter()
+            .any(|end| name.ends_with(end));
+
+    is_named && path.is_file() && !sqlite::is_database(path)
+}
+
+fn open_catalog(location: &str, path: &Path) -> Fallible<Box<dyn Catalog>> {
     match is_url(location)? {
         #[cfg(feature = "postgres")]
         true => Ok(Box::new(postgres::Postgres::open(location)?)),
@@ -113,40 +112,6 @@ fn open_schema(location: &str, path: &Path) -> Fallible<Box<dyn Schema>> {
             Code::Database,
             format!("I cannot find the database `{}`", path.display()),
         )
-        .help(
-            "Name a SQLite file, a folder that holds a `TABLE.csv` for each table, or a `postgres://` URL.",
-        )),
+        .help("Name a CSV file, a folder that holds a `TABLE.csv` for each table, a SQLite file or a `postgres://` URL.")),
     }
-}
-
-/// Reads the PUBLIC tables. Without a database they are empty.
-pub fn public_rows(
-    program: &Program,
-    mut snapshot: Option<&mut (dyn Snapshot + '_)>,
-    symbols: &mut Symbols,
-    warnings: &mut Vec<Diagnostic>,
-) -> Fallible<PublicRows> {
-    let read = |id: PredicateId| match &mut snapshot {
-        _ if !program.predicates[id].is_public() => Ok(None),
-        Some(snapshot) => Ok(Some(Arc::new(
-            snapshot.rows(program, id, symbols, warnings)?,
-        ))),
-        None => Ok(Some(Arc::new(Relation::new(program.predicates[id].arity)))),
-    };
-    program.predicates.list.ids().map(read).collect()
-}
-
-pub fn private_rows(
-    program: &Program,
-    snapshot: &mut dyn Snapshot,
-    warnings: &mut Vec<Diagnostic>,
-) -> Fallible<PrivateRows> {
-    let mut symbols = Symbols::new();
-    let private = program
-        .tables()
-        .filter(|&id| !program.predicates[id].is_public());
-    let tables = private
-        .map(|id| Ok((id, snapshot.rows(program, id, &mut symbols, warnings)?)))
-        .collect::<Fallible<_>>()?;
-    Ok(PrivateRows { symbols, tables })
 }

@@ -1,12 +1,15 @@
 //! A SQLite file, read in one transaction.
 
+use std::io::Read;
 use std::path::Path;
 
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
+use smallvec::SmallVec;
 
-use super::tables::{Field, Schema, quoted};
-use crate::base::{Code, Diagnostic, Fallible};
+use super::database::{Catalog, Described, quoted};
+use super::source::{Declared, Field};
+use crate::base::{Code, ColumnType, Diagnostic, Fallible};
 
 pub struct Sqlite {
     name: String,
@@ -38,7 +41,7 @@ impl Sqlite {
     }
 }
 
-impl Schema for Sqlite {
+impl Catalog for Sqlite {
     fn name(&self) -> &str {
         &self.name
     }
@@ -49,27 +52,52 @@ impl Schema for Sqlite {
         self.names(sql, [])
     }
 
-    fn columns(&mut self, table: &str) -> Fallible<Vec<String>> {
-        self.names(
-            "SELECT name FROM pragma_table_xinfo(?) WHERE hidden <> 1 ORDER BY cid",
-            [table],
-        )
+    fn columns(&mut self, table: &str) -> Fallible<Vec<Described>> {
+        let list = |field: &str| {
+            let sql =
+                format!("SELECT {field} FROM pragma_table_xinfo(?) WHERE hidden <> 1 ORDER BY cid");
+            self.names(&sql, [table])
+        };
+        let described = |(name, kind): (String, String)| Described {
+            name,
+            declared: declared_type(&kind.to_uppercase())
+                .map_or(Declared::Nothing, Declared::Loosely),
+        };
+
+        Ok(list("name")?
+            .into_iter()
+            .zip(list("type")?)
+            .map(described)
+            .collect())
+    }
+
+    fn keeps_order(&self) -> bool {
+        true
     }
 
     fn scan(
         &mut self,
         table: &str,
-        columns: &[&str],
-        visit: &mut dyn FnMut(Field),
+        columns: &[Described],
+        visit: &mut dyn FnMut(&[Field]),
     ) -> Fallible<()> {
         let failed = |error| failure(&self.name, &error);
-        let list: Vec<String> = columns.iter().map(|column| quoted(column)).collect();
-        let sql = format!("SELECT {} FROM {}", list.join(", "), quoted(table));
+        let list: Vec<String> = columns.iter().map(|column| quoted(&column.name)).collect();
+        // An index would give the rows in the order of its columns, which may be private.
+        let sql = format!(
+            "SELECT {} FROM {} NOT INDEXED",
+            list.join(", "),
+            quoted(table)
+        );
         let mut statement = self.connection.prepare(&sql).map_err(failed)?;
         let mut rows = statement.query([]).map_err(failed)?;
+
+        let mut floats = vec![String::new(); columns.len()];
         while let Some(row) = rows.next().map_err(failed)? {
-            for (at, column) in columns.iter().enumerate() {
+            let mut fields = SmallVec::<[Field; 16]>::new();
+            for (at, float) in floats.iter_mut().enumerate() {
                 let unreadable = |what: &str| {
+                    let column = &columns[at].name;
                     Diagnostic::error(
                         Code::Database,
                         format!("the column `{column}` of `{table}` holds {what}"),
@@ -78,21 +106,58 @@ impl Schema for Sqlite {
                         "Leave the column out, or read it through a view, as `hex({column})`."
                     ))
                 };
-                match row.get_ref(at).map_err(failed)? {
-                    ValueRef::Null => visit(Field::Null),
-                    ValueRef::Integer(integer) => visit(Field::Integer(integer)),
-                    ValueRef::Real(float) => visit(Field::Decimal(&float.to_string())),
-                    ValueRef::Text(bytes) => visit(Field::Text(
+
+                fields.push(match row.get_ref(at).map_err(failed)? {
+                    ValueRef::Null => Field::Null,
+                    ValueRef::Integer(integer) => Field::Integer(integer),
+                    ValueRef::Real(real) => {
+                        *float = real.to_string();
+                        Field::Decimal(float)
+                    }
+                    ValueRef::Text(bytes) => Field::Text(
                         str::from_utf8(bytes).map_err(|_| unreadable("text that is not UTF-8"))?,
-                    )),
+                    ),
                     ValueRef::Blob(_) => {
                         return Err(unreadable("a BLOB, which is neither text nor a number"));
                     }
-                }
+                });
             }
+            visit(&fields);
         }
         Ok(())
     }
+}
+
+/// What the author of a table meant by a type's name. SQLite takes any name, and enforces none.
+fn declared_type(name: &str) -> Option<ColumnType> {
+    let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
+
+    Some(match () {
+        _ if has(&["INT"]) => ColumnType::Integer,
+        _ if has(&["CHAR", "CLOB", "TEXT"]) => ColumnType::Text,
+        _ if has(&["REAL", "FLOA", "DOUB"]) => ColumnType::Double,
+        _ if has(&["BOOL"]) => ColumnType::Boolean,
+        _ if has(&["DATETIME", "TIMESTAMP"]) => ColumnType::Timestamp,
+        _ if has(&["DATE"]) => ColumnType::Date,
+        _ if has(&["TIME"]) => ColumnType::Time,
+        _ if has(&["NUMERIC", "DECIMAL"]) => {
+            let places = name
+                .split_once(',')
+                .map(|(_, rest)| rest.trim_matches([' ', ')']));
+            let scale = places.and_then(|places| places.parse::<u8>().ok());
+            ColumnType::Numeric {
+                scale: scale.map(u32::from),
+            }
+        }
+        _ => return None,
+    })
+}
+
+pub fn is_database(path: &Path) -> bool {
+    let mut start = [0; 16];
+    let read = std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start));
+
+    read.is_ok() && start == *b"SQLite format 3\0"
 }
 
 /// SQLite would take the relative paths `:memory:` and `file:…` for something other than files.
@@ -107,7 +172,7 @@ fn failure(name: &str, error: &rusqlite::Error) -> Diagnostic {
     let (message, help) = match error.sqlite_error_code() {
         Some(ErrorCode::NotADatabase) => (
             format!("`{name}` is not a SQLite database"),
-            "For CSV files, name the folder that holds them. An SQL dump must be loaded into a database first.",
+            "The name of a CSV file must end in `.csv`. An SQL dump must be loaded into a database first.",
         ),
         Some(ErrorCode::DatabaseBusy) => (
             format!("`{name}` is locked by another program"),

@@ -81,7 +81,13 @@ impl<'s> Plan<'_, 's> {
             .unwrap_or(last_word);
         self.group(Margin::ThisLine, |plan| {
             match plan.next() {
-                Token::Table | Token::Database | Token::Belief => plan.run(end, Part::Term),
+                Token::Table => plan.table(end),
+                Token::Database
+                | Token::Belief
+                | Token::Missing
+                | Token::Distinct
+                | Token::Noise
+                | Token::Collude => plan.run(end, Part::Term),
                 Token::Secret | Token::Constraint => plan.policy(end),
                 _ => plan.clause(end),
             }
@@ -117,9 +123,25 @@ impl<'s> Plan<'_, 's> {
         }
     }
 
+    /// The settings of a table's file get a line of their own if they do not fit.
+    fn table(&mut self, end: usize) {
+        let is_setting = |&at: &usize| matches!(self.words[at].token, Token::Keyword(_));
+        let settings = self.outermost(end).find(is_setting).unwrap_or(end);
+
+        self.run(settings, Part::Term);
+        if settings < end {
+            self.may_break(Break::OrSpace, Indent::Deeper);
+            self.run(end, Part::Term);
+        }
+    }
+
     /// A `SECRET` or a `CONSTRAINT`.
     fn policy(&mut self, end: usize) {
-        let (users, threshold) = (self.find(end, Token::For), self.find(end, Token::Threshold));
+        let users = self.find(end, Token::For);
+        let threshold = self
+            .find(end, Token::Threshold)
+            .min(self.find(end, Token::Gain));
+
         self.word();
         self.space();
         self.group(Margin::ThisLine, |plan| {
@@ -187,7 +209,8 @@ impl<'s> Plan<'_, 's> {
             let (at, token) = (self.at, self.next());
             self.spaced(at > first && self.wants_space(part));
             let close = self.words[at].last;
-            if token == Token::Open && !self.follows_operand(at) {
+            let follows_keyword = at > 0 && matches!(self.words[at - 1].token, Token::Keyword(_));
+            if token == Token::Open && !self.follows_operand(at) && !follows_keyword {
                 self.group(Margin::ThisLine, |plan| {
                     plan.may_break(Break::OrNothing, Indent::Deeper);
                     plan.sequence(
@@ -229,6 +252,7 @@ impl<'s> Plan<'_, 's> {
             (Weight | Bar, _) => false,
             (Not, Open) => before.text != "not" || part == Part::Formula,
             (Sign(_), _) => self.follows_operand(at - 1),
+            (Keyword("NUMERIC"), Open) => false,
             (_, Open) => !self.follows_operand(at),
             _ => !is_tight_slash(at) && !is_tight_slash(at - 1),
         }

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use crate::base::relation::Columns;
 use crate::base::{Constant, Rational, Symbols, Value, number};
 use crate::program::builtin::{Type, Undefined, evaluate, evaluate_small, integer};
-use crate::program::{Bindings, Builtin, Pattern};
+use crate::program::{Bindings, Builtin, Pattern, dates};
 
 pub enum Outcome {
     Holds(bool),
@@ -31,12 +31,24 @@ pub fn run(
         Builtin::Is if let Some(value) = small(1).and_then(Value::small) => {
             return holds(bindings.unify(&args[0], value, symbols));
         }
+        Builtin::Numeric(comparison)
+            if let (Some(left), Some(right)) =
+                (bindings.value(&args[0]), bindings.value(&args[1]))
+                && let Some(order) = dates::compare(left, right, symbols) =>
+        {
+            return holds(comparison.holds(order));
+        }
         Builtin::Numeric(comparison) => {
             return holds(comparison.holds(number(0)?.cmp(&number(1)?)));
         }
         Builtin::Canonical(comparison) => {
             let sides = bindings.build_row(args, symbols);
             return holds(comparison.holds(symbols.compare(sides[0], sides[1])));
+        }
+        Builtin::Ordered(comparison) => {
+            let sides = bindings.build_row(args, symbols);
+            let is_known = !sides.contains(&Value::NULL);
+            return holds(is_known && comparison.holds(symbols.compare(sides[0], sides[1])));
         }
         Builtin::Type(kind) => {
             return holds(has_type(bindings.build(&args[0], symbols), kind, symbols));

@@ -10,7 +10,9 @@ use crate::base::diagnostic::clipped;
 use crate::base::relation::{Columns, Index};
 use crate::base::{Code, Diagnostic, Fallible, Span, Value, deeply, limits, number};
 use crate::program::builtin::evaluate;
-use crate::program::{Callee, Clause, ClauseId, Pattern, PredicateId, VariableId, fit_to_one};
+use crate::program::{
+    Callee, Clause, ClauseId, ClauseKind, Pattern, PredicateId, VariableId, fit_to_one,
+};
 
 impl Grounder<'_> {
     /// Follows `plan` from step `from`. The caller takes back what this adds to `frame`.
@@ -201,6 +203,13 @@ impl Grounder<'_> {
             return self.emit_relaxed(id, frame);
         }
         let clause = &self.program.clauses[id];
+        if clause.kind != ClauseKind::Plain {
+            let atom = &clause.heads[0].atom;
+            let key = frame.bindings.build(&atom.args[0], self.symbols);
+            self.null_atom(atom.predicate, key);
+            return self.grow(id, 1);
+        }
+
         let mut heads = SmallVec::<[(AtomId, Value); 2]>::new();
         for head in &clause.heads {
             heads.push((

@@ -7,6 +7,7 @@
 //! completes, and nothing recurses on the depth of the data.
 
 mod builtins;
+mod columns;
 mod faults;
 mod goals;
 mod join;
@@ -83,6 +84,7 @@ pub fn ground(
     let mut grounder = schedule::Grounder::new(program, belief, public, size, symbols);
     grounder.call_roots(scope)?;
     let goals = grounder.goals(belief)?;
+    grounder.complete_columns()?;
     Ok(grounder.finish(goals))
 }
 

@@ -6,7 +6,8 @@ use crate::base::index::{Id, Lists};
 use crate::base::relation::Columns;
 use crate::base::{Map, Span, deeply, graph};
 use crate::program::{
-    BeliefId, Builtin, Callee, Clause, ClauseId, Literal, Pattern, PredicateId, Program, VariableId,
+    BeliefId, Builtin, Callee, Clause, ClauseId, ClauseKind, Literal, Pattern, PredicateId,
+    Program, VariableId,
 };
 
 /// A clause, and which of its heads.
@@ -51,7 +52,8 @@ impl<'p> Planner<'p> {
             let clauses = program
                 .clauses
                 .enumerate()
-                .filter(|(_, clause)| clause.belongs_to(belief));
+                .filter(|(_, clause)| clause.belongs_to(belief))
+                .filter(|(_, clause)| clause.kind != ClauseKind::Fallback { is_read: false });
             clauses.flat_map(|(id, clause)| {
                 (0..)
                     .zip(&clause.heads)
@@ -253,9 +255,12 @@ impl<'p> Planner<'p> {
             Callee::Builtin(Builtin::Is) => known.contains(1),
             Callee::Builtin(Builtin::Length | Builtin::Sort) => known.contains(0),
             Callee::Builtin(Builtin::Between) => known.contains(0) && known.contains(1),
-            Callee::Builtin(Builtin::Numeric(_) | Builtin::Canonical(_) | Builtin::Type(_)) => {
-                false
-            }
+            Callee::Builtin(
+                Builtin::Numeric(_)
+                | Builtin::Canonical(_)
+                | Builtin::Ordered(_)
+                | Builtin::Type(_),
+            ) => false,
         }
     }
 }

@@ -6,7 +6,7 @@ use crate::base::index::{Id, IdVec, Lists};
 use crate::base::limits::{self, Budget};
 use crate::base::relation::Columns;
 use crate::base::{Fallible, Symbols, Value, graph};
-use crate::program::{BeliefId, Clause, ClauseId, PredicateId, Program};
+use crate::program::{BeliefId, Clause, ClauseId, ClauseKind, PredicateId, Program};
 
 /// Everything that could be derived if nothing stood in the way. Nothing is folded away.
 pub struct Relaxed {
@@ -107,7 +107,7 @@ impl Grounder<'_> {
                 !(heeds_certainty || program.is_library(clause.span))
                     || strata[id.index()] == strata[head.index()]
             };
-            clause.is_probabilistic() || negated.any(is_skipped)
+            clause.is_probabilistic() || clause.kind != ClauseKind::Plain || negated.any(is_skipped)
         };
         let plain = rules().filter(|(_, clause)| !clause.is_probabilistic());
         let readers: Vec<_> = plain

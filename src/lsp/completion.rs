@@ -14,10 +14,16 @@ use crate::program::stdlib;
 use crate::syntax::lexer::{Context, Lexer};
 use crate::syntax::token::Token;
 
-const OPENING_WORDS: &str = "TABLE DATABASE CONSTRAINT BELIEF SECRET query evidence";
+const OPENING_WORDS: &str =
+    "TABLE MISSING DISTINCT DATABASE CONSTRAINT BELIEF SECRET NOISE COLLUDE query evidence";
 const DIRECTIVES: &str = "consult use_module library dynamic unknown";
 const CLAUSE_WORDS: &str = "true false not is between";
 const FORMULA_WORDS: &str = "exists forall and or not implies iff";
+const TYPES: &str = "TEXT INTEGER NUMERIC DOUBLE BOOLEAN DATE TIME TIMESTAMP TIMESTAMPTZ";
+const COLUMN_WORDS: &str =
+    "KEY ROW NUMBER PRIVATE IN BETWEEN AND OR NULL MISSING FORMAT SINCE FROM";
+const FILE_WORDS: &str =
+    "FROM NO HEADER SKIP FIRST LAST ENCODING SEPARATOR QUOTE DECIMAL THOUSANDS TRIM";
 const USER_WORDS: &str = "FOR ALL USERS NOT IN";
 
 pub fn complete(workspace: &Workspace, params: CompletionParams) -> Option<CompletionResponse> {
@@ -28,6 +34,7 @@ pub fn complete(workspace: &Workspace, params: CompletionParams) -> Option<Compl
         kind: Some(kind),
         ..Default::default()
     };
+    let count = |wanted| before.iter().filter(|token| **token == wanted).count();
     let (keywords, takes_atoms): (&[&str], _) = match before[..] {
         [.., Token::Name("library"), Token::Open] => {
             return Some(
@@ -39,10 +46,17 @@ pub fn complete(workspace: &Workspace, params: CompletionParams) -> Option<Compl
         }
         [] => (&[OPENING_WORDS], true),
         [Token::If, ..] => (&[DIRECTIVES], false),
-        [Token::Table, ..] => (&["PUBLIC"], false),
-        [Token::Database, ..] => (&[], false),
-        [Token::Belief, ..] => (&[USER_WORDS], false),
-        [Token::Secret, ..] if before.contains(&Token::For) => (&[USER_WORDS, "THRESHOLD"], false),
+        [Token::Table] | [Token::Table, .., Token::Open | Token::Comma] => (&[], false),
+        [Token::Table, ..] if count(Token::Open) > count(Token::Close) => {
+            (&[TYPES, COLUMN_WORDS], false)
+        }
+        [Token::Table, ..] => (&["PUBLIC", FILE_WORDS], false),
+        [Token::Database | Token::Missing | Token::Distinct, ..] => (&[], false),
+        [Token::Noise, ..] => (&[USER_WORDS, "ANSWERS"], false),
+        [Token::Belief | Token::Collude, ..] => (&[USER_WORDS], false),
+        [Token::Secret, ..] if before.contains(&Token::For) => {
+            (&[USER_WORDS, "THRESHOLD GAIN STRICT"], false)
+        }
         [Token::Secret, ..] => (&[FORMULA_WORDS, "FOR"], true),
         [Token::Constraint, ..] => (&[FORMULA_WORDS], true),
         _ => (&[CLAUSE_WORDS], true),

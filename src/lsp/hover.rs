@@ -32,7 +32,7 @@ pub fn hover(workspace: &Workspace, params: HoverParams) -> Option<Hover> {
                 .next()?
                 .clone();
             let atom = file.text[mention.whole.clone()].to_owned();
-            let is_declaration = mention.role == Role::Table;
+            let is_declaration = mention.role < Role::Head;
             let found = patiently(move || {
                 findings(&model, &name, arity, (!is_declaration).then_some(&atom))
             });
@@ -68,7 +68,7 @@ fn description(around: &Surroundings, subject: &Subject) -> Option<Vec<String>> 
     defining.dedup_by(|a, b| std::ptr::eq(a.0, b.0) && a.1.statement == b.1.statement);
     let (file, first) = defining.first()?;
     let mut paragraphs = vec![code_block(&match first.role {
-        Role::Table => on_one_line(&file.text[first.statement.clone()]),
+        Role::Table | Role::Column => on_one_line(&file.text[first.statement.clone()]),
         _ => subject.title(),
     })];
     let comments = defining

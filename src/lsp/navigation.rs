@@ -150,7 +150,7 @@ fn symbols(file: &SourceFile, uri: &Uri) -> Vec<SymbolInformation> {
     let defined = outline
         .mentions
         .iter()
-        .filter(|mention| mention.role != Role::Use);
+        .filter(|mention| matches!(mention.role, Role::Table | Role::Head));
     let predicates = defined
         .filter(|mention| seen.insert((&mention.subject, mention.role == Role::Table)))
         .map(|mention| {

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::base::{FileId, Span, value};
 use crate::program::Builtin;
-use crate::syntax::ast::{Formula, FormulaKind, Statement, StatementKind, Term, TermKind};
+use crate::syntax::ast::{self, Formula, FormulaKind, Statement, StatementKind, Term, TermKind};
 use crate::syntax::lexer::{Context, Lexer};
 use crate::syntax::parse_file;
 use crate::syntax::token::Token;
@@ -39,6 +39,8 @@ pub enum Subject {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     Table,
+    /// A column `c` of a keyed table `t`, which declares `t_c`.
+    Column,
     Head,
     Use,
 }
@@ -110,7 +112,7 @@ impl Reader<'_> {
                 kind,
                 StatementKind::Clause { .. }
                     | StatementKind::Directive(_)
-                    | StatementKind::Table { .. }
+                    | StatementKind::Table(_)
             ) {
                 self.outline.commands.push(self.statement.clone());
             }
@@ -120,16 +122,34 @@ impl Reader<'_> {
                     body.iter().for_each(|body| self.goal(body, Role::Use));
                 }
                 StatementKind::Directive(goal) => self.directive(goal),
-                StatementKind::Table { name, columns, .. } => self.add(
-                    Subject::Predicate(name.text.to_string(), columns.len()),
-                    Role::Table,
-                    name.span,
-                ),
-                StatementKind::DatabaseAt(_) => {}
+                StatementKind::Table(table) => self.table(table),
+                StatementKind::DatabaseAt(_)
+                | StatementKind::Missing(_)
+                | StatementKind::Distinct(_)
+                | StatementKind::Noise { .. }
+                | StatementKind::Collude(_) => {}
                 StatementKind::DatabaseRows(rows) => self.statements(rows, Role::Use),
                 StatementKind::Belief { statements, .. } => self.statements(statements, Role::Head),
                 StatementKind::Constraint(formula) => self.formula(formula),
                 StatementKind::Secret(secret) => self.formula(&secret.formula),
+            }
+        }
+    }
+
+    fn table(&mut self, table: &ast::Table) {
+        let subject = Subject::Predicate(table.name.text.to_string(), table.columns.len());
+        self.add(subject, Role::Table, table.name.span);
+
+        let is_key = |column: &ast::Column| {
+            column
+                .settings
+                .iter()
+                .any(|it| matches!(it.keyword, "KEY" | "ROW"))
+        };
+        if table.columns.iter().any(is_key) {
+            for column in table.columns.iter().filter(|column| !is_key(column)) {
+                let name = format!("{}_{}", table.name.text, column.name.text);
+                self.add(Subject::Predicate(name, 2), Role::Column, column.name.span);
             }
         }
     }

@@ -3,6 +3,8 @@
 mod failure;
 mod run;
 mod stored;
+mod tables;
+mod values;
 
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -12,6 +14,8 @@ use crate::base::report::Report;
 use crate::base::{Code, Diagnostic, Fallible, SourceFile, Symbols, limits, timing};
 use crate::data::disk::Disk;
 use crate::data::{self, PrivateRows, Snapshot};
+#[allow(unused_imports)]
+pub(crate) use crate::data::{Cells, Column, Table};
 use crate::ground::{self, Call, PublicRows, Scope};
 use crate::network::{self, Compiled};
 use crate::program::{self, Allowed, BeliefId, Database, Files, Program, user_name};
@@ -40,6 +44,7 @@ pub struct Model {
     pub(crate) program: Arc<Program>,
     pub(crate) symbols: Arc<Symbols>,
     pub(crate) public: PublicRows,
+    tables: Arc<[Table]>,
     pub(crate) options: Options,
     pub(crate) warnings: Vec<Diagnostic>,
     /// Hidden atoms to ground besides those that the tables and the policy need.
@@ -51,9 +56,9 @@ pub struct Model {
 
 /// The private rows come from the same snapshot as the public ones, but only a guard reads them.
 enum Private {
-    Unread(Box<dyn Snapshot>),
+    Unread(Box<Snapshot>),
     Read(Arc<PrivateRows>),
-    /// An `.atkb` has a database, but this is why it is out of reach.
+    /// There is a database, but this is why its private rows are out of reach.
     Missing(Diagnostic),
 }
 
@@ -99,27 +104,28 @@ impl Model {
                 true => None,
                 false => data::open(&program, options.database.as_deref())?,
             };
-            Ok((
-                data::public_rows(
-                    &program,
-                    snapshot.as_deref_mut(),
-                    &mut symbols,
-                    &mut diagnostics,
-                )?,
-                snapshot,
-            ))
+            let tables = tables::read(&program, snapshot.as_mut(), &mut symbols, &mut diagnostics)?;
+            Ok((tables, snapshot))
         });
-        let (public, snapshot) = read.map_err(|error| {
+        let (tables, snapshot) = read.map_err(|error| {
             Report::new([&diagnostics[..], &[error]].concat(), &program.sources)
         })?;
-        let tables: Vec<_> = public.iter().flatten().map(|rows| &**rows).collect();
-        diagnostics.extend(program::traps::traps(&program, &symbols, &tables));
+
+        let rows: Vec<_> = tables
+            .iter()
+            .map(|it| Some(it.cells.as_ref()?.relation.clone()))
+            .collect();
+        let relations: Vec<_> = rows.iter().flatten().map(|rows| &**rows).collect();
+        diagnostics.extend(program::traps::traps(&program, &symbols, &relations));
         allowed.silence(&mut diagnostics);
+
+        let symbols = Arc::new(symbols);
         Ok(Model {
+            public: tables::public_rows(&program, &rows),
+            tables: tables::sealed(tables, &symbols),
             program: Arc::new(program),
-            symbols: Arc::new(symbols),
-            private: snapshot.map(|snapshot| Arc::new(Mutex::new(Private::Unread(snapshot)))),
-            public,
+            symbols,
+            private: snapshot.map(|it| Arc::new(Mutex::new(Private::Unread(Box::new(it))))),
             options,
             warnings: diagnostics,
             further: Vec::new(),
@@ -154,10 +160,12 @@ impl Model {
         let ground = timing::measure("grounding", || {
             ground::ground(&self.program, belief, &self.public, scope, size, symbols)
         })?;
-        timing::measure("compiling", || {
+        let compiled = timing::measure("compiling", || {
             network::compile(&self.program, ground, scope, symbols)
-        })
-        .map(Arc::new)
+        })?;
+
+        values::check(&self.program, &compiled, symbols)?;
+        Ok(Arc::new(compiled))
     }
 
     /// Compiles all of a belief. A plain ProbLog program may have no end but where its queries ask.
@@ -253,18 +261,19 @@ impl Model {
             return Ok(None);
         };
         let mut private = private.lock().unwrap_or_else(PoisonError::into_inner);
-        let rows = match &mut *private {
-            Private::Read(rows) => rows.clone(),
-            Private::Missing(error) => return Err(error.clone()),
-            Private::Unread(snapshot) => Arc::new(data::private_rows(
-                &self.program,
-                &mut **snapshot,
-                warnings,
-            )?),
+        let rows = match std::mem::replace(&mut *private, Private::Missing(closed())) {
+            Private::Read(rows) => Ok(rows),
+            Private::Missing(error) => Err(error),
+            Private::Unread(snapshot) => timing::measure("reading tables", || {
+                snapshot
+                    .private_rows(&self.program, &self.symbols, warnings)
+                    .map(Arc::new)
+            }),
         };
+
         Allowed::of(&self.program.sources).silence(warnings);
-        *private = Private::Read(rows.clone());
-        Ok(Some(rows))
+        *private = rows.clone().map_or_else(Private::Missing, Private::Read);
+        rows.map(Some)
     }
 
     /// The same model with more constants, and with no way to the private rows.
@@ -278,10 +287,9 @@ impl Model {
 
     /// Ends the snapshot of the database without reading the private rows.
     pub(crate) fn with_public_rows_only(self) -> Model {
-        let closed = Diagnostic::error(Code::Database, "the database has been closed");
         let private = self
             .has_database()
-            .then(|| Arc::new(Mutex::new(Private::Missing(closed))));
+            .then(|| Arc::new(Mutex::new(Private::Missing(closed()))));
         Model { private, ..self }
     }
 
@@ -292,6 +300,10 @@ impl Model {
     pub(crate) fn report(&self, error: Diagnostic) -> Report {
         Report::new(vec![error], &self.program.sources)
     }
+}
+
+fn closed() -> Diagnostic {
+    Diagnostic::error(Code::Database, "the database has been closed")
 }
 
 /// The error for a file that does not load, if its name says that it is no program at all.

@@ -7,7 +7,9 @@ use smallvec::{SmallVec, smallvec};
 use super::clauses::check_arity;
 use super::pattern::Scope;
 use super::resolve::Resolver;
-use super::{Atom, BeliefId, Builtin, Callee, Clause, Head, Literal, Pattern, VariableId};
+use super::{
+    Atom, BeliefId, Builtin, Callee, Clause, ClauseKind, Head, Literal, Pattern, VariableId,
+};
 use crate::base::{Code, Diagnostic, Fallible, Span, limits};
 use crate::syntax::ast::{Term, TermKind};
 
@@ -237,6 +239,7 @@ impl Resolver<'_> {
         );
         self.program.clauses.push(Clause {
             span,
+            kind: ClauseKind::Plain,
             belief,
             heads,
             body: body.into(),

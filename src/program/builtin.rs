@@ -6,7 +6,7 @@ use dashu_base::{Abs, Signed};
 use dashu_int::IBig;
 use smallvec::SmallVec;
 
-use super::{Bindings, Pattern, rounded};
+use super::{Bindings, Pattern, dates, rounded};
 use crate::base::diagnostic::clipped;
 use crate::base::{
     Code, Constant, Diagnostic, Rational, Span, Symbols, Value, deeply, limits, number,
@@ -22,6 +22,8 @@ pub enum Builtin {
     Numeric(Comparison),
     /// `==`, `@<` and their like, on two terms in the canonical order.
     Canonical(Comparison),
+    /// The same order on values of a typed column, where NULL is neither above nor below anything.
+    Ordered(Comparison),
     Between,
     Successor,
     Plus,
@@ -61,6 +63,11 @@ impl Comparison {
             Comparison::Like { folds_case } => super::like::holds(left, right, folds_case, symbols),
             _ => self.holds(symbols.compare(left, right)),
         }
+    }
+
+    pub fn is_order(self) -> bool {
+        use Comparison::*;
+        matches!(self, Less | AtMost | Greater | AtLeast)
     }
 
     pub fn holds(self, order: Ordering) -> bool {
@@ -144,6 +151,7 @@ pub fn is_unsupported(name: &str, arity: usize) -> bool {
 pub enum Undefined {
     NotANumber(String),
     NotAnInteger(Rational),
+    NotADate(String),
     DivisionByZero,
     UnknownFunction(String, usize),
     Inexact(String),
@@ -155,16 +163,29 @@ impl Undefined {
     pub fn is_avoidable(&self) -> bool {
         matches!(
             self,
-            Undefined::NotANumber(_) | Undefined::NotAnInteger(_) | Undefined::DivisionByZero
+            Undefined::NotANumber(_)
+                | Undefined::NotAnInteger(_)
+                | Undefined::NotADate(_)
+                | Undefined::DivisionByZero
         )
     }
 
     pub fn at(self, span: Span) -> Diagnostic {
         let (code, message, help) = match self {
+            Undefined::NotANumber(term) | Undefined::NotADate(term) if term == "null" => (
+                Code::Arithmetic,
+                "a missing value cannot be computed with".into(),
+                "Add `X \\= null` to the body, and say in another clause what holds if it is missing.",
+            ),
+            Undefined::NotADate(term) => (
+                Code::Arithmetic,
+                format!("`{}` is not a date", clipped(&term)),
+                "Write a date as in '1970-12-31'. If it comes from a table, declare its column DATE.",
+            ),
             Undefined::NotANumber(term) => (
                 Code::Arithmetic,
                 format!("`{}` is not a number", clipped(&term)),
-                "Compare other constants with `=`, `\\=` or `@<`.",
+                "Compare other constants with `=`, `\\=` or `@<`. If it comes from a table, declare the type of its column.",
             ),
             Undefined::NotAnInteger(found) => (
                 Code::Arithmetic,
@@ -179,7 +200,7 @@ impl Undefined {
             Undefined::UnknownFunction(name, arity) => (
                 Code::Unsupported,
                 format!("the function `{name}/{arity}` is not supported"),
-                "Use + - * / // mod rem div ** ^ min max abs sign floor ceiling round truncate sqrt exp log sin cos tan, or bit operators.",
+                "Use + - * / // mod rem div ** ^ min max abs sign floor ceiling round truncate sqrt exp log sin cos tan, year month day age days, or bit operators.",
             ),
             Undefined::Inexact(name) => (
                 Code::Unsupported,
@@ -260,6 +281,17 @@ impl Evaluator<'_> {
                     .get(*variable)
                     .ok_or_else(|| Undefined::NotANumber("_".into()))?,
             ),
+            Pattern::Compound(functor, args)
+                if let Some(name) = self.date_function(*functor, args.len()) =>
+            {
+                let values: Option<Vec<Value>> =
+                    args.iter().map(|it| self.bindings.value(it)).collect();
+                dates::apply(
+                    name,
+                    &values.ok_or_else(|| Undefined::NotADate(name.into()))?,
+                    self.symbols,
+                )
+            }
             Pattern::Compound(functor, args) => {
                 let args = args
                     .iter()
@@ -279,6 +311,11 @@ impl Evaluator<'_> {
             Constant::Text(_) | Constant::Compound(Value::CONS, _) => {
                 Err(Undefined::NotANumber(self.symbols.show(value)))
             }
+            Constant::Compound(functor, args)
+                if let Some(name) = self.date_function(functor, args.len()) =>
+            {
+                dates::apply(name, args, self.symbols)
+            }
             Constant::Compound(functor, args) => {
                 let args = deeply(|| {
                     args.iter()
@@ -288,6 +325,12 @@ impl Evaluator<'_> {
                 self.call(functor, args)
             }
         }
+    }
+
+    fn date_function(&self, functor: Value, arity: usize) -> Option<&str> {
+        self.symbols
+            .as_text(functor)
+            .filter(|name| dates::is_function(name, arity))
     }
 
     fn call(&mut self, functor: Value, args: SmallVec<[Rational; 2]>) -> Computed {

@@ -7,7 +7,8 @@ use super::builtin::evaluate;
 use super::pattern::fraction;
 use super::resolve::Resolver;
 use super::{
-    Atom, BeliefId, Bindings, Builtin, Clause, Goal, Head, Literal, Pattern, Variable, VariableId,
+    Atom, BeliefId, Bindings, Builtin, Clause, ClauseKind, Goal, Head, Literal, Pattern, Variable,
+    VariableId,
 };
 use crate::base::diagnostic::clipped;
 use crate::base::{Code, Constant, Diagnostic, Fallible, Rational, Span, limits, number};
@@ -314,6 +315,7 @@ impl Resolver<'_> {
             };
             links.push(Clause {
                 span,
+                kind: ClauseKind::Plain,
                 belief: BeliefId::DEFAULT,
                 heads: smallvec![Head {
                     atom: atom(predicate),

@@ -4,10 +4,16 @@ use super::builtin::evaluate;
 use super::clauses::check_arity;
 use super::formula::{self, Lookup};
 use super::resolve::Resolver;
-use super::{Belief, Bindings, Database, Pattern, Secret, Table, Users, constant};
+use super::{
+    Belief, Bindings, Collusion, Database, Noise, OpenFormula, Pattern, PredicateId, Program,
+    Secret, Users, constant,
+};
 use crate::base::diagnostic::clipped;
-use crate::base::{Code, Diagnostic, Fallible, Span, Symbols, number};
-use crate::syntax::ast::{self, Name, StatementKind};
+use crate::base::{Code, Diagnostic, Fallible, Map, Rational, Span, Symbols, number};
+use crate::syntax::ast::{self, Bound, Name, StatementKind, Term};
+
+/// The most `ANSWERS` of a `NOISE` command.
+const MOST_ANSWERS: i64 = 1_000_000;
 
 /// The form in which user names are compared.
 pub fn user_name(name: &str) -> String {
@@ -15,31 +21,79 @@ pub fn user_name(name: &str) -> String {
     name.trim().to_uppercase().to_lowercase()
 }
 
+impl Program {
+    /// Resolves one more secret against the finished program. Its spans point into `text`.
+    #[allow(dead_code)]
+    pub fn resolve_secret(
+        &self,
+        written: &ast::Secret,
+        text: &str,
+        symbols: &mut Symbols,
+        lookup: &mut Lookup,
+    ) -> Fallible<Secret> {
+        let formula = self.resolve_formula(&written.formula, text, symbols, lookup)?;
+        let secret = secret_of(written, formula, symbols)?;
+
+        self.check_unbelieved_secret(&secret)?;
+        Ok(secret)
+    }
+}
+
 pub fn resolve_secret(
-    secret: &ast::Secret,
+    written: &ast::Secret,
     symbols: &mut Symbols,
     lookup: &mut Lookup,
 ) -> Fallible<Secret> {
-    let written = constant(&secret.threshold, symbols).map(Pattern::Constant);
-    let value = written.and_then(|written| evaluate(&written, &Bindings::default(), symbols).ok());
-    let Some(threshold) = value.clone().filter(number::is_probability) else {
-        let found = value.map_or("not a number".into(), |value| {
-            clipped(&number::spell(&value))
-        });
-        return Err(Diagnostic::error(
-            Code::Threshold,
-            "a threshold must be a number between 0 and 1",
-        )
-        .label(secret.threshold.span, format!("this is {found}"))
-        .help("Write the belief that must not be reached, such as `1/2` or `0.9`."));
+    let formula = formula::resolve(&written.formula, symbols, lookup)?;
+    secret_of(written, formula, symbols)
+}
+
+fn secret_of(
+    written: &ast::Secret,
+    formula: OpenFormula,
+    symbols: &mut Symbols,
+) -> Fallible<Secret> {
+    let (Bound::Threshold(term) | Bound::Gain(term)) = &written.bound;
+    let value = number_of(term, symbols);
+    let refuse = |message: &str, help: &str| {
+        let found = value
+            .as_ref()
+            .map_or("not a number".into(), |it| clipped(&number::spell(it)));
+        Diagnostic::error(Code::Threshold, message)
+            .label(term.span, format!("this is {found}"))
+            .help(help)
     };
-    let formula = formula::resolve(&secret.formula, symbols, lookup)?;
+
+    let (threshold, gain) = match (&written.bound, value.clone()) {
+        (Bound::Threshold(_), Some(value)) if number::is_probability(&value) => (value, None),
+        (Bound::Gain(_), Some(value)) if value > Rational::ONE => (Rational::ONE, Some(value)),
+        (Bound::Threshold(_), _) => {
+            return Err(refuse(
+                "a threshold must be a number between 0 and 1",
+                "Write the belief that must not be reached, such as `1/2` or `0.9`.",
+            ));
+        }
+        (Bound::Gain(_), _) => {
+            return Err(refuse(
+                "a gain must be a number over 1",
+                "Write the factor that the odds must not rise by, such as `3`.",
+            ));
+        }
+    };
+
     Ok(Secret {
-        span: secret.span,
+        span: written.span,
         formula,
-        users: users(&secret.users),
+        users: users(&written.users),
         threshold,
+        strict: written.strict || gain.is_some(),
+        gain,
     })
+}
+
+fn number_of(term: &Term, symbols: &mut Symbols) -> Option<Rational> {
+    let written = Pattern::Constant(constant(term, symbols)?);
+    evaluate(&written, &Bindings::default(), symbols).ok()
 }
 
 fn users(written: &ast::Users) -> Users {
@@ -60,11 +114,11 @@ impl Resolver<'_> {
             check_arity(arity, span).map(|()| predicates.intern(name, arity, span))
         };
         match command {
-            StatementKind::Table {
-                name,
-                columns,
-                public,
-            } => self.table(span, &name, &columns, public)?,
+            StatementKind::Table(table) => self.table(span, &table)?,
+            StatementKind::Missing(spellings) => self.missing(span, &spellings)?,
+            StatementKind::Distinct(constants) => self.distinct(span, &constants)?,
+            StatementKind::Noise { users, answers } => self.noise(span, &users, &answers)?,
+            StatementKind::Collude(users) => self.collude(span, &users)?,
             StatementKind::DatabaseAt(name) => self.database(Database::At {
                 span,
                 location: name.text.into(),
@@ -107,44 +161,53 @@ impl Resolver<'_> {
         Ok(())
     }
 
-    fn table(&mut self, span: Span, name: &Name, columns: &[Name], public: bool) -> Fallible<()> {
-        check_arity(columns.len(), name.span)?;
-        let invalid = |message: String| Diagnostic::error(Code::InvalidCommand, message);
-        let predicates = &mut self.program.predicates;
-        if let Some(earlier) = predicates
-            .named(&name.text)
-            .iter()
-            .find_map(|&id| predicates[id].table.as_ref())
-        {
-            return Err(
-                invalid(format!("the table `{}` is declared twice", name.text))
-                    .label(span, "again here")
-                    .label(earlier.span, "first here")
-                    .help("Remove one of the declarations."),
-            );
-        }
-        let folded: Vec<String> = columns
-            .iter()
-            .map(|column| column.text.to_lowercase())
-            .collect();
-        if let Some(at) = (0..folded.len()).find(|&at| folded[..at].contains(&folded[at])) {
-            return Err(
-                invalid(format!("the column `{}` is listed twice", columns[at].text))
-                    .label(columns[at].span, "again here")
-                    .help("Give each column its own name. Case does not tell names apart."),
-            );
-        }
-        let id = predicates.intern(&name.text, columns.len(), name.span);
-        let columns = columns
-            .iter()
-            .map(|column| column.text.to_string())
-            .collect();
-        predicates.list[id].table = Some(Table {
+    fn noise(&mut self, span: Span, written: &ast::Users, answers: &Term) -> Fallible<()> {
+        let count = number_of(answers, self.symbols).and_then(|count| number::to_integer(&count));
+        let Some(answers) = count.filter(|count| (1..=MOST_ANSWERS).contains(count)) else {
+            let message = format!("ANSWERS must be a whole number from 1 to {MOST_ANSWERS}");
+            return Err(Diagnostic::error(Code::InvalidCommand, message)
+                .label(answers.span, "this is not")
+                .help("Write how many statements about the same rows should fit, such as `20`. More of them means more noise in each."));
+        };
+
+        self.program.noise.push(Noise {
             span,
-            columns,
-            public,
+            users: users(written),
+            answers: answers as u32,
         });
-        predicates.has_tables = true;
+        self.note_users(written);
+        Ok(())
+    }
+
+    fn collude(&mut self, span: Span, written: &ast::Users) -> Fallible<()> {
+        let users = users(written);
+        if !users.except && users.names.len() < 2 {
+            return Err(
+                Diagnostic::error(Code::InvalidCommand, "it takes two users to collude")
+                    .label(span, "this names fewer")
+                    .help("List them, as in `COLLUDE ann, bob.` Case does not tell names apart."),
+            );
+        }
+
+        self.program.collusions.push(Collusion { span, users });
+        Ok(())
+    }
+
+    fn distinct(&mut self, span: Span, written: &[Term]) -> Fallible<()> {
+        let values: Option<Vec<_>> = written
+            .iter()
+            .map(|it| constant(it, self.symbols))
+            .collect();
+        let Some(values) = values.filter(|values| values.len() > 1) else {
+            return Err(Diagnostic::error(
+                Code::InvalidCommand,
+                "DISTINCT takes two constants or more",
+            )
+            .label(span, "here")
+            .help("Write it as in `DISTINCT no, 'No'.` A capitalised word needs quotes."));
+        };
+
+        self.program.distinct.push(values);
         Ok(())
     }
 
@@ -198,12 +261,16 @@ impl Resolver<'_> {
         }
     }
 
-    pub(super) fn check_public_tables(&mut self) {
-        let inhibited: crate::base::Map<_, _> = self
-            .inhibitors
-            .iter()
+    /// For each predicate that collects negated heads, the predicate that they negate.
+    pub(super) fn inhibited(&self) -> Map<PredicateId, PredicateId> {
+        let pairs = self.inhibitors.iter();
+        pairs
             .map(|(&predicate, &inhibitor)| (inhibitor, predicate))
-            .collect();
+            .collect()
+    }
+
+    pub(super) fn check_public_tables(&mut self) {
+        let inhibited = self.inhibited();
         for head in self.program.clauses.iter().flat_map(|clause| &clause.heads) {
             let predicate = &self.program.predicates[*inhibited
                 .get(&head.atom.predicate)

@@ -90,6 +90,16 @@ impl Formula {
         }
     }
 
+    pub fn children_mut(&mut self) -> &mut [Formula] {
+        match self {
+            Formula::Atom(_) | Formula::Compare(..) => &mut [],
+            Formula::Not(inner) => std::slice::from_mut(inner),
+            Formula::And(parts) | Formula::Or(parts) => parts,
+            Formula::Iff(pair) => &mut pair[..],
+            Formula::Exists(search) => std::slice::from_mut(&mut search.body),
+        }
+    }
+
     pub fn negated(self) -> Formula {
         match self {
             Formula::Not(inner) => *inner,

@@ -35,7 +35,7 @@ pub fn normalised(pattern: &str, escape: Option<char>) -> String {
     plain
 }
 
-fn matches(text: &str, pattern: &str) -> bool {
+pub fn matches(text: &str, pattern: &str) -> bool {
     let (mut text, mut pattern) = (text.chars(), pattern.chars());
     // Only the last `%` ever needs to take more text.
     let mut retry = None;

@@ -5,6 +5,7 @@ mod body;
 pub mod builtin;
 mod clauses;
 mod commands;
+pub mod dates;
 pub mod formula;
 pub mod like;
 mod order;
@@ -12,6 +13,7 @@ mod pattern;
 mod resolve;
 mod rounded;
 pub mod safe_range;
+pub mod schema;
 mod show;
 pub mod stdlib;
 pub mod traps;
@@ -30,6 +32,7 @@ pub use commands::{resolve_secret, user_name};
 pub use formula::OpenFormula;
 pub use pattern::{Bindings, Pattern, Variable, VariableId, constant};
 pub use resolve::{Files, include_candidates, resolve};
+pub use schema::{ColumnId, Domain, Place, Schema};
 
 id!(PredicateId);
 id!(ClauseId);
@@ -46,9 +49,16 @@ pub struct Program {
     pub predicates: Predicates,
     pub clauses: IdVec<ClauseId, Clause>,
     pub goals: Vec<Goal>,
+    pub schemas: Vec<Schema>,
+    /// The spellings of NULL in all tables.
+    pub missing: Vec<String>,
+    /// Each group of constants that look alike, and are meant to differ.
+    pub distinct: Vec<Vec<Value>>,
     pub database: Option<Database>,
     pub constraints: Vec<OpenFormula>,
     pub secrets: Vec<Secret>,
+    pub noise: Vec<Noise>,
+    pub collusions: Vec<Collusion>,
     pub beliefs: IdVec<BeliefId, Belief>,
     /// The user whom the policy names first.
     pub first_user: Option<String>,
@@ -63,6 +73,19 @@ impl Program {
     pub fn is_table(&self, id: PredicateId) -> bool {
         let predicate = &self.predicates[id];
         predicate.table.is_some() || (!self.predicates.has_tables && !predicate.auxiliary)
+    }
+
+    /// For a column predicate, the predicate that lists its keys, and the argument that they are in.
+    pub fn keys_of(&self, column: PredicateId) -> (PredicateId, usize) {
+        let id = self.predicates[column].column.expect("it is a column");
+        let schema = &self.schemas[id.schema];
+
+        (
+            schema.predicate,
+            schema
+                .key_argument()
+                .expect("a table with column predicates has a key"),
+        )
     }
 
     /// The alternative beliefs of a user, whose name is in the form that [`user_name`] gives.
@@ -175,13 +198,7 @@ impl Predicates {
 
     fn intern(&mut self, name: &str, arity: usize, span: Span) -> PredicateId {
         self.find(name, arity).unwrap_or_else(|| {
-            let id = self.list.push(Predicate {
-                name: name.into(),
-                arity,
-                span,
-                table: None,
-                auxiliary: false,
-            });
+            let id = self.unnamed(name, arity, span);
             self.by_name.entry_ref(name).or_default().push(id);
             id
         })
@@ -189,13 +206,21 @@ impl Predicates {
 
     /// A predicate that the user cannot name.
     fn auxiliary(&mut self, purpose: &str, arity: usize, span: Span) -> PredicateId {
-        let name = format!("{purpose}_{}", self.list.len()).into();
+        let id = self.unnamed(&format!("{purpose}_{}", self.list.len()), arity, span);
+        self.list[id].auxiliary = true;
+        id
+    }
+
+    /// A predicate that looking up its name does not find.
+    fn unnamed(&mut self, name: &str, arity: usize, span: Span) -> PredicateId {
         self.list.push(Predicate {
-            name,
+            name: name.into(),
             arity,
             span,
             table: None,
-            auxiliary: true,
+            column: None,
+            auxiliary: false,
+            is_unbelieved: false,
         })
     }
 }
@@ -214,13 +239,21 @@ pub struct Predicate {
     /// Where it is first mentioned.
     pub span: Span,
     pub table: Option<Table>,
+    /// For `t_c(Key, Value)`, the column `c`.
+    pub column: Option<ColumnId>,
     /// It stands for a piece of a clause, such as a negated conjunction; `span` is that piece.
     pub auxiliary: bool,
+    is_unbelieved: bool,
 }
 
 impl Predicate {
     pub fn is_public(&self) -> bool {
         self.table.as_ref().is_some_and(|table| table.public)
+    }
+
+    /// Whether it is a private column that has no clauses.
+    pub fn lacks_belief(&self) -> bool {
+        self.is_unbelieved
     }
 
     /// `name/arity`.
@@ -246,12 +279,23 @@ pub struct Table {
 #[derive(Clone, Debug)]
 pub struct Clause {
     pub span: Span,
+    pub kind: ClauseKind,
     /// The block that holds it. Top-level clauses belong to every belief.
     pub belief: BeliefId,
     pub heads: SmallVec<[Head; 1]>,
     pub body: Box<[Literal]>,
     /// May include variables that only another branch of the written clause uses.
     pub variables: IdVec<VariableId, Variable>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ClauseKind {
+    Plain,
+    /// `t_c(Key, null)` for each key of a table, which only holds if the key gets no other value.
+    Fallback {
+        /// Whether a body or a goal could match its head.
+        is_read: bool,
+    },
 }
 
 impl Clause {
@@ -352,12 +396,35 @@ impl Database {
     }
 }
 
+#[allow(dead_code)]
 #[derive(Clone, Debug)]
 pub struct Secret {
     pub span: Span,
     pub formula: OpenFormula,
     pub users: Users,
+    /// With a gain, this is 1.
     pub threshold: Rational,
+    /// The factor that the odds of each instance must not rise by. It is over 1.
+    pub gain: Option<Rational>,
+    /// Whether a belief that is over the bound must not rise either.
+    pub strict: bool,
+}
+
+#[allow(dead_code)]
+#[derive(Clone, Debug)]
+pub struct Noise {
+    pub span: Span,
+    pub users: Users,
+    /// How many statements about the same rows should fit. At least 1.
+    pub answers: u32,
+}
+
+/// Users who share what they learn.
+#[allow(dead_code)]
+#[derive(Clone, Debug)]
+pub struct Collusion {
+    pub span: Span,
+    pub users: Users,
 }
 
 #[derive(Clone, Debug)]

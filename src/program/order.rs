@@ -154,7 +154,7 @@ fn is_test(literal: &Literal) -> bool {
 /// The arguments that a literal other than a test can bind.
 fn outputs(literal: &Literal) -> &[Pattern] {
     match literal.callee {
-        Callee::Builtin(Builtin::Numeric(_) | Builtin::Canonical(_)) => &[],
+        Callee::Builtin(Builtin::Numeric(_) | Builtin::Canonical(_) | Builtin::Ordered(_)) => &[],
         Callee::Builtin(Builtin::Is) => &literal.args[..1],
         Callee::Builtin(Builtin::Between | Builtin::Length | Builtin::Sort) => {
             &literal.args[literal.args.len() - 1..]

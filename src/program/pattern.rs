@@ -231,6 +231,14 @@ impl Bindings {
         &self.values
     }
 
+    /// The value of a constant or of a bound variable.
+    pub fn value(&self, pattern: &Pattern) -> Option<Value> {
+        match pattern {
+            Pattern::Variable(variable) => self.get(*variable),
+            _ => pattern.as_constant(),
+        }
+    }
+
     #[inline]
     pub fn get(&self, variable: VariableId) -> Option<Value> {
         Some(self.values[variable.index()]).filter(|&value| value != Self::UNBOUND)

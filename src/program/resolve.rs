@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Belief, BeliefId, PredicateId, Program, Users, order, stdlib, undefined};
+use super::{Belief, BeliefId, PredicateId, Program, Schema, Users, order, stdlib, undefined};
 use crate::base::diagnostic::{closest, listed};
 use crate::base::{Code, Diagnostic, Fallible, FileId, Map, Set, SourceFile, Span, Symbols};
 use crate::syntax::ast::{Statement, StatementKind, Term, TermKind};
@@ -233,13 +233,50 @@ impl<'a> Resolver<'a> {
         ))
     }
 
+    /// A table may be declared after what mentions it, so this waits for the whole model.
+    fn apply_schemas(&mut self) {
+        if self.program.schemas.iter().all(Schema::is_plain) {
+            return;
+        }
+        self.type_clauses();
+        self.expand_tables();
+
+        let mut secrets = std::mem::take(&mut self.program.secrets);
+        let mut constraints = std::mem::take(&mut self.program.constraints);
+        for formula in secrets
+            .iter_mut()
+            .map(|it| &mut it.formula)
+            .chain(&mut constraints)
+        {
+            let text = &self.program.sources[formula.span.file].text;
+            match self
+                .program
+                .apply_schemas(formula.clone(), text, self.symbols)
+            {
+                Ok(applied) => *formula = applied,
+                Err(error) => self.diagnostics.push(error),
+            }
+        }
+
+        self.program.secrets = secrets;
+        self.program.constraints = constraints;
+    }
+
     fn finish(mut self) -> (Program, Vec<Diagnostic>) {
         stdlib::yield_lists(&mut self.program);
+        self.link_columns();
         self.check_public_tables();
         self.check_slashes();
+        self.apply_schemas();
         // A clause that did not resolve may have been the definition.
         let is_whole = !self.diagnostics.iter().any(Diagnostic::is_error);
         self.apply_inhibitors();
+        self.define_columns();
+        if is_whole {
+            self.diagnostics
+                .extend(self.program.check_unbelieved_columns());
+        }
+
         let Self {
             mut program,
             mut diagnostics,

@@ -2,7 +2,7 @@
 
 use super::builtin::Comparison;
 use super::formula::Formula;
-use super::{Bindings, Pattern, Program, Variable, VariableId};
+use super::{Atom, Bindings, Pattern, Program, Variable, VariableId};
 use crate::base::index::IdVec;
 use crate::base::{Symbols, value};
 
@@ -33,12 +33,7 @@ impl Writer<'_> {
                 .join(word)
         };
         let (tightness, text) = match formula {
-            Formula::Atom(atom) => {
-                return self.application(
-                    value::quoted(&self.program.predicates[atom.predicate].name),
-                    &atom.args,
-                );
-            }
+            Formula::Atom(atom) => return self.atom(atom),
             Formula::Compare(comparison, [left, right]) => {
                 return format!(
                     "{} {} {}",
@@ -81,6 +76,24 @@ impl Writer<'_> {
         } else {
             text
         }
+    }
+
+    /// The public part of a table is written as the table, with `_` for its private columns.
+    fn atom(&self, atom: &Atom) -> String {
+        let name = value::quoted(&self.program.predicates[atom.predicate].name);
+        let mut schemas = self.program.schemas.iter();
+        let Some(schema) =
+            schemas.find(|it| it.predicate == atom.predicate && it.has_private_columns())
+        else {
+            return self.application(name, &atom.args);
+        };
+
+        let show = |at: usize| self.pattern(&atom.args[at]);
+        let args = schema
+            .columns
+            .iter()
+            .map(|it| it.argument().map_or("_".to_owned(), show));
+        format!("{name}({})", args.collect::<Vec<_>>().join(","))
     }
 
     fn pattern(&self, pattern: &Pattern) -> String {

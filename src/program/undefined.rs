@@ -59,7 +59,7 @@ pub fn resolve(program: &mut Program, excused: &Excused) -> Vec<Diagnostic> {
         .predicates
         .list
         .iter()
-        .map(|predicate| predicate.is_public() || predicate.auxiliary)
+        .map(|predicate| predicate.is_public() || predicate.auxiliary || predicate.lacks_belief())
         .collect();
     for head in program.clauses.iter().flat_map(|clause| &clause.heads) {
         defined[head.atom.predicate.index()] = true;

@@ -26,11 +26,14 @@ pub enum StatementKind<'s> {
     },
     /// `:- goal.`
     Directive(Term<'s>),
-    Table {
-        name: Name<'s>,
-        columns: Vec<Name<'s>>,
-        public: bool,
+    Table(Table<'s>),
+    Missing(Vec<Term<'s>>),
+    Distinct(Vec<Term<'s>>),
+    Noise {
+        users: Users<'s>,
+        answers: Term<'s>,
     },
+    Collude(Users<'s>),
     DatabaseAt(Name<'s>),
     DatabaseRows(Vec<Statement<'s>>),
     Constraint(Formula<'s>),
@@ -47,7 +50,37 @@ pub struct Secret<'s> {
     pub span: Span,
     pub formula: Formula<'s>,
     pub users: Users<'s>,
-    pub threshold: Term<'s>,
+    pub bound: Bound<'s>,
+    pub strict: bool,
+}
+
+/// How far the belief in a secret may rise.
+#[derive(Clone, Debug)]
+pub enum Bound<'s> {
+    Threshold(Term<'s>),
+    Gain(Term<'s>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Table<'s> {
+    pub name: Name<'s>,
+    pub columns: Vec<Column<'s>>,
+    pub settings: Vec<Setting<'s>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Column<'s> {
+    pub span: Span,
+    pub name: Name<'s>,
+    pub settings: Vec<Setting<'s>>,
+}
+
+/// A keyword and the constants that follow it. `program` tells which sequences of them make sense.
+#[derive(Clone, Debug)]
+pub struct Setting<'s> {
+    pub span: Span,
+    pub keyword: &'s str,
+    pub values: Vec<Term<'s>>,
 }
 
 /// The users named, or with `except` everyone else.
@@ -161,6 +194,17 @@ impl<'s> Formula<'s> {
             .max()
             .unwrap_or(0);
         formula
+    }
+
+    pub fn children_mut(&mut self) -> &mut [Formula<'s>] {
+        match &mut self.kind {
+            FormulaKind::Atom(..) | FormulaKind::Compare(..) => &mut [],
+            FormulaKind::Not(inner)
+            | FormulaKind::Exists(_, inner)
+            | FormulaKind::Forall(_, inner) => std::slice::from_mut(inner),
+            FormulaKind::And(parts) | FormulaKind::Or(parts) => parts,
+            FormulaKind::Implies(pair) | FormulaKind::Iff(pair) => &mut pair[..],
+        }
     }
 
     pub fn children(&self) -> &[Formula<'s>] {

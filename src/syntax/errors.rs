@@ -9,7 +9,17 @@ use crate::base::diagnostic::{clipped, closest, listed};
 use crate::base::{Code, Diagnostic, FileId, Span};
 
 pub const UNFINISHED: &str = "the text ends too soon";
-const COMMANDS: [&str; 5] = ["TABLE", "DATABASE", "CONSTRAINT", "BELIEF", "SECRET"];
+const COMMANDS: [&str; 9] = [
+    "TABLE",
+    "DATABASE",
+    "CONSTRAINT",
+    "BELIEF",
+    "SECRET",
+    "MISSING",
+    "DISTINCT",
+    "NOISE",
+    "COLLUDE",
+];
 
 pub fn describe(
     file: FileId,
@@ -82,6 +92,11 @@ fn unexpected(text: &str, span: Span, token: Token, expected: &[String]) -> Diag
         error
             .help(format!("Did you mean `{keyword}`?"))
             .fix(span, keyword)
+    } else if expects(expected, "a keyword")
+        && expects(expected, ")")
+        && matches!(token, Token::Name(_))
+    {
+        error.help("Put a comma between columns, and write types and other keywords in upper case.")
     } else if expects(expected, ".") && (on_new_line || token == Token::CloseBlock) {
         error.help("The statement before this one may be missing its full stop.")
     } else if token == Token::Open && last_word.starts_with(char::is_uppercase) {

@@ -4,12 +4,30 @@ use logos::Logos;
 
 use super::token::Token;
 
+/// The words that may follow the columns of a table, besides `PUBLIC`.
+pub const TABLE_KEYWORDS: [&str; 12] = [
+    "FROM",
+    "NO",
+    "HEADER",
+    "SKIP",
+    "FIRST",
+    "LAST",
+    "ENCODING",
+    "SEPARATOR",
+    "QUOTE",
+    "DECIMAL",
+    "THOUSANDS",
+    "TRIM",
+];
+
 /// What the current statement is, as far as keywords go.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Context {
     Clause,
     /// A command outside its formula.
     Command,
+    /// A `TABLE` command.
+    Table,
     /// The formula of a `SECRET`, which runs up to `FOR`.
     SecretFormula,
     Formula,
@@ -57,6 +75,18 @@ impl<'s> Lexer<'s> {
         )
     }
 
+    fn follows_users(&self) -> bool {
+        self.follows_operand() || matches!(self.previous, Token::Users | Token::CloseBlock)
+    }
+
+    fn precedes_operator(&self, takes_numbers: bool) -> bool {
+        use Token::*;
+        match self.peek() {
+            Some(Sign(_)) => !takes_numbers,
+            next => matches!(next, Some(Additive(_) | Multiplicative(_) | Power(_))),
+        }
+    }
+
     fn starts_statement(&self) -> bool {
         self.context == Context::Clause
             && matches!(
@@ -68,15 +98,26 @@ impl<'s> Lexer<'s> {
     fn upper_case_word(&mut self, word: &'s str) -> Option<Token<'s>> {
         if self.starts_statement() && self.peek() != Some(Token::Weight) {
             let (token, context) = match word {
-                "TABLE" => (Token::Table, Context::Command),
+                "TABLE" => (Token::Table, Context::Table),
                 "DATABASE" => (Token::Database, Context::Command),
                 "BELIEF" => (Token::Belief, Context::Command),
                 "SECRET" => (Token::Secret, Context::SecretFormula),
                 "CONSTRAINT" => (Token::Constraint, Context::Formula),
+                // The variable of a probability may have one of these names, as in `NOISE/2::a`.
+                _ if self.precedes_operator(word == "MISSING" || word == "DISTINCT") => {
+                    return None;
+                }
+                "NOISE" => (Token::Noise, Context::Command),
+                "COLLUDE" => (Token::Collude, Context::Command),
+                "MISSING" => (Token::Missing, Context::Command),
+                "DISTINCT" => (Token::Distinct, Context::Command),
                 _ => return None,
             };
             self.context = context;
             return Some(token);
+        }
+        if self.context == Context::Table {
+            return self.table_word(word);
         }
         if self.arguments > 0 || !matches!(self.context, Context::Command | Context::SecretFormula)
         {
@@ -86,7 +127,9 @@ impl<'s> Lexer<'s> {
             "FOR" => Token::For,
             "THRESHOLD" => Token::Threshold,
             _ if self.context == Context::SecretFormula => return None,
-            "PUBLIC" => Token::Public,
+            "GAIN" if self.follows_users() => Token::Gain,
+            "ANSWERS" if self.follows_users() => Token::Answers,
+            "STRICT" if self.follows_operand() => Token::Strict,
             "USERS" => Token::Users,
             "ALL" => Token::All,
             "IN" => Token::In,
@@ -97,10 +140,21 @@ impl<'s> Lexer<'s> {
         Some(token)
     }
 
+    /// A word is a keyword unless it stands where a table, a column or a constant is named.
+    fn table_word(&self, word: &'s str) -> Option<Token<'s>> {
+        match (self.previous, self.arguments) {
+            (Token::Table | Token::Open | Token::Comma, _) => None,
+            (_, 0) if word == "PUBLIC" => Some(Token::Public),
+            (_, 0) if !TABLE_KEYWORDS.contains(&word) => None,
+            _ => Some(Token::Keyword(word)),
+        }
+    }
+
     fn lower_case_word(&self, word: &'s str) -> Option<Token<'s>> {
         let in_formula = self.arguments == 0
             && matches!(self.context, Context::Formula | Context::SecretFormula);
-        let in_term = self.context == Context::Clause || self.arguments > 0;
+        let in_term = self.context == Context::Clause
+            || (self.arguments > 0 && self.context != Context::Table);
         let quantifies = || in_formula && matches!(self.peek(), Some(Token::Variable(_)) | None);
         Some(match (word, self.follows_operand()) {
             ("and", true) if in_formula => Token::And,

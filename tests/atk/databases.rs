@@ -51,7 +51,7 @@ fn errors_name_the_table_or_the_column() {
         "CREATE TABLE patients(name, scan); INSERT INTO patients VALUES ('7', x'00')",
     );
     sandbox.write(
-        "notes.txt",
+        "notes.db",
         "name\nThis is some text, and no database at all.\n",
     );
     let shown = [
@@ -59,7 +59,7 @@ fn errors_name_the_table_or_the_column() {
         "TABLE patients(age) PUBLIC.\nDATABASE 'data.db'.",
         "TABLE patients(scan) PUBLIC.\nDATABASE 'data.db'.",
         "TABLE patients(name).\nDATABASE 'data.db'.\n0.5::patients('7'). 0.5::patients(7).\nSECRET patients(7) FOR eve THRESHOLD 0.9.",
-        "TABLE patients(name) PUBLIC.\nDATABASE 'notes.txt'.",
+        "TABLE patients(name) PUBLIC.\nDATABASE 'notes.db'.",
         "TABLE patients(name) PUBLIC.\nDATABASE 'missing.db'.",
     ]
     .map(|model| {

@@ -237,7 +237,7 @@ fn another_version_is_stale_and_any_other_change_is_damage() {
     let whole = read(&sandbox, "ward.atkb");
     let changed = |at: usize| [&whole[..at], &[whole[at] ^ 2], &whole[at + 1..]].concat();
     for (bytes, code, cause) in [
-        (changed(8), "stale-model", "version 3"),
+        (changed(8), "stale-model", "version 0"),
         (changed(whole.len() - 9), "damaged-model", "checksum"),
         ([&whole[..], b"\n"].concat(), "damaged-model", "checksum"),
         (

@@ -4,10 +4,12 @@ mod address;
 
 use postgres::Client;
 use postgres::fallible_iterator::FallibleIterator;
-use postgres::types::ToSql;
+use postgres::types::{ToSql, Type};
+use smallvec::SmallVec;
 
-use super::tables::{Field, Schema, quoted};
-use crate::base::{Code, Diagnostic, Fallible};
+use super::database::{Catalog, Described, quoted};
+use super::source::{Declared, Field};
+use crate::base::{Code, ColumnType, Diagnostic, Fallible};
 pub use address::{Address, reason};
 
 pub struct Postgres {
@@ -31,23 +33,9 @@ impl Postgres {
             client,
         })
     }
-
-    /// The columns of a table, and whether each holds numbers.
-    fn described(&mut self, table: &str) -> Fallible<Vec<(String, bool)>> {
-        let sql = "SELECT a.attname::text, t.typcategory = 'N'
-            FROM pg_catalog.pg_attribute a JOIN pg_catalog.pg_type t ON t.oid = a.atttypid
-            WHERE a.attrelid = $1::text::regclass AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum";
-        let rows = self.client.query(sql, &[&quoted(table)]);
-        let columns = rows.and_then(|rows| {
-            rows.iter()
-                .map(|row| Ok((row.try_get(0)?, row.try_get(1)?)))
-                .collect()
-        });
-        columns.map_err(|error| failure(&self.name, &error))
-    }
 }
 
-impl Schema for Postgres {
+impl Catalog for Postgres {
     fn name(&self) -> &str {
         &self.name
     }
@@ -64,51 +52,95 @@ impl Schema for Postgres {
         names.map_err(|error| failure(&self.name, &error))
     }
 
-    fn columns(&mut self, table: &str) -> Fallible<Vec<String>> {
-        Ok(self
-            .described(table)?
-            .into_iter()
-            .map(|(name, _)| name)
-            .collect())
+    fn columns(&mut self, table: &str) -> Fallible<Vec<Described>> {
+        // A domain has the type at the end of its chain of base types.
+        let sql = "WITH RECURSIVE chain(number, name, type, modifier) AS (
+                SELECT attnum, attname::text, atttypid, atttypmod FROM pg_catalog.pg_attribute
+                WHERE attrelid = $1::text::regclass AND attnum > 0 AND NOT attisdropped
+              UNION ALL
+                SELECT number, name, typbasetype, typtypmod
+                FROM chain JOIN pg_catalog.pg_type t ON t.oid = type WHERE typtype = 'd')
+            SELECT name, type, modifier, pg_catalog.format_type(type, modifier), typtype = 'e'
+            FROM chain JOIN pg_catalog.pg_type t ON t.oid = type WHERE typtype <> 'd' ORDER BY number";
+        let described = |row: &postgres::Row| {
+            let oid: u32 = row.try_get(1)?;
+            let name: String = row.try_get(3)?;
+            let declared = Declared::Strictly {
+                kind: modelled(oid, row.try_get(2)?)
+                    .unwrap_or_else(|| ColumnType::Opaque(name.as_str().into())),
+                has_one_spelling: row.try_get(4)? || oid == Type::UUID.oid(),
+                name,
+            };
+            Ok(Described {
+                name: row.try_get(0)?,
+                declared,
+            })
+        };
+
+        let rows = self.client.query(sql, &[&quoted(table)]);
+        let columns = rows.and_then(|rows| rows.iter().map(described).collect());
+        columns.map_err(|error| failure(&self.name, &error))
+    }
+
+    fn keeps_order(&self) -> bool {
+        false
     }
 
     fn scan(
         &mut self,
         table: &str,
-        columns: &[&str],
-        visit: &mut dyn FnMut(Field),
+        columns: &[Described],
+        visit: &mut dyn FnMut(&[Field]),
     ) -> Fallible<()> {
-        let described = self.described(table)?;
-        let is_numeric = |column: &&str| {
-            described
-                .iter()
-                .any(|(name, is_numeric)| name == column && *is_numeric)
-        };
-        let numeric: Vec<bool> = columns.iter().map(is_numeric).collect();
         let list: Vec<String> = columns
             .iter()
-            .map(|column| quoted(column) + "::text")
+            .map(|column| quoted(&column.name) + "::text")
             .collect();
         let sql = format!("SELECT {} FROM {}", list.join(", "), quoted(table));
+        let is_number = |column: &Described| matches!(&column.declared, Declared::Strictly { kind, .. } if kind.is_number());
+
         let mut read = || {
             let mut rows = self
                 .client
                 .query_raw(&sql, std::iter::empty::<&dyn ToSql>())?;
             while let Some(row) = rows.next()? {
-                for (at, &is_numeric) in numeric.iter().enumerate() {
-                    visit(match row.try_get::<_, Option<&str>>(at)? {
+                let mut fields = SmallVec::<[Field; 16]>::new();
+                for (at, column) in columns.iter().enumerate() {
+                    fields.push(match row.try_get::<_, Option<&str>>(at)? {
                         None => Field::Null,
-                        Some(text) if is_numeric => {
+                        Some(text) if is_number(column) => {
                             text.parse().map_or(Field::Decimal(text), Field::Integer)
                         }
                         Some(text) => Field::Text(text),
                     });
                 }
+                visit(&fields);
             }
             Ok(())
         };
         read().map_err(|error| failure(&self.name, &error))
     }
+}
+
+fn modelled(oid: u32, modifier: i32) -> Option<ColumnType> {
+    Some(match Type::from_oid(oid)? {
+        Type::TEXT | Type::VARCHAR | Type::BPCHAR | Type::NAME => ColumnType::Text,
+        Type::INT2 | Type::INT4 | Type::INT8 | Type::OID => ColumnType::Integer,
+        Type::FLOAT4 | Type::FLOAT8 => ColumnType::Double,
+        Type::NUMERIC => {
+            // Less 4, the modifier has the scale in its low 11 bits, with a sign.
+            let scale = (((modifier - 4) & 0x7ff) ^ 0x400) - 0x400;
+            ColumnType::Numeric {
+                scale: (modifier >= 4).then_some(scale.max(0) as u32),
+            }
+        }
+        Type::BOOL => ColumnType::Boolean,
+        Type::DATE => ColumnType::Date,
+        Type::TIME => ColumnType::Time,
+        Type::TIMESTAMP => ColumnType::Timestamp,
+        Type::TIMESTAMPTZ => ColumnType::TimestampTz,
+        _ => return None,
+    })
 }
 
 fn failure(name: &str, error: &postgres::Error) -> Diagnostic {

@@ -10,6 +10,7 @@ const TEXT: u32 = 0;
 const INTEGER: u32 = 1;
 const NUMBER: u32 = 2;
 const COMPOUND: u32 = 3;
+const NULL_TEXT: u32 = 4;
 
 #[derive(Default)]
 pub struct Encoder {
@@ -50,6 +51,7 @@ impl Encoder {
         }
         let mut entry = Writer::default();
         match symbols.get(value) {
+            _ if value == Value::NULL_TEXT => entry.word(NULL_TEXT),
             Constant::Text(text) => {
                 entry.word(TEXT);
                 entry.text(text);
@@ -89,6 +91,7 @@ impl Decoder {
         for _ in 0..count {
             let value = match reader.word()? {
                 TEXT => symbols.unindexed_text(reader.text()?),
+                NULL_TEXT => Value::NULL_TEXT,
                 INTEGER => symbols.integer(reader.long()? as i64),
                 NUMBER => symbols.number(&reader.rational()?),
                 COMPOUND => {

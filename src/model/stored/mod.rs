@@ -5,7 +5,7 @@
 //! 1. the [origin](origin): the source without its comments, rows and credentials;
 //! 2. for each belief, an image of its [`Calibration`], which may be empty;
 //! 3. the [constants](constants) that the rest refers to;
-//! 4. the rows of each PUBLIC table, with the fingerprint of their source;
+//! 4. each declared [table](table): its types and its public rows, with the fingerprint of their source;
 //! 5. each compiled [belief](belief).
 //!
 //! The policy is resolved from the source again on opening, so no syntax tree is stored.
@@ -13,26 +13,26 @@
 mod belief;
 mod constants;
 mod origin;
+mod table;
 mod wire;
 
 use std::io::Read;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use super::{Blame, Model, Options, Private};
+use super::{Blame, Model, Options, Private, tables};
 use crate::base::codec::{Damaged, Decoded, Reader, Writer, ensure};
-use crate::base::diagnostic::clipped;
 use crate::base::index::IdVec;
-use crate::base::relation::Relation;
 use crate::base::report::Report;
 use crate::base::{Code, Diagnostic, Fallible, Symbols, limits, parallel, timing};
-use crate::data::{Snapshot, disk};
+use crate::data::disk;
 use crate::ground::{PublicRows, Scope};
 use crate::inference::Calibration;
 use crate::network::Compiled;
-use crate::program::{BeliefId, PredicateId, Program};
+use crate::program::{BeliefId, Program, Schema};
 use constants::{Decoder, Encoder};
 use origin::Origin;
+use table::StoredTable;
 
 /// The compiled beliefs that came with a model.
 pub struct Stored {
@@ -89,14 +89,11 @@ impl Model {
             program.clauses.len(),
             program.beliefs.len(),
         ]);
-        for (id, rows) in self
-            .public
-            .enumerate()
-            .filter_map(|(id, rows)| Some((id, rows.as_ref()?)))
-        {
-            body.optional(self.fingerprint(id, rows), Writer::long);
-            constants.relation(rows, &self.symbols, &mut body);
+        for (schema, table) in program.schemas.iter().zip(self.tables()) {
+            let fingerprint = self.fingerprint(schema, table);
+            table::write(table, fingerprint, &self.symbols, &mut constants, &mut body);
         }
+
         let (held, mut images) = (program.held_beliefs(), Vec::new());
         for id in program.beliefs.ids() {
             let checked = self
@@ -146,7 +143,7 @@ impl Model {
     pub(super) fn open_stored(path: &Path, options: Options) -> Result<Model, Report> {
         let damaged = |Damaged| wire::damaged(path, "its parts do not fit together");
         let bytes = timing::measure("opening", || disk::read_bytes(path, limits::COMPILED_BYTES))?;
-        let mut reader = timing::measure("opening", || wire::unseal(path, &bytes))?;
+        let (version, mut reader) = timing::measure("opening", || wire::unseal(path, &bytes))?;
         let origin = Origin::read(&mut reader).map_err(damaged)?;
         let mut symbols = Symbols::new();
         let (program, mut warnings) =
@@ -161,42 +158,62 @@ impl Model {
             );
             let (body, are_distinct) = parallel::both(
                 size,
-                || read_body(reader, &program, &constants?, calibrations),
+                || read_body(version, reader, &program, &constants?, calibrations),
                 || symbols.index_texts(),
             );
             ensure(are_distinct).and(body)
         };
-        let (public, fingerprints, stored) = timing::measure("opening", read).map_err(damaged)?;
+        let Body {
+            tables: stored_tables,
+            public,
+            stored,
+        } = timing::measure("opening", read).map_err(damaged)?;
         drop(bytes);
 
         let location = options.database.clone().or_else(|| origin.database(path));
         let database = origin.open_database(path, &program, location.as_deref());
-        let model = Model {
+        let report = |error| Report::new(vec![error], &program.sources);
+        let (mut snapshot, missing) = match database {
+            Ok(snapshot) => (snapshot, None),
+            Err(error) if options.database.is_some() => return Err(report(error)),
+            // Queries need no database, so only a guard reports this.
+            Err(error) => (None, Some(Private::Missing(error))),
+        };
+
+        let symbols = Arc::new(symbols);
+        let mut tables = Vec::new();
+        for (schema, stored) in program.schemas.iter().zip(stored_tables) {
+            let current = || {
+                stored.current(
+                    path,
+                    &program,
+                    schema,
+                    snapshot.as_mut(),
+                    &symbols,
+                    &mut warnings,
+                )
+            };
+            tables.push(timing::measure("reading tables", current).map_err(report)?);
+        }
+        if program.schemas.is_empty() {
+            tables.extend(
+                program
+                    .tables()
+                    .map(|id| super::Table::implied(&program, id)),
+            );
+        }
+
+        let private = snapshot.map(|it| Private::Unread(Box::new(it))).or(missing);
+        Ok(Model {
             program: Arc::new(program),
-            symbols: Arc::new(symbols),
+            tables: tables::sealed(tables, &symbols),
+            symbols,
             public,
             options,
-            warnings: Vec::new(),
-            further: Vec::new(),
-            private: None,
-            stored: Some(Arc::new(stored)),
-        };
-        let private = match database {
-            Ok(Some(mut snapshot)) => {
-                let check =
-                    || model.check_public_rows(path, &fingerprints, &mut *snapshot, &mut warnings);
-                timing::measure("reading tables", check).map_err(|error| model.report(error))?;
-                Some(Private::Unread(snapshot))
-            }
-            Ok(None) => None,
-            Err(error) if model.options.database.is_some() => return Err(model.report(error)),
-            // Queries need no database, so only a guard reports this.
-            Err(error) => Some(Private::Missing(error)),
-        };
-        Ok(Model {
             warnings,
+            further: Vec::new(),
             private: private.map(|private| Arc::new(Mutex::new(private))),
-            ..model
+            stored: Some(Arc::new(stored)),
         })
     }
 
@@ -219,69 +236,21 @@ impl Model {
         calibration.filter(|calibration| calibration.fits(&compiled.network))
     }
 
-    /// The fingerprint of a PUBLIC table, if it has one and still holds `rows`.
-    fn fingerprint(&self, table: PredicateId, rows: &Relation) -> Option<u64> {
+    /// The fingerprint of a PUBLIC table, if it has one and still holds the same rows.
+    fn fingerprint(&self, schema: &Schema, table: &super::Table) -> Option<u64> {
         let Private::Unread(snapshot) = &mut *self.private.as_ref()?.lock().ok()? else {
             return None;
         };
-        let fingerprint = snapshot.fingerprint(&self.program, table)?;
-        matches!(
-            self.change(table, rows, &mut **snapshot, &mut Vec::new()),
-            Ok(None)
-        )
-        .then_some(fingerprint)
-    }
+        let then = table.cells.as_ref()?;
+        let fingerprint = snapshot.fingerprint(schema)?;
 
-    /// A belief about other PUBLIC rows is not what users believe, so its decisions would be wrong.
-    fn check_public_rows(
-        &self,
-        path: &Path,
-        fingerprints: &Fingerprints,
-        snapshot: &mut dyn Snapshot,
-        warnings: &mut Vec<Diagnostic>,
-    ) -> Fallible<()> {
-        for (id, rows) in self
-            .public
-            .enumerate()
-            .filter_map(|(id, rows)| Some((id, rows.as_ref()?)))
-        {
-            if fingerprints[id].is_some()
-                && fingerprints[id] == snapshot.fingerprint(&self.program, id)
-            {
-                continue;
-            }
-            if let Some(change) = self.change(id, rows, snapshot, warnings)? {
-                let predicate = &self.program.predicates[id];
-                let span = predicate
-                    .table
-                    .as_ref()
-                    .map_or(predicate.span, |table| table.span);
-                let reason = format!("the PUBLIC table `{}` has changed", predicate.name);
-                return Err(wire::stale(path, &reason).label(span, change));
-            }
-        }
-        Ok(())
-    }
-
-    /// One way in which a table differs from the rows that it had `then`.
-    fn change(
-        &self,
-        table: PredicateId,
-        then: &Relation,
-        snapshot: &mut dyn Snapshot,
-        warnings: &mut Vec<Diagnostic>,
-    ) -> Fallible<Option<String>> {
         let mut symbols = Symbols::layer(&self.symbols);
-        let now = snapshot.rows(&self.program, table, &mut symbols, warnings)?;
-        let only_in = |left: &Relation, right: &Relation, verb: &str| {
-            let row = left.rows().find(|row| right.find(row).is_none())?;
-            Some(format!(
-                "it has {verb} `{}`",
-                clipped(&self.program.predicates[table].show(row, &symbols))
-            ))
-        };
-        Ok(only_in(&now, then, "gained")
-            .or_else(|| (now.len() < then.len()).then(|| only_in(then, &now, "lost"))?))
+        let now = snapshot
+            .table(&self.program, schema, &mut symbols, &mut Vec::new())
+            .ok()?
+            .cells?;
+        let is_same = now.order == then.order && now.relation.rows().eq(then.relation.rows());
+        is_same.then_some(fingerprint)
     }
 }
 
@@ -295,14 +264,19 @@ fn image(blame: Blame) -> Option<Vec<u8>> {
         .filter(|image| u32::try_from(image.len()).is_ok())
 }
 
-type Fingerprints = IdVec<PredicateId, Option<u64>>;
+struct Body {
+    tables: Vec<StoredTable>,
+    public: PublicRows,
+    stored: Stored,
+}
 
 fn read_body(
+    version: u32,
     mut reader: Reader,
     program: &Program,
     constants: &Decoder,
     calibrations: Vec<Option<Calibration>>,
-) -> Decoded<(PublicRows, Fingerprints, Stored)> {
+) -> Decoded<Body> {
     for count in [
         program.predicates.list.len(),
         program.clauses.len(),
@@ -310,24 +284,11 @@ fn read_body(
     ] {
         ensure(reader.word()? as usize == count)?;
     }
-    let (mut public, mut fingerprints) = (PublicRows::default(), Fingerprints::default());
-    for predicate in program.predicates.list.iter() {
-        let is_public = predicate.is_public();
-        fingerprints.push(if is_public {
-            reader.optional(Reader::long)?
-        } else {
-            None
-        });
-        public.push(
-            is_public
-                .then(|| {
-                    constants
-                        .relation(predicate.arity, &mut reader)
-                        .map(Arc::new)
-                })
-                .transpose()?,
-        );
-    }
+
+    let tables = table::read_all(version, &mut reader, program, constants)?;
+    let relations = tables.iter().map(|table| table.relation().cloned());
+    let public = tables::public_rows(program, &Vec::from_iter(relations));
+
     let belief = |_| {
         reader.optional(|reader| {
             let is_whole = reader.flag()?;
@@ -339,13 +300,15 @@ fn read_body(
     };
     let beliefs = program.beliefs.ids().map(belief).collect::<Decoded<_>>()?;
     ensure(reader.is_finished())?;
-    Ok((
+
+    let stored = Stored {
+        beliefs,
+        secrets: program.secrets.len(),
+        calibrations: calibrations.into(),
+    };
+    Ok(Body {
+        tables,
         public,
-        fingerprints,
-        Stored {
-            beliefs,
-            secrets: program.secrets.len(),
-            calibrations: calibrations.into(),
-        },
-    ))
+        stored,
+    })
 }

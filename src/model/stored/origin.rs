@@ -119,7 +119,7 @@ impl Origin {
         path: &Path,
         program: &Program,
         location: Option<&str>,
-    ) -> Fallible<Option<Box<dyn Snapshot>>> {
+    ) -> Fallible<Option<Snapshot>> {
         let is_emptied =
             matches!(program.database, Some(Database::Inline { .. })) && !self.root(path).is_file();
         if location.is_some() || (self.database.is_none() && !is_emptied) {

@@ -13,7 +13,10 @@ pub const MAGIC: &[u8; 8] = b"\x89ATKB\r\n\x1a";
 
 /// Raise this when the layout changes, or when the same source would resolve or compile to something
 /// with another meaning. The tests hold a frozen sample.
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
+
+/// The oldest version that still opens. It holds PUBLIC tables as sets, and no types.
+pub const FIRST_VERSION: u32 = 1;
 
 pub fn damaged(path: &Path, reason: &str) -> Diagnostic {
     Diagnostic::error(
@@ -58,7 +61,8 @@ pub fn seal(parts: &[Writer], out: &mut dyn Write) -> io::Result<()> {
     Ok(())
 }
 
-pub fn unseal<'b>(path: &Path, bytes: &'b [u8]) -> Fallible<Reader<'b>> {
+/// The version, and what follows the header.
+pub fn unseal<'b>(path: &Path, bytes: &'b [u8]) -> Fallible<(u32, Reader<'b>)> {
     let cut_short = |Damaged| damaged(path, "it is cut short");
     let mut reader = Reader::new(bytes);
     if !bytes.starts_with(&MAGIC[..MAGIC.len().min(bytes.len())]) {
@@ -67,11 +71,11 @@ pub fn unseal<'b>(path: &Path, bytes: &'b [u8]) -> Fallible<Reader<'b>> {
     }
     reader.take(MAGIC.len()).map_err(cut_short)?;
     let version = reader.word().map_err(cut_short)?;
-    if version != VERSION {
+    if !(FIRST_VERSION..=VERSION).contains(&version) {
         return Err(stale(
             path,
             &format!(
-                "it is in version {version} of the format, and this `atk` reads version {VERSION}"
+                "it is in version {version} of the format, and this `atk` reads versions {FIRST_VERSION} to {VERSION}"
             ),
         ));
     }
@@ -82,5 +86,5 @@ pub fn unseal<'b>(path: &Path, bytes: &'b [u8]) -> Fallible<Reader<'b>> {
     ensure(reader.rest().len() as u64 >= length).map_err(cut_short)?;
     ensure(reader.rest().len() as u64 == length && crc32fast::hash(reader.rest()) == checksum)
         .map_err(|Damaged| damaged(path, "its checksum does not match"))?;
-    Ok(reader)
+    Ok((version, reader))
 }

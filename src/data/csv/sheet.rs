@@ -1,0 +1,454 @@
+//! Cuts one file into the declared cells of its rows.
+
+use std::collections::VecDeque;
+use std::io::Read;
+use std::path::Path;
+
+use csv::StringRecord;
+
+use super::header::{self, Header};
+use crate::base::diagnostic::counted;
+use crate::base::{Code, Diagnostic, Fallible, FileId, Span, limits, parallel, text, timing};
+use crate::data::disk;
+use crate::data::reader::is_blank;
+use crate::data::source::{Batch, Field, Origin, Scanned};
+use crate::program::Schema;
+use crate::program::schema::Dialect;
+
+pub struct Sheet<'a> {
+    path: String,
+    text: String,
+    schema: &'a Schema,
+}
+
+impl<'a> Sheet<'a> {
+    pub fn open(path: &Path, schema: &'a Schema) -> Fallible<Self> {
+        let text = read(path, &schema.dialect).map_err(|error| match error.attached {
+            // The line that it would show holds private cells.
+            Some(_) if schema.has_private_columns() => {
+                Diagnostic::error(error.code, &error.message)
+                    .help(error.help.clone().unwrap_or_default())
+            }
+            _ => error,
+        });
+
+        Ok(Self {
+            path: path.display().to_string(),
+            text: text.map_err(|error| error.label(schema.span, "it holds this table"))?,
+            schema,
+        })
+    }
+
+    pub fn scan(mut self, visit: &mut dyn FnMut(Batch)) -> Fallible<Scanned> {
+        let mut header = self.header()?;
+        let trims =
+            self.schema.dialect.trims || (!self.schema.is_plain() && self.is_padded(&header));
+        if trims && let Some(closed) = close_up_quotes(&self.text, header.separator) {
+            self.text = closed;
+            header = self.header()?;
+        }
+
+        let mut rows = Rows::new(&self, &header, trims);
+        let batches = std::iter::from_fn(|| rows.batch().transpose());
+        parallel::ahead(self.text.len() / 8, batches, |batch| {
+            let Cut { text, ends, lines } = batch?;
+            let starts = [0].iter().chain(&ends);
+            let fields: Vec<Field> = starts
+                .zip(&ends)
+                .map(|(&start, &end)| Field::Cell(&text[start..end]))
+                .collect();
+
+            visit(Batch {
+                fields: &fields,
+                places: &lines,
+            });
+            Ok(())
+        })?;
+        self.check_quotes(rows.last.max(header.end))?;
+
+        Ok(Scanned {
+            has_hidden_order: header.cells.len() > header.positions.len(),
+            origin: Origin::File(self.path),
+            warnings: Vec::new(),
+        })
+    }
+
+    pub fn fingerprint(&self) -> Option<u64> {
+        // An extra column may be private, and a checksum would let guesses at it be tested.
+        let header = self.header().ok()?;
+        let checksum =
+            || (self.text.len() as u64) << 32 | u64::from(crc32fast::hash(self.text.as_bytes()));
+
+        (header.cells.len() == header.positions.len()).then(checksum)
+    }
+
+    fn header(&self) -> Fallible<Header> {
+        let Some(header) = Header::find(&self.text, self.schema) else {
+            let names: Vec<&str> = self.schema.stored_columns().map(|it| &*it.name).collect();
+            return Err(
+                Diagnostic::error(Code::Database, format!("`{}` is empty", self.path))
+                    .label(self.schema.span, "it should hold this table")
+                    .help(format!(
+                        "Even an empty table needs its header line: `{}`.",
+                        names.join(",")
+                    )),
+            );
+        };
+        let Some(mismatch) = header.mismatch(self.schema) else {
+            return Ok(header);
+        };
+
+        let error = Diagnostic::error(
+            Code::Database,
+            format!("`{}` has {}", self.path, mismatch.problem),
+        );
+        let label = if self.schema.dialect.lacks_header {
+            "this is its first row"
+        } else {
+            "I took this for its header"
+        };
+        Err(self
+            .at(error, header.start, label)
+            .label(self.schema.span, "the table is declared here")
+            .help(mismatch.help))
+    }
+
+    /// Whether the file puts a space after each separator, or lines its columns up.
+    fn is_padded(&self, header: &Header) -> bool {
+        let is_padded = |cells: &[String]| {
+            let is_spaced = |pair: &[String]| {
+                pair[0].ends_with(' ') || pair[1].starts_with(' ') || pair[1].is_empty()
+            };
+            cells.windows(2).all(is_spaced)
+                && cells.iter().any(|cell| cell.trim() != cell)
+                && cells.len() > 1
+        };
+        let rows = header::reader(
+            &self.text[header.end..],
+            header.separator,
+            &self.schema.dialect,
+        )
+        .into_records();
+        let mut rows = rows
+            .flatten()
+            .take(10)
+            .map(|row| row.iter().map(str::to_owned).collect::<Vec<_>>())
+            .peekable();
+
+        // A quoted space is meant.
+        let first_line = self.text[header.end..]
+            .trim_start()
+            .lines()
+            .next()
+            .unwrap_or_default();
+        let is_quoted = first_line.contains(&format!("{}\" ", char::from(header.separator)));
+        !is_quoted
+            && (is_padded(&header.cells)
+                || (rows.peek().is_some() && rows.all(|row| is_padded(&row))))
+    }
+
+    fn check_quotes(&self, last_start: usize) -> Fallible<()> {
+        let quote = char::from(self.schema.dialect.quote.unwrap_or(b'"'));
+        let last_row = self.text[last_start..].trim();
+        if last_row.matches(quote).count() % 2 == 0
+            || !(last_row.contains('\n') || last_row.starts_with(quote))
+        {
+            return Ok(());
+        }
+
+        let error = Diagnostic::error(
+            Code::Database,
+            "a quote is never closed, so it swallows the rest of the file",
+        );
+        Err(self
+            .at(error, last_start, "it opens in this row")
+            .help("Close it. Write a quote inside quotes twice."))
+    }
+
+    /// Labels the first line that is not empty from `offset` on.
+    fn at(&self, diagnostic: Diagnostic, offset: usize, label: &str) -> Diagnostic {
+        let rest = self.text[offset..].trim_start_matches(['\r', '\n']);
+        let line = match self.schema.has_private_columns() {
+            true => "(not shown, since it may hold private cells)",
+            false => rest.split(['\r', '\n']).next().unwrap_or_default(),
+        };
+
+        // The rows above only have to keep their line numbers.
+        let above = self.text[..self.text.len() - rest.len()]
+            .matches(self.line_end())
+            .count();
+        let span = Span::new(FileId::ATTACHED, above..above + line.len());
+        diagnostic
+            .label(span, label)
+            .attach(&self.path, &("\n".repeat(above) + line))
+    }
+
+    fn line_end(&self) -> char {
+        if self.text.contains('\n') { '\n' } else { '\r' }
+    }
+}
+
+/// The text of a file, which may be compressed.
+pub fn read(path: &Path, dialect: &Dialect) -> Fallible<String> {
+    let name = path.display().to_string();
+    let mut bytes = disk::read_bytes(path, limits::TABLE_BYTES)?;
+    if bytes.starts_with(b"\x1f\x8b") {
+        bytes = decompress(&name, &bytes)?;
+    }
+    if bytes.starts_with(b"PK\x03\x04")
+        || bytes.starts_with(b"\xd0\xcf\x11\xe0")
+        || bytes.starts_with(b"PAR1\x15")
+    {
+        return Err(Diagnostic::error(Code::Database, format!("`{name}` is a workbook or an archive, and not text"))
+            .help("Save or unpack the table as CSV. A file that gzip has compressed can be read as it is."));
+    }
+
+    let mut text = match dialect.encoding {
+        Some(encoding) => text::decode_as(&name, &bytes, encoding)?,
+        None => text::decode(&name, bytes).map_err(|error| match error.attached {
+            Some(_) => error.help("Save the file as UTF-8, or name its code page before the table's full stop, as in `ENCODING 'windows-1252'`."),
+            None => error,
+        })?,
+    };
+    text.truncate(text.trim_end_matches('\u{1a}').len());
+    Ok(text)
+}
+
+fn decompress(name: &str, packed: &[u8]) -> Fallible<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let mut decoder = flate2::read::MultiGzDecoder::new(packed).take(limits::TABLE_BYTES + 1);
+
+    match decoder.read_to_end(&mut bytes) {
+        Ok(length) if length as u64 <= limits::TABLE_BYTES => Ok(bytes),
+        Ok(_) => Err(Diagnostic::error(
+            Code::Limit,
+            format!(
+                "`{name}` unpacks to more than {} MB",
+                limits::TABLE_BYTES >> 20
+            ),
+        )
+        .help("Load it into SQLite or PostgreSQL.")),
+        Err(error) => Err(Diagnostic::error(
+            Code::File,
+            format!("I cannot unpack `{name}`: {error}"),
+        )
+        .help("It may be cut short. Copy it again.")),
+    }
+}
+
+/// The text without the spaces between a separator and an opening quote, if it has any.
+pub fn close_up_quotes(text: &str, separator: u8) -> Option<String> {
+    if !text.contains(" \"") {
+        return None;
+    }
+
+    let mut closed = String::with_capacity(text.len());
+    let mut is_quoted = false;
+    let mut was_closed = false;
+    for piece in text.split_inclusive('"') {
+        let Some(before) = piece.strip_suffix('"') else {
+            closed.push_str(piece);
+            break;
+        };
+        let bare = before.trim_end_matches(' ');
+        let starts_cell = bare.ends_with([char::from(separator), '\n', '\r'])
+            || (closed.is_empty() && bare.is_empty());
+        let opens = !is_quoted && (starts_cell || (was_closed && before.is_empty()));
+
+        closed.push_str(if opens { bare } else { before });
+        closed.push('"');
+        was_closed = is_quoted;
+        is_quoted = opens;
+    }
+    Some(closed)
+}
+
+/// The rows under a header, checked and cut into cells.
+struct Rows<'a> {
+    sheet: &'a Sheet<'a>,
+    header: &'a Header,
+    reader: csv::Reader<&'a [u8]>,
+    trims: bool,
+    /// Rows that have been read, but that may turn out to be among the last, which are skipped.
+    waiting: VecDeque<StringRecord>,
+    skipped: usize,
+    /// Where the latest row starts.
+    last: usize,
+    /// How far lines have been counted, and the line there.
+    counted: (usize, u32),
+    line_end: u8,
+}
+
+/// The declared cells of some rows, end to end.
+struct Cut {
+    text: String,
+    ends: Vec<usize>,
+    lines: Vec<u32>,
+}
+
+impl<'a> Rows<'a> {
+    fn new(sheet: &'a Sheet, header: &'a Header, trims: bool) -> Self {
+        Self {
+            sheet,
+            header,
+            reader: header::reader(
+                &sheet.text[header.end..],
+                header.separator,
+                &sheet.schema.dialect,
+            ),
+            trims,
+            waiting: VecDeque::new(),
+            skipped: 0,
+            last: 0,
+            counted: (0, 1),
+            line_end: sheet.line_end() as u8,
+        }
+    }
+
+    fn batch(&mut self) -> Fallible<Option<Cut>> {
+        const CELLS: usize = 2048;
+        let mut cut = Cut {
+            text: String::with_capacity(8 * CELLS),
+            ends: Vec::with_capacity(CELLS),
+            lines: Vec::new(),
+        };
+        let mut record = StringRecord::new();
+
+        while cut.ends.len() < CELLS && self.next(&mut record) {
+            self.check_width(&record)?;
+            for &position in &self.header.positions {
+                let cell = &record[position];
+                cut.text.push_str(if self.trims {
+                    cell.trim_matches(is_blank)
+                } else {
+                    cell
+                });
+                cut.ends.push(cut.text.len());
+            }
+            cut.lines.push(self.line(self.start(&record)));
+        }
+
+        timing::advance(self.last as u64, self.sheet.text.len() as u64);
+        Ok((!cut.lines.is_empty()).then_some(cut))
+    }
+
+    fn next(&mut self, record: &mut StringRecord) -> bool {
+        let dialect = &self.sheet.schema.dialect;
+
+        // The text is valid UTF-8 in memory and rows may be ragged, so reading cannot fail.
+        while self.reader.read_record(record).unwrap_or(false) {
+            self.last = self.start(record);
+            if record.as_slice().trim_start().is_empty() || self.repeats_header(record) {
+                continue;
+            }
+            if self.skipped < dialect.skips_first {
+                self.skipped += 1;
+                continue;
+            }
+            if dialect.skips_last == 0 {
+                return true;
+            }
+
+            self.waiting.push_back(std::mem::take(record));
+            if self.waiting.len() > dialect.skips_last {
+                *record = self.waiting.pop_front().unwrap_or_default();
+                return true;
+            }
+        }
+        false
+    }
+
+    /// Files that were joined end to end keep their headers. One cell alone might be a value.
+    #[inline]
+    fn repeats_header(&self, record: &StringRecord) -> bool {
+        let cells = self.header.cells.iter().map(String::as_str);
+        let mut own = record.iter();
+        let first = own.next().map(|cell| cell.trim_start_matches('\u{feff}'));
+
+        self.header.end > 0 && record.len() > 1 && first.into_iter().chain(own).eq(cells)
+    }
+
+    fn check_width(&self, record: &StringRecord) -> Fallible<()> {
+        let width = self.header.cells.len();
+        let is_short = || {
+            self.header
+                .positions
+                .iter()
+                .any(|&position| position >= record.len())
+        };
+        let is_long = || {
+            record
+                .iter()
+                .skip(width)
+                .any(|extra| !extra.trim().is_empty())
+        };
+        if record.len() == width || !(is_short() || is_long()) {
+            return Ok(());
+        }
+
+        let start = self.start(record);
+        let is_last = self.sheet.text[self.header.end + self.reader.position().byte() as usize..]
+            .trim()
+            .lines()
+            .nth(2)
+            .is_none();
+        let advice = match () {
+            _ if record.len() > width && record.iter().any(|cell| cell.starts_with(" \"")) => {
+                " If a space comes before each quote, write `TRIM` before the table's full stop."
+            }
+            _ if self.counted.0 == 0 && record.len() == 1 => {
+                " If it is no row of the table, write `SKIP FIRST 1` before the table's full stop."
+            }
+            _ if is_last && record.len() < width => {
+                " If it starts a footer, write as in `SKIP LAST 1` before the table's full stop."
+            }
+            _ => "",
+        };
+
+        let model = if self.header.end > 0 {
+            "the header"
+        } else {
+            "the first row"
+        };
+        let message = format!(
+            "this row has {}, but {model} has {width}",
+            counted(record.len(), "cell")
+        );
+        let separator = char::from(self.header.separator);
+        Err(self
+            .sheet
+            .at(
+                Diagnostic::error(Code::Database, message),
+                start,
+                "this row",
+            )
+            .help(format!(
+                "Give it a cell for each column, and quote a cell that holds {separator:?}.{advice}"
+            )))
+    }
+
+    fn start(&self, record: &StringRecord) -> usize {
+        self.header.end
+            + record
+                .position()
+                .map_or(0, |position| position.byte() as usize)
+    }
+
+    /// The line of the row at `start`, which may be in the line ending before it.
+    fn line(&mut self, start: usize) -> u32 {
+        let text = self.sheet.text.as_bytes();
+        let start = start
+            + text[start..]
+                .iter()
+                .take_while(|byte| matches!(byte, b'\r' | b'\n'))
+                .count();
+        let (from, line) = self.counted;
+        let passed = text[from..start]
+            .iter()
+            .filter(|&&byte| byte == self.line_end)
+            .count();
+
+        self.counted = (start, line + passed as u32);
+        self.counted.1
+    }
+}

@@ -1,0 +1,86 @@
+//! A model's tables, as SQL sees them and as the grounder does.
+
+use std::sync::Arc;
+
+use super::{Model, Table};
+use crate::base::relation::Relation;
+use crate::base::{Diagnostic, Fallible, Symbols};
+use crate::data::Snapshot;
+use crate::ground::PublicRows;
+use crate::program::formula::Lookup;
+use crate::program::{OpenFormula, Program};
+use crate::syntax::ast;
+
+impl Model {
+    /// In the order of [`Program::schemas`]. With no `TABLE` command, one for each predicate.
+    pub(crate) fn tables(&self) -> &[Table] {
+        &self.tables
+    }
+
+    /// Resolves a user's formula, whose spans point into `text`.
+    #[allow(dead_code)]
+    pub(crate) fn resolve_formula(
+        &self,
+        written: &ast::Formula,
+        text: &str,
+        symbols: &mut Symbols,
+        lookup: &mut Lookup,
+    ) -> Fallible<OpenFormula> {
+        self.program.resolve_formula(written, text, symbols, lookup)
+    }
+}
+
+/// Reads what is public of each table. Without a database they are empty.
+pub fn read(
+    program: &Program,
+    mut snapshot: Option<&mut Snapshot>,
+    symbols: &mut Symbols,
+    warnings: &mut Vec<Diagnostic>,
+) -> Fallible<Vec<Table>> {
+    if program.schemas.is_empty() {
+        return Ok(program
+            .tables()
+            .map(|id| Table::implied(program, id))
+            .collect());
+    }
+
+    let mut tables = Vec::new();
+    for schema in &program.schemas {
+        tables.push(match &mut snapshot {
+            Some(snapshot) => snapshot.table(program, schema, symbols, warnings)?,
+            None => Table::declared(schema, symbols),
+        });
+    }
+    Ok(tables)
+}
+
+pub fn sealed(mut tables: Vec<Table>, symbols: &Arc<Symbols>) -> Arc<[Table]> {
+    for cells in tables.iter_mut().filter_map(|table| table.cells.as_mut()) {
+        cells.seal(symbols);
+    }
+    tables.into()
+}
+
+/// The rows of the PUBLIC tables, and of those of their column predicates that the model mentions.
+/// `tables` has the rows of each schema.
+pub fn public_rows(program: &Program, tables: &[Option<Arc<Relation>>]) -> PublicRows {
+    let mut public: PublicRows = program.predicates.list.iter().map(|_| None).collect();
+    for (schema, rows) in program.schemas.iter().zip(tables) {
+        public[schema.predicate] = rows.clone();
+    }
+
+    for (id, predicate) in program.predicates.list.enumerate() {
+        if let Some(column) = predicate.column
+            && let schema = &program.schemas[column.schema]
+            && let Some(rows) = &tables[column.schema]
+            && let (Some(key), Some(value)) = (
+                schema.key_argument(),
+                schema.columns[column.column].argument(),
+            )
+        {
+            let pairs = rows.rows().flat_map(|row| [row[key], row[value]]);
+            public[id] = Some(Relation::of_distinct(2, rows.len(), pairs.collect()).into());
+        }
+    }
+    public
+}
