@@ -304,11 +304,7 @@ impl<'e, 'a, T: Target<'a>> Evaluator<'e, T> {
     }
 
     /// Binds the variables of `search` to each candidate in turn.
-    fn for_each_candidate(
-        &mut self,
-        search: &Search,
-        visit: &mut Visit<Self>,
-    ) -> Evaluated<()> {
+    fn for_each_candidate(&mut self, search: &Search, visit: &mut Visit<Self>) -> Evaluated<()> {
         if search.variables.is_empty() {
             return visit(self, &[]).map(drop);
         }

@@ -1,8 +1,28 @@
-//! SQL's SELECT, in PostgreSQL's dialect.
+//! SQL's queries, in PostgreSQL's dialect.
+//!
+//! A [`statement`] is parsed and bound to one typed [`plan`]. Its [`route`] says what the guard must
+//! judge, and the [`engine`] or the guard's own formula then gives the rows.
+#![allow(dead_code, unused_imports)]
 
+mod bind;
+pub mod catalog;
+pub mod engine;
+pub mod error;
 pub mod format1;
+mod functions;
+mod images;
+mod parse;
+mod plan;
+pub mod route;
+pub mod session;
+pub mod statement;
+mod system;
+#[cfg(test)]
+mod tests;
 pub mod text;
+pub mod types;
 
+pub use bind::{Output, refuse};
 pub use format1::{Catalog, Key, refuse_statement};
 #[cfg(feature = "server")]
 pub use format1::{Kind, boolean, describe};

@@ -15,6 +15,25 @@ pub fn is_select(text: &str) -> bool {
     word.eq_ignore_ascii_case("select") && !(word == "select" && rest.starts_with('('))
 }
 
+/// Whether `text` starts as any query does. `values(X)` and `with` are atoms.
+pub fn is_query(text: &str) -> bool {
+    let (word, rest) = first_word(text);
+    let is_upper = word.bytes().all(|byte| byte.is_ascii_uppercase());
+    let (next, _) = first_word(rest);
+    let is_connective = ["and", "or", "implies", "iff", "given"].contains(&next);
+
+    match &*word.to_ascii_lowercase() {
+        "values" => rest.trim_start().starts_with('(') && (is_upper || !rest.starts_with('(')),
+        "with" | "table" => {
+            let is_named = rest
+                .trim_start()
+                .starts_with(|c: char| c.is_alphabetic() || c == '_' || c == '"');
+            is_named && !is_connective
+        }
+        _ => is_select(text),
+    }
+}
+
 /// The first word after any brackets and comments, and what follows it.
 pub fn first_word(mut text: &str) -> (&str, &str) {
     loop {
@@ -86,9 +105,17 @@ fn signed_comparison(token: &TokenWithSpan) -> Option<[TokenWithSpan; 2]> {
 
 /// Parses one SELECT, and hands it to `work`.
 pub(super) fn with_query<T>(sql: &str, work: impl FnOnce(&Query) -> Fallible<T>) -> Fallible<T> {
+    with_tokens(sql, tokens(sql)?, work)
+}
+
+/// The same, given the tokens of `sql`.
+pub(super) fn with_tokens<T>(
+    sql: &str,
+    tokens: Vec<TokenWithSpan>,
+    work: impl FnOnce(&Query) -> Fallible<T>,
+) -> Fallible<T> {
     // A chain of operators is a tree as deep as the chain is long, and dropping it recurses.
     const STACK_PER_TOKEN: usize = 512;
-    let tokens = tokens(sql)?;
     if readings(&tokens) > limits::SQL_BYTES as u64 {
         return Err(too_deep());
     }

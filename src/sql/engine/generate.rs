@@ -1,0 +1,637 @@
+//! A plan as SQLite's SQL. No text of the user's is in it: names are numbered, and values are bound.
+
+use std::sync::Arc;
+
+use rusqlite::types::Value;
+
+use super::block::{Block, Joins, Stage, balanced, compound};
+use super::callbacks::{Callback, is_plain_list};
+use super::encoding::collation;
+use super::load::{Load, Rows, table_name};
+use crate::base::{Map, Set, deeply};
+use crate::program::Place;
+use crate::sql::catalog::Table;
+use crate::sql::images::Contents;
+use crate::sql::plan::{
+    Column, ColumnId, Expr, JoinKind, Op, Operator, Part, Plan, SetOperator, SortKey,
+};
+use crate::sql::types::{Datum, Type};
+
+/// A sort with a limit up to this keeps too few rows to count.
+const FEW_ROWS: u64 = 1000;
+
+/// All that SQLite needs to run a plan.
+#[derive(Default)]
+pub struct Program {
+    pub sql: String,
+    /// The values of `?1`, `?2` and so on.
+    pub constants: Vec<Value>,
+    pub callbacks: Vec<Callback>,
+    pub loads: Vec<Load>,
+}
+
+#[derive(Default)]
+pub struct Generator {
+    pub(super) program: Program,
+    /// The SQL for each column, in the block that is being made.
+    pub(super) names: Map<ColumnId, String>,
+    /// The load and the position of the columns that come straight from a table.
+    sources: Map<ColumnId, (usize, usize)>,
+    /// Columns whose values the caller fills in.
+    blanks: Set<ColumnId>,
+    aliases: usize,
+    /// How many subqueries around this point are run again for each row.
+    pub(super) repeats: usize,
+}
+
+/// `blanks` are constant outputs that are left as NULL, so that SQLite need not copy them for each row.
+pub fn generate(plan: &Plan, blanks: Set<ColumnId>) -> Program {
+    let mut generator = Generator {
+        blanks,
+        ..Generator::default()
+    };
+    let block = generator.block(plan);
+    Program {
+        sql: generator.select(&block),
+        ..generator.program
+    }
+}
+
+impl Generator {
+    pub(super) fn block(&mut self, plan: &Plan) -> Block {
+        deeply(|| self.operator(plan))
+    }
+
+    fn operator(&mut self, plan: &Plan) -> Block {
+        let columns = &plan.columns;
+        match &plan.operator {
+            Operator::Scan { table, positions } => self.scan(table, positions, columns),
+            Operator::Supplied(slot) => self.listed(Rows::Supplied(*slot, types(columns)), columns),
+            Operator::Values(rows) => self.values(rows, columns),
+            Operator::Unnest(arrays) => self.unnest(arrays, columns),
+            Operator::Filter(condition) => {
+                let mut block = self.rows(&plan.inputs[0]);
+                block.conditions.extend(self.conditions(condition));
+                block
+            }
+            Operator::Project(exprs) => self.project(&plan.inputs[0], exprs, columns),
+            Operator::Join { kind, on } => self.join(*kind, &plan.inputs[0], &plan.inputs[1], on),
+            Operator::Aggregate { .. } => self.aggregate(plan),
+            Operator::Window(windows) => {
+                let mut block = self.held_rows(&plan.inputs[0]);
+                let calls = windows
+                    .iter()
+                    .map(|window| self.window_call(window))
+                    .collect();
+                self.name_all(columns, calls);
+                block.outputs.extend(columns);
+                Block {
+                    stage: Stage::Selected,
+                    ..block
+                }
+            }
+            Operator::Distinct => {
+                let block = self.up_to(Stage::Selected, &plan.inputs[0]);
+                self.want_index(block.outputs.iter().map(|column| Some(column.id)));
+                self.held(
+                    Block {
+                        stage: Stage::Distinct,
+                        is_distinct: true,
+                        ..block
+                    },
+                    plan,
+                )
+            }
+            Operator::Set(operator) => self.set(*operator, plan),
+            Operator::Sort { .. } => self.sort(plan, u64::MAX),
+            Operator::Limit { offset, limit } => self.limit(&plan.inputs[0], *offset, *limit),
+            Operator::Recursive { keeps_duplicates } => self.recursive(plan, *keeps_duplicates),
+            Operator::WorkTable(id) => self.numbered(format!("w{}", id.0), columns),
+        }
+    }
+
+    /// A block that has no clause after `stage`.
+    fn up_to(&mut self, stage: Stage, plan: &Plan) -> Block {
+        let block = self.block(plan);
+        if block.stage <= stage {
+            return block;
+        }
+
+        // SQLite would work the same rows out again each time, unless it is told to keep them.
+        let is_kept = self.repeats > 0 && !is_flat(plan) && plan.is_closed();
+        self.wrapped(block, is_kept)
+    }
+
+    /// A block whose rows can still be filtered, joined and selected from.
+    pub(super) fn rows(&mut self, plan: &Plan) -> Block {
+        self.up_to(Stage::Rows, plan)
+    }
+
+    fn wrapped(&mut self, block: Block, is_kept: bool) -> Block {
+        let mut select = self.select(&block);
+        if is_kept {
+            let name = self.alias();
+            select = format!("WITH {name} AS MATERIALIZED ({select}) SELECT * FROM {name}");
+        }
+        self.numbered(format!("({select})"), &block.outputs)
+    }
+
+    /// A FROM item whose columns are `a0`, `a1` and so on.
+    fn numbered(&mut self, item: String, columns: &[Column]) -> Block {
+        let alias = self.alias();
+        self.name_all(
+            columns,
+            (0..columns.len())
+                .map(|at| format!("{alias}.a{at}"))
+                .collect(),
+        );
+        Block::of(format!("{item} AS {alias}"), columns.to_vec())
+    }
+
+    pub(super) fn select(&self, block: &Block) -> String {
+        let item = |(at, column): (usize, &Column)| {
+            format!("{} AS a{at}", collated(&self.names[&column.id], column.ty))
+        };
+        block.sql(
+            &block
+                .outputs
+                .iter()
+                .enumerate()
+                .map(item)
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    fn alias(&mut self) -> String {
+        self.aliases += 1;
+        format!("s{}", self.aliases)
+    }
+
+    fn name_all(&mut self, columns: &[Column], names: Vec<String>) {
+        self.names
+            .extend(columns.iter().map(|column| column.id).zip(names));
+    }
+
+    fn scan(&mut self, table: &Arc<Table>, positions: &[usize], columns: &[Column]) -> Block {
+        let name = table.stored().map(|stored| table_name(stored.predicate));
+        let load = self.load(name, Rows::Table(table.clone()));
+        let alias = self.alias();
+
+        for (&position, column) in positions.iter().zip(columns) {
+            let name = match (table.place(position), table.key) {
+                (Place::Private { predicate, .. }, Some(key)) => {
+                    let cells = self.load(
+                        Some(table_name(predicate)),
+                        Rows::Column(table.clone(), position),
+                    );
+                    self.program.loads[cells].contents = Contents {
+                        columns: vec![0, 1],
+                        indexes: vec![vec![0]],
+                    };
+                    self.program.loads[load].contents.add_column(key);
+                    format!(
+                        "(SELECT cell.a1 FROM {} AS cell WHERE cell.a0 = {alias}.a{key})",
+                        table_name(predicate)
+                    )
+                }
+                _ => {
+                    self.program.loads[load].contents.add_column(position);
+                    self.sources.insert(column.id, (load, position));
+                    format!("{alias}.a{position}")
+                }
+            };
+            self.names.insert(column.id, name);
+        }
+        Block::of(
+            format!("{} AS {alias}", self.program.loads[load].name),
+            columns.to_vec(),
+        )
+    }
+
+    /// The number of the load of this name, or of a new one.
+    fn load(&mut self, name: Option<String>, rows: Rows) -> usize {
+        let loads = &mut self.program.loads;
+        let is_same = |load: &Load| match (&load.rows, &rows) {
+            (Rows::Table(known), Rows::Table(table)) => known == table,
+            _ => Some(&load.name) == name.as_ref(),
+        };
+
+        loads.iter().position(is_same).unwrap_or_else(|| {
+            let name = name.unwrap_or_else(|| format!("x{}", loads.len()));
+            loads.push(Load {
+                name,
+                rows,
+                contents: Contents::default(),
+            });
+            loads.len() - 1
+        })
+    }
+
+    fn listed(&mut self, rows: Rows, columns: &[Column]) -> Block {
+        let load = self.load(None, rows);
+        self.program.loads[load].contents.columns = (0..columns.len()).collect();
+        self.sources.extend(
+            columns
+                .iter()
+                .enumerate()
+                .map(|(at, column)| (column.id, (load, at))),
+        );
+        self.numbered(self.program.loads[load].name.clone(), columns)
+    }
+
+    /// The name of a table with one column, which holds `values`.
+    pub(super) fn list(&mut self, values: &[Datum], ty: Type) -> String {
+        let rows = values.iter().map(|value| vec![value.clone()]).collect();
+        let load = self.load(None, Rows::Listed(rows, vec![ty]));
+        self.program.loads[load].contents.add_column(0);
+        self.program.loads[load].name.clone()
+    }
+
+    /// Asks for an index on these columns, if they all come from one table.
+    pub(super) fn want_index(&mut self, columns: impl Iterator<Item = Option<ColumnId>>) {
+        let sources: Option<Vec<_>> = columns
+            .map(|column| self.sources.get(&column?).copied())
+            .collect();
+        let Some(sources @ [(load, _), ..]) = sources.as_deref() else {
+            return;
+        };
+
+        if sources.iter().all(|(other, _)| other == load) {
+            let mut index = Contents::default();
+            for &(_, position) in sources {
+                index.add_column(position);
+            }
+            self.program.loads[*load].contents.add_index(index.columns);
+        }
+    }
+
+    fn values(&mut self, rows: &[Vec<Expr>], columns: &[Column]) -> Block {
+        if columns.is_empty() {
+            return Block::default();
+        }
+
+        let constants = |row: &Vec<Expr>| {
+            row.iter()
+                .map(|value| value.as_constant().cloned())
+                .collect()
+        };
+        if let Some(rows) = rows.iter().map(constants).collect() {
+            return self.listed(Rows::Listed(rows, types(columns)), columns);
+        }
+
+        let mut selects = Vec::new();
+        for row in rows {
+            let items: Vec<String> = row
+                .iter()
+                .enumerate()
+                .map(|(at, value)| format!("{} AS a{at}", self.operand(value)))
+                .collect();
+            selects.push(Block::default().sql(&items));
+        }
+        self.numbered(format!("({})", compound(selects, " UNION ALL ")), columns)
+    }
+
+    fn unnest(&mut self, arrays: &[Expr], columns: &[Column]) -> Block {
+        let mut inputs = Vec::new();
+        let codes = arrays
+            .iter()
+            .map(|array| self.code(array, &mut inputs))
+            .collect();
+        let list = self.callback(Callback::Zip(codes), &inputs.join(", "));
+
+        let (block, alias) = self.unpacked(list, columns);
+        if is_plain_list(&arrays.iter().map(|array| array.ty).collect::<Vec<_>>()) {
+            self.names.insert(columns[0].id, format!("{alias}.value"));
+        }
+        self.names
+            .insert(columns[arrays.len()].id, format!("({alias}.key + 1)"));
+        block
+    }
+
+    /// The rows of a JSON list of packed rows, and their alias.
+    fn unpacked(&mut self, list: String, columns: &[Column]) -> (Block, String) {
+        let alias = self.alias();
+        self.name_all(
+            columns,
+            (0..columns.len())
+                .map(|at| format!("field({alias}.value, {at})"))
+                .collect(),
+        );
+        (
+            Block::of(format!("json_each({list}) AS {alias}"), columns.to_vec()),
+            alias,
+        )
+    }
+
+    fn project(&mut self, input: &Plan, exprs: &[Expr], columns: &[Column]) -> Block {
+        let block = self.rows(input);
+
+        for (expr, column) in exprs.iter().zip(columns) {
+            let name = if self.blanks.contains(&column.id) {
+                "NULL".into()
+            } else {
+                self.expression(expr)
+            };
+            self.names.insert(column.id, name);
+
+            let source = expr
+                .as_column()
+                .and_then(|id| self.sources.get(&id))
+                .copied();
+            self.sources
+                .extend(source.map(|source| (column.id, source)));
+        }
+        Block {
+            stage: Stage::Selected,
+            outputs: columns.to_vec(),
+            ..block
+        }
+    }
+
+    fn join(&mut self, kind: JoinKind, left: &Plan, right: &Plan, on: &Expr) -> Block {
+        let mut block = self.rows(left);
+        if block.from.is_empty() || kind == JoinKind::Full && !block.conditions.is_empty() {
+            block = self.wrapped(block, false);
+        }
+
+        let is_lateral = right
+            .part()
+            .free_columns()
+            .iter()
+            .any(|column| block.outputs.contains(column));
+        let mut other = if is_lateral && !matches!(right.operator, Operator::Unnest(_)) {
+            self.lateral(right)
+        } else {
+            self.rows(right)
+        };
+        let can_merge = match kind {
+            JoinKind::Inner => other.joins < Joins::Full,
+            JoinKind::Left => other.joins == Joins::None,
+            JoinKind::Full => other.joins == Joins::None && other.conditions.is_empty(),
+        };
+        if other.from.is_empty() || !can_merge {
+            other = self.wrapped(other, false);
+        }
+
+        other.conditions.extend(self.conditions(on));
+        if kind == JoinKind::Inner {
+            block.from += &format!(" JOIN {}", other.from);
+            block.conditions.extend(other.conditions);
+        } else {
+            other.conditions.push("1".into());
+            let side = if kind == JoinKind::Left {
+                "LEFT"
+            } else {
+                "FULL"
+            };
+            block.from += &format!(
+                " {side} JOIN {} ON {}",
+                other.from,
+                balanced(&other.conditions, " AND ")
+            );
+        }
+
+        block.joins = block.joins.max(if kind == JoinKind::Full {
+            Joins::Full
+        } else {
+            Joins::InnerOrLeft
+        });
+        block.outputs.extend(other.outputs);
+        block
+    }
+
+    fn lateral(&mut self, plan: &Plan) -> Block {
+        self.repeats += 1;
+        let block = self.block(plan);
+        self.repeats -= 1;
+
+        let columns: Vec<String> = (0..block.outputs.len())
+            .map(|at| format!("a{at}"))
+            .collect();
+        let list = format!(
+            "(SELECT gather({}) FROM ({}))",
+            columns.join(", "),
+            self.select(&block)
+        );
+        self.unpacked(list, &block.outputs).0
+    }
+
+    fn aggregate(&mut self, plan: &Plan) -> Block {
+        let Operator::Aggregate { keys, calls } = &plan.operator else {
+            unreachable!("only an aggregate comes here");
+        };
+        let is_streamed = keys.is_empty()
+            && calls
+                .iter()
+                .all(|call| call.order.is_empty() && !call.is_distinct);
+        let mut block = if is_streamed {
+            self.rows(&plan.inputs[0])
+        } else {
+            self.held_rows(&plan.inputs[0])
+        };
+
+        if block.joins == Joins::None {
+            let distinct = calls
+                .iter()
+                .filter(|call| call.is_distinct)
+                .take(1)
+                .map(|call| &call.args[0]);
+            self.want_index(keys.iter().chain(distinct).map(Expr::as_column));
+        }
+
+        let mut names: Vec<String> = keys.iter().map(|key| self.expression(key)).collect();
+        names.extend(calls.iter().map(|call| self.aggregate_call(call, false)));
+        self.name_all(&plan.columns, names);
+
+        if !keys.is_empty() {
+            let positions: Vec<String> = (1..=keys.len())
+                .map(|position| position.to_string())
+                .collect();
+            block.tail = format!(" GROUP BY {}", positions.join(", "));
+        }
+        Block {
+            stage: Stage::Selected,
+            outputs: plan.columns.clone(),
+            ..block
+        }
+    }
+
+    fn set(&mut self, operator: SetOperator, plan: &Plan) -> Block {
+        let mut selects = Vec::new();
+        for input in &plan.inputs {
+            let mut block = self.up_to(Stage::Distinct, input);
+            if operator != SetOperator::UnionAll {
+                block = self.held(block, input);
+            }
+            selects.push(self.select(&block));
+        }
+
+        let operator = match operator {
+            SetOperator::UnionAll => " UNION ALL ",
+            SetOperator::Union => " UNION ",
+            SetOperator::Intersect => " INTERSECT ",
+            SetOperator::Except => " EXCEPT ",
+        };
+        self.numbered(format!("({})", compound(selects, operator)), &plan.columns)
+    }
+
+    /// Only the first `kept` rows will be read.
+    fn sort(&mut self, plan: &Plan, kept: u64) -> Block {
+        let Operator::Sort { keys, ties } = &plan.operator else {
+            return self.up_to(Stage::Sorted, plan);
+        };
+        let mut block = self.up_to(Stage::Distinct, &plan.inputs[0]);
+        if kept > FEW_ROWS {
+            block = self.held(block, &plan.inputs[0]);
+        }
+
+        let mut terms = Vec::new();
+        for key in keys
+            .iter()
+            .cloned()
+            .chain(ties.iter().cloned().map(SortKey::ascending))
+        {
+            let position = block
+                .outputs
+                .iter()
+                .position(|column| Some(column.id) == key.expr.as_column());
+            let term = position.map_or_else(|| self.key(&key.expr), |at| (at + 1).to_string());
+            terms.push(term + direction(&key));
+        }
+        if !terms.is_empty() {
+            block.tail += &format!(" ORDER BY {}", terms.join(", "));
+        }
+        Block {
+            stage: Stage::Sorted,
+            ..block
+        }
+    }
+
+    fn limit(&mut self, input: &Plan, offset: u64, limit: Option<u64>) -> Block {
+        let most = |count: u64| count.min(i64::MAX as u64 / 2);
+        let limit = limit.unwrap_or(u64::MAX);
+
+        let mut block = self.sort(input, limit.saturating_add(offset));
+        block.tail += &format!(" LIMIT {}", most(limit));
+        if offset > 0 {
+            block.tail += &format!(" OFFSET {}", most(offset));
+        }
+        Block {
+            stage: Stage::Limited,
+            ..block
+        }
+    }
+
+    fn recursive(&mut self, plan: &Plan, keeps_duplicates: bool) -> Block {
+        let base = self.up_to(Stage::Distinct, &plan.inputs[0]);
+        let base = self.select(&base);
+
+        self.repeats += 1;
+        let step = self.up_to(Stage::Selected, &plan.inputs[1]);
+        let step = self.select(&step);
+        self.repeats -= 1;
+
+        let name = format!("w{}", plan.columns[0].id.0);
+        let operator = if keeps_duplicates {
+            "UNION ALL"
+        } else {
+            "UNION"
+        };
+        let block = self.numbered(
+            format!("(WITH RECURSIVE {name} AS ({base} {operator} {step}) SELECT * FROM {name})"),
+            &plan.columns,
+        );
+        self.held(block, plan)
+    }
+
+    fn held_rows(&mut self, plan: &Plan) -> Block {
+        let block = self.rows(plan);
+        self.held(block, plan)
+    }
+
+    /// Counts the rows of `block`, which is `plan`'s, against the statement's memory as they go by.
+    ///
+    /// A count is the same on every run, where SQLite's own figure is for the whole process.
+    pub(super) fn held(&mut self, mut block: Block, plan: &Plan) -> Block {
+        const BYTES_PER_ROW: usize = 24;
+        const BYTES_PER_VALUE: usize = 8;
+        if self.repeats > 0 || !can_grow(plan) {
+            return block;
+        }
+
+        // An OFFSET keeps SQLite from merging the two blocks, which would move the count out of the loop.
+        if block.stage == Stage::Limited {
+            block = self.wrapped(block, false);
+        }
+        block.tail += " LIMIT -1 OFFSET 0";
+        let mut block = self.wrapped(block, false);
+
+        let mut sizes = vec![(BYTES_PER_ROW + BYTES_PER_VALUE * block.outputs.len()).to_string()];
+        for column in block
+            .outputs
+            .iter()
+            .filter(|column| collation(column.ty).is_some())
+        {
+            sizes.push(format!(
+                "ifnull(octet_length({}), 0)",
+                self.names[&column.id]
+            ));
+        }
+        block
+            .conditions
+            .push(format!("hold({})", balanced(&sizes, " + ")));
+        block
+    }
+}
+
+/// Whether its rows could take much more memory than the tables that it reads.
+fn can_grow(plan: &Plan) -> bool {
+    !plan.is_single()
+        && plan.part().has(|part| match part {
+            Part::Plan(plan) => {
+                matches!(
+                    plan.operator,
+                    Operator::Join { .. }
+                        | Operator::Unnest(_)
+                        | Operator::Recursive { .. }
+                        | Operator::Set(SetOperator::UnionAll)
+                )
+            }
+            Part::Expr(Expr {
+                op: Op::Call(_),
+                ty,
+                ..
+            }) => ty.is_text() || ty.element().is_some(),
+            Part::Expr(_) => false,
+        })
+}
+
+/// Whether SQLite can merge it into the query around it, and so use its tables' indexes.
+fn is_flat(plan: &Plan) -> bool {
+    use Operator::*;
+    matches!(
+        plan.operator,
+        Scan { .. } | Supplied(_) | Values(_) | WorkTable(_) | Filter(_) | Project(_) | Join { .. }
+    ) && plan.inputs.iter().all(is_flat)
+}
+
+fn types(columns: &[Column]) -> Vec<Type> {
+    columns.iter().map(|column| column.ty).collect()
+}
+
+/// SQLite hands a collation up through operators and functions, so each use states its own.
+pub fn collated(sql: &str, ty: Type) -> String {
+    match collation(ty) {
+        Some(collation) => format!("{sql} COLLATE {collation}"),
+        None => sql.into(),
+    }
+}
+
+pub fn direction(key: &SortKey) -> &'static str {
+    match (key.descending, key.nulls_first) {
+        (false, false) => " NULLS LAST",
+        (false, true) => "",
+        (true, false) => " DESC",
+        (true, true) => " DESC NULLS FIRST",
+    }
+}

@@ -1,0 +1,404 @@
+//! Aggregates and window functions: their signatures, and the values of those that SQLite lacks.
+
+use std::collections::VecDeque;
+
+use dashu_base::Signed;
+
+use super::Signature;
+use crate::sql::error::{Error, Result, state};
+use crate::sql::types::Type::{
+    Any, Array, Bool, Element, Float4, Float8, Int2, Int4, Int8, Interval, Text,
+};
+use crate::sql::types::cast::finite_float;
+use crate::sql::types::{self, Datum, Numeric, Type};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Aggregate {
+    Count,
+    Sum,
+    Avg,
+    Min,
+    Max,
+    Variance(Spread),
+    Deviation(Spread),
+    Covariance(Spread),
+    Correlation,
+    StringAgg,
+    ArrayAgg,
+    /// These three take their values in order, and a percentile takes its fraction after each.
+    PercentileCont,
+    PercentileDisc,
+    Mode,
+    /// The value of the only row. A second row is an error.
+    Single,
+    /// A function that needs a window, such as `rank`. SQLite has it under the same name.
+    Positional(&'static str),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Spread {
+    Sample,
+    Population,
+}
+
+const NUMERIC: Type = Type::Numeric;
+const SUM: &[Signature] = &[
+    (&[Int2], Int8),
+    (&[Int4], Int8),
+    (&[Int8], NUMERIC),
+    (&[NUMERIC], NUMERIC),
+    (&[Float4], Float4),
+    (&[Float8], Float8),
+    (&[Interval], Interval),
+];
+const AVG: &[Signature] = &[
+    (&[Interval], Interval),
+    (&[Int2], NUMERIC),
+    (&[Int4], NUMERIC),
+    (&[Int8], NUMERIC),
+    (&[NUMERIC], NUMERIC),
+    (&[Float8], Float8),
+];
+const SPREAD: &[Signature] = AVG.split_at(1).1;
+const PAIR: &[Signature] = &[(&[Float8, Float8], Float8)];
+const SAME: &[Signature] = &[(&[Element], Element)];
+const BOOL: &[Signature] = &[(&[Bool], Bool)];
+const SHIFT: &[Signature] = &[
+    (&[Element], Element),
+    (&[Element, Int4], Element),
+    (&[Element, Int4, Element], Element),
+];
+
+const fn positional(
+    name: &'static str,
+    signatures: &'static [Signature],
+) -> (&'static str, Aggregate, &'static [Signature]) {
+    (name, Aggregate::Positional(name), signatures)
+}
+
+#[rustfmt::skip]
+pub static AGGREGATES: &[(&str, Aggregate, &[Signature])] = &[
+    ("count", Aggregate::Count, &[(&[], Int8), (&[Any], Int8)]),
+    ("sum", Aggregate::Sum, SUM),
+    ("avg", Aggregate::Avg, AVG),
+    ("min", Aggregate::Min, SAME),
+    ("max", Aggregate::Max, SAME),
+    ("bool_and", Aggregate::Min, BOOL),
+    ("every", Aggregate::Min, BOOL),
+    ("bool_or", Aggregate::Max, BOOL),
+    ("variance", Aggregate::Variance(Spread::Sample), SPREAD),
+    ("var_samp", Aggregate::Variance(Spread::Sample), SPREAD),
+    ("var_pop", Aggregate::Variance(Spread::Population), SPREAD),
+    ("stddev", Aggregate::Deviation(Spread::Sample), SPREAD),
+    ("stddev_samp", Aggregate::Deviation(Spread::Sample), SPREAD),
+    ("stddev_pop", Aggregate::Deviation(Spread::Population), SPREAD),
+    ("covar_samp", Aggregate::Covariance(Spread::Sample), PAIR),
+    ("covar_pop", Aggregate::Covariance(Spread::Population), PAIR),
+    ("corr", Aggregate::Correlation, PAIR),
+    ("string_agg", Aggregate::StringAgg, &[(&[Text, Text], Text)]),
+    ("array_agg", Aggregate::ArrayAgg, &[(&[Element], Array(&Element))]),
+    ("percentile_cont", Aggregate::PercentileCont, PAIR),
+    ("percentile_disc", Aggregate::PercentileDisc, &[(&[Element, Float8], Element)]),
+    ("mode", Aggregate::Mode, SAME),
+    positional("row_number", &[(&[], Int8)]),
+    positional("rank", &[(&[], Int8)]),
+    positional("dense_rank", &[(&[], Int8)]),
+    positional("percent_rank", &[(&[], Float8)]),
+    positional("cume_dist", &[(&[], Float8)]),
+    positional("ntile", &[(&[Int4], Int4)]),
+    positional("lag", SHIFT),
+    positional("lead", SHIFT),
+    positional("first_value", SAME),
+    positional("last_value", SAME),
+    positional("nth_value", &[(&[Element, Int4], Element)]),
+];
+
+/// What an aggregate has gathered so far.
+pub struct Accumulator {
+    function: Aggregate,
+    result: Type,
+    count: i64,
+    /// Of exact numbers. Integers have a sum of their own, which is quicker.
+    integers: i128,
+    sum: Numeric,
+    squares: Numeric,
+    floats: Moments,
+    /// The arguments of each row, if there is no shorter way to the result.
+    rows: VecDeque<[Datum; 2]>,
+    keeps_rows: bool,
+    bytes: usize,
+}
+
+/// Sums of floats, and of the products of their deviations, by Youngs and Cramer's method.
+#[derive(Default)]
+struct Moments {
+    count: f64,
+    sums: [f64; 2],
+    squares: [f64; 2],
+    products: f64,
+    /// A sum of reals is rounded at each step.
+    single: f32,
+    has_infinity: bool,
+}
+
+impl Aggregate {
+    pub fn is_within_group(self) -> bool {
+        matches!(
+            self,
+            Aggregate::PercentileCont | Aggregate::PercentileDisc | Aggregate::Mode
+        )
+    }
+}
+
+impl Accumulator {
+    /// `is_moving` says that rows will be removed too, as from a window's frame.
+    pub fn new(function: Aggregate, result: Type, is_moving: bool) -> Self {
+        use Aggregate::*;
+        let is_summed = matches!(
+            function,
+            Sum | Avg | Variance(_) | Deviation(_) | Covariance(_) | Correlation
+        );
+        Self {
+            function,
+            result,
+            count: 0,
+            integers: 0,
+            sum: Numeric::default(),
+            squares: Numeric::default(),
+            floats: Moments::default(),
+            rows: VecDeque::new(),
+            keeps_rows: !is_summed || result == Interval || is_moving && result.is_float(),
+            bytes: 0,
+        }
+    }
+
+    /// `second` is NULL for an aggregate of one argument.
+    pub fn add(&mut self, first: Datum, second: Datum) -> Result<()> {
+        if self.skips(&first, &second) {
+            return Ok(());
+        }
+        if self.function == Aggregate::Single && self.count > 0 {
+            let message = "a subquery that is used as a value gave more than one row";
+            return Err(Error::new(state::CARDINALITY_VIOLATION, message)
+                .help("Use an aggregate, IN or LIMIT 1."));
+        }
+        self.count += 1;
+
+        match first {
+            _ if self.keeps_rows => {
+                self.bytes += first.bytes() + second.bytes();
+                self.rows.push_back([first, second]);
+            }
+            Datum::Float(_) => self.floats.add(&first, &second),
+            _ => self.add_exact(first, 1)?,
+        }
+        Ok(())
+    }
+
+    /// Takes away the earliest row, whose arguments these are.
+    pub fn remove(&mut self, first: Datum, second: Datum) -> Result<()> {
+        if self.skips(&first, &second) {
+            return Ok(());
+        }
+        self.count -= 1;
+
+        if self.rows.pop_front().is_some() {
+            self.bytes = self.bytes.saturating_sub(first.bytes() + second.bytes());
+            return Ok(());
+        }
+        self.add_exact(first, -1)
+    }
+
+    /// The memory that its rows take.
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub fn value(&self) -> Result<Datum> {
+        let values = || self.rows.iter().map(|[value, _]| value);
+
+        match self.function {
+            _ if self.count == 0 => Ok(Datum::Null),
+            Aggregate::Single => Ok(values().next().cloned().into()),
+            Aggregate::ArrayAgg => Ok(Datum::Array(values().cloned().collect())),
+            Aggregate::StringAgg => {
+                let pieces = self
+                    .rows
+                    .iter()
+                    .flat_map(|[value, separator]| [separator, value])
+                    .skip(1);
+                Ok(pieces
+                    .filter_map(|piece| piece.text(Text))
+                    .collect::<String>()
+                    .into())
+            }
+            Aggregate::Mode => {
+                let sorted: Vec<&Datum> = values().collect();
+                let runs = sorted.chunk_by(|left, right| left.compare(right).is_eq());
+                Ok(runs
+                    .rev()
+                    .max_by_key(|run| run.len())
+                    .map(|run| run[0].clone())
+                    .into())
+            }
+            Aggregate::PercentileCont | Aggregate::PercentileDisc => self.percentile(),
+            _ if self.result == Interval => self.of_intervals(),
+            _ if self.result.is_float() && self.keeps_rows => {
+                let mut moments = Moments::default();
+                for [first, second] in &self.rows {
+                    moments.add(first, second);
+                }
+                moments.value(self.function, self.result)
+            }
+            _ if self.result.is_float() => self.floats.value(self.function, self.result),
+            _ => self.of_exact(),
+        }
+    }
+
+    fn skips(&self, first: &Datum, second: &Datum) -> bool {
+        match self.function {
+            Aggregate::ArrayAgg | Aggregate::Single => false,
+            Aggregate::Covariance(_) | Aggregate::Correlation => {
+                first.is_null() || second.is_null()
+            }
+            _ => first.is_null(),
+        }
+    }
+
+    fn add_exact(&mut self, value: Datum, sign: i64) -> Result<()> {
+        let has_squares = !matches!(self.function, Aggregate::Sum | Aggregate::Avg);
+        let number = match value {
+            Datum::Int(integer) if !has_squares => {
+                self.integers += i128::from(integer) * i128::from(sign);
+                return Ok(());
+            }
+            Datum::Int(integer) => integer.into(),
+            Datum::Numeric(number) => number,
+            _ => unreachable!("the signatures allow no other type"),
+        };
+
+        let signed = if sign < 0 { &number.negated() } else { &number };
+        self.sum = self.sum.plus(signed);
+        if has_squares {
+            self.squares = self.squares.plus(&signed.times(&number)?);
+        }
+        Ok(())
+    }
+
+    fn of_exact(&self) -> Result<Datum> {
+        let sum = self.sum.plus(&Numeric::scaled(self.integers.into(), 0));
+        let count = Numeric::from(self.count);
+
+        let (Aggregate::Variance(spread) | Aggregate::Deviation(spread)) = self.function else {
+            return match self.function {
+                Aggregate::Avg => Ok(sum.over(&count)?.into()),
+                _ if self.result == Int8 => Datum::integer(self.integers, Int8),
+                _ => Ok(sum.into()),
+            };
+        };
+
+        let freedom = self.count - i64::from(spread == Spread::Sample);
+        let excess = count.times(&self.squares)?.minus(&sum.times(&sum)?);
+        if freedom == 0 || !excess.digits.is_positive() {
+            return Ok((freedom > 0).then(Numeric::default).into());
+        }
+
+        let variance = excess.over(&count.times(&freedom.into())?)?;
+        Ok(match self.function {
+            Aggregate::Variance(_) => variance.into(),
+            _ => variance.square_root_to(variance.scale).into(),
+        })
+    }
+
+    fn of_intervals(&self) -> Result<Datum> {
+        let mut sum = types::Interval::default();
+        for [value, _] in &self.rows {
+            if let Datum::Interval(interval) = value {
+                sum = sum.plus(*interval)?;
+            }
+        }
+
+        if self.function == Aggregate::Avg {
+            sum = sum.scaled(|part| part / self.count as f64)?;
+        }
+        Ok(Datum::Interval(sum))
+    }
+
+    fn percentile(&self) -> Result<Datum> {
+        let Datum::Float(fraction) = self.rows[0][1] else {
+            return Ok(Datum::Null);
+        };
+        if !(0.0..=1.0).contains(&fraction) {
+            return Err(Error::invalid("a percentile is between 0 and 1"));
+        }
+
+        if self.function == Aggregate::PercentileDisc {
+            let position = (fraction * self.count as f64).ceil() as usize;
+            return Ok(self.rows[position.max(1) - 1][0].clone());
+        }
+        let place = fraction * (self.count - 1) as f64;
+        let [low, high] = [place.floor(), place.ceil()].map(|at| float(&self.rows[at as usize][0]));
+        Ok(Datum::Float(if place.fract() == 0.0 {
+            low
+        } else {
+            low + place.fract() * (high - low)
+        }))
+    }
+}
+
+fn float(datum: &Datum) -> f64 {
+    if let Datum::Float(float) = datum {
+        *float
+    } else {
+        0.0
+    }
+}
+
+impl Moments {
+    fn add(&mut self, first: &Datum, second: &Datum) {
+        let values = [float(first), float(second)];
+        self.count += 1.0;
+        self.single += values[0] as f32;
+        self.has_infinity |= !values[0].is_finite() || !values[1].is_finite();
+
+        let mut deviations = [0.0; 2];
+        for at in 0..2 {
+            self.sums[at] += values[at];
+            deviations[at] = values[at] * self.count - self.sums[at];
+        }
+
+        // With one value, this gives 0, or NaN if that value is not finite.
+        let pairs = (self.count * (self.count - 1.0)).max(1.0);
+        self.squares[0] += deviations[0] * deviations[0] / pairs;
+        self.squares[1] += deviations[1] * deviations[1] / pairs;
+        self.products += deviations[0] * deviations[1] / pairs;
+    }
+
+    fn value(&self, function: Aggregate, result: Type) -> Result<Datum> {
+        let freedom = |spread| self.count - f64::from(spread == Spread::Sample);
+
+        let value = match function {
+            Aggregate::Sum if result == Float4 => self.single.into(),
+            Aggregate::Sum => self.sums[0],
+            Aggregate::Avg => self.sums[0] / self.count,
+            Aggregate::Variance(spread) if freedom(spread) > 0.0 => {
+                self.squares[0] / freedom(spread)
+            }
+            Aggregate::Deviation(spread) if freedom(spread) > 0.0 => {
+                (self.squares[0] / freedom(spread)).sqrt()
+            }
+            Aggregate::Covariance(spread) if freedom(spread) > 0.0 => {
+                self.products / freedom(spread)
+            }
+            Aggregate::Correlation if !self.squares.contains(&0.0) => {
+                self.products / (self.squares[0] * self.squares[1]).sqrt()
+            }
+            _ => return Ok(Datum::Null),
+        };
+        if self.has_infinity {
+            Ok(Datum::Float(value))
+        } else {
+            finite_float(value, result)
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! Parsing a query, and mending the tokens where the parser reads them otherwise than PostgreSQL.
+
+use sqlparser::ast::Query;
+use sqlparser::keywords::Keyword;
+use sqlparser::tokenizer::{Token, TokenWithSpan};
+
+use super::error::{Error, Result};
+use super::text::{self, Offsets};
+
+/// The protocol counts parameters in 16 bits.
+const MOST_PARAMETERS: usize = u16::MAX as usize;
+
+/// Parses one query, and hands it to `work`.
+pub fn with_query<T>(sql: &str, work: impl FnOnce(&Query) -> Result<T>) -> Result<T> {
+    let tokens = mended(sql, text::tokens(sql)?)?;
+    text::with_tokens(sql, tokens, |query| Ok(work(query)))?
+}
+
+/// The highest `n` of any `$n`.
+pub fn parameter_count(sql: &str) -> Result<usize> {
+    let number = |token: &TokenWithSpan| match &token.token {
+        Token::Placeholder(name) => name.strip_prefix('$')?.parse().ok(),
+        _ => None,
+    };
+    Ok(text::tokens(sql)?
+        .iter()
+        .filter_map(number)
+        .filter(|&number| number <= MOST_PARAMETERS)
+        .max()
+        .unwrap_or(0))
+}
+
+fn mended(sql: &str, tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> {
+    let mut mended = Vec::<TokenWithSpan>::with_capacity(tokens.len());
+    let mut offsets = Offsets::new(sql);
+
+    for token in tokens {
+        let span = token.span;
+        let put = |words: &[&str]| {
+            let word = |&word: &&str| {
+                if word == "*" {
+                    Token::Mul
+                } else {
+                    Token::make_keyword(word)
+                }
+            };
+            words
+                .iter()
+                .map(word)
+                .map(|token| TokenWithSpan::new(token, span))
+                .collect::<Vec<_>>()
+        };
+        let refuse = |what: &str| Err(Error::unsupported(what).placed(|| text::span(sql, span)));
+        let previous = mended.last().map(|previous| &previous.token);
+
+        match &token.token {
+            Token::Whitespace(_) => {}
+            Token::Word(word)
+                if word.quote_style.is_none()
+                    && starts_query(previous)
+                    && word.keyword == Keyword::TABLE =>
+            {
+                mended.extend(put(&["SELECT", "*", "FROM"]));
+            }
+            Token::Word(word)
+                if word.quote_style.is_none()
+                    && word.value.eq_ignore_ascii_case("isnull")
+                    && !is_keyword(previous, &[Keyword::AS])
+                    && previous != Some(&Token::Period) =>
+            {
+                mended.extend(put(&["IS", "NULL"]));
+            }
+            Token::Word(word)
+                if word.value.eq_ignore_ascii_case("symmetric")
+                    && is_keyword(previous, &[Keyword::BETWEEN]) =>
+            {
+                return refuse("BETWEEN SYMMETRIC");
+            }
+            Token::EscapedStringLiteral(_)
+                if has_byte_escape(&sql[offsets.of(span.start)..offsets.of(span.end)]) =>
+            {
+                return refuse("an escape for a byte beyond ASCII")
+                    .map_err(|error| error.help("Write the character itself, or `\\uXXXX`."));
+            }
+            _ => mended.push(token),
+        }
+    }
+    Ok(mended)
+}
+
+fn is_keyword(token: Option<&Token>, keywords: &[Keyword]) -> bool {
+    matches!(token, Some(Token::Word(word)) if keywords.contains(&word.keyword))
+}
+
+fn starts_query(previous: Option<&Token>) -> bool {
+    use Keyword::{ALL, EXCEPT, INTERSECT, UNION};
+    matches!(previous, None | Some(Token::LParen | Token::RParen))
+        || is_keyword(previous, &[UNION, INTERSECT, EXCEPT, ALL])
+}
+
+/// PostgreSQL reads `\303\211` as the bytes of one character, and the tokenizer as two characters.
+fn has_byte_escape(written: &str) -> bool {
+    let is_high = |escape: &str| match escape.as_bytes() {
+        [b'2' | b'3', b'0'..=b'7', b'0'..=b'7', ..] => true,
+        [b'x', high, low, ..] => {
+            high.is_ascii_hexdigit() && *high > b'7' && low.is_ascii_hexdigit()
+        }
+        _ => false,
+    };
+    written.replace("\\\\", "").split('\\').skip(1).any(is_high)
+}

@@ -1,0 +1,210 @@
+//! Which route a statement takes, and which cells it could read.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use super::catalog::Catalog;
+use super::engine::{Control, Revealed};
+use super::route::Route;
+use super::statement::{Statement, describe};
+use super::types::Type;
+use crate::base::Symbols;
+use crate::ground::Scope;
+use crate::model::{Model, Options};
+use crate::program::BeliefId;
+
+const WARD: &str = "
+    TABLE person(name, ward) PUBLIC.
+    TABLE ill(name).
+    TABLE visit(id INTEGER KEY, age INTEGER, fee INTEGER PRIVATE BETWEEN 0 AND 9) PUBLIC.
+    TABLE test(id INTEGER KEY, age INTEGER, result TEXT PRIVATE) PUBLIC.
+    SECRET visit_fee(I, V) FOR ALL USERS GAIN 3.
+    0.2::ill(X) :- person(X, _).
+    0.5::test_result(I, high); 0.5::test_result(I, low) :- test_age(I, _).
+    DATABASE { person(ann, a). person(bob, a). person(cy, b). test(1, 30, low). test(2, 60, high). }";
+
+fn open(model: Model) -> (Model, Arc<Catalog>) {
+    let mut symbols = Symbols::layer(&model.symbols);
+    let belief = model
+        .compile_belief(BeliefId::DEFAULT, Scope::Tables(&[]), &mut symbols)
+        .unwrap();
+    let model = model.without_database(symbols);
+
+    let catalog = Catalog::new(&model, vec![belief]);
+    (model, catalog)
+}
+
+fn ward() -> (Model, Arc<Catalog>) {
+    open(Model::from_text("ward.atk", WARD, Options::default()).unwrap())
+}
+
+fn route(sql: &str) -> String {
+    let (model, catalog) = ward();
+    let statement = Statement::bind(sql, &catalog, &Arc::default(), &[]).unwrap();
+
+    match statement
+        .route(&mut Symbols::layer(&catalog.symbols), &Control::default())
+        .unwrap()
+    {
+        Route::Public => "public".into(),
+        Route::NoBelief => "no belief".into(),
+        Route::Exact(exact) if exact.is_lossy => "exact, lossy".into(),
+        Route::Exact(exact) if exact.relations.is_empty() => "exact".into(),
+        Route::Exact(_) => "exact, with the engine".into(),
+        Route::Cells(cells) => {
+            let mut shown = Vec::new();
+            for (predicate, rows) in &cells.tables {
+                shown.extend(
+                    rows.iter()
+                        .map(|row| model.program.predicates[*predicate].show(row, &model.symbols)),
+                );
+            }
+            shown.join(" ")
+        }
+    }
+}
+
+fn check(cases: &[(&str, &str)]) {
+    for (sql, expected) in cases {
+        assert_eq!(route(sql), *expected, "{sql}");
+    }
+}
+
+#[test]
+fn a_private_column_counts_only_if_it_is_used() {
+    check(&[
+        ("SELECT avg(age) FROM test", "public"),
+        ("SELECT id FROM (SELECT * FROM visit LIMIT 5) v", "public"),
+        ("SELECT 1 WHERE EXISTS (SELECT * FROM visit)", "public"),
+        ("SELECT result FROM test", "exact"),
+        ("SELECT sum(fee) FROM visit", "no belief"),
+    ]);
+}
+
+#[test]
+fn counts_are_exact_and_say_when_the_reply_shows_less() {
+    check(&[
+        ("SELECT count(*) FROM ill", "exact"),
+        (
+            "SELECT ward, count(*) FROM person JOIN ill USING (name) GROUP BY 1 ORDER BY 2",
+            "exact",
+        ),
+        (
+            "SELECT age, count(*), count(*) FILTER (WHERE result = 'high') FROM test GROUP BY 1",
+            "exact",
+        ),
+        (
+            "SELECT age / 10, count(*) FROM test WHERE upper(result) = 'HIGH' GROUP BY 1",
+            "exact, with the engine",
+        ),
+        (
+            "SELECT result FROM test WHERE age > (SELECT avg(age) FROM test)",
+            "exact",
+        ),
+        (
+            "SELECT count(*) FROM person JOIN ill USING (name) GROUP BY ward",
+            "exact, lossy",
+        ),
+        (
+            "SELECT result FROM test GROUP BY 1 HAVING count(*) > 1",
+            "exact, lossy",
+        ),
+        ("SELECT count(*), 1 / count(*) FROM ill", "exact, lossy"),
+    ]);
+}
+
+#[test]
+fn public_conditions_narrow_the_cells() {
+    const ALL: &str = "ill(ann) ill(bob) ill(cy)";
+    check(&[
+        ("SELECT max(name) FROM ill", ALL),
+        (
+            "SELECT max(name) FROM ill WHERE name > 'b'",
+            "ill(bob) ill(cy)",
+        ),
+        (
+            "SELECT * FROM person p LEFT JOIN ill i USING (name) WHERE i.name IS NULL AND ward = 'b'",
+            "ill(cy)",
+        ),
+        (
+            "SELECT max(name) FROM person WHERE ward = 'b' AND name NOT IN (SELECT name FROM ill)",
+            "ill(cy)",
+        ),
+        (
+            "SELECT (SELECT count(*) FROM ill WHERE name = p.name) FROM person p WHERE ward = 'b'",
+            "ill(cy)",
+        ),
+        (
+            "SELECT sum(age) FROM test WHERE result = 'low' AND 60 / age = 1",
+            "test_result(2,high) test_result(2,low)",
+        ),
+        (
+            "SELECT max(name) FROM (SELECT name FROM ill LIMIT 1) i WHERE name = 'cy'",
+            ALL,
+        ),
+        (
+            "SELECT * FROM (SELECT name, rank() OVER (ORDER BY name) FROM ill) i WHERE name = 'cy'",
+            ALL,
+        ),
+        (
+            "SELECT max(name) FROM ill WHERE 1 / (length(name) - 2) = 1 AND name > 'b'",
+            "ill(bob) ill(cy)",
+        ),
+    ]);
+}
+
+#[test]
+fn parameters_take_their_types_from_their_use() {
+    let (_, catalog) = ward();
+    let sql = "SELECT age + $1 FROM test WHERE id = ANY($2) AND result LIKE $3 AND $4::date > $5 LIMIT $6";
+    let description = describe(sql, &catalog, &Arc::default(), &[Some(Type::Float8)]).unwrap();
+
+    let expected = [
+        Type::Float8,
+        Type::Array(&Type::Int8),
+        Type::Text,
+        Type::Date,
+        Type::Date,
+        Type::Int8,
+    ];
+    assert_eq!(description.parameters, expected);
+    assert_eq!(description.columns[0].ty, Type::Float8);
+}
+
+#[test]
+fn a_statement_is_stopped_by_time_memory_or_request() {
+    let (_, catalog) = ward();
+    let endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT i FROM n";
+    let statement = Statement::bind(endless, &catalog, &Arc::default(), &[]).unwrap();
+
+    let stop = |control: Control, cancels: bool| {
+        let outcome = statement.run(Revealed::NONE, &control, &mut |_| {
+            control.cancelled.store(cancels, Ordering::Relaxed);
+            ControlFlow::Continue(())
+        });
+        outcome.unwrap_err().diagnostic.message.clone()
+    };
+    assert!(
+        stop(
+            Control {
+                time: Duration::from_millis(20),
+                ..Control::default()
+            },
+            false
+        )
+        .contains("ran for more than")
+    );
+    assert!(
+        stop(
+            Control {
+                memory: 1 << 20,
+                ..Control::default()
+            },
+            false
+        )
+        .contains("more than 1 MB")
+    );
+    assert!(stop(Control::default(), true).contains("cancelled"));
+}
