@@ -105,6 +105,16 @@ fn an_answer_copies_only_the_tables_on_its_path() {
 }
 
 #[test]
+fn a_no_moves_the_others_a_little() {
+    let Siblings { gene, kim, lee, .. } = siblings();
+    let mut user = User::with_threshold(0.5);
+
+    user.observe(!kim);
+    assert_close(user.ask(gene).probability, 4.0 / 85.0);
+    assert_close(user.ask(lee).probability, 21.0 / 170.0);
+}
+
+#[test]
 fn checkpoints_nest_and_leave_no_trace() {
     let Siblings { gene, kim, lee, .. } = siblings();
     let mut user = User::with_threshold(0.5);
