@@ -242,7 +242,8 @@ impl Column {
 
 fn reading(column: &model::Column, sorts: Sorts) -> Reading {
     let source = column.source_type.as_deref().unwrap_or_default();
-    let source = source.split('(').next().and_then(Type::named);
+    let (source, modifier) = source.split_once('(').unwrap_or((source, ""));
+    let source = Type::named(source);
     let narrowed = |ty: Type, is_alike: fn(Type) -> bool| {
         source.filter(|&source| is_alike(source)).unwrap_or(ty)
     };
@@ -252,6 +253,13 @@ fn reading(column: &model::Column, sorts: Sorts) -> Reading {
         _ if column.doubt.is_some() => Type::Mixed,
         None => sorts.ty(),
         Some(ColumnType::Text) if !is_all(Sorts::WORDS) => Type::Mixed,
+        Some(ColumnType::Text) if source == Some(Type::Bpchar) => {
+            let width: u16 = modifier.trim_end_matches(')').parse().unwrap_or(0);
+            return Reading {
+                ty: Type::Bpchar,
+                scale: width.into(),
+            };
+        }
         Some(ColumnType::Text) => narrowed(Type::Text, |source| {
             source.is_text() || source == Type::Uuid
         }),
@@ -277,6 +285,7 @@ fn reading(column: &model::Column, sorts: Sorts) -> Reading {
         Some(ColumnType::Timestamp) => Type::Timestamp,
         Some(ColumnType::TimestampTz) => Type::Timestamptz,
         Some(ColumnType::Opaque(name)) if &**name == "uuid" => Type::Uuid,
+        Some(ColumnType::Opaque(name)) if &**name == "interval" => Type::Interval,
         Some(ColumnType::Opaque(_)) => Type::Opaque,
     };
     ty.into()

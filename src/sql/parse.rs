@@ -5,14 +5,22 @@ use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
 use super::error::{Error, Result};
-use super::text::{self, Offsets};
+use super::text;
 
 /// The protocol counts parameters in 16 bits.
 const MOST_PARAMETERS: usize = u16::MAX as usize;
 
+const SET_OPERATORS: &[Keyword] = &[Keyword::UNION, Keyword::INTERSECT, Keyword::EXCEPT];
+
 /// Parses one query, and hands it to `work`.
 pub fn with_query<T>(sql: &str, work: impl FnOnce(&Query) -> Result<T>) -> Result<T> {
-    let tokens = mended(sql, text::tokens(sql)?)?;
+    let tokens = text::tokens(sql).map_err(|error| match has_byte_escape(sql) {
+        true => Error::unsupported("an escape for a byte beyond ASCII")
+            .help("Write the character itself, or `\\uXXXX`."),
+        false => error.into(),
+    })?;
+
+    let tokens = with_marked_queries(mended(sql, tokens)?);
     text::with_tokens(sql, tokens, |query| Ok(work(query)))?
 }
 
@@ -32,7 +40,6 @@ pub fn parameter_count(sql: &str) -> Result<usize> {
 
 fn mended(sql: &str, tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> {
     let mut mended = Vec::<TokenWithSpan>::with_capacity(tokens.len());
-    let mut offsets = Offsets::new(sql);
 
     for token in tokens {
         let span = token.span;
@@ -76,16 +83,58 @@ fn mended(sql: &str, tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> {
             {
                 return refuse("BETWEEN SYMMETRIC");
             }
-            Token::EscapedStringLiteral(_)
-                if has_byte_escape(&sql[offsets.of(span.start)..offsets.of(span.end)]) =>
-            {
-                return refuse("an escape for a byte beyond ASCII")
-                    .map_err(|error| error.help("Write the character itself, or `\\uXXXX`."));
-            }
             _ => mended.push(token),
         }
     }
     Ok(mended)
+}
+
+/// In an expression, the parser takes `((SELECT …) UNION …)` for a value in brackets. An unused WITH
+/// after the first bracket shows it that a query starts there.
+fn with_marked_queries(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    let mut open = Vec::new();
+    let mut starts = Vec::new();
+
+    for (at, token) in tokens.iter().enumerate() {
+        let next = tokens.get(at + 1).map(|next| &next.token);
+        match token.token {
+            Token::LParen => open.push(at),
+            Token::RParen => {
+                let start = open
+                    .pop()
+                    .filter(|&start| open.last().is_some_and(|&outer| outer + 1 == start));
+                starts.extend(start.filter(|_| is_keyword(next, SET_OPERATORS)));
+            }
+            _ => {}
+        }
+    }
+    if starts.is_empty() {
+        return tokens;
+    }
+
+    let keyword = Token::make_keyword;
+    let mark = [
+        keyword("WITH"),
+        Token::make_word("", Some('"')),
+        keyword("AS"),
+        Token::LParen,
+        keyword("SELECT"),
+        keyword("NULL"),
+        Token::RParen,
+    ];
+    starts.sort_unstable();
+
+    let mut marked = Vec::new();
+    for (at, token) in tokens.into_iter().enumerate() {
+        if starts.binary_search(&at).is_ok() {
+            marked.extend(
+                mark.iter()
+                    .map(|mark| TokenWithSpan::new(mark.clone(), token.span)),
+            );
+        }
+        marked.push(token);
+    }
+    marked
 }
 
 fn is_keyword(token: Option<&Token>, keywords: &[Keyword]) -> bool {
@@ -93,12 +142,12 @@ fn is_keyword(token: Option<&Token>, keywords: &[Keyword]) -> bool {
 }
 
 fn starts_query(previous: Option<&Token>) -> bool {
-    use Keyword::{ALL, EXCEPT, INTERSECT, UNION};
     matches!(previous, None | Some(Token::LParen | Token::RParen))
-        || is_keyword(previous, &[UNION, INTERSECT, EXCEPT, ALL])
+        || is_keyword(previous, SET_OPERATORS)
+        || is_keyword(previous, &[Keyword::ALL])
 }
 
-/// PostgreSQL reads `\303\211` as the bytes of one character, and the tokenizer as two characters.
+/// PostgreSQL reads `\303\211` as the bytes of one character, and the tokenizer gives up.
 fn has_byte_escape(written: &str) -> bool {
     let is_high = |escape: &str| match escape.as_bytes() {
         [b'2' | b'3', b'0'..=b'7', b'0'..=b'7', ..] => true,

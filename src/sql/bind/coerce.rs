@@ -6,6 +6,9 @@ use sqlparser::ast;
 
 use super::Binder;
 use super::scope::Scope;
+use crate::base::ColumnType;
+use crate::base::limits::Budget;
+use crate::model;
 use crate::sql::error::{Error, Result, state};
 use crate::sql::functions::{Call, Traits};
 use crate::sql::plan::{Expr, Op};
@@ -82,7 +85,7 @@ impl Binder<'_> {
         let bytes = BYTES_PER_CALL + read + value.as_ref().map_or(0, Datum::bytes);
         let is_affordable = self.folding.spend(bytes as u64).is_ok();
         if !is_affordable {
-            self.folding = crate::base::limits::Budget::new(0);
+            self.folding = Budget::new(0);
         }
 
         match value {
@@ -182,17 +185,27 @@ impl Binder<'_> {
     }
 
     pub(super) fn check_equatable(&self, expr: &Expr) -> Result<()> {
-        if !matches!(expr.ty, Type::Opaque | Type::Json) {
-            return Ok(());
+        match self.declared(expr) {
+            Some(declared) if declared.has_one_spelling => Ok(()),
+            _ => self.check_modelled(expr),
         }
+    }
 
-        let declared = self
-            .origin(expr)
-            .and_then(|origin| origin.table.columns[origin.at].declared.as_ref());
-        let name = match declared.and_then(|declared| declared.kind.as_ref()) {
-            Some(crate::base::ColumnType::Opaque(name)) => name,
-            _ if expr.ty == Type::Json => "json",
-            _ => "that is not modelled",
+    pub(super) fn check_sortable(&self, expr: &Expr) -> Result<()> {
+        self.check_modelled(expr)?;
+        self.check_doubt(expr)
+    }
+
+    fn check_modelled(&self, expr: &Expr) -> Result<()> {
+        let name = match (
+            expr.ty,
+            self.declared(expr)
+                .and_then(|declared| declared.kind.as_ref()),
+        ) {
+            (Type::Opaque, Some(ColumnType::Opaque(name))) => name,
+            (Type::Opaque, _) => "that is not modelled",
+            (Type::Json, _) => "json",
+            _ => return Ok(()),
         };
         Err(
             Error::unsupported(format!("comparing or ordering the type {name}"))
@@ -200,9 +213,22 @@ impl Binder<'_> {
         )
     }
 
-    pub(super) fn check_sortable(&self, expr: &Expr) -> Result<()> {
-        self.check_equatable(expr)?;
-        self.check_doubt(expr)
+    fn declared(&self, expr: &Expr) -> Option<&model::Column> {
+        let origin = self.origin(expr)?;
+        origin.table.columns[origin.at].declared.as_ref()
+    }
+
+    /// The declaration that a column's cells seem to call for.
+    pub(super) fn hint(&self, expr: &Expr) -> Option<&str> {
+        self.declared(expr)?.hint.as_deref()
+    }
+
+    /// Puts a column's hint, if there is one, in place of the help of an error about types.
+    pub(super) fn hinted(&self, error: Error, exprs: &[&Expr]) -> Error {
+        match exprs.iter().find_map(|expr| self.hint(expr)) {
+            Some(hint) => error.help(hint),
+            None => error,
+        }
     }
 
     /// `written` as a condition.
@@ -232,8 +258,9 @@ impl Binder<'_> {
                     "a condition is a boolean, and this is of type {}",
                     ty.name()
                 );
-                Err(Error::new(state::DATATYPE_MISMATCH, message)
-                    .help("Compare it with something."))
+                let error = Error::new(state::DATATYPE_MISMATCH, message)
+                    .help("Compare it with something.");
+                Err(self.hinted(error, &[&expr]))
             }
         }
     }

@@ -143,8 +143,9 @@ impl Binder<'_> {
                     left.ty.name(),
                     right.ty.name()
                 );
-                return Err(Error::new(state::UNDEFINED_FUNCTION, message)
-                    .help("Cast one of them to the type of the other."));
+                let error = Error::new(state::UNDEFINED_FUNCTION, message)
+                    .help("Cast one of them to the type of the other.");
+                return Err(self.hinted(error, &[&left, &right]));
             }
         };
 
@@ -194,7 +195,13 @@ impl Binder<'_> {
             _ if is_quoted => {
                 !other.ty.is_text() && !matches!(other.ty, Type::Unknown | Type::Mixed)
             }
-            Type::Bool => is_column && (other.ty.is_number() || other.ty.is_text()),
+            Type::Bool if other.ty == Type::Mixed => {
+                return self.check_doubt(other).map(|()| literal);
+            }
+            Type::Bool => {
+                is_column
+                    && (other.ty.is_number() || other.ty.is_text() && self.hint(other).is_none())
+            }
             Type::Date | Type::Uuid => is_column && holds_text,
             ty => ty.is_number() && is_column && holds_text && is_equality,
         };

@@ -8,6 +8,7 @@ use super::{Allowed, Binder};
 use crate::base::diagnostic::clipped;
 use crate::sql::error::{Error, Result, state};
 use crate::sql::plan::{Column, Expr, Operator, Plan};
+use crate::sql::types::Type;
 
 pub struct Grouping {
     keys: Vec<Expr>,
@@ -146,7 +147,8 @@ impl Binder<'_> {
 
     fn key_column(&mut self, key: &Expr) -> Column {
         let column = self.ids.fresh(key.ty);
-        if let Some(origin) = self.doubtful_origin(key).cloned() {
+        let opaque = self.origin(key).filter(|_| key.ty == Type::Opaque);
+        if let Some(origin) = self.doubtful_origin(key).or(opaque).cloned() {
             self.origins.insert(column.id, origin);
         }
         column

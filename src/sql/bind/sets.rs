@@ -76,8 +76,8 @@ impl Binder<'_> {
         for at in 0..names.len() {
             let column =
                 self.shared_column(&values.iter().map(|row| &row[at]).collect::<Vec<_>>())?;
-            if operator != SetOperator::UnionAll {
-                self.check_equatable(&column.into())?;
+            for row in values.iter().filter(|_| operator != SetOperator::UnionAll) {
+                self.check_equatable(&row[at])?;
             }
             columns.push(column);
         }

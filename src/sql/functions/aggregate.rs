@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use dashu_base::Signed;
+use dashu_int::IBig;
 
 use super::Signature;
 use crate::sql::error::{Error, Result, state};
@@ -299,7 +299,7 @@ impl Accumulator {
 
         let freedom = self.count - i64::from(spread == Spread::Sample);
         let excess = count.times(&self.squares)?.minus(&sum.times(&sum)?);
-        if freedom == 0 || !excess.digits.is_positive() {
+        if freedom == 0 || excess.digits <= IBig::ZERO {
             return Ok((freedom > 0).then(Numeric::default).into());
         }
 

@@ -71,7 +71,7 @@ pub fn is_numeral(text: &str) -> bool {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Reading {
     pub ty: Type,
-    /// The places that a `numeric` shows at least. A constant does not remember them.
+    /// The places that a `numeric` shows at least, or the width of a `character(n)`. A constant has neither.
     pub scale: u32,
 }
 
@@ -89,6 +89,9 @@ impl Reading {
 
         match symbols.get(value) {
             _ if value == Value::NULL => Ok(Datum::Null),
+            Constant::Text(text) if self.ty == Type::Bpchar => {
+                Ok(format!("{text:0$}", self.scale as usize).into())
+            }
             Constant::Text(text) => Datum::parse(text, self.ty),
             Constant::Number(number) => self.number(&number),
             Constant::Compound(..) => {

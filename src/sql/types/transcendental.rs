@@ -80,7 +80,7 @@ impl Numeric {
 
     /// About the power of ten of its natural logarithm.
     fn logarithm_magnitude(&self) -> Result<i64> {
-        if !self.digits.is_positive() {
+        if self.digits <= IBig::ZERO {
             return Err(Error::invalid("only a positive number has a logarithm"));
         }
 
