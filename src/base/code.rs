@@ -62,6 +62,7 @@ codes! {
     SuspiciousCell "suspicious-cell",
     BadCell "bad-cell",
     UnsettledType "unsettled-type",
+    NearMiss "near-miss",
     DuplicateRows "duplicate-rows",
     TellingOrder "telling-order",
     StaleHistory "stale-history",

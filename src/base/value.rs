@@ -301,6 +301,12 @@ impl Symbols {
             .filter_map(|index| self.as_text(Value::tagged(TEXT, index)))
     }
 
+    pub fn texts_with_values(&self) -> impl Iterator<Item = (Value, &str)> {
+        (0..)
+            .map(|index| Value::tagged(TEXT, index))
+            .zip(self.texts())
+    }
+
     /// The canonical order: numbers, then text by code point, then compound terms.
     pub fn compare(&self, left: Value, right: Value) -> Ordering {
         if left == right {

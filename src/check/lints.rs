@@ -73,6 +73,16 @@ fn singleton_variables(program: &Program, earlier: &[Diagnostic]) -> Vec<Diagnos
         let mut counts = Map::<&str, usize>::new();
         uses.iter()
             .for_each(|(name, _)| *counts.entry(name).or_default() += 1);
+        // A private column's clause is for each key of its table.
+        for head in clause
+            .heads
+            .iter()
+            .filter(|it| program.predicates[it.atom.predicate].column.is_some())
+        {
+            for key in Pattern::variables(&head.atom.args[..1]) {
+                *counts.entry(&clause.variables[key].name).or_default() += 1;
+            }
+        }
         let singles = uses
             .iter()
             .filter(|(name, span)| counts[name] == 1 && !explained.contains(span));

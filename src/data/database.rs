@@ -1,5 +1,6 @@
 //! What SQLite and PostgreSQL share: finding a declared table and its columns, and reading its rows.
 
+use super::guess::in_quotes;
 use super::source::{Batch, Declared, Field, Origin, Scanned, Source, pick};
 use crate::base::{Code, Diagnostic, Fallible};
 use crate::program::Schema;
@@ -12,6 +13,11 @@ pub trait Catalog: Send {
 
     /// Its tables and views, sorted.
     fn tables(&mut self) -> Fallible<Vec<String>>;
+
+    /// Its tables and views as `schema.table`, if it has schemas.
+    fn qualified_tables(&mut self) -> Fallible<Vec<String>> {
+        Ok(Vec::new())
+    }
 
     fn columns(&mut self, table: &str) -> Fallible<Vec<Described>>;
 
@@ -45,11 +51,36 @@ struct Found {
 }
 
 impl Database {
+    /// A table that is off the search path has to be named with its schema.
+    fn find_in_schema(
+        &mut self,
+        wanted: &str,
+        database: &str,
+        missing: Diagnostic,
+    ) -> Fallible<String> {
+        let mut tables = self.0.qualified_tables()?;
+        if wanted.contains('.') && !tables.is_empty() {
+            return Ok(tables.swap_remove(pick(wanted, &tables, database, "table")?));
+        }
+
+        let ending = format!(".{}", wanted.to_lowercase());
+        Err(match tables.iter().find(|table| table.to_lowercase().ends_with(&ending)) {
+            Some(table) => missing.help(format!(
+                "There is one in another schema. To read it, write `FROM {}` before the table's full stop.",
+                in_quotes(table)
+            )),
+            None => missing,
+        })
+    }
+
     fn find(&mut self, schema: &Schema) -> Fallible<Found> {
         let database = format!("`{}`", self.0.name());
         let mut tables = self.0.tables()?;
         let wanted = schema.source.as_ref().unwrap_or(&schema.name);
-        let name = tables.swap_remove(pick(wanted, &tables, &database, "table")?);
+        let name = match pick(wanted, &tables, &database, "table") {
+            Ok(at) => tables.swap_remove(at),
+            Err(missing) => self.find_in_schema(wanted, &database, missing)?,
+        };
 
         let title = format!("the table `{name}` of {database}");
         let present = self.0.columns(&name)?;

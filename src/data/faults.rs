@@ -80,7 +80,13 @@ impl Faults {
         }
 
         let skip = match self.first[..] {
-            [(place, _)] if matches!(origin, Origin::File(_)) => skip_advice(place, places),
+            [(place, _)]
+                if matches!(origin, Origin::File(_))
+                    && (problem == Problem::Type
+                        || (problem == Problem::Missing && column.domain == Domain::Any)) =>
+            {
+                skip_advice(place, places)
+            }
             _ => None,
         };
         let remedies = [Some(self.remedy(problem, column, symbols)), skip];

@@ -22,7 +22,9 @@ use std::path::Path;
 use crate::base::{Code, Diagnostic, Fallible};
 use crate::program::{Database, Program};
 use database::Catalog;
+pub use guess::is_missing_marker;
 pub use snapshot::{PrivateRows, Snapshot, settle_types};
+pub use source::Origin;
 pub use table::{Cells, Column, Table};
 
 /// Opens `location` if it is given, and otherwise the model's own database, if it has one.

@@ -6,9 +6,10 @@ use super::faults::{Faults, Problem};
 use super::source::{Batch, Field};
 use crate::base::diagnostic::clipped;
 use crate::base::notation::NumberMarks;
+use crate::base::text::is_blank;
 use crate::base::{ColumnType, Constant, Set, Symbols, Value, number, types};
 use crate::program::schema::Column;
-use crate::program::{Domain, Program, Schema};
+use crate::program::{Domain, Schema};
 
 /// All the cells of a table, as they came.
 pub struct Grid<'p> {
@@ -55,9 +56,8 @@ pub enum Scale {
 
 impl<'p> Grid<'p> {
     /// `domains` are those of the columns, in the table of constants that the cells will go to.
-    pub fn new(program: &'p Program, schema: &'p Schema, domains: Vec<Domain>) -> Self {
+    pub fn new(schema: &'p Schema, domains: Vec<Domain>) -> Self {
         let reader = |(column, domain): (&'p Column, Domain)| {
-            let spellings = program.missing.iter().chain(&column.missing);
             let (range, list) = match domain {
                 Domain::List(values) => (Domain::Any, Some(Set::from_iter(values))),
                 other => (other, None),
@@ -67,7 +67,7 @@ impl<'p> Grid<'p> {
                 faults: Faults::default(),
                 oddity: None,
                 scale: Scale::Unseen,
-                missing: spellings.map(String::as_str).collect(),
+                missing: column.missing.iter().map(String::as_str).collect(),
                 range,
                 list,
             }
@@ -328,11 +328,6 @@ fn spelling(field: Field<'_>) -> Cow<'_, str> {
             None => symbols.show(value).into(),
         },
     }
-}
-
-/// Whether a character shows as nothing.
-pub fn is_blank(c: char) -> bool {
-    c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}')
 }
 
 /// Whether a cell is spelt as a number.

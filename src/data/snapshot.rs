@@ -9,7 +9,7 @@ use super::source::{Declared, Origin, Source, unknown_columns};
 use super::table::{Cells, Table};
 use super::telltale;
 use crate::base::diagnostic::listed;
-use crate::base::relation::{Relation, Row};
+use crate::base::relation::Relation;
 use crate::base::{Code, Diagnostic, Fallible, Map, Symbols, Value};
 use crate::program::{PredicateId, Program, Schema};
 
@@ -71,8 +71,8 @@ impl Snapshot {
         table.adopt(&declared);
 
         let (cells, scales) = match schema.has_private_columns() {
-            true => self.split(program, schema, symbols, warnings)?,
-            false => self.public(program, schema, symbols, warnings)?,
+            true => self.split(schema, symbols, warnings)?,
+            false => self.public(schema, symbols, warnings)?,
         };
         table.cells = Some(cells);
         warnings.extend(settle_types(
@@ -99,7 +99,7 @@ impl Snapshot {
         }
         for schema in program.schemas.iter().filter(|schema| !schema.public) {
             self.require_columns(program, schema)?;
-            let mut read = self.read_privately(program, schema, symbols, warnings)?;
+            let mut read = self.read_privately(schema, symbols, warnings)?;
             read.check_key(schema, &self.withheld.symbols);
             read.check(|_| true, symbols, warnings)?;
 
@@ -119,13 +119,13 @@ impl Snapshot {
 
     fn public(
         &mut self,
-        program: &Program,
+
         schema: &Schema,
         symbols: &mut Symbols,
         warnings: &mut Vec<Diagnostic>,
     ) -> Fallible<(Cells, Vec<Scale>)> {
         let domains = schema.columns.iter().map(|it| it.domain.clone()).collect();
-        let grid = Grid::new(program, schema, domains);
+        let grid = Grid::new(schema, domains);
         let mut read = Read::scan(&mut *self.source, schema, grid, symbols, warnings)?;
 
         read.check_key(schema, symbols);
@@ -140,12 +140,12 @@ impl Snapshot {
     /// in the order of their keys before any of their constants reaches the model.
     fn split(
         &mut self,
-        program: &Program,
+
         schema: &Schema,
         symbols: &mut Symbols,
         warnings: &mut Vec<Diagnostic>,
     ) -> Fallible<(Cells, Vec<Scale>)> {
-        let mut read = self.read_privately(program, schema, symbols, warnings)?;
+        let mut read = self.read_privately(schema, symbols, warnings)?;
         let private = &self.withheld.symbols;
         let is_public = |reader: &ColumnReader| reader.column.argument().is_some();
 
@@ -195,7 +195,7 @@ impl Snapshot {
 
     fn read_privately<'p>(
         &mut self,
-        program: &'p Program,
+
         schema: &'p Schema,
         symbols: &Symbols,
         warnings: &mut Vec<Diagnostic>,
@@ -210,7 +210,7 @@ impl Snapshot {
         Read::scan(
             &mut *self.source,
             schema,
-            Grid::new(program, schema, domains),
+            Grid::new(schema, domains),
             private,
             warnings,
         )
@@ -401,7 +401,7 @@ struct Importer {
 impl Importer {
     #[inline]
     fn import(&mut self, value: Value, from: &Symbols, to: &mut Symbols) -> Value {
-        let mut import = || -> Value { Row::remove(&mut to.import_row(from, &[value]), 0) };
+        let mut import = || to.import_row(from, &[value])[0];
 
         match value.text_index() {
             _ if value.as_small().is_some() => value,

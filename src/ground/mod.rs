@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 use crate::base::index::{IdVec, Lists, id};
 use crate::base::relation::{Columns, Relation, Row};
-use crate::base::{Fallible, Symbols, Value};
+use crate::base::{Fallible, Symbols, Value, limits};
 use crate::program::{Atom, BeliefId, ClauseId, PredicateId, Program};
 
 id! {
@@ -86,6 +86,27 @@ pub fn ground(
     let goals = grounder.goals(belief)?;
     grounder.complete_columns()?;
     Ok(grounder.finish(goals))
+}
+
+/// The rows that some predicates might have. One that needs its arguments gets none.
+pub fn list<const N: usize>(
+    program: &Program,
+    belief: BeliefId,
+    public: &PublicRows,
+    predicates: [PredicateId; N],
+    symbols: &mut Symbols,
+) -> Fallible<[Rows; N]> {
+    let mut grounder =
+        schedule::Grounder::new(program, belief, public, limits::GROUND_SIZE, symbols);
+    for predicate in predicates {
+        if grounder.planner.is_callable(predicate, Columns::NONE) {
+            grounder.call(predicate, Columns::NONE, &[], false)?;
+        }
+    }
+
+    let mut extents = grounder.ground.extents;
+    Ok(predicates
+        .map(|id| std::mem::replace(&mut extents[id].rows, Rows::Derived(Relation::new(0)))))
 }
 
 /// A ground program. What is certain has been left out of its bodies.

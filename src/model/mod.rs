@@ -1,6 +1,8 @@
 //! A loaded model, and the pipeline from its text to a network.
 
 mod failure;
+mod near;
+mod pedigree;
 mod run;
 mod stored;
 mod tables;
@@ -120,7 +122,7 @@ impl Model {
         allowed.silence(&mut diagnostics);
 
         let symbols = Arc::new(symbols);
-        Ok(Model {
+        let model = Model {
             public: tables::public_rows(&program, &rows),
             tables: tables::sealed(tables, &symbols),
             program: Arc::new(program),
@@ -130,7 +132,24 @@ impl Model {
             warnings: diagnostics,
             further: Vec::new(),
             stored: None,
-        })
+        };
+        model.without_near_misses()
+    }
+
+    /// Refuses a model whose secrets would miss some public rows in silence.
+    fn without_near_misses(mut self) -> Result<Model, Report> {
+        let (program, symbols) = (&*self.program, &self.symbols);
+        let found = timing::measure("matching constants", || {
+            let mut found = near::misses(program, symbols, &self.tables);
+            found.extend(pedigree::check(program, symbols, &self.public, &self.tables).err());
+            found
+        });
+
+        self.warnings.extend(found);
+        match self.warnings.iter().any(Diagnostic::is_error) {
+            true => Err(self.warnings()),
+            false => Ok(self),
+        }
     }
 
     /// The back half: program → ground program → network. `symbols` is a layer over the model's.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Model, Table};
+use super::{Model, Table, near};
 use crate::base::relation::Relation;
 use crate::base::{Diagnostic, Fallible, Symbols};
 use crate::data::Snapshot;
@@ -26,7 +26,18 @@ impl Model {
         symbols: &mut Symbols,
         lookup: &mut Lookup,
     ) -> Fallible<OpenFormula> {
-        self.program.resolve_formula(written, text, symbols, lookup)
+        let formula = self
+            .program
+            .resolve_formula(written, text, symbols, lookup)?;
+
+        near::check_query(&formula, &self.program, symbols, &self.tables)?;
+        Ok(formula)
+    }
+
+    /// Refuses a secret that was added after loading, if it misses a public row by a near match.
+    #[allow(dead_code)]
+    pub(crate) fn check_last_secret(&self) -> Fallible<()> {
+        near::check_last_secret(&self.program, &self.symbols, &self.tables)
     }
 }
 

@@ -50,8 +50,6 @@ pub struct Program {
     pub clauses: IdVec<ClauseId, Clause>,
     pub goals: Vec<Goal>,
     pub schemas: Vec<Schema>,
-    /// The spellings of NULL in all tables.
-    pub missing: Vec<String>,
     /// Each group of constants that look alike, and are meant to differ.
     pub distinct: Vec<Vec<Value>>,
     pub database: Option<Database>,

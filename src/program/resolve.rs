@@ -102,6 +102,8 @@ pub(super) struct Resolver<'a> {
     /// A term such as `1/2`, and one such as `X/Y`, that are data and not arithmetic.
     pub fraction: Option<Span>,
     pub slash_pattern: Option<Span>,
+    /// The spellings of NULL in all tables.
+    pub missing: Vec<String>,
 }
 
 impl<'a> Resolver<'a> {
@@ -118,6 +120,7 @@ impl<'a> Resolver<'a> {
             inhibitors: Map::new(),
             fraction: None,
             slash_pattern: None,
+            missing: Vec::new(),
         }
     }
 
@@ -235,6 +238,14 @@ impl<'a> Resolver<'a> {
 
     /// A table may be declared after what mentions it, so this waits for the whole model.
     fn apply_schemas(&mut self) {
+        for column in self
+            .program
+            .schemas
+            .iter_mut()
+            .flat_map(|it| &mut it.columns)
+        {
+            column.missing.extend_from_slice(&self.missing);
+        }
         if self.program.schemas.iter().all(Schema::is_plain) {
             return;
         }

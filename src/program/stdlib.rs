@@ -29,6 +29,14 @@ pub fn module(name: &str) -> Option<Arc<SourceFile>> {
     Some(SourceFile::new(format!("{FOLDER}/{name}.atk"), *text))
 }
 
+/// The user's directive that brings a module in, if any does.
+pub fn loaded_at(program: &Program, module: &str) -> Option<Span> {
+    let name = format!("{FOLDER}/{module}.atk");
+    let file = program.sources.iter().find(|file| file.name == name)?;
+
+    Some(file.usage.get()?.loaded.span)
+}
+
 /// Whether a module keeps this name to itself, as `mobility` does `mobility_step`.
 pub fn is_internal(file: &SourceFile, name: &str) -> bool {
     name.split_once('_')

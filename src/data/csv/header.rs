@@ -3,8 +3,8 @@
 use csv::{ReaderBuilder, StringRecord};
 
 use crate::base::diagnostic::{clipped, closest, counted, listed};
+use crate::base::text::is_blank;
 use crate::data::guess::in_quotes;
-use crate::data::reader::is_blank;
 use crate::data::source::alike;
 use crate::program::Schema;
 use crate::program::schema::{Column, Dialect, Heading};

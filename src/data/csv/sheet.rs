@@ -8,9 +8,9 @@ use csv::StringRecord;
 
 use super::header::{self, Header};
 use crate::base::diagnostic::counted;
+use crate::base::text::is_blank;
 use crate::base::{Code, Diagnostic, Fallible, FileId, Span, limits, parallel, text, timing};
 use crate::data::disk;
-use crate::data::reader::is_blank;
 use crate::data::source::{Batch, Field, Origin, Scanned};
 use crate::program::Schema;
 use crate::program::schema::Dialect;

@@ -9,12 +9,20 @@ use smallvec::SmallVec;
 
 use super::database::{Catalog, Described, quoted};
 use super::source::{Declared, Field};
-use crate::base::{Code, ColumnType, Diagnostic, Fallible};
+use crate::base::{Code, ColumnType, Diagnostic, Fallible, Map};
 pub use address::{Address, reason};
 
 pub struct Postgres {
     name: String,
     client: Client,
+    /// How SQL names each table that has been listed.
+    relations: Map<String, String>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Reach {
+    SearchPath,
+    AllSchemas,
 }
 
 impl Postgres {
@@ -31,7 +39,44 @@ impl Postgres {
         Ok(Self {
             name: address.name,
             client,
+            relations: Map::new(),
         })
+    }
+
+    /// The tables and views that are on the search path, or else all of them with their schemas.
+    fn list(&mut self, reach: Reach) -> Fallible<Vec<String>> {
+        let sql = "SELECT n.nspname::text, c.relname::text
+            FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+            WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND c.relpersistence <> 't'
+              AND ($1 OR pg_catalog.pg_table_is_visible(c.oid))
+              AND n.nspname NOT IN ('pg_catalog', 'information_schema') ORDER BY c.relname, n.nspname";
+        let failed = |error| failure(&self.name, &error);
+
+        let mut names = Vec::new();
+        for row in self
+            .client
+            .query(sql, &[&(reach == Reach::AllSchemas)])
+            .map_err(failed)?
+        {
+            let schema: &str = row.try_get(0).map_err(failed)?;
+            let table: &str = row.try_get(1).map_err(failed)?;
+            let name = match reach {
+                Reach::SearchPath => table.to_owned(),
+                Reach::AllSchemas => format!("{schema}.{table}"),
+            };
+
+            let relation = format!("{}.{}", quoted(schema), quoted(table));
+            self.relations.entry(name.clone()).or_insert(relation);
+            names.push(name);
+        }
+        Ok(names)
+    }
+
+    fn relation(&self, table: &str) -> String {
+        self.relations
+            .get(table)
+            .cloned()
+            .unwrap_or_else(|| quoted(table))
     }
 }
 
@@ -41,15 +86,11 @@ impl Catalog for Postgres {
     }
 
     fn tables(&mut self) -> Fallible<Vec<String>> {
-        let sql = "SELECT c.relname::text
-            FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
-            WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND pg_catalog.pg_table_is_visible(c.oid)
-              AND n.nspname NOT IN ('pg_catalog', 'information_schema') ORDER BY c.relname";
-        let names = self
-            .client
-            .query(sql, &[])
-            .and_then(|rows| rows.iter().map(|row| row.try_get(0)).collect());
-        names.map_err(|error| failure(&self.name, &error))
+        self.list(Reach::SearchPath)
+    }
+
+    fn qualified_tables(&mut self) -> Fallible<Vec<String>> {
+        self.list(Reach::AllSchemas)
     }
 
     fn columns(&mut self, table: &str) -> Fallible<Vec<Described>> {
@@ -77,7 +118,8 @@ impl Catalog for Postgres {
             })
         };
 
-        let rows = self.client.query(sql, &[&quoted(table)]);
+        let relation = self.relation(table);
+        let rows = self.client.query(sql, &[&relation]);
         let columns = rows.and_then(|rows| rows.iter().map(described).collect());
         columns.map_err(|error| failure(&self.name, &error))
     }
@@ -96,7 +138,7 @@ impl Catalog for Postgres {
             .iter()
             .map(|column| quoted(&column.name) + "::text")
             .collect();
-        let sql = format!("SELECT {} FROM {}", list.join(", "), quoted(table));
+        let sql = format!("SELECT {} FROM {}", list.join(", "), self.relation(table));
         let is_number = |column: &Described| matches!(&column.declared, Declared::Strictly { kind, .. } if kind.is_number());
 
         let mut read = || {

@@ -204,7 +204,7 @@ impl Model {
         }
 
         let private = snapshot.map(|it| Private::Unread(Box::new(it))).or(missing);
-        Ok(Model {
+        let model = Model {
             program: Arc::new(program),
             tables: tables::sealed(tables, &symbols),
             symbols,
@@ -214,7 +214,13 @@ impl Model {
             further: Vec::new(),
             private: private.map(|private| Arc::new(Mutex::new(private))),
             stored: Some(Arc::new(stored)),
-        })
+        };
+
+        // Later versions were checked when they were compiled.
+        match version {
+            wire::FIRST_VERSION => model.without_near_misses(),
+            _ => Ok(model),
+        }
     }
 
     /// The stored calibration of a belief, if `compiled` is the stored network. Only one guard gets it.

@@ -65,7 +65,7 @@ impl Resolver<'_> {
         let source = self.program.sources[span.file].clone();
         for term in written {
             let spelling = spelling(term, &source.text)?;
-            self.program.missing.push(spelling.trim().to_owned());
+            self.missing.push(spelling.trim().to_owned());
         }
         Ok(())
     }

@@ -43,7 +43,7 @@ pub struct Column {
     pub place: Place,
     pub domain: Domain,
     pub nullable: bool,
-    /// Its own spellings of NULL, besides the model's.
+    /// The spellings of NULL: its own, and once the whole model is read, those of `MISSING` commands.
     pub missing: Vec<String>,
     pub notation: Notation,
     pub heading: Heading,
@@ -97,7 +97,7 @@ pub struct Dialect {
 }
 
 /// What a column predicate stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ColumnId {
     pub schema: usize,
     pub column: usize,
@@ -151,9 +151,9 @@ impl Column {
         }
     }
 
-    /// Whether it has a type, a list or a range.
+    /// Whether the model says anything of its values.
     pub fn is_declared(&self) -> bool {
-        self.kind.is_some() || self.domain != Domain::Any
+        self.kind.is_some() || self.domain != Domain::Any || !self.missing.is_empty()
     }
 
     pub fn admits(&self, value: Value, symbols: &Symbols) -> bool {

@@ -1,0 +1,200 @@
+//! Order comparisons that would fall back on "numbers come before text".
+
+use super::flow::{Meeting, MeetingKind, Source};
+use super::likeness;
+use super::values::{Occurrence, Values};
+use crate::base::diagnostic::{Severity, clipped};
+use crate::base::{Code, ColumnType, Diagnostic, Span, Value, value};
+
+/// Why some values cannot be ordered.
+pub struct Disorder {
+    message: String,
+    help: String,
+    /// A value that shows it.
+    pub witness: Option<Occurrence>,
+}
+
+impl Disorder {
+    pub fn diagnostic(self, severity: Severity, span: Span) -> Diagnostic {
+        Diagnostic::new(severity, Code::UnsettledType, self.message)
+            .label(
+                span,
+                "so this comparison would go by spelling, and miss rows",
+            )
+            .help(self.help)
+    }
+}
+
+pub fn examine(meeting: &Meeting, values: &Values) -> Option<Disorder> {
+    let mut sources = meeting.sources.iter().copied();
+
+    match &meeting.kind {
+        MeetingKind::NumberTest => sources.find_map(|source| numeral_among_numbers(source, values)),
+        MeetingKind::OrderedWith(constant) => sources.find_map(|source| {
+            unordered(source, values).or_else(|| against_constant(source, *constant, values))
+        }),
+        MeetingKind::OrderedAmong(others) => {
+            let mut all = sources.clone().chain(others.iter().copied());
+            let mut pairs = sources.flat_map(|left| others.iter().map(move |&right| (left, right)));
+            all.find_map(|source| unordered(source, values))
+                .or_else(|| pairs.find_map(|(left, right)| against_column(left, right, values)))
+        }
+        MeetingKind::Equals(_) | MeetingKind::Joins(_) | MeetingKind::JoinsItself => None,
+    }
+}
+
+/// A source whose values have no order among themselves.
+fn unordered(source: Source, values: &Values) -> Option<Disorder> {
+    // Whoever writes both numbers and words in a model can see that they do.
+    if values.is_written(source) {
+        return numeral_among_numbers(source, values);
+    }
+
+    let column = values.column(source)?;
+    if let Some(ColumnType::Opaque(name)) = &column.kind {
+        return Some(Disorder {
+            message: format!(
+                "{} has the type `{name}`, whose order I do not know",
+                values.title(source)
+            ),
+            help: format!(
+                "Convert it in a view. To order it by its spelling, declare `{} TEXT`.",
+                value::quoted(&column.name)
+            ),
+            witness: None,
+        });
+    }
+
+    let doubt = column.doubt.as_ref()?;
+    Some(Disorder {
+        message: doubt.message.clone(),
+        help: doubt.help.clone().unwrap_or_default(),
+        witness: values
+            .of(source)
+            .find(|it| !it.value.is_number() && it.value != Value::NULL),
+    })
+}
+
+fn numeral_among_numbers(source: Source, values: &Values) -> Option<Disorder> {
+    let is_mixed = values
+        .column(source)
+        .is_none_or(|column| column.doubt.is_some());
+    values
+        .of(source)
+        .take_while(|_| is_mixed)
+        .find(|it| it.value.is_number())?;
+
+    numeral(source, values)
+}
+
+fn numeral(source: Source, values: &Values) -> Option<Disorder> {
+    let witness = values
+        .of(source)
+        .find(|it| likeness::is_numeral(it.value, values.symbols))?;
+    let shown = clipped(&values.symbols.show(witness.value));
+    let help = match values.column(source) {
+        Some(column) => format!(
+            "Declare `{} NUMERIC`, or correct the cell.",
+            value::quoted(&column.name)
+        ),
+        None => "Write it without quotes.".to_owned(),
+    };
+
+    Some(Disorder {
+        message: format!(
+            "{} holds `{shown}`, which is text and not a number",
+            values.title(source)
+        ),
+        help,
+        witness: Some(witness),
+    })
+}
+
+fn against_constant(source: Source, constant: Value, values: &Values) -> Option<Disorder> {
+    let symbols = values.symbols;
+    let is_written = values.is_written(source);
+    if is_written && constant.is_number() {
+        return numeral(source, values).filter(|_| {
+            values
+                .declaration(source)
+                .is_none_or(|it| it.kind.is_none())
+        });
+    }
+
+    let column = values.column(source)?;
+    let kind = column.kind.as_ref().filter(|_| constant != Value::NULL)?;
+    let fits = match kind {
+        _ if kind.is_number() => {
+            constant.is_number() || (is_written && !likeness::is_numeral(constant, symbols))
+        }
+        // The start of a date, such as '1970' or '1970-06', sorts where it should.
+        _ if kind.is_dated() => {
+            symbols.as_text(constant).is_some_and(starts_a_date) || kind.admits(constant, symbols)
+        }
+        ColumnType::Time => symbols
+            .as_text(constant)
+            .is_some_and(|text| text.find(':') == Some(2)),
+        _ => !constant.is_number(),
+    };
+
+    let name = value::quoted(&column.name);
+    let is_date = symbols
+        .as_text(constant)
+        .is_some_and(|text| text.contains('-') && starts_a_date(text));
+    let help = match &column.hint {
+        Some(hint) => hint.clone(),
+        None if is_date && kind.is_number() => format!(
+            "If it holds a spreadsheet's count of days, declare `{name} DATE FORMAT 'SERIAL'`. For dates such as 19701231, declare `{name} DATE`."
+        ),
+        None => format!(
+            "Write the constant as its cells are written, or declare `{name} {}` to have it read as that.",
+            kind.keyword()
+        ),
+    };
+    (!fits).then(|| Disorder {
+        message: format!(
+            "{} is {}, but `{}` is not",
+            values.title(source),
+            kind.keyword(),
+            clipped(&symbols.show(constant))
+        ),
+        help,
+        witness: None,
+    })
+}
+
+fn against_column(left: Source, right: Source, values: &Values) -> Option<Disorder> {
+    let kind = |source| {
+        values
+            .column(source)
+            .filter(|_| !values.is_written(source))?
+            .kind
+            .as_ref()
+    };
+    let (first, second) = kind(left).zip(kind(right))?;
+
+    (first.is_number() != second.is_number()).then(|| Disorder {
+        message: format!(
+            "{} is {}, but {} is {}",
+            values.title(left),
+            first.keyword(),
+            values.title(right),
+            second.keyword()
+        ),
+        help: "Declare the same type for both.".to_owned(),
+        witness: None,
+    })
+}
+
+fn starts_a_date(text: &str) -> bool {
+    const SHAPE: &[u8] = b"0000-00-00 00:00:00";
+    let fits = |(byte, &shape): (u8, &u8)| {
+        if shape == b'0' {
+            byte.is_ascii_digit()
+        } else {
+            byte == shape
+        }
+    };
+
+    (4..=SHAPE.len()).contains(&text.len()) && text.bytes().zip(SHAPE).all(fits)
+}
