@@ -125,6 +125,10 @@ impl Reading {
         }
     }
 
+    pub fn fits(&self, cells: &[&str]) -> bool {
+        !fitting(vec![self.clone()], cells).is_empty()
+    }
+
     /// What follows the type of the column, after a space.
     pub fn column_settings(&self) -> String {
         let format = self

@@ -4,8 +4,9 @@ mod agreed;
 mod csv;
 mod database;
 pub mod disk;
+pub mod draft;
 mod faults;
-mod guess;
+pub mod guess;
 mod inline;
 #[cfg(feature = "postgres")]
 pub mod postgres;
@@ -22,9 +23,8 @@ use std::path::Path;
 use crate::base::{Code, Diagnostic, Fallible};
 use crate::program::{Database, Program};
 use database::Catalog;
-pub use guess::is_missing_marker;
 pub use snapshot::{PrivateRows, Snapshot, settle_types};
-pub use source::Origin;
+pub use source::{Origin, legal_name};
 pub use table::{Cells, Column, Table};
 
 /// Opens `location` if it is given, and otherwise the model's own database, if it has one.
@@ -43,26 +43,6 @@ pub fn open(program: &Program, location: Option<&str>) -> Fallible<Option<Snapsh
         }
         (None, None) => Ok(None),
     }
-}
-
-/// The name and the columns of each table at `location`.
-pub fn outline(location: &str) -> Fallible<Vec<(String, Vec<String>)>> {
-    let path = Path::new(location);
-    if path.is_dir() {
-        return csv::outline(path);
-    }
-
-    let mut catalog = open_catalog(location, path)?;
-    let mut tables = Vec::new();
-    for table in catalog.tables()? {
-        let columns: Vec<String> = catalog
-            .columns(&table)?
-            .into_iter()
-            .map(|it| it.name)
-            .collect();
-        tables.extend((!columns.is_empty()).then_some((table, columns)));
-    }
-    Ok(tables)
 }
 
 /// Whether a location is a PostgreSQL URL, and not a path. Anything else is refused unquoted, since

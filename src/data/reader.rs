@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::faults::{Faults, Problem};
-use super::source::{Batch, Field};
+use super::source::{Batch, Declared, Field};
 use crate::base::diagnostic::clipped;
 use crate::base::notation::NumberMarks;
 use crate::base::text::is_blank;
@@ -28,6 +28,8 @@ pub struct ColumnReader<'p> {
     pub oddity: Option<Oddity>,
     pub scale: Scale,
     missing: Vec<&'p str>,
+    /// Whether its database enforces that it is text, so that `null` is a word there like any other.
+    is_strict_text: bool,
     /// The column's domain, in the constants that are being read.
     range: Domain,
     list: Option<Set<Value>>,
@@ -56,8 +58,16 @@ pub enum Scale {
 
 impl<'p> Grid<'p> {
     /// `domains` are those of the columns, in the table of constants that the cells will go to.
-    pub fn new(schema: &'p Schema, domains: Vec<Domain>) -> Self {
-        let reader = |(column, domain): (&'p Column, Domain)| {
+    /// `declared` is what the database says of the columns of a PUBLIC table.
+    pub fn new(schema: &'p Schema, domains: Vec<Domain>, declared: &[Declared]) -> Self {
+        let reader = |(at, (column, domain)): (usize, (&'p Column, Domain))| {
+            let is_text = matches!(
+                declared.get(at),
+                Some(Declared::Strictly {
+                    kind: ColumnType::Text,
+                    ..
+                })
+            );
             let (range, list) = match domain {
                 Domain::List(values) => (Domain::Any, Some(Set::from_iter(values))),
                 other => (other, None),
@@ -68,13 +78,20 @@ impl<'p> Grid<'p> {
                 oddity: None,
                 scale: Scale::Unseen,
                 missing: column.missing.iter().map(String::as_str).collect(),
+                is_strict_text: is_text && column.argument().is_some(),
                 range,
                 list,
             }
         };
 
         Self {
-            columns: schema.columns.iter().zip(domains).map(reader).collect(),
+            columns: schema
+                .columns
+                .iter()
+                .zip(domains)
+                .enumerate()
+                .map(reader)
+                .collect(),
             values: Vec::new(),
             places: Vec::new(),
             number: schema.key.filter(|_| schema.is_numbered),
@@ -249,6 +266,7 @@ impl ColumnReader<'_> {
             }
             Field::Decimal(digits) => self.number(digits, symbols),
             Field::Constant(value, own) => symbols.import_row(own, &[value])[0],
+            Field::Text(text) if self.is_strict_text => symbols.exact_text(text),
             Field::Text(text) => {
                 if text == "null" {
                     self.note(OddityKind::NullAsText, text, place);

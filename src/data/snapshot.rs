@@ -71,8 +71,8 @@ impl Snapshot {
         table.adopt(&declared);
 
         let (cells, scales) = match schema.has_private_columns() {
-            true => self.split(schema, symbols, warnings)?,
-            false => self.public(schema, symbols, warnings)?,
+            true => self.split(schema, &declared, symbols, warnings)?,
+            false => self.public(schema, &declared, symbols, warnings)?,
         };
         table.cells = Some(cells);
         warnings.extend(settle_types(
@@ -99,7 +99,7 @@ impl Snapshot {
         }
         for schema in program.schemas.iter().filter(|schema| !schema.public) {
             self.require_columns(program, schema)?;
-            let mut read = self.read_privately(schema, symbols, warnings)?;
+            let mut read = self.read_privately(schema, &[], symbols, warnings)?;
             read.check_key(schema, &self.withheld.symbols);
             read.check(|_| true, symbols, warnings)?;
 
@@ -121,11 +121,12 @@ impl Snapshot {
         &mut self,
 
         schema: &Schema,
+        declared: &[Declared],
         symbols: &mut Symbols,
         warnings: &mut Vec<Diagnostic>,
     ) -> Fallible<(Cells, Vec<Scale>)> {
         let domains = schema.columns.iter().map(|it| it.domain.clone()).collect();
-        let grid = Grid::new(schema, domains);
+        let grid = Grid::new(schema, domains, declared);
         let mut read = Read::scan(&mut *self.source, schema, grid, symbols, warnings)?;
 
         read.check_key(schema, symbols);
@@ -142,10 +143,11 @@ impl Snapshot {
         &mut self,
 
         schema: &Schema,
+        declared: &[Declared],
         symbols: &mut Symbols,
         warnings: &mut Vec<Diagnostic>,
     ) -> Fallible<(Cells, Vec<Scale>)> {
-        let mut read = self.read_privately(schema, symbols, warnings)?;
+        let mut read = self.read_privately(schema, declared, symbols, warnings)?;
         let private = &self.withheld.symbols;
         let is_public = |reader: &ColumnReader| reader.column.argument().is_some();
 
@@ -197,6 +199,7 @@ impl Snapshot {
         &mut self,
 
         schema: &'p Schema,
+        declared: &[Declared],
         symbols: &Symbols,
         warnings: &mut Vec<Diagnostic>,
     ) -> Fallible<Read<'p>> {
@@ -210,7 +213,7 @@ impl Snapshot {
         Read::scan(
             &mut *self.source,
             schema,
-            Grid::new(schema, domains),
+            Grid::new(schema, domains, declared),
             private,
             warnings,
         )

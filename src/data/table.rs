@@ -94,18 +94,24 @@ impl Table {
         }
     }
 
-    /// Gives each column that has no type the one that its database enforces.
+    /// Gives each column the type that its database enforces, unless the model declares another.
     pub(super) fn adopt(&mut self, declared: &[Declared]) {
         for (column, declared) in self.columns.iter_mut().zip(declared) {
-            if let (
-                None,
-                Declared::Strictly {
-                    kind,
-                    name,
-                    has_one_spelling,
-                },
-            ) = (&column.kind, declared)
-            {
+            let Declared::Strictly {
+                kind,
+                name,
+                has_one_spelling,
+            } = declared
+            else {
+                continue;
+            };
+            let is_open = |own: &ColumnType| {
+                own == kind
+                    || (*own == ColumnType::Numeric { scale: None }
+                        && own.keyword() == kind.keyword())
+            };
+
+            if column.kind.as_ref().is_none_or(is_open) {
                 column.kind = Some(kind.clone());
                 column.source_type = Some(name.clone());
                 column.has_one_spelling = *has_one_spelling;

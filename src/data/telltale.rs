@@ -4,7 +4,7 @@ use super::reader::Grid;
 use super::source::Origin;
 use super::table::Cells;
 use crate::base::diagnostic::counted;
-use crate::base::{Code, Constant, Diagnostic, Map, Rational, Symbols, Value};
+use crate::base::{Code, Constant, Diagnostic, Map, Rational, Symbols, Value, types};
 use crate::program::Schema;
 
 /// A private table is a set, so its repeats would vanish from every count.
@@ -66,6 +66,7 @@ pub fn totals(
     let is_sum = |at: usize| {
         let number = |value| match symbols.get(value) {
             Constant::Number(number) => number,
+            Constant::Text(text) => types::decimal(text).unwrap_or_default(),
             _ => Rational::ZERO,
         };
         let sum = || {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use crate::base::diagnostic::{clipped, counted};
 use crate::base::relation::Relation;
 use crate::base::{Code, Diagnostic, Fallible, Set, Span, Symbols, Value};
-use crate::data::{self, Table};
+use crate::data::{Table, guess};
 use crate::ground::{self, PublicRows, Rows};
 use crate::program::{Program, stdlib};
 
@@ -149,7 +149,7 @@ impl Family<'_> {
         match (parent.as_small(), self.symbols.as_text(parent)) {
             (Some(number), _) => matches!(number, 0 | -1 | -9 | -99 | -999),
             (_, Some(text)) => {
-                data::is_missing_marker(text)
+                guess::is_missing_marker(text)
                     || WORDS.iter().any(|it| it.eq_ignore_ascii_case(text.trim()))
             }
             _ => false,

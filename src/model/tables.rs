@@ -8,10 +8,47 @@ use crate::base::{Diagnostic, Fallible, Symbols};
 use crate::data::Snapshot;
 use crate::ground::PublicRows;
 use crate::program::formula::Lookup;
-use crate::program::{OpenFormula, Program};
+use crate::program::{OpenFormula, Place, Program};
 use crate::syntax::ast;
 
+/// What everyone may know of one column of a table.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ColumnInfo {
+    /// The name of its table.
+    pub table: String,
+    /// Its own name.
+    pub name: String,
+    /// Its type, such as `INTEGER`, if the model, the database or the public cells give it one.
+    pub type_name: Option<String>,
+    /// Whether it is the `KEY` or the `ROW NUMBER` of its table.
+    pub is_key: bool,
+    /// Whether its cells are guarded: it is `PRIVATE`, or its table is not `PUBLIC`.
+    pub is_private: bool,
+}
+
 impl Model {
+    /// The columns of all tables, in the order of their declarations.
+    pub fn columns(&self) -> Vec<ColumnInfo> {
+        let mut found = Vec::new();
+        for table in self.tables() {
+            found.extend(
+                table
+                    .columns
+                    .iter()
+                    .enumerate()
+                    .map(|(at, column)| ColumnInfo {
+                        table: table.name.clone(),
+                        name: column.name.clone(),
+                        type_name: column.kind.as_ref().map(|kind| kind.keyword().to_owned()),
+                        is_key: table.key == Some(at),
+                        is_private: !table.public || matches!(column.place, Place::Private { .. }),
+                    }),
+            );
+        }
+        found
+    }
+
     /// In the order of [`Program::schemas`]. With no `TABLE` command, one for each predicate.
     pub(crate) fn tables(&self) -> &[Table] {
         &self.tables

@@ -590,7 +590,7 @@ fn a_constant_and_its_exclusion_tell_rules_apart() {
 fn a_secret_without_instances_gets_a_spelling_hint() {
     let model = |comment| {
         format!(
-            "TABLE p(x) PUBLIC. TABLE ill(x). 0.1::ill(X) :- p(X). DATABASE {{ p('Carl'). }}\n{comment}\nSECRET ill(carl) FOR eve THRESHOLD 0.5."
+            "TABLE p(x) PUBLIC. TABLE ill(x). 0.1::ill(X) :- p(X). DATABASE {{ p('Carl'). }}\n{comment}\nSECRET ill(karl) FOR eve THRESHOLD 0.5."
         )
     };
     assert_eq!(codes(&model("")), ["impossible-secret"]);

@@ -80,7 +80,7 @@ fn a_draft_declares_every_table_and_loads() {
     sandbox.write("sheets/readme.txt", "no table");
     let drafts = ["data.db", "sheets"].map(|location| {
         let draft = sandbox.atk(&format!("init --db {location}"), "");
-        sandbox.write("model.atk", draft.out.replace(").\n", ") PUBLIC.\n"));
+        sandbox.write("model.atk", &draft.out);
         let loaded = sandbox.atk("repl model.atk", "");
         assert_eq!(loaded.status, 0, "{}", loaded.err);
         draft.shown()
@@ -89,7 +89,7 @@ fn a_draft_declares_every_table_and_loads() {
 }
 
 #[test]
-fn a_draft_leaves_out_names_that_differ_only_in_case() {
+fn a_draft_tells_apart_names_that_differ_only_in_case() {
     let sandbox = Sandbox::new();
     for (file, text) in [
         ("both.csv", "a,A\n1,2\n"),
@@ -100,10 +100,50 @@ fn a_draft_leaves_out_names_that_differ_only_in_case() {
         sandbox.write(&format!("sheets/{file}"), text);
     }
     let draft = sandbox.atk("init --db sheets", "");
-    sandbox.write("model.atk", draft.out.replace(").\n", ") PUBLIC.\n"));
+    sandbox.write("model.atk", &draft.out);
     let checked = sandbox.atk("check model.atk", "");
     assert_eq!(checked.status, 0, "{}", checked.err);
     snapshot("databases", "clashing_names", &draft.shown());
+}
+
+#[test]
+fn a_draft_gives_private_columns_their_values_and_secrets() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "Ward Visits.csv",
+        "Age,Blood Type,Cost,Seen,Smokes\n41,O,1250.5,2021-03-01,yes\n41,?,80,2019-12-24,no\n7,A,,2021-03-02,no\n9,B,3,2020-01-01,no\n",
+    );
+    let private = "Ward Visits.Blood Type,ward_visits.cost,seen,smokes";
+    let draft = sandbox
+        .command("init")
+        .args(["--db", "Ward Visits.csv", "--private", private])
+        .output()
+        .unwrap();
+    sandbox.write("model.atk", &draft.stdout);
+
+    assert_eq!(sandbox.atk("check model.atk --deny-warnings", "").status, 0);
+    assert_eq!(sandbox.atk("fmt model.atk --check", "").status, 0);
+    snapshot(
+        "databases",
+        "private_draft",
+        &String::from_utf8(draft.stdout).unwrap(),
+    );
+}
+
+#[test]
+fn declared_types_read_sqlite_as_they_read_a_file() {
+    let sandbox = with_database(
+        "TABLE t(ok BOOLEAN, day DATE, code TEXT, n INTEGER) PUBLIC FROM 'My Table'. DATABASE 'data.db'.",
+        "CREATE TABLE \"My Table\"(ok BOOLEAN, day DATE, code, n TEXT);
+         INSERT INTO \"My Table\" VALUES (1, '2020-02-29T00:00:00', 7, '07'), (0, NULL, '007', '')",
+    );
+
+    assert_eq!(
+        sandbox
+            .atk("repl model.atk --json", "t(O, D, C, N)\n")
+            .json()[0]["result"],
+        json!([["false", null, "007", null], ["true", "2020-02-29", "7", 7]])
+    );
 }
 
 #[test]

@@ -92,6 +92,7 @@ fn a_constant_is_read_as_the_type_of_its_column() {
     let model = "
         TABLE t(code TEXT, day DATE, n INTEGER) PUBLIC.
         DATABASE { t(250.00, '1960-3-1', '7'). t(250, '1 Jan 1980', 8). t('null', null, null). }
+        DISTINCT '250', '250.00'.
         a(N) :- t(250.00, _, N).
         b(N) :- t(C, _, N), C = 250.
         c(C) :- t(C, D, '007'), D < '19700101'.
@@ -148,6 +149,25 @@ fn loading_a_model_shows_nothing_of_its_private_cells() {
     assert_eq!(
         outcome("kim,east,a\nlee,west,b\n"),
         outcome("lee,west, ?\nkim,east,\n")
+    );
+}
+
+#[test]
+fn the_library_lists_the_columns() {
+    let model = atklog::Model::from_text("m.atk", VISITS, Default::default()).unwrap();
+    let columns = model.columns();
+    let found: Vec<_> = columns
+        .iter()
+        .map(|it| (&*it.name, it.type_name.as_deref(), it.is_key, it.is_private))
+        .collect();
+
+    assert_eq!(
+        found,
+        [
+            ("id", Some("INTEGER"), true, false),
+            ("insured", Some("BOOLEAN"), false, false),
+            ("result", Some("TEXT"), false, true)
+        ]
     );
 }
 

@@ -1,7 +1,7 @@
 //! CSV files, as people and spreadsheets really save them.
 
-mod header;
-mod sheet;
+pub mod header;
+pub mod sheet;
 
 use std::path::{Path, PathBuf};
 
@@ -11,7 +11,7 @@ use super::source::{Batch, Scanned, Source, alike};
 use crate::base::diagnostic::{closest, listed};
 use crate::base::{Code, Diagnostic, Fallible};
 use crate::program::Schema;
-pub use sheet::Sheet;
+use sheet::Sheet;
 
 const ENDINGS: [&str; 4] = [".csv", ".tsv", ".csv.gz", ".tsv.gz"];
 
@@ -141,29 +141,4 @@ pub fn stem(file: &str) -> Option<&str> {
         let (stem, end) = file.split_at_checked(file.len().checked_sub(ending.len())?)?;
         end.eq_ignore_ascii_case(ending).then_some(stem)
     })
-}
-
-/// Each file's table, with the cells of its first line as columns.
-pub fn outline(folder: &Path) -> Fallible<Vec<(String, Vec<String>)>> {
-    let mut tables = Vec::new();
-    for file in Folder::new(folder.to_owned()).files()? {
-        let Some(name) = stem(&file).filter(|name| !name.starts_with('.')) else {
-            continue;
-        };
-        let text = sheet::read(&folder.join(&file), &Default::default())?;
-        let candidates = header::candidates(&text, &Default::default()).into_iter();
-
-        if let Some(header) = candidates.min_by_key(|it| (usize::MAX - it.cells.len(), it.start)) {
-            let titles = header
-                .cells
-                .iter()
-                .map(|cell| header::title(cell).to_owned());
-            tables.push((
-                name.to_owned(),
-                titles.filter(|it| !it.is_empty()).collect(),
-            ));
-        }
-    }
-    tables.sort();
-    Ok(tables)
 }

@@ -1,7 +1,8 @@
 //! Follows public values through the rules, to each place where they meet a constant or each other.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, VecDeque};
 
+use crate::base::index::Lists;
 use crate::base::{Constant, Map, Span, Symbols, Value};
 use crate::program::builtin::{Comparison, Type};
 use crate::program::formula::Formula;
@@ -9,6 +10,9 @@ use crate::program::{
     Builtin, Callee, Clause, ClauseKind, ColumnId, OpenFormula, Pattern, PredicateId, Program,
     VariableId,
 };
+
+/// Past this many sources in one argument, only further columns are followed, and no further heads.
+const MOST_SOURCES: usize = 200;
 
 /// Where values come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -109,29 +113,46 @@ impl<'p> Flow<'p> {
             }
         }
 
-        // Sweeping both ways settles a long chain of rules quickly, whichever way it is written.
-        let mut rules: Vec<&Clause> = program
+        let rules = program
             .clauses
             .iter()
-            .filter(|it| !it.body.is_empty() && !it.variables.is_empty())
+            .filter(|it| !it.body.is_empty() && !it.variables.is_empty());
+        let mut statements: Vec<_> = rules
+            .map(|rule| (Statement::of_clause(rule), Some(rule)))
             .collect();
-        let formulas: Vec<Statement> = formulas(program)
-            .map(|(formula, _)| Statement::of_formula(formula))
-            .collect();
-        loop {
-            let mut has_grown = false;
-            for rule in &rules {
-                has_grown |= flow.follow(&Statement::of_clause(rule), Some(rule));
-            }
-            for formula in &formulas {
-                has_grown |= flow.follow(formula, None);
-            }
+        statements
+            .extend(formulas(program).map(|(formula, _)| (Statement::of_formula(formula), None)));
 
-            if !has_grown {
-                return flow;
+        // The statements to look at again when more reaches a predicate.
+        let mentions = Lists::group(program.predicates.list.len(), || {
+            statements
+                .iter()
+                .enumerate()
+                .flat_map(|(at, (statement, clause))| {
+                    let heads = clause
+                        .iter()
+                        .flat_map(|it| &it.heads)
+                        .map(|head| head.atom.predicate);
+                    statement
+                        .calls
+                        .iter()
+                        .map(|call| call.predicate)
+                        .chain(heads)
+                        .map(move |id| (id.0, at))
+                })
+        });
+
+        let mut queue: VecDeque<usize> = (0..statements.len()).collect();
+        let mut is_queued = vec![true; statements.len()];
+        while let Some(at) = queue.pop_front() {
+            is_queued[at] = false;
+            let (statement, clause) = &statements[at];
+            for grown in flow.follow(statement, *clause) {
+                let waiting = mentions.get(grown.0).iter().copied();
+                queue.extend(waiting.filter(|&it| !std::mem::replace(&mut is_queued[it], true)));
             }
-            rules.reverse();
         }
+        flow
     }
 
     /// All the meetings of the program.
@@ -194,18 +215,21 @@ impl<'p> Flow<'p> {
         found
     }
 
-    /// Passes the sources of a statement's variables on. Returns whether that added any.
-    fn follow(&mut self, statement: &Statement, clause: Option<&Clause>) -> bool {
+    /// Passes the sources of a statement's variables on. Returns the predicates that gained any.
+    fn follow(&mut self, statement: &Statement, clause: Option<&Clause>) -> Vec<PredicateId> {
         let variables = self.variables(statement, clause);
-        let mut has_grown = false;
+        let mut grown = Vec::new();
         let mut pass = |targets: &mut Map<Argument, Sources>, predicate, args: &[Pattern]| {
             for (at, arg) in args.iter().enumerate() {
                 if let Pattern::Variable(id) = arg
                     && let Some(sources) = variables.get(id)
                 {
                     let target = targets.entry((predicate, at)).or_default();
-                    has_grown |= !sources.is_subset(target);
-                    target.extend(sources);
+                    let before = target.len();
+                    let is_followed =
+                        |it: &&Source| before < MOST_SOURCES || matches!(it, Source::Column(_));
+                    target.extend(sources.iter().filter(is_followed));
+                    grown.extend((target.len() > before).then_some(predicate));
                 }
             }
         };
@@ -216,7 +240,7 @@ impl<'p> Flow<'p> {
         for call in &statement.calls {
             pass(&mut self.passed, call.predicate, call.args);
         }
-        has_grown
+        grown
     }
 
     fn variables(
@@ -317,7 +341,7 @@ impl<'p> Flow<'p> {
                     }
                     Pattern::Variable(id) => {
                         let earlier = seen.entry(*id).or_default();
-                        if earlier.is_empty() && !statement.binds(*id) {
+                        if earlier.is_empty() && !call.binds && !statement.binds(*id) {
                             earlier.push((of(arg), None));
                         }
                         for (other, other_place) in earlier.iter() {

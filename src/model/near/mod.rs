@@ -211,6 +211,25 @@ impl<'m> Search<'m> {
             );
         }
 
+        // PostgreSQL tells the word from NULL, though the model's author may not have.
+        let is_undeclared = self
+            .values
+            .declaration(source)
+            .is_some_and(|it| it.kind.is_none());
+        if constant == Value::NULL
+            && is_undeclared
+            && self
+                .values
+                .column(source)
+                .is_some_and(|it| it.source_type.is_some())
+        {
+            near.extend(
+                self.values
+                    .of(source)
+                    .find(|it| it.value == Value::NULL_TEXT),
+            );
+        }
+
         if let Some(truth) = likeness::truth(constant, symbols) {
             let flags = self
                 .flags

@@ -1,0 +1,237 @@
+//! Guesses the type of each column from all of its cells.
+
+use std::ops::Range;
+
+use super::{Outline, Sample};
+use crate::base::notation::NumberMarks;
+use crate::base::{ColumnType, Set, Symbols, Value};
+use crate::data::guess::{self, Reading};
+use crate::data::reader::is_code;
+use crate::data::source::Declared;
+use crate::program::schema::Heading;
+
+/// These are values as often as they are gaps, so they only count as missing among numbers and dates.
+const WEAK_MARKERS: [&str; 5] = ["-", "--", ".", "na", "null"];
+
+pub struct ColumnDraft {
+    pub name: String,
+    pub heading: Heading,
+    /// `None` if it is better left undeclared.
+    pub reading: Option<Reading>,
+    /// The spellings of NULL that it has, and that could mean nothing else anywhere.
+    pub markers: Vec<String>,
+    pub own_markers: Vec<String>,
+    pub has_nulls: bool,
+    /// Whether each row has a value of its own.
+    pub is_unique: bool,
+    pub values: Values,
+}
+
+/// The different values of a column, in order.
+pub struct Values {
+    pub symbols: Symbols,
+    pub list: Vec<Value>,
+}
+
+/// The different cells of a column.
+struct Spellings<'s> {
+    cells: Vec<&'s str>,
+    markers: Vec<&'s str>,
+    has_gaps: bool,
+    /// The ways to read the cells that are not markers.
+    readings: Vec<Reading>,
+}
+
+pub fn draft(
+    outline: &mut Outline,
+    sample: &Sample,
+    rows: Range<usize>,
+    declared: &[Declared],
+) -> Vec<ColumnDraft> {
+    let survey = |at: usize| {
+        Spellings::of(
+            sample,
+            at,
+            rows.clone(),
+            outline.dialect.trims,
+            &declared[at],
+        )
+    };
+    let mut columns: Vec<Spellings> = (0..outline.columns.len()).map(survey).collect();
+
+    // One table has one way to write numbers, so a column that is sure of it speaks for the others.
+    let sure = columns
+        .iter()
+        .filter_map(|column| match &column.readings[..] {
+            [only] if only.marks != NumberMarks::default() => Some(only.marks),
+            _ => None,
+        });
+    outline.dialect.marks = sure
+        .max_by_key(|marks| (marks.decimal.is_some(), marks.thousands.is_some()))
+        .unwrap_or_default();
+    for column in &mut columns {
+        column.keep_to(outline.dialect.marks);
+    }
+
+    let mut drafts = Vec::new();
+    for (column, (name, heading)) in columns.into_iter().zip(&outline.columns) {
+        if column.readings.len() > 1 {
+            let offer = guess::offer(name, &column.readings).unwrap_or_default();
+            outline.notes.push(format!(
+                "The cells of {name} can be read in more than one way. {offer}"
+            ));
+        } else if let Some(since) = column.readings.first().and_then(|it| it.notation().since) {
+            outline
+                .notes
+                .push(format!("CONFIRM that no year of {name} is before {since}."));
+        }
+        drafts.push(column.into_draft(name, heading, rows.len()));
+    }
+    drafts
+}
+
+impl<'s> Spellings<'s> {
+    fn of(
+        sample: &'s Sample,
+        at: usize,
+        rows: Range<usize>,
+        trims: bool,
+        declared: &Declared,
+    ) -> Self {
+        let mut seen = Set::new();
+        let values = sample
+            .grid
+            .column(at)
+            .take(rows.end)
+            .skip(rows.start)
+            .filter(|&it| seen.insert(it));
+        let texts = values.map(|it| {
+            sample
+                .symbols
+                .as_text(it)
+                .filter(|_| it != Value::NULL)
+                .unwrap_or_default()
+        });
+        let mut cells: Vec<&str> = texts
+            .map(|text| if trims { text.trim() } else { text })
+            .collect();
+        cells.sort_unstable();
+        cells.dedup();
+
+        let count = cells.len();
+        cells.retain(|cell| !cell.trim().is_empty());
+        let has_gaps = cells.len() < count;
+
+        // A database that enforces its types has NULL for what is missing.
+        if let Declared::Strictly { kind, .. } = declared {
+            let reading = Reading::plain(kind.clone());
+            let is_declarable = !matches!(kind, ColumnType::Opaque(_))
+                && (cells.is_empty() || reading.fits(&cells));
+            return Spellings {
+                cells,
+                markers: Vec::new(),
+                has_gaps,
+                readings: Vec::from_iter(is_declarable.then_some(reading)),
+            };
+        }
+
+        let (mut markers, mut cells): (Vec<&str>, Vec<&str>) = cells
+            .into_iter()
+            .partition(|it| guess::is_missing_marker(it));
+        let readings = readings(&cells, declared);
+        if readings[0].kind == ColumnType::Text {
+            cells.extend(markers.extract_if(.., |it| WEAK_MARKERS.contains(it)));
+        }
+        Spellings {
+            cells,
+            markers,
+            has_gaps,
+            readings,
+        }
+    }
+
+    fn keep_to(&mut self, marks: NumberMarks) {
+        let Some(first) = self
+            .readings
+            .first()
+            .filter(|it| it.kind.is_number() && marks != NumberMarks::default())
+        else {
+            return;
+        };
+        let kinds = [ColumnType::Integer, ColumnType::Numeric { scale: None }];
+        let readings = kinds.map(|kind| Reading {
+            kind,
+            marks,
+            format: first.format.clone(),
+        });
+
+        self.readings = Vec::from_iter(
+            readings
+                .into_iter()
+                .find(|reading| reading.fits(&self.cells)),
+        );
+    }
+
+    fn into_draft(mut self, name: &str, heading: &Heading, rows: usize) -> ColumnDraft {
+        let reading = self.readings.pop().filter(|_| self.readings.is_empty());
+        let used = reading.clone().unwrap_or(Reading::plain(ColumnType::Text));
+        let notation = used.notation();
+
+        let mut symbols = Symbols::new();
+        let mut list: Vec<Value> = self
+            .cells
+            .iter()
+            .filter_map(|cell| notation.read(&used.kind, cell, &mut symbols))
+            .collect();
+        list.sort_by(|&a, &b| symbols.compare(a, b));
+        list.dedup();
+
+        let has_nulls = self.has_gaps || !self.markers.is_empty();
+        let (own_markers, markers) = self
+            .markers
+            .iter()
+            .map(|it| it.trim().to_owned())
+            .partition(|it| WEAK_MARKERS.contains(&&**it));
+        ColumnDraft {
+            name: name.to_owned(),
+            heading: heading.clone(),
+            reading,
+            markers,
+            own_markers,
+            has_nulls,
+            is_unique: list.len() == rows,
+            values: Values { symbols, list },
+        }
+    }
+}
+
+/// At least one reading.
+fn readings(cells: &[&str], declared: &Declared) -> Vec<Reading> {
+    let text = vec![Reading::plain(ColumnType::Text)];
+    if let Declared::Loosely(kind) = declared
+        && *kind != ColumnType::Text
+        && (cells.is_empty() || Reading::plain(kind.clone()).fits(cells))
+    {
+        return vec![Reading::plain(kind.clone())];
+    }
+
+    let found = match declared {
+        Declared::Loosely(kind) if kind.is_dated() => guess::readings_as(kind, cells),
+        _ => guess::readings(cells),
+    };
+    let is_identifier = |cell: &&str| {
+        let is_long = cell.len() > 18 && cell.bytes().all(|byte| byte.is_ascii_digit());
+        let has_bare_exponent = cell
+            .split_once('E')
+            .is_some_and(|(_, end)| !end.starts_with(['+', '-']));
+        is_code(cell.trim_matches([' ', '=', '"', '\''])) || is_long || has_bare_exponent
+    };
+
+    match found.first().map(|reading| &reading.kind) {
+        None => text,
+        Some(kind) if kind.is_number() && cells.iter().any(is_identifier) => text,
+        // A column of `F` alone is more likely a sex.
+        Some(ColumnType::Boolean) if cells.len() == 1 && cells[0].len() == 1 => text,
+        Some(_) => found,
+    }
+}
