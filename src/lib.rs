@@ -50,4 +50,4 @@ pub use base::report::Report;
 pub use cli::main;
 pub use formats::{Format, Import, import};
 pub use guard::{Answer, Cell, Decision, Denial, Guard, Leak, Outcome};
-pub use model::{Marginal, Model, Options, Probability};
+pub use model::{ColumnInfo, Marginal, Model, Options, Probability};

@@ -10,6 +10,15 @@ pub const MISSING_MARKERS: [&str; 19] = [
     "nan", "NaT", "-", "--", ".", "(null)",
 ];
 
+/// What spreadsheets in other languages write for true and false.
+pub const TRUTH_WORDS: [&str; 5] = [
+    "wahr/falsch",
+    "ja/nein",
+    "vrai/faux",
+    "oui/non",
+    "verdadero/falso",
+];
+
 /// One way to read the cells of a column.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Reading {
@@ -235,18 +244,10 @@ fn notations(kind: &ColumnType, cells: &[&str], is_declared: bool) -> Vec<Readin
             .collect();
     }
     if *kind == ColumnType::Boolean {
-        let words = [
-            "wahr/falsch",
-            "ja/nein",
-            "vrai/faux",
-            "oui/non",
-            "verdadero/falso",
-            "-1/0",
-            "x/",
-        ];
+        let words = TRUTH_WORDS.into_iter().chain(["-1/0", "x/"]);
         return words
             .map(|it| reading(Some(it.to_owned()), NumberMarks::default()))
-            .into();
+            .collect();
     }
     if !kind.is_number() {
         return Vec::new();

@@ -23,7 +23,6 @@ use crate::network::{self, Compiled};
 use crate::program::{self, Allowed, BeliefId, Database, Files, Program, user_name};
 pub use failure::Blame;
 pub use run::{Marginal, Probability};
-#[allow(unused_imports)]
 pub use tables::ColumnInfo;
 
 /// How to load and use a [`Model`].

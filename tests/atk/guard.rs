@@ -266,7 +266,7 @@ fn the_top_level_need_not_allow_the_database_if_nothing_is_kept_from_those_who_h
 #[test]
 fn a_variable_that_spells_a_constant_and_a_secret_with_no_instance_are_warned_of() {
     let sandbox = Sandbox::with_model(&family(
-        "SECRET cancer('Carl') FOR eve THRESHOLD 0.5.",
+        "SECRET cancer(karl) FOR eve THRESHOLD 0.5.",
         ALL_ILL,
     ));
     let output = sandbox.atk("repl model.atk --json", "smokes(Bob)\nsmokes(Who)\n");

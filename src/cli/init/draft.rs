@@ -116,6 +116,10 @@ impl Draft {
                     .to_owned(),
             );
         }
+        if !private.is_empty() {
+            notes.push("CONFIRM each IN and BETWEEN. They are drafted from private cells, and declaring them publishes them.".to_owned());
+        }
+
         for (at, column) in table.columns.iter_mut().enumerate() {
             let has_predicate = key != Some(at) && (key.is_some() || !private.is_empty());
             let predicate = has_predicate.then(|| self.claim(&table.outline.name, column));
@@ -125,13 +129,7 @@ impl Draft {
                 _ => String::new(),
             };
 
-            if is_private[at] {
-                self.private.extend(predicate);
-                notes.push(format!(
-                    "CONFIRM the values of {}. They are drafted from its private cells, and declaring them publishes them.",
-                    column.name
-                ));
-            }
+            self.private.extend(predicate.filter(|_| is_private[at]));
             self.markers.extend(column.markers.iter().cloned());
             columns.push(declaration(column, &role, at, &table.outline));
         }

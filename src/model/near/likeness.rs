@@ -6,6 +6,7 @@ use crate::base::calendar::{self, Convention, Moment, Order};
 use crate::base::notation::NumberMarks;
 use crate::base::text::is_blank;
 use crate::base::{Constant, Map, Rational, Set, Symbols, Value, number, types};
+use crate::data::guess::TRUTH_WORDS;
 
 /// The constants that have a look-alike, in groups. Clean data has none.
 #[derive(Default)]
@@ -184,7 +185,14 @@ pub fn truth(value: Value, symbols: &Symbols) -> Option<bool> {
     match value {
         Value::ZERO => Some(false),
         Value::ONE => Some(true),
-        _ => types::boolean(symbols.as_text(value)?),
+        _ => {
+            let text = symbols.as_text(value)?;
+            let foreign = |pair: &&str| {
+                pair.split('/')
+                    .position(|word| word.eq_ignore_ascii_case(text))
+            };
+            types::boolean(text).or_else(|| Some(TRUTH_WORDS.iter().find_map(foreign)? == 0))
+        }
     }
 }
 
