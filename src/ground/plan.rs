@@ -6,8 +6,7 @@ use crate::base::index::{Id, Lists};
 use crate::base::relation::Columns;
 use crate::base::{Map, Span, deeply, graph};
 use crate::program::{
-    BeliefId, Builtin, Callee, Clause, ClauseId, ClauseKind, Literal, Pattern, PredicateId,
-    Program, VariableId,
+    BeliefId, Builtin, Callee, Clause, ClauseId, Literal, Pattern, PredicateId, Program, VariableId,
 };
 
 /// A clause, and which of its heads.
@@ -52,8 +51,7 @@ impl<'p> Planner<'p> {
             let clauses = program
                 .clauses
                 .enumerate()
-                .filter(|(_, clause)| clause.belongs_to(belief))
-                .filter(|(_, clause)| clause.kind != ClauseKind::Fallback { is_read: false });
+                .filter(|(_, clause)| clause.is_grounded_for(belief));
             clauses.flat_map(|(id, clause)| {
                 (0..)
                     .zip(&clause.heads)

@@ -301,6 +301,11 @@ impl Clause {
         self.belief == BeliefId::DEFAULT || self.belief == belief
     }
 
+    /// A fallback that nothing reads takes no part in grounding. Its rules are added at the end.
+    pub fn is_grounded_for(&self, belief: BeliefId) -> bool {
+        self.belongs_to(belief) && self.kind != ClauseKind::Fallback { is_read: false }
+    }
+
     pub fn is_probabilistic(&self) -> bool {
         self.heads[0].probability.is_some()
     }

@@ -477,7 +477,7 @@ fn covered_clauses(program: &Program, belief: BeliefId, is_uncertain: &[bool]) -
         program
             .clauses
             .enumerate()
-            .filter(|(_, clause)| clause.belongs_to(belief))
+            .filter(|(_, clause)| clause.is_grounded_for(belief))
     };
     let head = |clause: &Clause| clause.heads[0].atom.predicate;
     let is_own = |clause: &&Clause| {
