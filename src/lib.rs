@@ -49,5 +49,5 @@ pub use base::report::Report;
 #[doc(hidden)]
 pub use cli::main;
 pub use formats::{Format, Import, import};
-pub use guard::{Answer, Cell, Decision, Denial, Guard, Leak, Outcome};
+pub use guard::{Answer, Cell, Decision, Denial, Guard, Leak, Noise, Outcome};
 pub use model::{ColumnInfo, Marginal, Model, Options, Probability};

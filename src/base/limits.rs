@@ -61,6 +61,8 @@ pub const WIDE_DECISIONS: usize = 4;
 pub const DECISION_STEPS: u64 = 500_000_000;
 /// The further allowance for each node.
 pub const DECISION_STEPS_PER_NODE: u64 = 2_000;
+/// Steps allowed to bounding the noise in one component, before the sum over its rows is used instead.
+pub const NOISE_STEPS: u64 = 2_000_000_000;
 /// Partial answers that the search of a set query may try for one secret.
 pub const ANSWERS_PER_SECRET: u64 = 1 << 18;
 /// Steps allowed to the inference behind one `atk run`, `:belief` or opening of a database.

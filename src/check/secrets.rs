@@ -105,7 +105,7 @@ impl<'a> Standings<'a> {
             .collect();
         let threshold = |at: usize| &thresholds[instances[at].1.secret as usize];
         let mut is_below: Vec<Option<bool>> = (0..odds.len())
-            .map(|at| odds[at].is_below(threshold(at)))
+            .map(|at| odds[at].is_below(&threshold(at).odds()))
             .collect();
 
         let close: Vec<usize> = (0..odds.len())

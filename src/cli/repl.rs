@@ -34,9 +34,10 @@ pub struct Repl {
     /// Answer each line with one line of JSON
     #[arg(long)]
     json: bool,
-    /// For a model without a database: which world to draw from the belief
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    seed: u64,
+    /// For a model without a database: which world to draw from the belief [default: 0]. Without
+    /// --history it also fixes the noise, which then protects nothing
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
     /// Write the session to a new file, which can be piped back in to replay it
     #[arg(long, value_name = "FILE")]
     transcript: Option<PathBuf>,
@@ -76,7 +77,7 @@ impl Repl {
             &self.model,
             Options {
                 exact: self.exact,
-                seed: self.seed,
+                seed: self.seed.unwrap_or(0),
                 ..self.source.options()
             },
         )?;
@@ -89,6 +90,10 @@ impl Repl {
         if let Some(location) = &self.history {
             session.restore(Store::open(location, Access::Write)?)?;
         }
+        if let Some(seed) = self.seed {
+            session.fix_noise(seed);
+        }
+
         let warnings = super::warnings(&model, &session.guard);
         Ok((
             session,

@@ -55,6 +55,9 @@ pub struct Serve {
     /// Close a connection that sends nothing for this long. 0 never does
     #[arg(long, value_name = "SECONDS", default_value_t = 600)]
     idle_timeout: u32,
+    /// Read the model and the data again this often, as SIGHUP does: 90s, 15m, 24h
+    #[arg(long, value_name = "INTERVAL", value_parser = interval)]
+    refresh: Option<Duration>,
 }
 
 impl Serve {
@@ -97,6 +100,7 @@ impl Serve {
             requires_tls: tls.is_some() && !self.allow_plaintext,
             tls,
             most_connections: self.max_connections as usize,
+            refresh: self.refresh,
             idle_time: (self.idle_timeout > 0)
                 .then(|| Duration::from_secs(self.idle_timeout.into())),
         })
@@ -118,27 +122,49 @@ impl Serve {
     }
 
     fn open(&self, accounts: &Accounts) -> Result<(Service, Vec<Report>), Failure> {
-        let model = Model::load(
-            &self.model,
-            Options {
-                database: self.db.clone(),
-                ..Options::default()
-            },
-        )?;
+        let source = Source {
+            model: self.model.clone(),
+            database: self.db.clone(),
+            accounts: self.users.clone(),
+        };
+        let (guard, warnings) = source.read(accounts)?;
+
+        let store = Store::open(&self.history, Access::Write)?;
+        let service = Service::new(&guard, store, Box::new(move || source.read_again()))?;
+        Ok((service, warnings))
+    }
+}
+
+/// What a server reads when it starts, and at each reload.
+struct Source {
+    model: PathBuf,
+    database: Option<String>,
+    accounts: PathBuf,
+}
+
+impl Source {
+    fn read(&self, accounts: &Accounts) -> Result<(Guard, Vec<Report>), Report> {
+        let options = Options {
+            database: self.database.clone(),
+            ..Options::default()
+        };
+        let model = Model::load(&self.model, options)?;
         if !model.has_database() {
-            return Err(
-                Diagnostic::error(Code::Database, "this model has no database to serve")
-                    .help("Add `DATABASE 'location'.`, or pass `--db LOCATION`.")
-                    .into(),
-            );
+            let error = Diagnostic::error(Code::Database, "this model has no database to serve")
+                .help("Add `DATABASE 'location'.`, or pass `--db LOCATION`.");
+            return Err(error.into());
         }
+
         let guard = Guard::open(&model)?;
-        let service = Service::new(&guard, Store::open(&self.history, Access::Write)?)?;
-        let warnings = [
-            Some(super::warnings(&model, &guard)),
-            unrestricted(accounts, &model.program).map(Report::from),
-        ];
-        Ok((service, warnings.into_iter().flatten().collect()))
+        let mut warnings = vec![super::warnings(&model, &guard)];
+        warnings.extend(unrestricted(accounts, &model.program).map(Report::from));
+        Ok((guard, warnings))
+    }
+
+    fn read_again(&self) -> Result<Guard, Report> {
+        let (guard, warnings) = self.read(&Accounts::read(&self.accounts)?)?;
+        warnings.into_iter().for_each(server::log_error);
+        Ok(guard)
     }
 }
 
@@ -163,6 +189,22 @@ fn unrestricted(accounts: &Accounts, program: &Program) -> Option<Diagnostic> {
         Diagnostic::warning(Code::Server, format!("no secret is kept from {names}"))
             .help("They can read every table. If that is not meant, name them in a SECRET command.")
     })
+}
+
+fn interval(text: &str) -> Result<Duration, &'static str> {
+    let unit_at = text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
+    let seconds = match &text[unit_at..] {
+        "" | "s" => 1,
+        "m" | "min" => 60,
+        "h" => 3600,
+        "d" => 86_400,
+        _ => 0,
+    };
+
+    match text[..unit_at].parse::<u32>().map(|count| u64::from(count) * seconds) {
+        Ok(total @ 1..) => Ok(Duration::from_secs(total)),
+        _ => Err("write a whole number and a unit, as in 90s, 15m, 24h or 7d"),
+    }
 }
 
 fn address(text: &str) -> Result<SocketAddr, &'static str> {

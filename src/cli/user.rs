@@ -6,8 +6,10 @@ use std::path::PathBuf;
 use clap::{Args, Subcommand};
 
 use super::console::{Console, Done, Failure};
-use crate::base::{Code, Diagnostic};
-use crate::server::accounts;
+use crate::base::{Code, Diagnostic, Fallible};
+use crate::server::accounts::{self, IfPresent};
+
+const PASSWORD_BYTES: usize = 1024;
 
 /// Manage the accounts of `atk serve`
 #[derive(Args)]
@@ -41,45 +43,48 @@ impl User {
             users,
             replace,
         } = self.action;
+        let if_present = if replace { IfPresent::Replace } else { IfPresent::Refuse };
+
         let name = accounts::checked_name(&name)?;
-        accounts::add(&users, &name, &password(&name)?, replace)?;
+        let password = checked_password(&read_password(&name)?)?;
+        accounts::add(&users, &name, &password, if_present)?;
+
         console.notice(&format!("`{}` now has the user `{name}`.", users.display()));
         Ok(())
     }
 }
 
-fn password(name: &str) -> Result<String, Failure> {
-    const LONGEST: usize = 1024;
-    let refuse =
-        |problem: &str, help: &str| Err(Diagnostic::error(Code::Server, problem).help(help).into());
-    let mut line = Vec::new();
-    if io::stdin().is_terminal() {
-        line = rpassword::prompt_password(format!("Password for {name}: "))?.into_bytes();
-        if rpassword::prompt_password("Again: ")?.as_bytes() != line {
-            return refuse("the two passwords differ", "Try again.");
-        }
-    } else {
-        io::stdin()
-            .lock()
-            .take(2 * LONGEST as u64)
-            .read_until(b'\n', &mut line)?;
+fn read_password(name: &str) -> Result<Vec<u8>, Failure> {
+    if !io::stdin().is_terminal() {
+        let mut line = Vec::new();
+        let mut input = io::stdin().lock().take(2 * PASSWORD_BYTES as u64);
+        input.read_until(b'\n', &mut line)?;
+        return Ok(line);
     }
-    match str::from_utf8(&line).map(|line| {
-        line.trim_start_matches('\u{feff}')
-            .trim_end_matches(['\r', '\n'])
-    }) {
-        Ok("") => refuse(
-            "the password is empty",
-            "Type one at the prompt, or pipe one in.",
-        ),
-        _ if line.len() > LONGEST => refuse(
-            &format!("the password is longer than {LONGEST} bytes"),
-            "Choose a shorter one.",
-        ),
-        Ok(password) if !password.contains('\0') => Ok(password.to_owned()),
-        _ => refuse(
-            "the password is not UTF-8",
-            "Pipe in UTF-8, and not UTF-16 or a legacy code page.",
-        ),
+
+    let password = rpassword::prompt_password(format!("Password for {name}: "))?;
+    if rpassword::prompt_password("Again: ")? != password {
+        return Err(refusal("the two passwords differ").help("Try again.").into());
     }
+    Ok(password.into_bytes())
+}
+
+fn checked_password(line: &[u8]) -> Fallible<String> {
+    if line.len() > PASSWORD_BYTES {
+        let problem = format!("the password is longer than {PASSWORD_BYTES} bytes");
+        return Err(refusal(&problem).help("Choose a shorter one."));
+    }
+    let Some(text) = str::from_utf8(line).ok().filter(|text| !text.contains('\0')) else {
+        return Err(refusal("the password is not UTF-8")
+            .help("Pipe in UTF-8, and not UTF-16 or a legacy code page."));
+    };
+
+    match text.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']) {
+        "" => Err(refusal("the password is empty").help("Type one at the prompt, or pipe one in.")),
+        password => Ok(password.to_owned()),
+    }
+}
+
+fn refusal(problem: &str) -> Diagnostic {
+    Diagnostic::error(Code::Server, problem)
 }

@@ -14,41 +14,54 @@ mod answer;
 mod decide;
 mod history;
 mod lineage;
+mod noise;
 mod open;
 mod outcome;
 mod policy;
 mod query;
+mod statistic;
 mod turn;
 mod user;
 
 use std::sync::Arc;
 
 use crate::base::report::Report;
-use crate::base::{Diagnostic, Fallible, Map};
-use crate::data::PrivateRows;
+use crate::base::{Code, Diagnostic, Fallible, Map};
 use crate::model::{Model, Probability};
 use crate::program::user_name;
+use crate::sql::error::{Error, state};
 pub use answer::World;
 #[cfg(feature = "server")]
-pub use answer::{Cursor, Reply};
+pub use answer::{Reply, Rows};
+#[cfg(feature = "server")]
+pub use history::AnswerCopy;
 pub use history::{
     Basis, Event, LoggedAnswer, Permit, Record, RowName, Verdict, Version, Versions,
 };
 pub use lineage::TracedQuery;
-pub use outcome::{Answer, Cell, Decision, Denial, Leak, Outcome, PossibleAnswer, Rendering};
+pub use outcome::{
+    Answer, Cell, Decision, Denial, Leak, Noise, Outcome, PossibleAnswer, Rendering,
+};
+#[cfg(feature = "server")]
+pub use policy::Group;
 pub use policy::Policy;
+#[cfg(feature = "server")]
+pub use query::Context;
 pub use query::{BeliefQuery, Query, without_terminator};
-pub use turn::Request;
 #[cfg(feature = "server")]
 pub use turn::Ruling;
+pub use turn::{Forecast, Request};
 pub use user::why::Explanation;
-pub use user::{SecretStatus, User};
+pub use user::{SecretStatus, TableAllowance, User};
+
+/// The SQLSTATE of an error that is for the operator, since it may speak of the model.
+pub const INTERNAL_ERROR: &str = "XX000";
 
 /// A guarded database, with the history of each user.
 pub struct Guard {
     pub(crate) policy: Arc<Policy>,
     pub(crate) world: Arc<World>,
-    private: Arc<PrivateRows>,
+    /// By the key of their group.
     accounts: Map<String, Account>,
     warnings: Vec<Diagnostic>,
 }
@@ -74,20 +87,18 @@ impl Guard {
 
     /// Asks `query` as `user`. A permitted answer becomes part of what that user knows.
     pub fn ask(&mut self, user: &str, query: &str) -> Result<Outcome, Report> {
-        let request = Request {
-            text: query,
-            rendering: Rendering::Cells,
-            unguarded: false,
-        };
+        let request = Request::by(&user_name(user));
+        let (account, world) = self.account(&request.user);
 
-        let (account, world) = self.account(&user_name(user));
-        let outcome = account.ask(request, world, |_| Ok(()));
+        let outcome = account.ask(query, Rendering::Cells, &request, world, |_| Ok(()));
         outcome.map_err(|error| self.report(error, query))
     }
 
     /// The decision that [`ask`](Self::ask) would make. Nothing is learned.
     pub fn decide(&mut self, user: &str, query: &str) -> Result<Decision, Report> {
-        self.decide_as(&user_name(user), query, Rendering::Cells)
+        let request = Request::by(&user_name(user));
+        let forecast = self.foresee(query, Rendering::Cells, &request);
+        forecast.map(|forecast| forecast.decision)
     }
 
     /// How strongly `user` now believes `F`, or `F given G`: the most, among alternative beliefs.
@@ -96,16 +107,18 @@ impl Guard {
         belief.map_err(|error| self.report(error, formula))
     }
 
-    pub(crate) fn decide_as(
+    pub(crate) fn foresee(
         &mut self,
-        user: &str,
         text: &str,
         rendering: Rendering,
-    ) -> Result<Decision, Report> {
-        Query::bind(text, rendering, &self.policy)
-            .and_then(|query| TracedQuery::new(query, &self.policy))
-            .and_then(|traced| self.account(user).0.user.decide(&traced))
-            .map_err(|error| self.report(error, text))
+        request: &Request,
+    ) -> Result<Forecast, Report> {
+        let foresee = |guard: &mut Guard| {
+            let query = Query::bind(text, &request.user, rendering, &guard.policy)?;
+            let traced = TracedQuery::attempt(query, &guard.policy).map_err(failure)?;
+            guard.account(&request.user).0.user.foresee(traced, request)
+        };
+        foresee(self).map_err(|error| self.report(error.diagnostic, text))
     }
 
     fn belief_of(&mut self, user: &str, formula: &str) -> Fallible<Probability> {
@@ -119,10 +132,13 @@ impl Guard {
 
     /// The account of this name, which is in the form that [`user_name`] gives.
     pub(crate) fn account(&mut self, name: &str) -> (&mut Account, &World) {
-        let account = self.accounts.entry_ref(name).or_insert_with(|| Account {
-            user: User::new(name, &self.policy),
-            history: Vec::new(),
-        });
+        let account = self
+            .accounts
+            .entry_ref(self.policy.group_key(name))
+            .or_insert_with(|| Account {
+                user: User::new(self.policy.group_of(name), &self.policy),
+                history: Vec::new(),
+            });
         (account, &self.world)
     }
 
@@ -135,19 +151,36 @@ impl Account {
     /// Asks for the whole answer at once, and adds the event to the history.
     pub fn ask(
         &mut self,
-        request: Request,
+        text: &str,
+        rendering: Rendering,
+        request: &Request,
         world: &World,
         record: impl FnOnce(&Event) -> Fallible<()>,
     ) -> Fallible<Outcome> {
-        let mut turn = self.user.ask(request, world, record)?;
-        if let (Verdict::Permit(permit), Ok(reply)) = (&mut turn.event.verdict, &turn.reply) {
-            permit.answer = Some(reply.logged());
-        }
-        self.history.push(turn.event);
+        let turn = self.user.ask(text, rendering, request, world, record);
+        let mut turn = turn.map_err(|error| error.diagnostic)?;
 
-        Ok(match turn.reply {
-            Ok(reply) => Outcome::Answered(reply.whole()),
-            Err(denial) => Outcome::Denied(denial),
-        })
+        // An error in working out the reply is an answer too, so the permit stands.
+        let outcome = match turn.reply {
+            Ok(reply) => reply.whole().map(Outcome::Answered),
+            Err(denial) => Ok(Outcome::Denied(denial)),
+        };
+        if let (Verdict::Permit(permit), Ok(Outcome::Answered(answer))) =
+            (&mut turn.event.verdict, &outcome)
+        {
+            permit.answer = Some(LoggedAnswer::of(answer));
+        }
+
+        self.history.push(turn.event);
+        outcome.map_err(|error| error.diagnostic)
     }
+}
+
+/// An error of the guard's own, among those of a statement.
+pub(crate) fn failure(diagnostic: Diagnostic) -> Error {
+    let state = match diagnostic.code {
+        Code::Limit => state::PROGRAM_LIMIT_EXCEEDED,
+        _ => INTERNAL_ERROR,
+    };
+    Error { state, diagnostic }
 }

@@ -70,7 +70,7 @@ impl Guard {
 
     /// A guard on a model that differs from this one's only in what it asks of the same beliefs.
     pub(super) fn with_same_rows(&self, model: &Model) -> Fallible<Guard> {
-        let mut guard = Guard::over(model, Some(self.private.clone()))?;
+        let mut guard = Guard::over(model, Some(self.world.private.clone()))?;
         *guard.world.versions() = self.world.versions().clone();
 
         guard.take_on_users_of(self)?;
@@ -78,10 +78,11 @@ impl Guard {
     }
 
     fn take_on_users_of(&mut self, earlier: &Guard) -> Fallible<()> {
-        for (name, earlier) in &earlier.accounts {
-            let (account, world) = self.account(name);
-            account.user = account.user.rewound(&earlier.history, world)?;
-            account.history.clone_from(&earlier.history);
+        // Who colludes may have changed, so each event goes by who asked.
+        for event in earlier.accounts.values().flat_map(|it| &it.history) {
+            let (account, world) = self.account(&event.user);
+            account.user.replay(event, world)?;
+            account.history.push(event.clone());
         }
         Ok(())
     }
@@ -90,8 +91,7 @@ impl Guard {
     fn over(model: &Model, private: Option<Arc<PrivateRows>>) -> Fallible<Guard> {
         let compile = |held: &[BeliefId]| {
             Policy::new(model, held, |model, possible| {
-                let rows = private.clone()?;
-                Some(World::open(model, possible, &rows).map(|opened| (opened, rows)))
+                Some(World::open(model, possible, private.as_ref()?))
             })
         };
 
@@ -106,14 +106,12 @@ impl Guard {
             (compiled, _) => compiled?,
         };
 
-        let (opened, private) =
-            opened.unwrap_or_else(|| sample::draw(&policy, model.options.seed))?;
+        let opened = opened.unwrap_or_else(|| sample::draw(&policy, model.options.seed))?;
         policy.refusal = policy.refusal.or(opened.refusal);
 
         Ok(Guard {
             policy: Arc::new(policy),
             world: Arc::new(opened.world),
-            private,
             accounts: Map::new(),
             warnings: Vec::new(),
         })

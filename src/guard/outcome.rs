@@ -4,7 +4,10 @@ use std::fmt;
 
 use serde_json::{Value as Json, json};
 
+use crate::base::diagnostic::listed;
 use crate::base::{Constant, Symbols, Value, number, value};
+use crate::sql::Output;
+use crate::sql::types::{Datum, Plain};
 
 /// Whether a query may be answered.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,6 +35,27 @@ pub enum Denial {
     Threshold(Box<Leak>),
     /// The search ran out of steps before it could show that none would.
     Budget,
+    /// It reads a private column that has no belief, which only noise can protect.
+    NoBelief,
+    /// A noisy answer would spend more than this secret leaves.
+    Allowance(String),
+    /// It cannot be answered exactly, and has no noisy form either.
+    NoNoisyForm {
+        /// Why it cannot be answered exactly.
+        exact: Box<Denial>,
+        /// Why noise does not help.
+        reason: String,
+    },
+}
+
+impl Denial {
+    /// Why the exact answer was denied, where that is kept.
+    pub(crate) fn exact(&self) -> &Denial {
+        match self {
+            Denial::NoNoisyForm { exact, .. } => exact,
+            other => other,
+        }
+    }
 }
 
 /// A secret that an answer would give away.
@@ -73,6 +97,66 @@ pub enum Answer {
         /// In a canonical order, since the order of storage is private too.
         rows: Vec<Vec<Cell>>,
     },
+    /// The answer to an aggregate that could not be answered exactly.
+    Noisy {
+        /// The name of each column.
+        columns: Vec<String>,
+        /// With a row for each possible group.
+        rows: Vec<Vec<Cell>>,
+        /// What it cost, and how far off it may be.
+        noise: Noise,
+    },
+}
+
+/// The noise in an answer.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Noise {
+    /// The most that one private row was charged.
+    pub epsilon: f64,
+    /// For each column, the half-width of a 95% interval for its widest cell. `None` where the column
+    /// is exact, or no interval is known.
+    pub within: Vec<Option<f64>>,
+}
+
+impl Noise {
+    /// In a sentence. `columns` are those of its answer.
+    pub(crate) fn describe(&self, columns: &[String]) -> String {
+        let intervals = columns
+            .iter()
+            .zip(&self.within)
+            .filter_map(|(column, within)| {
+                Some(format!(
+                    "{column} is within ±{}",
+                    number::rounded((*within)?, 4)
+                ))
+            });
+
+        let cost = format!("ε = {}", number::rounded(self.epsilon, 4));
+        match listed(intervals, "and") {
+            intervals if intervals.is_empty() => format!("no interval is known ({cost})"),
+            intervals => format!("{intervals}, 95 times in 100 ({cost})"),
+        }
+    }
+}
+
+impl Answer {
+    /// Its columns and its rows, unless it is a yes or a no.
+    pub(crate) fn table(&self) -> Option<(&[String], &[Vec<Cell>])> {
+        match self {
+            Answer::Boolean(_) => None,
+            Answer::Rows { columns, rows } | Answer::Noisy { columns, rows, .. } => {
+                Some((columns, rows))
+            }
+        }
+    }
+
+    pub(crate) fn noise(&self) -> Option<&Noise> {
+        match self {
+            Answer::Noisy { noise, .. } => Some(noise),
+            _ => None,
+        }
+    }
 }
 
 /// One value in a row.
@@ -95,6 +179,16 @@ impl Cell {
             .iter()
             .map(|&value| Cell::of(value, symbols))
             .collect()
+    }
+
+    pub(crate) fn of_datums(row: &[Datum], columns: &[Output]) -> Vec<Cell> {
+        let cell = |(datum, column): (&Datum, &Output)| match datum.plain(column.ty) {
+            Plain::Null => Cell::Null,
+            Plain::Number(spelling) => Cell::Number(spelling),
+            Plain::Text(text) => Cell::Text(text),
+            Plain::Term(spelling) => Cell::Term(spelling),
+        };
+        row.iter().zip(columns).map(cell).collect()
     }
 
     /// A number that a JSON number would round is given as text.

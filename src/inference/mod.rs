@@ -18,6 +18,7 @@
 //! | `tree` | Junction trees: their topology, and calibrating them. |
 //! | `solve` | One-off questions, in floats or exactly. |
 //! | `incremental` | Updating a shared tree, and finding the secrets that an answer would move. |
+//! | `influence` | How far noisy answers can move a secret. |
 //! | `state` | What the users of a belief share, and what each believes now. |
 
 mod elimination;
@@ -25,6 +26,7 @@ mod failure;
 #[cfg(test)]
 mod fixtures;
 mod incremental;
+mod influence;
 mod numbers;
 mod relevance;
 pub mod solve;
@@ -33,6 +35,7 @@ mod tree;
 
 pub use failure::{Failure, Inferred};
 pub use incremental::Watched;
+pub use influence::{Charge, Influence};
 pub use numbers::{Odds, Threshold};
 pub use relevance::{Cone, Observed, Part};
-pub use state::{BeliefState, Calibration, Engine, Subnetwork};
+pub use state::{BeliefState, Calibration, ComponentId, Engine, Subnetwork};

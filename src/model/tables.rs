@@ -55,7 +55,6 @@ impl Model {
     }
 
     /// Resolves a user's formula, whose spans point into `text`.
-    #[allow(dead_code)]
     pub(crate) fn resolve_formula(
         &self,
         written: &ast::Formula,
@@ -72,7 +71,6 @@ impl Model {
     }
 
     /// Refuses a secret that was added after loading, if it misses a public row by a near match.
-    #[allow(dead_code)]
     pub(crate) fn check_last_secret(&self) -> Fallible<()> {
         near::check_last_secret(&self.program, &self.symbols, &self.tables)
     }

@@ -28,7 +28,7 @@ use crate::base::{Map, Rational, Sources, Span, Symbols, Value, value};
 pub use allow::Allowed;
 pub use builtin::Builtin;
 pub use clauses::fit_to_one;
-pub use commands::{resolve_secret, user_name};
+pub use commands::user_name;
 pub use formula::OpenFormula;
 pub use pattern::{Bindings, Pattern, Variable, VariableId, constant};
 pub use resolve::{Files, include_candidates, resolve};

@@ -8,7 +8,8 @@ use super::command::COMMANDS;
 use super::session::{Reply, Session};
 use crate::base::report::Report;
 use crate::guard::{
-    Answer, Cell, Decision, Denial, Event, Explanation, Outcome, PossibleAnswer, Verdict,
+    Answer, Cell, Decision, Denial, Event, Explanation, Forecast, Leak, Noise, Outcome,
+    PossibleAnswer, Record, SecretStatus, TableAllowance, Verdict,
 };
 use crate::model::Probability;
 
@@ -75,6 +76,9 @@ pub fn event(event: &Event) -> Json {
         "permit"
     };
     let mut described = merged(query, json!({"decision": decision}));
+    if let Some(charge) = permit.record.as_ref().and_then(Record::charge) {
+        described["charge"] = charge.into();
+    }
     if let Some(logged) = &permit.answer {
         described = merged(described, answer(&logged.answer));
         if logged.omitted_rows > 0 {
@@ -87,31 +91,18 @@ pub fn event(event: &Event) -> Json {
 fn describe(reply: &Reply, session: &Session) -> Json {
     match reply {
         Reply::Asked(asked) => outcome(asked),
-        Reply::Tried(Decision::Permit) => json!({"decision": "permit"}),
-        Reply::Tried(Decision::Deny(denied)) => denial(denied),
+        Reply::Tried(forecast) => decision(forecast),
+        Reply::Explained(forecast) => merged(decision(forecast), route(forecast)),
+        Reply::Share(shares) => json!({"share": shares}),
+        Reply::Allowances(tables) => {
+            json!({"allowance": tables.iter().map(allowance).collect::<Json>()})
+        }
         Reply::Observed(given) => answer(given),
         Reply::Belief(belief) => probability("belief", belief),
         Reply::User => json!({"user": session.user}),
         Reply::SecretAdded(command) => json!({"added": command}),
         Reply::Secrets(statuses, total) => {
-            let secrets = statuses.iter().map(|status| {
-                let named = merged(
-                    json!({"secret": status.secret}),
-                    probability("belief", &status.belief),
-                );
-                let under = status
-                    .alternative
-                    .as_ref()
-                    .map_or(json!({}), |name| json!({"under": name}));
-                merged(
-                    merged(
-                        named,
-                        json!({"threshold": status.threshold, "protected": status.protected}),
-                    ),
-                    under,
-                )
-            });
-            json!({"secrets": secrets.collect::<Json>(), "total": total})
+            json!({"secrets": statuses.iter().map(secret).collect::<Json>(), "total": total})
         }
         Reply::History(events) => json!({"history": events.iter().map(event).collect::<Json>()}),
         Reply::Why(explanation) => {
@@ -121,7 +112,8 @@ fn describe(reply: &Reply, session: &Session) -> Json {
         Reply::Reset(events) => json!({"reset": events}),
         Reply::Reloaded(warnings) => json!({"reloaded": true, "diagnostics": warnings.json()}),
         Reply::Help => {
-            json!({"commands": COMMANDS.map(|[name, argument, help]| json!({"name": name, "argument": argument, "help": help}))})
+            let command = |[name, argument, help]: [&str; 3]| json!({"name": name, "argument": argument, "help": help});
+            json!({"commands": COMMANDS.map(command)})
         }
         Reply::Quit => json!({"quit": true}),
     }
@@ -134,6 +126,45 @@ fn outcome(outcome: &Outcome) -> Json {
     }
 }
 
+fn decision(forecast: &Forecast) -> Json {
+    match (&forecast.decision, &forecast.noise) {
+        (Decision::Deny(denied), _) => denial(denied),
+        (Decision::Permit, Some(given)) => json!({"decision": "permit", "noise": noise(given)}),
+        (Decision::Permit, None) => json!({"decision": "permit"}),
+    }
+}
+
+fn route(forecast: &Forecast) -> Json {
+    let reads = forecast.reads.iter().map(|read| {
+        json!({
+            "table": read.table, "private_table": read.is_private,
+            "columns": read.columns, "private_columns": read.private,
+        })
+    });
+    json!({"route": forecast.route, "reads": reads.collect::<Json>(), "private_rows": forecast.private_rows})
+}
+
+fn secret(status: &SecretStatus) -> Json {
+    let mut described = merged(
+        json!({"secret": status.secret}),
+        probability("belief", &status.belief),
+    );
+    described["threshold"] = status.threshold.into();
+    described["protected"] = status.protected.into();
+
+    if let Some(name) = &status.alternative {
+        described["under"] = name.as_str().into();
+    }
+    described
+}
+
+pub fn allowance(table: &TableAllowance) -> Json {
+    json!({
+        "table": table.table, "epsilon": table.epsilon, "spent": table.spent,
+        "answers_left": table.answers_left, "count_within": table.count_within, "secret": table.limited_by,
+    })
+}
+
 fn answer(answer: &Answer) -> Json {
     match answer {
         Answer::Boolean(holds) => json!({"result": holds}),
@@ -141,13 +172,38 @@ fn answer(answer: &Answer) -> Json {
             columns,
             rows: listed,
         } => json!({"columns": columns, "result": rows(listed)}),
+        Answer::Noisy {
+            columns,
+            rows: listed,
+            noise: given,
+        } => {
+            json!({"columns": columns, "result": rows(listed), "noise": noise(given)})
+        }
     }
 }
 
-fn denial(denial: &Denial) -> Json {
-    let Denial::Threshold(leak) = denial else {
-        return json!({"decision": "deny", "reason": "budget"});
+/// A whole half-width is written as an integer, as the cells that it is about are.
+fn noise(noise: &Noise) -> Json {
+    let width = |within: &Option<f64>| match *within {
+        Some(width) if width.fract() == 0.0 && width < 1e15 => json!(width as u64),
+        other => json!(other),
     };
+    json!({"epsilon": noise.epsilon, "within": noise.within.iter().map(width).collect::<Json>()})
+}
+
+fn denial(denied: &Denial) -> Json {
+    match denied {
+        Denial::Threshold(found) => leak(found),
+        Denial::Budget => json!({"decision": "deny", "reason": "budget"}),
+        Denial::NoBelief => json!({"decision": "deny", "reason": "no-belief"}),
+        Denial::Allowance(secret) => {
+            json!({"decision": "deny", "reason": "allowance", "secret": secret})
+        }
+        Denial::NoNoisyForm { exact, reason } => merged(denial(exact), json!({"no_noise": reason})),
+    }
+}
+
+fn leak(leak: &Leak) -> Json {
     let (answer, absent) = match &leak.answer {
         PossibleAnswer::Boolean(holds) => (json!(holds), None),
         PossibleAnswer::Count(count) => (json!([[count]]), None),

@@ -1,5 +1,6 @@
 //! The REPL: play an attacker against the guard, and look behind the scenes.
 
+mod assistant;
 mod command;
 mod editor;
 pub mod json;
@@ -34,14 +35,17 @@ pub fn run(session: Session, style: Style) -> io::Result<bool> {
     if let Some(transcript) = &mut repl.style.transcript {
         transcript.write_all(repl.session.preamble().as_bytes())?;
     }
+
     if io::stdin().is_terminal() && io::stdout().is_terminal() && !repl.style.json {
         repl.interact()?;
         repl.has_failed = false;
     } else {
         repl.read_pipe()?;
     }
+
     repl.out.flush()?;
     repl.session.close();
+
     // The process is about to end, and freeing a large network piece by piece only delays that.
     std::mem::forget(repl.session);
     Ok(!repl.has_failed)
@@ -69,38 +73,46 @@ impl Repl {
 
     fn read_pipe(&mut self) -> io::Result<()> {
         const LONGEST_LINE: u64 = 16 << 20;
-        let (mut input, mut line) = (
-            BufReader::with_capacity(1 << 16, io::stdin().lock()),
-            Vec::new(),
-        );
+        let mut input = BufReader::with_capacity(1 << 16, io::stdin().lock());
+        let mut line = Vec::new();
+
         loop {
             // Replies may pile up while there is more to read, but not while we wait.
             if !input.buffer().contains(&b'\n') {
                 self.out.flush()?;
             }
+
             line.clear();
             let length = input
                 .by_ref()
                 .take(LONGEST_LINE)
                 .read_until(b'\n', &mut line)? as u64;
-            let error = match str::from_utf8(&line) {
-                _ if length == 0 => return Ok(()),
-                _ if length == LONGEST_LINE && !line.ends_with(b"\n") => {
-                    input.skip_until(b'\n')?;
-                    Diagnostic::error(
-                        Code::Limit,
-                        format!("this line is longer than {} MB", LONGEST_LINE >> 20),
-                    )
-                    .help("Ask a shorter query.")
-                }
-                Ok(text) if !text.contains('\0') => match self.respond(text)? {
-                    true => continue,
-                    false => return Ok(()),
-                },
-                _ => Diagnostic::error(Code::Encoding, "this line is not UTF-8")
-                    .help("Pipe in UTF-8, and not UTF-16 or a legacy code page."),
-            };
-            self.fail(&error.into())?;
+            if length == 0 {
+                return Ok(());
+            }
+
+            if length == LONGEST_LINE && !line.ends_with(b"\n") {
+                input.skip_until(b'\n')?;
+                let message = format!("this line is longer than {} MB", LONGEST_LINE >> 20);
+                self.fail(
+                    &Diagnostic::error(Code::Limit, message)
+                        .help("Ask a shorter query.")
+                        .into(),
+                )?;
+            } else if !self.respond_to_bytes(&line)? {
+                return Ok(());
+            }
+        }
+    }
+
+    fn respond_to_bytes(&mut self, line: &[u8]) -> io::Result<bool> {
+        match str::from_utf8(line) {
+            Ok(text) if !text.contains('\0') => self.respond(text),
+            _ => {
+                let error = Diagnostic::error(Code::Encoding, "this line is not UTF-8")
+                    .help("Pipe in UTF-8, and not UTF-16 or a legacy code page.");
+                self.fail(&error.into()).map(|()| true)
+            }
         }
     }
 
@@ -112,23 +124,30 @@ impl Repl {
             Ok(None) => return Ok(true),
             Err(report) => return self.fail(&report).map(|()| true),
         };
+
         let doubts = self.session.doubts(line);
         if self.style.json {
             json::write_reply(&mut self.out, &reply, doubts, &self.session)?;
         } else {
             doubts.map_or(Ok(()), |report| self.show(&report))?;
-            self.out
-                .write_all(text::reply(&reply, &self.session, self.style.colour).as_bytes())?;
+            let page = text::reply(&reply, &self.session, self.style.colour);
+            self.out.write_all(page.as_bytes())?;
         }
-        if let Some(transcript) = &mut self.style.transcript {
-            let comment: String = text::reply(&reply, &self.session, false)
-                .lines()
-                .map(|line| format!("% {line}\n"))
-                .collect();
-            transcript
-                .write_all(format!("{}\n{comment}", crate::syntax::on_one_line(line)).as_bytes())?;
-        }
+
+        self.transcribe(line, &reply)?;
         Ok(!matches!(reply, Reply::Quit))
+    }
+
+    fn transcribe(&mut self, line: &str, reply: &Reply) -> io::Result<()> {
+        let Some(transcript) = &mut self.style.transcript else {
+            return Ok(());
+        };
+
+        let mut entry = format!("{}\n", crate::syntax::on_one_line(line));
+        for line in text::reply(reply, &self.session, false).lines() {
+            entry.extend(["% ", line, "\n"]);
+        }
+        transcript.write_all(entry.as_bytes())
     }
 
     fn fail(&mut self, report: &Report) -> io::Result<()> {

@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use super::command::Command;
 use crate::base::diagnostic::counted;
 use crate::base::report::Report;
+use crate::base::text::printable;
 use crate::base::{Code, Diagnostic, Fallible, Map, value};
 use crate::guard::{
-    Answer, Decision, Event, Explanation, Guard, Outcome, Rendering, Request, SecretStatus,
-    Verdict, without_terminator,
+    Answer, Decision, Event, Explanation, Forecast, Guard, Outcome, Rendering, Request,
+    SecretStatus, TableAllowance, Verdict, without_terminator,
 };
 use crate::model::{Model, Probability};
 use crate::program::{Program, traps, user_name};
@@ -22,16 +23,23 @@ pub struct Session {
     is_sampled: bool,
     rendering: Rendering,
     store: Option<Store>,
+    /// How many shares of an allowance a noisy answer spends.
+    shares: u32,
+    /// Gives each noisy answer its seed, if the noise is fixed.
+    seeds: Option<fastrand::Rng>,
     /// Each user's last denied `:try`, and the length of their history then.
     tried: Map<String, (Event, usize)>,
 }
 
 pub enum Reply {
     Asked(Outcome),
-    Tried(Decision),
+    Tried(Forecast),
+    Explained(Forecast),
     Observed(Answer),
     Belief(Probability),
     User,
+    Share(u32),
+    Allowances(Vec<TableAllowance>),
     SecretAdded(String),
     /// Those nearest their thresholds, and how many there are.
     Secrets(Vec<SecretStatus>, usize),
@@ -48,12 +56,13 @@ impl Session {
     pub const TRANSCRIPT_START: &str = "% Replay with: ";
 
     pub fn new(path: PathBuf, model: &Model, rendering: Rendering) -> Result<Self, Report> {
-        let user = model
+        let named = model
             .options
             .user
-            .as_deref()
-            .or(model.program.first_user.as_deref())
-            .unwrap_or("attacker");
+            .as_ref()
+            .or(model.program.first_user.as_ref());
+        let user = named.map_or("attacker", String::as_str);
+
         Ok(Self {
             guard: Guard::open(model)?,
             user: user_name(user),
@@ -61,6 +70,8 @@ impl Session {
             is_sampled: !model.has_database(),
             rendering,
             store: None,
+            shares: 1,
+            seeds: None,
             tried: Map::new(),
         })
     }
@@ -74,6 +85,11 @@ impl Session {
 
         self.store = Some(store);
         Ok(())
+    }
+
+    /// Makes the noise the same in every run. With a stored history it stays random.
+    pub fn fix_noise(&mut self, seed: u64) {
+        self.seeds = self.store.is_none().then(|| fastrand::Rng::with_seed(seed));
     }
 
     pub fn close(&self) {
@@ -91,33 +107,24 @@ impl Session {
     }
 
     pub fn greeting(&self) -> String {
-        let secrets = self
-            .program()
-            .secrets
-            .iter()
-            .filter(|secret| secret.users.contains(&self.user))
-            .count();
-        let user = crate::base::text::printable(&self.user);
-        format!(
-            "You are {user}, under {}. Type a query, or :help.",
-            counted(secrets, "SECRET command")
-        )
+        let secrets = self.program().secrets.iter();
+        let kept = secrets.filter(|secret| secret.users.contains(&self.user));
+
+        let commands = counted(kept.count(), "SECRET command");
+        let user = printable(&self.user);
+        format!("You are {user}, under {commands}. Type a query, or :help.")
     }
 
     /// The start of a transcript: what replaying it needs.
     pub fn preamble(&self) -> String {
-        let seed = if self.is_sampled {
-            format!(" --seed {}", self.guard.policy.model.options.seed)
-        } else {
-            String::new()
-        };
-        let path = self.path.display().to_string();
-        format!(
-            "{}atk repl {}{seed} < THIS_FILE\n:user {}\n",
-            Self::TRANSCRIPT_START,
-            crate::base::text::printable(&path),
-            value::quoted(&self.user)
-        )
+        let mut arguments = printable(&self.path.display().to_string()).into_owned();
+        if self.is_sampled || self.seeds.is_some() {
+            arguments += &format!(" --seed {}", self.guard.policy.model.options.seed);
+        }
+
+        let start = Self::TRANSCRIPT_START;
+        let user = value::quoted(&self.user);
+        format!("{start}atk repl {arguments} < THIS_FILE\n:user {user}\n")
     }
 
     /// Warnings about the query in a line that has been carried out, if there are any.
@@ -125,18 +132,15 @@ impl Session {
         if !line.contains(char::is_uppercase) {
             return None;
         }
-        let (Command::Ask(query) | Command::Try(query) | Command::Observe(query)) =
-            Command::parse(line).ok()??
-        else {
-            return None;
-        };
-        if sql::text::is_select(query) {
+        let query = Command::parse(line).ok()??.query()?;
+        if sql::text::is_query(query) {
             return None;
         }
+
         let found = traps::in_query(query, &self.guard.policy.model.symbols);
         let found: Vec<_> = found
             .into_iter()
-            .map(|warning| warning.attach("<query>", query))
+            .map(|it| it.attach("<query>", query))
             .collect();
         (!found.is_empty()).then(|| Report::new(found, &self.program().sources))
     }
@@ -149,9 +153,18 @@ impl Session {
         self.prepare_for(&command)?;
 
         Ok(Some(match command {
-            Command::Ask(text) => Reply::Asked(self.ask(self.request(text))?),
+            Command::Ask(text) => Reply::Asked(self.ask(text, self.request())?),
             Command::Observe(text) => self.observe(text)?,
             Command::Try(text) => Reply::Tried(self.try_out(text)?),
+            Command::Explain(text) => Reply::Explained(self.try_out(text)?),
+            Command::Share(shares) => {
+                self.shares = shares;
+                Reply::Share(shares)
+            }
+            Command::Allowance => {
+                let allowances = self.guard.account(&self.user).0.user.allowances(&self.user);
+                Reply::Allowances(allowances.map_err(|error| self.guard.report(error, line))?)
+            }
             Command::Belief(formula) => Reply::Belief(self.guard.belief(&self.user, formula)?),
             Command::Secret(command) => {
                 self.guard.add_secret(command)?;
@@ -191,56 +204,59 @@ impl Session {
                     .note("The user has seen those answers. A guard that forgot them could grant the rest of an attack.")
                     .help("To experiment, use `:try`, or start the REPL without `--history`."))
             }
-            Command::Try(_) | Command::Belief(_) | Command::Secrets | Command::History | Command::Why => {
+            Command::Try(_) | Command::Explain(_) | Command::Allowance | Command::Belief(_) | Command::Secrets | Command::History | Command::Why => {
                 catch_up(store, &mut self.guard, &self.user).map(drop)
             }
             _ => Ok(()),
         }
     }
 
-    fn request<'t>(&self, text: &'t str) -> Request<'t> {
+    fn request(&self) -> Request {
         Request {
-            text,
-            rendering: self.rendering,
-            unguarded: false,
+            shares: self.shares,
+            ..Request::by(&self.user)
         }
     }
 
-    fn ask(&mut self, request: Request) -> Result<Outcome, Report> {
+    fn ask(&mut self, text: &str, mut request: Request) -> Result<Outcome, Report> {
+        request.seed = self.seeds.as_mut().map(|seeds| seeds.u64(..));
+
         let outcome = match &self.store {
-            Some(store) => ask_durably(store, &mut self.guard, &self.user, request),
+            Some(store) => ask_durably(store, &mut self.guard, text, self.rendering, &request),
             None => {
                 let (account, world) = self.guard.account(&self.user);
-                account.ask(request, world, |_| Ok(()))
+                account.ask(text, self.rendering, &request, world, |_| Ok(()))
             }
         };
-        outcome.map_err(|error| self.guard.report(error, request.text))
+        outcome.map_err(|error| self.guard.report(error, text))
     }
 
     fn observe(&mut self, text: &str) -> Result<Reply, Report> {
         let request = Request {
             unguarded: true,
-            ..self.request(text)
+            ..self.request()
         };
 
-        Ok(match self.ask(request)? {
-            Outcome::Answered(answer) => Reply::Observed(answer),
-            denied => Reply::Asked(denied),
+        Ok(match self.ask(text, request)? {
+            Outcome::Answered(answer) if answer.noise().is_none() => Reply::Observed(answer),
+            other => Reply::Asked(other),
         })
     }
 
-    fn try_out(&mut self, text: &str) -> Result<Decision, Report> {
-        let decision = self.guard.decide_as(&self.user, text, self.rendering)?;
+    fn try_out(&mut self, text: &str) -> Result<Forecast, Report> {
+        let request = self.request();
+        let forecast = self.guard.foresee(text, self.rendering, &request)?;
 
-        if let Decision::Deny(denial) = &decision {
+        if let Decision::Deny(denial) = &forecast.decision {
             let event = Event {
+                user: request.user,
                 query: without_terminator(text).into(),
                 verdict: Verdict::Deny(denial.clone()),
             };
             let position = self.history().len();
             self.tried.insert(self.user.clone(), (event, position));
         }
-        Ok(decision)
+        Ok(forecast)
     }
 
     fn history(&mut self) -> &[Event] {
@@ -287,7 +303,8 @@ impl Session {
         }
 
         account.history.truncate(position);
-        self.tried.remove(&self.user);
+        self.tried
+            .retain(|_, (event, _)| !account.user.group.members.contains(&event.user));
         Ok(())
     }
 
@@ -316,18 +333,23 @@ fn catch_up<'s>(store: &'s Store, guard: &mut Guard, user: &str) -> Fallible<Tur
 fn ask_durably(
     store: &Store,
     guard: &mut Guard,
-    user: &str,
-    request: Request,
+    text: &str,
+    rendering: Rendering,
+    request: &Request,
 ) -> Fallible<Outcome> {
+    let user = &*request.user;
     let turn = catch_up(store, guard, user)?;
     let (account, world) = guard.account(user);
-    let outcome = account.ask(request, world, |event| turn.commit([event]))?;
+    let outcome = account.ask(text, rendering, request, world, |event| {
+        turn.commit([event])
+    })?;
 
     if let Some(Verdict::Permit(permit)) = account.history.last().map(|event| &event.verdict)
         && let Some(answer) = &permit.answer
     {
         // The permit is on record, so the answer is owed even if its copy cannot be written.
-        let _ = store.add_answers(&[AnswerEntry::new(user, account.user.events, answer)]);
+        let position = account.user.events_of(user);
+        let _ = store.add_answers(&[AnswerEntry::new(user, position, answer)]);
     }
     Ok(outcome)
 }

@@ -2,131 +2,146 @@
 
 use std::sync::{Arc, Mutex};
 
-use super::error::{Error, Served};
-use super::log_error;
-use super::rows::{Columns, Rows};
+use super::error::Served;
+use super::log::{log, log_error};
+use super::queue::{Done, Job, Task, UserQueue};
+use super::rows::{Place, Rows};
+use crate::base::report::Report;
 use crate::base::sync::lock;
-use crate::base::{Code, Diagnostic, Fallible, Map, Symbols};
-use crate::guard::{
-    Decision, Guard, Policy, Query, Rendering, Reply, Ruling, TracedQuery, User, World,
-};
-use crate::sql::{self, Kind, format1::Output};
-use crate::store::batch::Batcher;
-use crate::store::{AnswerEntry, AnswerLog, Answers, Store};
+use crate::base::{Code, Diagnostic, Fallible, Map};
+use crate::guard::{Context, Decision, Guard, Policy, Query, Rendering, Reply, Request, TableAllowance, TracedQuery, World, failure};
+use crate::sql::Output;
+use crate::sql::catalog::Catalog;
+use crate::sql::engine::Control;
+use crate::sql::session::Session;
+use crate::sql::types::{Datum, Type};
+use crate::store::{AnswerLog, Store};
 
 pub struct Service {
-    pub(super) policy: Arc<Policy>,
-    world: Arc<World>,
+    reading: Mutex<Arc<Reading>>,
+    reopen: Reopen,
     store: Arc<Store>,
-    answers: AnswerLog,
+    answers: Arc<AnswerLog>,
+}
+
+/// Reads the model and the data again.
+pub type Reopen = Box<dyn Fn() -> Result<Guard, Report> + Send + Sync>;
+
+/// One version of the model and the data. A statement keeps to the one that it began with.
+///
+/// Two of these share a history as two servers do, so a reload need not wait for any statement.
+struct Reading {
+    policy: Arc<Policy>,
+    world: Arc<World>,
+    /// By the key of their group.
     queues: Mutex<Map<String, Arc<UserQueue>>>,
 }
 
-/// Where one user's queries wait, from all of their connections.
-pub struct UserQueue {
-    name: String,
-    jobs: Batcher<Job, Served<Done>>,
-    /// A turn takes the user out, so a panic leaves nothing half-changed.
-    user: Mutex<Option<User>>,
+/// A query, with all that comes with it.
+pub struct Ask<'a> {
+    pub text: &'a str,
+    pub session: &'a Arc<Session>,
+    pub parameters: &'a [(Type, Datum)],
+    pub control: Control,
+    /// How many shares of an allowance a noisy answer spends.
+    pub share: u32,
 }
 
-struct Job {
-    traced: TracedQuery,
-    is_dry_run: bool,
-}
-
-enum Done {
-    Decided(Decision),
-    Answered {
-        reply: Box<Reply>,
-        /// The place of its event in the user's history.
-        position: u64,
-    },
-}
-
-/// A job that waited with others, and what has come of it.
-enum Progress {
-    Waiting(Box<Job>),
-    Ruled,
-    Finished(Served<Done>),
+pub struct Answered {
+    pub columns: Vec<Output>,
+    pub rows: Rows,
+    pub notices: Vec<String>,
 }
 
 impl Service {
-    /// Restores every user's beliefs, and fails if a stored answer no longer holds.
-    pub fn new(guard: &Guard, store: Store) -> Fallible<Self> {
-        store.add_version(guard)?;
+    pub fn new(guard: &Guard, store: Store, reopen: Reopen) -> Fallible<Self> {
+        let reading = Reading::new(guard, &store)?;
         let store = Arc::new(store);
         let answers = AnswerLog::start(store.clone(), log_error).map_err(|error| {
             Diagnostic::error(Code::Server, format!("I cannot start a thread: {error}"))
                 .help("Raise the limit on processes or on memory.")
         })?;
 
-        let service = Self {
-            policy: guard.policy.clone(),
-            world: guard.world.clone(),
+        Ok(Self {
+            reading: Mutex::new(Arc::new(reading)),
+            reopen,
             store,
-            answers,
-            queues: Mutex::default(),
-        };
-        for name in service.store.users()? {
-            service.with_user(&service.queue(&name), |user| service.turn(user, &mut []))?;
-        }
-
-        service.policy.catalog();
-        Ok(service)
+            answers: Arc::new(answers),
+        })
     }
 
-    pub(super) fn queue(&self, name: &str) -> Arc<UserQueue> {
-        let mut queues = lock(&self.queues);
-        let queue = queues.entry_ref(name).or_insert_with(|| {
-            Arc::new(UserQueue {
-                name: name.to_owned(),
-                jobs: Batcher::new(),
-                user: Mutex::default(),
-            })
-        });
-        queue.clone()
-    }
+    /// Goes over to today's model and data. If they are bad, the version before goes on serving.
+    pub(super) fn reload(&self) {
+        let read = (self.reopen)().and_then(|guard| Ok(Reading::new(&guard, &self.store)?));
 
-    /// The columns of a SELECT that may have parameters. Settles the kinds of those that it can.
-    pub(super) fn describe(&self, text: &str, parameters: &mut [Option<Kind>]) -> Served<Columns> {
-        let mut symbols = Symbols::layer(&self.policy.model.symbols);
-        let shape = sql::describe(text, self.policy.catalog(), &mut symbols, parameters)?;
-        Ok(columns(shape.columns))
-    }
-
-    /// Answers a SELECT. A dry run gives the decision as its one row, and teaches the user nothing.
-    pub(super) fn ask(
-        &self,
-        queue: &UserQueue,
-        text: &str,
-        is_dry_run: bool,
-    ) -> Served<(Columns, Rows)> {
-        let (query, outputs) = Query::sql(text, Rendering::Wire, &self.policy)?;
-        let reads_a_table = query.reads_a_table();
-        let traced = TracedQuery::new(query, &self.policy)?;
-
-        // A pool's `SELECT 1` reveals nothing, and would only clutter the log.
-        if !reads_a_table && !is_dry_run {
-            let counts = traced.lineage.counts(|_, _| false);
-            return Ok((
-                columns(outputs),
-                Rows::of_reply(Reply::new(traced, &counts)),
-            ));
-        }
-
-        let job = Job { traced, is_dry_run };
-        let done = queue.jobs.submit(job, |jobs| self.serve(queue, jobs));
-        let rows = match done.unwrap_or_else(|| Err(unrecorded()))? {
-            Done::Decided(Decision::Permit) => Rows::of_texts([["permit"]]),
-            Done::Decided(Decision::Deny(_)) => Rows::of_texts([["deny"]]),
-            Done::Answered { reply, position } => {
-                self.answers
-                    .add(AnswerEntry::new(&queue.name, position, &reply.logged()));
-                Rows::of_reply(*reply)
+        match read {
+            Ok(reading) => {
+                let version = reading.world.version();
+                let earlier = std::mem::replace(&mut *lock(&self.reading), Arc::new(reading));
+                log(&format!("Now serving version {version}.\n"));
+                drop(earlier);
             }
+            Err(report) => {
+                log_error(report);
+                log(&format!("Still serving version {}.\n", self.reading().world.version()));
+            }
+        }
+    }
+
+    pub(super) fn catalog(&self) -> Arc<Catalog> {
+        self.reading().policy.catalog().clone()
+    }
+
+    pub(super) fn ask(&self, user: &str, ask: Ask) -> Served<Answered> {
+        let reading = self.reading();
+        let (request, traced) = reading.trace(user, ask)?;
+
+        // A pool's `SELECT 1` or a look at the catalog reveals nothing, and would only clutter the log.
+        if !traced.query.reads_a_table() {
+            return Ok(Answered::of(Reply::public(traced), None));
+        }
+
+        let user = request.user.clone();
+        match reading.submit(request, Task::Ask(traced), &self.store)? {
+            Done::Answered { reply, position } => {
+                let log = self.answers.clone();
+                Ok(Answered::of(*reply, Some(Place { log, user, position })))
+            }
+            _ => unreachable!("a query is answered or denied"),
+        }
+    }
+
+    /// A dry run: it gives the decision as its one row, and teaches the user nothing.
+    pub(super) fn explain(&self, user: &str, ask: Ask) -> Served<Answered> {
+        let reading = self.reading();
+        let (request, traced) = reading.trace(user, ask)?;
+        let Done::Foreseen(forecast) = reading.submit(request, Task::Foresee(traced), &self.store)? else {
+            unreachable!("a dry run gives a forecast");
         };
-        Ok((columns(outputs), rows))
+
+        let decision = match forecast.decision {
+            Decision::Permit => "permit",
+            Decision::Deny(_) => "deny",
+        };
+        let notice = forecast.noise.map(|noise| format!("the answer would be noisy: {}", noise.describe(&forecast.columns)));
+        Ok(Answered {
+            columns: explain_columns(),
+            rows: Rows::listed(vec![vec![Datum::Text(decision.into())]]),
+            notices: notice.into_iter().collect(),
+        })
+    }
+
+    pub(super) fn allowance(&self, user: &str) -> Served<Answered> {
+        let done = self.reading().submit(Request::by(user), Task::ShowAllowance, &self.store)?;
+        let Done::Allowances(tables) = done else {
+            unreachable!("that is what was asked for");
+        };
+
+        Ok(Answered {
+            columns: allowance_columns(),
+            rows: Rows::listed(tables.into_iter().map(allowance_row).collect()),
+            notices: Vec::new(),
+        })
     }
 
     pub(super) fn close(&self) {
@@ -134,94 +149,99 @@ impl Service {
         self.store.close();
     }
 
-    /// Takes turns until each of the jobs that have waited together is finished.
-    fn serve(&self, queue: &UserQueue, jobs: Vec<Job>) -> Vec<Served<Done>> {
-        let waiting = jobs.into_iter().map(|job| Progress::Waiting(Box::new(job)));
-        let mut jobs: Vec<Progress> = waiting.collect();
+    fn reading(&self) -> Arc<Reading> {
+        lock(&self.reading).clone()
+    }
+}
 
-        let served = self.with_user(queue, |user| {
-            while jobs.iter().any(|job| matches!(job, Progress::Waiting(_))) {
-                self.turn(user, &mut jobs)?;
-            }
-            Ok(())
+impl Reading {
+    /// Stores the guard's data as a version, and fails if a stored answer no longer holds.
+    fn new(guard: &Guard, store: &Store) -> Fallible<Self> {
+        store.add_version(guard)?;
+        let reading = Self {
+            policy: guard.policy.clone(),
+            world: guard.world.clone(),
+            queues: Mutex::default(),
+        };
+
+        for name in store.users()? {
+            reading.queue(&name).catch_up(store)?;
+        }
+        reading.policy.catalog();
+        Ok(reading)
+    }
+
+    fn trace(&self, user: &str, ask: Ask) -> Served<(Request, TracedQuery)> {
+        let request = Request {
+            shares: ask.share,
+            ..Request::by(user)
+        };
+        let context = Context {
+            session: ask.session.clone(),
+            parameters: ask.parameters,
+            control: ask.control,
+            rendering: Rendering::Wire,
+        };
+
+        let query = Query::sql(ask.text, context, &self.policy)?;
+        Ok((request, TracedQuery::attempt(query, &self.policy).map_err(failure)?))
+    }
+
+    fn submit(&self, request: Request, task: Task, store: &Store) -> Served<Done> {
+        self.queue(&request.user).submit(Job { request, task }, store)
+    }
+
+    fn queue(&self, user: &str) -> Arc<UserQueue> {
+        let new = || UserQueue::new(self.policy.group_of(user), &self.policy, &self.world);
+
+        let mut queues = lock(&self.queues);
+        let queue = queues.entry_ref(self.policy.group_key(user));
+        queue.or_insert_with(|| Arc::new(new())).clone()
+    }
+}
+
+impl Answered {
+    fn of(reply: Reply, place: Option<Place>) -> Self {
+        let columns = reply.columns().to_vec();
+        let notice = reply.noise.as_ref().map(|noise| {
+            let names: Vec<String> = columns.iter().map(|it| it.name.clone()).collect();
+            format!("this answer is noisy: {}", noise.describe(&names))
         });
-        served.unwrap_or_else(log_error);
 
-        let outcomes = jobs.into_iter().map(|job| match job {
-            Progress::Finished(done) => done,
-            _ => Err(unrecorded()),
-        });
-        outcomes.collect()
-    }
-
-    fn with_user(
-        &self,
-        queue: &UserQueue,
-        work: impl FnOnce(&mut User) -> Fallible<()>,
-    ) -> Fallible<()> {
-        let kept = lock(&queue.user).take();
-        let mut user = kept.unwrap_or_else(|| User::new(&queue.name, &self.policy));
-
-        let outcome = work(&mut user);
-        *lock(&queue.user) = Some(user);
-        outcome
-    }
-
-    /// As [`User::ask`], for all the waiting queries whose decisions do not hang on each other's answers.
-    /// One commit serves them all.
-    fn turn(&self, user: &mut User, jobs: &mut [Progress]) -> Fallible<()> {
-        let turn = self.store.begin(user, &self.world, Answers::Skip, drop)?;
-
-        let mut rulings = Vec::new();
-        for progress in jobs.iter_mut() {
-            *progress = match std::mem::replace(progress, Progress::Ruled) {
-                Progress::Waiting(job) if user.can_rule_ahead(&job.traced, &rulings) => {
-                    self.rule(user, *job, &mut rulings)
-                }
-                other => other,
-            };
-        }
-
-        turn.commit(rulings.iter().map(|ruling| &ruling.event))?;
-
-        let ruled = jobs.iter_mut().filter(|job| matches!(job, Progress::Ruled));
-        for (progress, ruling) in ruled.zip(rulings) {
-            *progress = Progress::Finished(match user.carry_out(ruling, &self.world).reply {
-                Ok(reply) => Ok(Done::Answered {
-                    reply: Box::new(reply),
-                    position: user.events,
-                }),
-                Err(_) => Err(Error::denied()),
-            });
-        }
-        Ok(())
-    }
-
-    fn rule(&self, user: &mut User, job: Job, rulings: &mut Vec<Ruling>) -> Progress {
-        if job.is_dry_run {
-            let decision = user.decide(&job.traced);
-            return Progress::Finished(decision.map(Done::Decided).map_err(Error::from));
-        }
-
-        match user.rule(job.traced, false, self.world.version()) {
-            Ok(ruling) => {
-                rulings.push(ruling);
-                Progress::Ruled
-            }
-            Err(error) => Progress::Finished(Err(error.into())),
+        Self {
+            columns,
+            notices: notice.into_iter().collect(),
+            rows: Rows::of_reply(reply, place),
         }
     }
 }
 
-fn columns(outputs: Vec<Output>) -> Columns {
-    outputs.into_iter().map(|it| (it.name, it.kind)).collect()
+pub fn explain_columns() -> Vec<Output> {
+    vec![column(("decision", Type::Text))]
 }
 
-/// The cause may speak of private rows, so only the operator gets it.
-fn unrecorded() -> Error {
-    Error::new(
-        "58030",
-        "the query could not be recorded, so it is not answered",
-    )
-    .hint("Try again later. The server's log has the cause.")
+/// The secret that limits an allowance is left out, as it is from a denial.
+pub fn allowance_columns() -> Vec<Output> {
+    let columns = [
+        ("table", Type::Text),
+        ("epsilon", Type::Float8),
+        ("spent", Type::Float8),
+        ("answers_left", Type::Int8),
+        ("count_within", Type::Float8),
+    ];
+    columns.map(column).into()
+}
+
+fn allowance_row(table: TableAllowance) -> Vec<Datum> {
+    vec![
+        Datum::Text(table.table),
+        Datum::Float(table.epsilon),
+        Datum::Float(table.spent),
+        Datum::Int(table.answers_left.into()),
+        Datum::Float(table.count_within),
+    ]
+}
+
+fn column((name, ty): (&str, Type)) -> Output {
+    Output { name: name.to_owned(), ty }
 }

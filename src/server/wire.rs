@@ -13,6 +13,12 @@ use rustls::{ServerConfig, ServerConnection};
 use super::error::Error;
 use crate::base::limits;
 
+const CHUNK: usize = 16 << 10;
+/// There is room for the fields around a statement, so that its own limit is met first.
+const MESSAGE_BYTES: usize = 2 * limits::SQL_BYTES;
+/// How long a client has to read the server's last word.
+const LINGER: Duration = Duration::from_millis(500);
+
 /// Why a connection ends.
 pub enum End {
     /// There is nobody left to tell.
@@ -39,13 +45,12 @@ struct Socket {
 trait Stream: Read + Write {}
 impl<T: Read + Write> Stream for T {}
 
-const CHUNK: usize = 16 << 10;
-
 impl Wire {
     pub fn new(stream: Arc<TcpStream>) -> io::Result<Self> {
         let patience = Duration::from_secs(limits::LOGIN_SECONDS);
         stream.set_nodelay(true)?;
         stream.set_write_timeout(Some(patience))?;
+
         Ok(Self {
             socket: Socket {
                 stream,
@@ -59,10 +64,10 @@ impl Wire {
     }
 
     pub fn peer(&self) -> String {
-        self.socket
-            .stream
-            .peer_addr()
-            .map_or("an unknown address".into(), |address| address.to_string())
+        match self.socket.stream.peer_addr() {
+            Ok(address) => address.to_string(),
+            Err(_) => "an unknown address".into(),
+        }
     }
 
     pub fn is_encrypted(&self) -> bool {
@@ -71,10 +76,12 @@ impl Wire {
 
     pub fn start_tls(&mut self, config: Arc<ServerConfig>) -> Open<()> {
         self.flush()?;
+
         // These bytes came in the clear, and must not pass for part of the session.
         if !self.input.is_empty() {
             return Err(End::Closed);
         }
+
         self.tls = Some(ServerConnection::new(config).map_err(|_| End::Closed)?);
         Ok(())
     }
@@ -82,79 +89,80 @@ impl Wire {
     pub fn logged_in(&mut self, idle_time: Option<Duration>) -> Open<()> {
         self.socket.deadline = None;
         self.socket.stream.set_read_timeout(idle_time)?;
-        Ok(self.socket.stream.set_write_timeout(idle_time)?)
+        self.socket.stream.set_write_timeout(idle_time)?;
+        Ok(())
     }
 
     pub fn receive(&mut self) -> Open<PgWireFrontendMessage> {
-        // The rest is for the fields around a statement, so that its own limit is met first.
-        const LONGEST: usize = 2 * limits::SQL_BYTES;
         loop {
             if let Some(message) = PgWireFrontendMessage::decode(&mut self.input, &self.context)? {
                 return Ok(message);
             }
-            if self.input.len() > LONGEST {
-                let message = format!("this message is longer than {} kB", LONGEST >> 10);
-                return Err(End::Fatal(Error::limit(message)));
+            if self.input.len() > MESSAGE_BYTES {
+                let message = format!("this message is longer than {} kB", MESSAGE_BYTES >> 10);
+                return Err(Error::limit(message).into());
             }
+
             self.flush()?;
-            let mut chunk = [0; CHUNK];
-            match with_stream(&mut self.tls, &mut self.socket, |stream| {
-                stream.read(&mut chunk)
-            }) {
-                Ok(0) => return Err(End::Closed),
-                Ok(length) => self.input.extend_from_slice(&chunk[..length]),
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error)
-                    if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) =>
-                {
-                    return Err(End::Fatal(Error::new(
-                        "57P05",
-                        "the connection was idle for too long",
-                    )));
-                }
-                Err(_) => return Err(End::Closed),
-            }
+            self.read_more()?;
         }
     }
 
     pub fn send(&mut self, message: impl Message) -> Open<()> {
         message.encode(&mut self.output).map_err(|_| End::Closed)?;
-        if self.output.len() > 4 * CHUNK {
-            self.flush()
-        } else {
-            Ok(())
-        }
-    }
 
-    pub fn flush(&mut self) -> Open<()> {
-        if !self.output.is_empty() {
-            let send = |stream: &mut dyn Stream| {
-                stream.write_all(&self.output).and_then(|()| stream.flush())
-            };
-            with_stream(&mut self.tls, &mut self.socket, send)?;
-            self.output.clear();
+        if self.output.len() > 4 * CHUNK {
+            self.flush()?;
         }
         Ok(())
     }
 
+    pub fn flush(&mut self) -> Open<()> {
+        if self.output.is_empty() {
+            return Ok(());
+        }
+
+        with_stream(&mut self.tls, &mut self.socket, |stream| {
+            stream.write_all(&self.output)?;
+            stream.flush()
+        })?;
+        self.output.clear();
+        Ok(())
+    }
+
     /// Ends the connection, with a last word if there is one.
-    pub fn close(mut self, last: Option<Error>) {
-        const LINGER: Duration = Duration::from_millis(500);
+    pub fn close(mut self, last_word: Option<Error>) {
         self.socket.deadline = Some(Instant::now() + LINGER);
-        let has_last_word = last.is_some_and(|error| {
-            self.send(error.response("FATAL"))
-                .and_then(|()| self.flush())
-                .is_ok()
-        });
+        let has_spoken = match last_word {
+            Some(error) => self.send(error.response("FATAL")).is_ok() && self.flush().is_ok(),
+            None => false,
+        };
+
         if let Some(tls) = &mut self.tls {
             tls.send_close_notify();
             let _ = tls.write_tls(&mut self.socket);
         }
         let _ = self.socket.stream.shutdown(Shutdown::Write);
-        if has_last_word {
-            // Closing with input unread would reset the connection, and the client would lose the error.
+
+        // Closing with input unread would reset the connection, and the client would lose the error.
+        if has_spoken {
             let _ = io::copy(&mut self.socket, &mut io::sink());
         }
+    }
+
+    fn read_more(&mut self) -> Open<()> {
+        let mut chunk = [0; CHUNK];
+        let read = with_stream(&mut self.tls, &mut self.socket, |stream| stream.read(&mut chunk));
+
+        match read.map_err(|error| error.kind()) {
+            Ok(length @ 1..) => self.input.extend_from_slice(&chunk[..length]),
+            Err(ErrorKind::Interrupted) => {}
+            Err(ErrorKind::WouldBlock | ErrorKind::TimedOut) => {
+                return Err(Error::new("57P05", "the connection was idle for too long").into());
+            }
+            Ok(0) | Err(_) => return Err(End::Closed),
+        }
+        Ok(())
     }
 }
 

@@ -10,7 +10,7 @@ use super::session::Environment;
 use super::types::constants::{Reading, Sorts};
 use super::types::{Datum, Type};
 use crate::base::relation::Relation;
-use crate::base::{ColumnType, Diagnostic, Symbols, Value};
+use crate::base::{ColumnType, Diagnostic, Map, Symbols, Value};
 use crate::model::{self, Cells, Model};
 use crate::network::Compiled;
 use crate::program::{Domain, Place, PredicateId};
@@ -46,6 +46,8 @@ pub struct Stored {
     pub symbols: Arc<Symbols>,
     beliefs: Arc<[Arc<Compiled>]>,
     numbered: OnceLock<Option<Arc<Relation>>>,
+    any_possible: OnceLock<Relation>,
+    rows_by_key: OnceLock<Map<Value, u32>>,
 }
 
 pub struct Column {
@@ -77,6 +79,8 @@ impl Catalog {
                 symbols: model.symbols.clone(),
                 beliefs: beliefs.clone(),
                 numbered: OnceLock::new(),
+                any_possible: OnceLock::new(),
+                rows_by_key: OnceLock::new(),
             };
             Arc::new(Table {
                 name: table.name.clone(),
@@ -142,6 +146,19 @@ impl Table {
             .map_or(Place::Argument(at), |declared| declared.place)
     }
 
+    /// The position of each key's row among the cells of a PUBLIC table that has a key.
+    pub fn rows_by_key(&self) -> &Map<Value, u32> {
+        let (Some(stored), Some(Place::Argument(key))) =
+            (self.stored(), self.key.map(|key| self.place(key)))
+        else {
+            unreachable!("only a keyed table is asked");
+        };
+        let rows = stored.cells.iter().flat_map(Cells::rows);
+        stored
+            .rows_by_key
+            .get_or_init(|| rows.map(|row| row[key]).zip(0..).collect())
+    }
+
     pub fn ty(&self, at: usize) -> Type {
         self.facts(at).reading.ty
     }
@@ -178,6 +195,25 @@ impl Stored {
         self.beliefs
             .iter()
             .map(move |belief| &*belief.atoms.extents[predicate].rows)
+    }
+
+    /// The rows of a private table that any belief allows, each once.
+    pub fn any_possible(&self) -> &Relation {
+        if let [only] = &self.beliefs[..] {
+            return &only.atoms.extents[self.predicate].rows;
+        }
+
+        self.any_possible.get_or_init(|| {
+            let mut rows = self
+                .possible(self.predicate)
+                .flat_map(Relation::rows)
+                .peekable();
+            let mut all = Relation::new(rows.peek().map_or(0, |row| row.len()));
+            for row in rows {
+                all.insert(row);
+            }
+            all
+        })
     }
 
     /// The rows of a PUBLIC table that has duplicates, each with a number at its end to keep them apart.
@@ -218,6 +254,7 @@ impl Stored {
             (Place::Private { .. }, _) => {
                 let listed = match &column.domain {
                     Domain::List(values) => values.iter().map(|&value| of(value)).collect(),
+                    _ if column.kind.is_some() => Sorts::empty(),
                     _ => Sorts::INTEGER | Sorts::DECIMAL,
                 };
                 if column.nullable {

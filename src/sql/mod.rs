@@ -16,13 +16,11 @@ mod plan;
 pub mod route;
 pub mod session;
 pub mod statement;
-mod system;
+pub mod statistic;
+pub mod system;
 #[cfg(test)]
 mod tests;
 pub mod text;
 pub mod types;
 
 pub use bind::{Output, refuse};
-pub use format1::{Catalog, Key, refuse_statement};
-#[cfg(feature = "server")]
-pub use format1::{Kind, boolean, describe};

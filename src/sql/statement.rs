@@ -10,6 +10,8 @@ use super::parse;
 use super::plan::{ColumnIds, Operator, Part, Plan};
 use super::session::{Environment, Session};
 use super::types::{Datum, Type};
+use crate::data::PrivateRows;
+use crate::program::{Place, PredicateId};
 
 /// A bound query, with its parameters in place.
 pub struct Statement {
@@ -120,6 +122,44 @@ impl Statement {
             supplied: &[],
         };
         engine::run(&self.plan, self.columns.len(), &inputs, control, sink)
+    }
+
+    /// The columns with no belief that it reads, each as its table's predicate and its own.
+    pub fn unbelieved(&self) -> Vec<[PredicateId; 2]> {
+        let mut found = Vec::new();
+        self.plan.part().visit(&mut |part| {
+            let Part::Plan(Plan {
+                operator: Operator::Scan { table, positions },
+                ..
+            }) = part
+            else {
+                return;
+            };
+            for &at in positions {
+                if let (
+                    Some(stored),
+                    Place::Private {
+                        predicate,
+                        has_belief: false,
+                    },
+                ) = (table.stored(), table.place(at))
+                {
+                    found.push([stored.predicate, predicate]);
+                }
+            }
+        });
+
+        found.sort_unstable();
+        found.dedup();
+        found
+    }
+
+    /// Adds all the cells of [those columns](Self::unbelieved), for a user who may see them.
+    pub fn with_unbelieved(&self, revealed: Revealed, private: Arc<PrivateRows>) -> Revealed {
+        Revealed {
+            unbelieved: Some(private),
+            ..revealed
+        }
     }
 
     /// The tables that it reads, in order of first use.

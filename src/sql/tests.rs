@@ -25,7 +25,8 @@ const WARD: &str = "
     0.5::test_result(I, high); 0.5::test_result(I, low) :- test_age(I, _).
     DATABASE { person(ann, a). person(bob, a). person(cy, b). test(1, 30, low). test(2, 60, high). }";
 
-fn open(model: Model) -> (Model, Arc<Catalog>) {
+pub fn open(text: &str) -> (Model, Arc<Catalog>) {
+    let model = Model::from_text("model.atk", text, Options::default()).unwrap();
     let mut symbols = Symbols::layer(&model.symbols);
     let belief = model
         .compile_belief(BeliefId::DEFAULT, Scope::Tables(&[]), &mut symbols)
@@ -36,12 +37,8 @@ fn open(model: Model) -> (Model, Arc<Catalog>) {
     (model, catalog)
 }
 
-fn ward() -> (Model, Arc<Catalog>) {
-    open(Model::from_text("ward.atk", WARD, Options::default()).unwrap())
-}
-
 fn route(sql: &str) -> String {
-    let (model, catalog) = ward();
+    let (model, catalog) = open(WARD);
     let statement = Statement::bind(sql, &catalog, &Arc::default(), &[]).unwrap();
 
     match statement
@@ -157,7 +154,7 @@ fn public_conditions_narrow_the_cells() {
 
 #[test]
 fn parameters_take_their_types_from_their_use() {
-    let (_, catalog) = ward();
+    let (_, catalog) = open(WARD);
     let sql = "SELECT age + $1 FROM test WHERE id = ANY($2) AND result LIKE $3 AND $4::date > $5 LIMIT $6";
     let description = describe(sql, &catalog, &Arc::default(), &[Some(Type::Float8)]).unwrap();
 
@@ -175,7 +172,7 @@ fn parameters_take_their_types_from_their_use() {
 
 #[test]
 fn a_statement_is_stopped_by_time_memory_or_request() {
-    let (_, catalog) = ward();
+    let (_, catalog) = open(WARD);
     let endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i FROM n) SELECT i FROM n";
     let statement = Statement::bind(endless, &catalog, &Arc::default(), &[]).unwrap();
 

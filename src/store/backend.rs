@@ -50,6 +50,9 @@ pub trait Locked {
     /// A page of the entries after the first `known`.
     fn entries(&mut self, user: &str, known: u64, answers: Answers) -> Fallible<Vec<Entry>>;
 
+    /// Each user with an event whose id is over `after`, and the id of their latest.
+    fn active_users(&mut self, after: i64) -> Fallible<Vec<(String, i64)>>;
+
     /// The first version after this one.
     fn version_after(&mut self, version: u64) -> Fallible<Option<VersionEntry>>;
 

@@ -49,7 +49,7 @@ pub struct VersionEntry {
 
 impl Entry {
     /// Nothing in it depends on the event's answer.
-    pub fn new(user: &str, position: u64, event: &Event) -> Self {
+    pub fn new(position: u64, event: &Event) -> Self {
         let (decision, detail, record) = match &event.verdict {
             Verdict::Deny(denial) => ("deny", json::write_denial(denial).to_string(), None),
             Verdict::Permit(permit) => {
@@ -63,7 +63,7 @@ impl Entry {
         };
 
         Self {
-            user: user.to_owned(),
+            user: event.user.to_string(),
             position,
             time: Timestamp::now().as_microsecond(),
             query: event.query.to_string(),
@@ -83,8 +83,11 @@ impl Entry {
             _ => return None,
         };
 
-        let query = self.query.as_str().into();
-        Some(Event { query, verdict })
+        Some(Event {
+            user: self.user.as_str().into(),
+            query: self.query.as_str().into(),
+            verdict,
+        })
     }
 
     fn permit(&self) -> Option<Permit> {

@@ -2,15 +2,18 @@
 
 use serde_json::{Value as Json, json};
 
-use crate::guard::{Answer, Cell, Denial, Leak, LoggedAnswer, PossibleAnswer};
+use crate::guard::{Answer, Cell, Denial, Leak, LoggedAnswer, Noise, PossibleAnswer};
 
 pub fn write_answer(logged: &LoggedAnswer) -> Json {
     let (columns, rows) = match &logged.answer {
         Answer::Boolean(holds) => return json!(holds),
-        Answer::Rows { columns, rows } => (columns, rows),
+        Answer::Rows { columns, rows } | Answer::Noisy { columns, rows, .. } => (columns, rows),
     };
 
     let mut written = json!({"columns": columns, "rows": write_rows(rows)});
+    if let Some(noise) = logged.answer.noise() {
+        written["noise"] = json!({"epsilon": noise.epsilon, "within": noise.within});
+    }
     if logged.omitted_rows > 0 {
         written["omitted"] = logged.omitted_rows.into();
     }
@@ -23,20 +26,60 @@ pub fn read_answer(written: &Json) -> Option<LoggedAnswer> {
     }
 
     let columns = written["columns"].as_array()?.iter().map(text);
+    let columns = columns.collect::<Option<_>>()?;
+    let rows = read_rows(&written["rows"])?;
+
     Some(LoggedAnswer {
-        answer: Answer::Rows {
-            columns: columns.collect::<Option<_>>()?,
-            rows: read_rows(&written["rows"])?,
+        answer: match written.get("noise") {
+            Some(noise) => Answer::Noisy {
+                columns,
+                rows,
+                noise: read_noise(noise)?,
+            },
+            None => Answer::Rows { columns, rows },
         },
         omitted_rows: written["omitted"].as_u64().unwrap_or(0),
     })
 }
 
-pub fn write_denial(denial: &Denial) -> Json {
-    let Denial::Threshold(leak) = denial else {
-        return json!({"reason": "budget"});
-    };
+fn read_noise(written: &Json) -> Option<Noise> {
+    Some(Noise {
+        epsilon: written["epsilon"].as_f64()?,
+        within: written["within"]
+            .as_array()?
+            .iter()
+            .map(Json::as_f64)
+            .collect(),
+    })
+}
 
+pub fn write_denial(denial: &Denial) -> Json {
+    match denial {
+        Denial::Threshold(leak) => write_leak(leak),
+        Denial::Budget => json!({"reason": "budget"}),
+        Denial::NoBelief => json!({"reason": "no-belief"}),
+        Denial::Allowance(secret) => json!({"reason": "allowance", "secret": secret}),
+        Denial::NoNoisyForm { exact, reason } => {
+            json!({"reason": "no-noisy-form", "exact": write_denial(exact), "why": reason})
+        }
+    }
+}
+
+pub fn read_denial(detail: &Json) -> Option<Denial> {
+    Some(match detail["reason"].as_str()? {
+        "threshold" => Denial::Threshold(Box::new(read_leak(detail)?)),
+        "budget" => Denial::Budget,
+        "no-belief" => Denial::NoBelief,
+        "allowance" => Denial::Allowance(text(&detail["secret"])?),
+        "no-noisy-form" => Denial::NoNoisyForm {
+            exact: Box::new(read_denial(&detail["exact"])?),
+            reason: text(&detail["why"])?,
+        },
+        _ => return None,
+    })
+}
+
+fn write_leak(leak: &Leak) -> Json {
     let answer = match &leak.answer {
         PossibleAnswer::Boolean(holds) => json!(holds),
         PossibleAnswer::Count(count) => json!(count),
@@ -50,11 +93,7 @@ pub fn write_denial(denial: &Denial) -> Json {
     })
 }
 
-pub fn read_denial(detail: &Json) -> Option<Denial> {
-    if detail["reason"] == "budget" {
-        return Some(Denial::Budget);
-    }
-
+fn read_leak(detail: &Json) -> Option<Leak> {
     let answer = match &detail["answer"] {
         Json::Bool(holds) => PossibleAnswer::Boolean(*holds),
         Json::Number(count) => PossibleAnswer::Count(count.as_u64()?),
@@ -64,13 +103,13 @@ pub fn read_denial(detail: &Json) -> Option<Denial> {
         },
     };
 
-    Some(Denial::Threshold(Box::new(Leak {
+    Some(Leak {
         secret: text(&detail["secret"])?,
         before: detail["before"].as_f64()?,
         after: detail["after"].as_f64()?,
         threshold: detail["threshold"].as_f64()?,
         answer,
-    })))
+    })
 }
 
 fn write_rows(rows: &[Vec<Cell>]) -> Json {

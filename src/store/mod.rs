@@ -16,8 +16,9 @@ mod postgres;
 mod sqlite;
 
 use std::path::Path;
+use std::sync::Arc;
 
-use crate::base::{Code, Diagnostic, Fallible, Set};
+use crate::base::{Code, Diagnostic, Fallible, Map, Set};
 use crate::data;
 use crate::guard::{Basis, Event, Guard, User, Version, Versions, World};
 #[cfg(feature = "server")]
@@ -32,8 +33,8 @@ pub struct Store(Box<dyn Backend>);
 /// A user's history, locked and read to its end.
 pub struct Turn<'s> {
     locked: Box<dyn Locked + 's>,
-    user: String,
-    events: u64,
+    /// How many events each member has.
+    events: Map<Arc<str>, u64>,
 }
 
 impl Store {
@@ -101,20 +102,43 @@ impl Store {
         answers: Answers,
         mut keep: impl FnMut(Event),
     ) -> Fallible<Turn<'_>> {
-        let mut locked = self.0.lock(&user.name)?;
+        let mut locked = self.0.lock(&user.group.key)?;
+        let members = match user.group.is_one_user() {
+            true => vec![(user.group.key.clone(), 0)],
+            false => locked.active_users(user.last_seen)?,
+        };
+
+        // Members only write under their group's lock, so their ids rise in the order of commits.
+        let mut last_seen = user.last_seen;
+        for (member, latest) in members {
+            if user.group.members.contains(&member) {
+                self.catch_up(&mut *locked, &member, user, world, answers, &mut keep)?;
+                last_seen = last_seen.max(latest);
+            }
+        }
+        user.last_seen = last_seen;
+
+        let events = user.events().clone();
+        Ok(Turn { locked, events })
+    }
+
+    fn catch_up(
+        &self,
+        locked: &mut dyn Locked,
+        member: &str,
+        user: &mut User,
+        world: &World,
+        answers: Answers,
+        keep: &mut impl FnMut(Event),
+    ) -> Fallible<()> {
         loop {
-            let page = locked.entries(&user.name, user.events, answers)?;
+            let page = locked.entries(member, user.events_of(member), answers)?;
             for entry in &page {
-                self.learn_of_version(&mut *locked, entry, world)?;
+                self.learn_of_version(locked, entry, world)?;
                 keep(self.replay(entry, user, world)?);
             }
-
             if page.len() < PAGE {
-                return Ok(Turn {
-                    locked,
-                    user: user.name.clone(),
-                    events: user.events,
-                });
+                return Ok(());
             }
         }
     }
@@ -128,9 +152,9 @@ impl Store {
     }
 
     fn replay(&self, entry: &Entry, user: &mut User, world: &World) -> Fallible<Event> {
-        let position = user.events + 1;
+        let position = user.events_of(&entry.user) + 1;
         if entry.position != position {
-            return Err(self.damaged(&format!("event {position} of `{}` is missing", user.name)));
+            return Err(self.damaged(&format!("event {position} of `{}` is missing", entry.user)));
         }
 
         let event = self.event(entry)?;
@@ -192,9 +216,12 @@ impl Turn<'_> {
     ///
     /// After a failure nobody knows whether they were stored. The user has been told nothing, and
     /// their next turn takes on whatever was.
-    pub fn commit<'e>(self, events: impl IntoIterator<Item = &'e Event>) -> Fallible<()> {
-        let numbered = (self.events + 1..).zip(events);
-        let entries = numbered.map(|(position, event)| Entry::new(&self.user, position, event));
+    pub fn commit<'e>(mut self, events: impl IntoIterator<Item = &'e Event>) -> Fallible<()> {
+        let entries = events.into_iter().map(|event| {
+            let position = self.events.entry(event.user.clone()).or_default();
+            *position += 1;
+            Entry::new(*position, event)
+        });
 
         match Vec::from_iter(entries) {
             entries if entries.is_empty() => Ok(()),

@@ -230,6 +230,14 @@ impl Locked for Turn<'_> {
             .read(&sql, params![user, known.cast_signed()], entry)
     }
 
+    fn active_users(&mut self, after: i64) -> Fallible<Vec<(String, i64)>> {
+        // The `+` keeps SQLite from walking all of the index by user.
+        const SELECT: &str =
+            "SELECT user_name, max(id) FROM atk_events WHERE id > ? GROUP BY +user_name";
+        self.store
+            .read(SELECT, [after], |row| Ok((row.get(0)?, row.get(1)?)))
+    }
+
     fn version_after(&mut self, version: u64) -> Fallible<Option<VersionEntry>> {
         const SELECT: &str = "SELECT version, time_us, public_hash, possible_hash, changes
             FROM atk_versions WHERE version > ? ORDER BY version LIMIT 1";

@@ -8,5 +8,7 @@ pub mod sample;
 mod world;
 
 pub use evidence::evidence;
-pub use reply::{Cursor, Reply};
+#[cfg(feature = "server")]
+pub use reply::Rows;
+pub use reply::{Reply, formula_answer};
 pub use world::World;

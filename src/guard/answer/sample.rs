@@ -11,7 +11,7 @@ use crate::guard::policy::Policy;
 use crate::inference::{BeliefState, Inferred};
 
 /// Every belief should allow the result, so this tries each of them in turn until one does.
-pub fn draw(policy: &Policy, seed: u64) -> Fallible<(Opened, Arc<PrivateRows>)> {
+pub fn draw(policy: &Policy, seed: u64) -> Fallible<Opened> {
     const ATTEMPTS_PER_BELIEF: usize = 50;
     let beliefs = policy.beliefs.len();
     let mut random = fastrand::Rng::with_seed(seed);
@@ -23,9 +23,9 @@ pub fn draw(policy: &Policy, seed: u64) -> Fallible<(Opened, Arc<PrivateRows>)> 
         let rows = Arc::new(drawn.map_err(|failure| policy.blame(belief).explain(failure))?);
 
         match World::open(&policy.model, &policy.possible, &rows) {
-            Ok(opened) if opened.refusal.is_none() => return Ok((opened, rows)),
+            Ok(opened) if opened.refusal.is_none() => return Ok(opened),
             _ if matches!(best, Some(Ok(_))) => {}
-            outcome => best = Some(outcome.map(|opened| (opened, rows))),
+            outcome => best = Some(outcome),
         }
     }
 

@@ -1,11 +1,11 @@
 //! The real database: which of the possible rows are there.
 
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::possibility;
 use crate::base::index::IdVec;
 use crate::base::sync::lock;
-use crate::base::{Diagnostic, Fallible, Symbols, timing};
+use crate::base::{Diagnostic, Fallible, Symbols, Value, timing};
 use crate::data::PrivateRows;
 use crate::guard::history::{RowName, Versions};
 use crate::guard::lineage::{Gate, Lineage};
@@ -15,6 +15,8 @@ use crate::network::Literal;
 use crate::program::{BeliefId, PredicateId};
 
 pub struct World {
+    /// As they were read, with the cells that have no belief.
+    pub(in crate::guard) private: Arc<PrivateRows>,
     is_there: IdVec<PredicateId, Vec<bool>>,
     versions: Mutex<Versions>,
 }
@@ -27,7 +29,7 @@ pub struct Opened {
 }
 
 impl World {
-    pub fn open(model: &Model, possible: &PossibleRows, private: &PrivateRows) -> Fallible<Opened> {
+    pub fn open(model: &Model, possible: &PossibleRows, private: &Arc<PrivateRows>) -> Fallible<Opened> {
         timing::measure("checking the database", || {
             let reading = possibility::Reading::new(model, possible, private);
             let mut refusal = None;
@@ -42,6 +44,7 @@ impl World {
             }
 
             let world = World {
+                private: private.clone(),
                 is_there: reading.is_there,
                 versions: Mutex::default(),
             };
@@ -65,14 +68,22 @@ impl World {
 
     /// How often each candidate of `lineage` is there, for someone who holds `belief`.
     pub fn counts(&self, lineage: &Lineage, policy: &Policy, belief: usize) -> Vec<u64> {
-        // Without TABLE commands, the program's plain facts need not be repeated in the database.
-        let implies_facts = !policy.program().predicates.has_tables;
-        let is_implied = |id| implies_facts && policy.possible.literal(belief, id) == Literal::TRUE;
-
         lineage.counts(|_, gate| match gate {
-            Gate::Row(id) => self.holds(id) || is_implied(id),
+            Gate::Row(id) => self.holds_or_implies(id, policy, belief),
             _ => gate == Gate::FormerRow(true),
         })
+    }
+
+    /// Whether a private table has a row, for someone who holds `belief`.
+    pub fn has(&self, table: PredicateId, row: &[Value], policy: &Policy, belief: usize) -> bool {
+        let id = policy.possible.find(table, row);
+        id.is_some_and(|id| self.holds_or_implies(id, policy, belief))
+    }
+
+    /// Without TABLE commands, the program's plain facts need not be repeated in the database.
+    fn holds_or_implies(&self, id: RowId, policy: &Policy, belief: usize) -> bool {
+        let implies_facts = !policy.program().predicates.has_tables;
+        self.holds(id) || (implies_facts && policy.possible.literal(belief, id) == Literal::TRUE)
     }
 
     /// The private rows that are there.

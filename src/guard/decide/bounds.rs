@@ -93,8 +93,10 @@ impl Judge<'_> {
         let posteriors = state.odds_given(&targets, &given, budget)?;
 
         for (&secret, after) in secrets.iter().zip(posteriors) {
-            // A cap is never under the threshold, so this spares most secrets any more work.
-            if after.is_below(self.threshold(secret)) == Some(true) {
+            // This spares most secrets any more work.
+            if self.capped.is_empty()
+                && after.is_below(&self.belief.threshold(secret)) == Some(true)
+            {
                 continue;
             }
             if let Some(protected) = self.protected(state, secret, budget)?

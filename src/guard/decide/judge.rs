@@ -5,18 +5,17 @@ use std::sync::Arc;
 use crate::base::Set;
 use crate::base::limits::Budget;
 use crate::guard::lineage::Observable;
+use crate::guard::policy::Belief;
 use crate::inference::{BeliefState, Inferred, Odds, Subnetwork, Threshold};
-use crate::network::{GroundSecret, Literal, Network, NodeId};
+use crate::network::{Literal, Network, NodeId};
 
 /// The secrets that one user must not learn, under one belief.
 #[derive(Clone, Copy)]
 pub struct Judge<'a> {
-    pub secrets: &'a [GroundSecret],
-    /// For each of the program's secrets.
-    pub thresholds: &'a [Threshold],
+    pub belief: &'a Belief,
     /// For each of the program's secrets.
     pub protections: &'a [Protection],
-    /// The strict secrets that the query bears on and that are over their thresholds, in order.
+    /// Secrets that something other than their thresholds bounds, in order.
     pub capped: &'a [Protected],
 }
 
@@ -36,8 +35,18 @@ pub enum Protection {
 pub struct Protected {
     pub secret: u32,
     pub before: Odds,
-    /// The exact belief now, if that and not the threshold is what bounds it.
-    pub cap: Option<Arc<Threshold>>,
+    pub cap: Cap,
+}
+
+/// What bounds a protected secret.
+#[derive(Clone)]
+pub enum Cap {
+    /// It must stay below its threshold.
+    Threshold,
+    /// It must not pass this, the belief that it has now.
+    Present(Arc<Threshold>),
+    /// It must stay below these odds, which leave room for noise.
+    Lowered(Odds),
 }
 
 /// One number that the answer tells.
@@ -86,26 +95,22 @@ impl Protected {
     }
 }
 
-impl<'a> Judge<'a> {
+impl Judge<'_> {
     pub fn protection(self, secret: u32) -> Protection {
-        self.protections[self.secrets[secret as usize].secret as usize]
+        self.protections[self.belief.compiled.secrets[secret as usize].secret as usize]
     }
 
     /// No belief is ever below a threshold of 0.
     pub fn applies_to(self, secret: u32) -> bool {
         match self.protection(secret) {
             Protection::None => false,
-            Protection::Threshold => !self.threshold(secret).exact.is_zero(),
+            Protection::Threshold => self.belief.threshold(secret).is_possible(true),
             Protection::Strict => true,
         }
     }
 
     pub fn literal(self, secret: u32) -> Literal {
-        self.secrets[secret as usize].literal
-    }
-
-    pub fn threshold(self, secret: u32) -> &'a Threshold {
-        &self.thresholds[self.secrets[secret as usize].secret as usize]
+        self.belief.compiled.secrets[secret as usize].literal
     }
 
     /// Whether a secret that now has `odds` is below its threshold.
@@ -119,7 +124,7 @@ impl<'a> Judge<'a> {
         let unbounded = Protected {
             secret,
             before: *odds,
-            cap: None,
+            cap: Cap::Threshold,
         };
         self.stays_safe(state, &unbounded, odds, &[], budget)
     }
@@ -140,14 +145,17 @@ impl<'a> Judge<'a> {
         Ok(is_below.then_some(Protected {
             secret,
             before,
-            cap: None,
+            cap: Cap::Threshold,
         }))
     }
 
     /// Whether a secret would be safe with the odds `after`, if their error bound can tell.
     pub(super) fn is_surely_safe(self, protected: &Protected, after: &Odds) -> Option<bool> {
-        let bound = protected.cap.as_deref();
-        after.is_below(bound.unwrap_or(self.threshold(protected.secret)))
+        after.is_below(&match &protected.cap {
+            Cap::Threshold => self.belief.threshold(protected.secret),
+            Cap::Present(belief) => belief.odds(),
+            Cap::Lowered(odds) => *odds,
+        })
     }
 
     /// Whether a secret is safe given more evidence, under which it has the odds `after`.
@@ -164,10 +172,15 @@ impl<'a> Judge<'a> {
             return Ok(is_safe);
         }
 
-        let exact = state.exact_given(self.literal(protected.secret), given, budget)?;
+        let secret = protected.secret;
+        let mut exact =
+            |budget: &mut Budget| state.exact_given(self.literal(secret), given, budget);
         Ok(match &protected.cap {
-            Some(cap) => exact.probability() <= cap.exact,
-            None => exact.is_below(&self.threshold(protected.secret).exact),
+            Cap::Threshold => {
+                exact(budget)?.is_below(&self.belief.exact_threshold(secret, budget)?)
+            }
+            Cap::Present(belief) => exact(budget)?.probability() <= belief.exact,
+            Cap::Lowered(_) => false,
         })
     }
 

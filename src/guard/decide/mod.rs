@@ -3,6 +3,7 @@
 mod bounds;
 mod cases;
 mod judge;
+mod noisy;
 mod rows;
 mod strict;
 

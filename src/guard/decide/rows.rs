@@ -255,10 +255,9 @@ fn relevant_outputs(
     readers: &Map<NodeId, Readers>,
     budget: &mut Budget,
 ) -> Inferred<Vec<Output>> {
-    const STEPS_PER_VISIT: u64 = 20;
     let observed = |node| readers.get(&node).map_or(Observed::Not, |it| it.observed);
     let reach = state.reach(&[secret], observed);
-    budget.spend(STEPS_PER_VISIT * reach.came_from.len() as u64)?;
+    budget.spend(reach.steps())?;
 
     let reached = reach.observed.iter().filter_map(|node| readers.get(node));
     Ok(reached.flat_map(|it| &it.outputs).copied().collect())

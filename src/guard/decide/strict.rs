@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::judge::{Judge, Protected, Protection};
+use super::judge::{Cap, Judge, Protected, Protection};
 use crate::base::Map;
 use crate::base::limits::Budget;
 use crate::guard::lineage::GroundQuery;
@@ -28,16 +28,9 @@ impl Judge<'_> {
             return Ok(Vec::new());
         }
 
-        let leaves = state.cone(query.nodes()).leaves;
-        let mut subnetworks: Vec<_> = leaves
-            .iter()
-            .filter_map(|&it| state.subnetwork(it))
-            .collect();
-        subnetworks.sort_unstable();
-        subnetworks.dedup();
-
+        let cone = state.cone(query.nodes());
         let mut secrets = Vec::new();
-        for subnetwork in subnetworks {
+        for subnetwork in state.subnetworks_under(&cone) {
             secrets.extend(self.over_threshold(state, subnetwork, known, budget)?);
         }
         secrets.retain(|&secret| self.protection(secret) == Protection::Strict);
@@ -45,7 +38,7 @@ impl Judge<'_> {
             return Ok(Vec::new());
         }
 
-        let is_reached = state.reachable(&leaves, budget)?;
+        let is_reached = state.reachable(&cone.leaves, budget)?;
         secrets.retain(|&secret| is_reached(self.literal(secret).node));
         secrets.sort_unstable();
 
@@ -95,8 +88,7 @@ impl Judge<'_> {
     ) -> Inferred<Option<Protected>> {
         let literal = self.literal(secret);
         let before = state.odds(literal, budget)?;
-        let is_uncertain = before.is_possible(true) && before.is_possible(false);
-        if !is_uncertain || self.is_below(state, secret, &before, budget)? {
+        if !before.is_uncertain() || self.is_below(state, secret, &before, budget)? {
             return Ok(None);
         }
 
@@ -104,7 +96,7 @@ impl Judge<'_> {
         Ok(Some(Protected {
             secret,
             before,
-            cap: Some(Arc::new(Threshold::new(&exact))),
+            cap: Cap::Present(Arc::new(Threshold::new(&exact))),
         }))
     }
 }

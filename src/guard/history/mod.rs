@@ -1,17 +1,24 @@
 //! What a user's history is made of, and the versions of the data that its events refer to.
 
 mod name;
+mod noisy;
 mod record;
 mod versions;
 
-use super::outcome::{Answer, Denial};
+use std::sync::Arc;
+
+use super::outcome::{Answer, Cell, Denial, Noise};
+use crate::base::limits;
 pub use name::RowName;
-pub use record::{Recalled, Record};
+pub use noisy::{NoisyRecord, Question};
+pub use record::{Recalled, RecalledLineage, Record};
 pub use versions::{Basis, Version, Versions};
 
 /// One query in a user's history.
 #[derive(Clone, Debug)]
 pub struct Event {
+    /// Who asked. Users who collude have each other's events in their histories.
+    pub user: Arc<str>,
     pub query: Box<str>,
     pub verdict: Verdict,
 }
@@ -43,6 +50,66 @@ pub struct LoggedAnswer {
 impl Event {
     pub fn is_denied(&self) -> bool {
         matches!(self.verdict, Verdict::Deny(_))
+    }
+}
+
+/// Keeps as much of the start of a reply as a history does.
+pub struct AnswerCopy {
+    rows: Vec<Vec<Cell>>,
+    room: usize,
+    omitted_rows: u64,
+}
+
+impl Default for AnswerCopy {
+    fn default() -> Self {
+        Self {
+            rows: Vec::new(),
+            room: limits::LOGGED_BYTES,
+            omitted_rows: 0,
+        }
+    }
+}
+
+impl AnswerCopy {
+    pub fn push(&mut self, row: impl FnOnce() -> Vec<Cell>) {
+        if self.omitted_rows == 0
+            && let row = row()
+            && let Some(left) = self.room.checked_sub(row.iter().map(Cell::bytes).sum())
+        {
+            self.room = left;
+            self.rows.push(row);
+        } else {
+            self.omitted_rows += 1;
+        }
+    }
+
+    pub fn finish(self, columns: Vec<String>, noise: Option<Noise>) -> LoggedAnswer {
+        let rows = self.rows;
+        LoggedAnswer {
+            answer: match noise {
+                Some(noise) => Answer::Noisy {
+                    columns,
+                    rows,
+                    noise,
+                },
+                None => Answer::Rows { columns, rows },
+            },
+            omitted_rows: self.omitted_rows,
+        }
+    }
+}
+
+impl LoggedAnswer {
+    pub fn of(answer: &Answer) -> Self {
+        let Some((columns, rows)) = answer.table() else {
+            return answer.clone().into();
+        };
+
+        let mut copy = AnswerCopy::default();
+        for row in rows {
+            copy.push(|| row.clone());
+        }
+        copy.finish(columns.to_vec(), answer.noise().cloned())
     }
 }
 

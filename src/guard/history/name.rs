@@ -80,7 +80,7 @@ fn read_values(reader: &mut Reader, symbols: &mut Symbols) -> Decoded<Row> {
 fn read_value(reader: &mut Reader, symbols: &mut Symbols) -> Decoded<Value> {
     Ok(match reader.word()? {
         NULL => Value::NULL,
-        TEXT => symbols.text(reader.text()?),
+        TEXT => symbols.exact_text(reader.text()?),
         INTEGER => symbols.integer(reader.word()?.cast_signed().into()),
         NUMBER => symbols.number(&reader.rational()?),
         COMPOUND => {

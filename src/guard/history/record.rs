@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use super::name::RowName;
+use super::noisy::NoisyRecord;
 use crate::base::codec::{Damaged, Decoded, Reader, Writer, ensure};
 use crate::base::{Code, Diagnostic, Fallible, Set, Symbols, limits};
 use crate::guard::lineage::{Candidate, Gate, Lineage, TracedQuery};
@@ -22,12 +23,23 @@ pub struct Record {
 }
 
 /// A record, read under today's policy.
-pub struct Recalled {
+pub enum Recalled {
+    Exact(RecalledLineage),
+    Noisy(NoisyRecord),
+}
+
+pub struct RecalledLineage {
     pub lineage: Lineage,
     pub rendering: Rendering,
+    /// Whether the text of its query can be bound again.
+    pub is_repeatable: bool,
     /// For each gate of the circuit, its name if it is a row.
     pub names: Vec<Option<RowName>>,
 }
+
+/// The first word of a record.
+const EXACT: u32 = 0;
+pub(super) const NOISY: u32 = 1;
 
 const ROW: u32 = 0;
 const OTHER_GATES: [Gate; 4] = [Gate::All, Gate::Term, Gate::AnyTerm, Gate::Iff];
@@ -40,7 +52,10 @@ impl Record {
             .iter()
             .position(|it| *it == traced.query.rendering);
 
+        writer.word(EXACT);
         writer.count(rendering.expect("all are listed"));
+        writer.flag(traced.query.is_repeatable());
+        writer.flag(lineage.is_assumed);
         write_gates(lineage, policy, &mut writer)?;
         write_candidates(lineage, &mut writer);
 
@@ -50,14 +65,11 @@ impl Record {
 
     pub fn recall(&self, policy: &Policy) -> Decoded<Recalled> {
         let mut reader = Reader::new(&self.bytes);
-        let mut recalled = Recalled {
-            rendering: Rendering::ALL[reader.below(Rendering::ALL.len())? as usize],
-            lineage: Lineage::default(),
-            names: Vec::new(),
+        let recalled = match reader.word()? {
+            EXACT => Recalled::Exact(RecalledLineage::read(&mut reader, policy)?),
+            NOISY => Recalled::Noisy(NoisyRecord::read(&mut reader, policy)?),
+            _ => return Err(Damaged),
         };
-
-        recalled.read_gates(&mut reader, policy)?;
-        recalled.read_candidates(&mut reader)?;
         ensure(reader.is_finished()).map(|()| recalled)
     }
 }
@@ -133,7 +145,21 @@ fn read_literals(reader: &mut Reader, next: usize) -> Decoded<Vec<Literal>> {
     })
 }
 
-impl Recalled {
+impl RecalledLineage {
+    fn read(reader: &mut Reader, policy: &Policy) -> Decoded<Self> {
+        let mut recalled = Self {
+            rendering: Rendering::ALL[reader.below(Rendering::ALL.len())? as usize],
+            is_repeatable: reader.flag()?,
+            lineage: Lineage::default(),
+            names: Vec::new(),
+        };
+
+        recalled.lineage.is_assumed = reader.flag()?;
+        recalled.read_gates(reader, policy)?;
+        recalled.read_candidates(reader)?;
+        Ok(recalled)
+    }
+
     fn read_gates(&mut self, reader: &mut Reader, policy: &Policy) -> Decoded<()> {
         let mut symbols = Symbols::layer(&policy.model.symbols);
 

@@ -38,6 +38,10 @@ impl Circuit {
         self.gates.iter().copied().zip(self.inputs.iter())
     }
 
+    pub fn gate(&self, number: u32) -> Gate {
+        self.gates[number as usize]
+    }
+
     pub fn rows(&self) -> impl Iterator<Item = RowId> {
         self.gates.iter().filter_map(|gate| match gate {
             Gate::Row(row) => Some(*row),

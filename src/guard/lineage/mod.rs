@@ -23,6 +23,8 @@ pub struct Lineage {
     /// For each candidate, outputs of the circuit. Each that holds adds one copy of it to the reply.
     pub conditions: Lists<Literal>,
     pub window: Window,
+    /// Whether the reply may show less than this says. The user is then taken to know it all the same.
+    pub is_assumed: bool,
 }
 
 /// A row that a reply might show.
@@ -100,7 +102,7 @@ mod tests {
     fn trace(text: &str) -> (Lineage, Vec<String>) {
         let model = Model::from_text("wards.atk", WARDS, Options::default()).unwrap();
         let policy = Guard::open(&model).unwrap().policy;
-        let query = Query::bind(text, Rendering::Cells, &policy).unwrap();
+        let query = Query::bind(text, "eve", Rendering::Cells, &policy).unwrap();
         let lineage = TracedQuery::new(query, &policy).unwrap().lineage;
 
         let show = |row| {

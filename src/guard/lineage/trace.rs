@@ -1,6 +1,7 @@
 //! Works out the lineage of a query, and the values in each row that its reply might show.
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 use super::{Candidate, Circuit, Gate, Lineage};
 use crate::base::index::Lists;
@@ -9,11 +10,11 @@ use crate::base::relation::Relation;
 use crate::base::{Code, Diagnostic, Fallible, Map, Symbols, Value, limits};
 use crate::guard::outcome::{Cell, Rendering};
 use crate::guard::policy::{Policy, RowId};
-use crate::guard::query::{Content, Form, Query, Selection};
+use crate::guard::query::{Query, Selection, Window};
 use crate::network::Literal;
 use crate::network::evaluate::{Evaluator, Target};
 use crate::program::PredicateId;
-use crate::sql::Key;
+use crate::sql::route::{Cells, Content, Key, Route};
 
 /// A query with its lineage.
 pub struct TracedQuery {
@@ -23,6 +24,8 @@ pub struct TracedQuery {
     pub values: Lists<Value>,
     /// Reserved for as long as the query or its reply is held.
     pub memory: Memory,
+    /// The limit that tracing it ran into. It then has no lineage, and only noise could answer it.
+    pub past_limit: Option<Diagnostic>,
 }
 
 /// The solutions of a formula, cut down to the shown variables.
@@ -33,35 +36,86 @@ struct Solutions {
 }
 
 impl TracedQuery {
-    pub fn new(mut query: Query, policy: &Policy) -> Fallible<Self> {
-        let mut memory = Memory::for_statement(policy.possible.total());
-        let (mut solutions, circuit) = Solutions::find(&mut query, policy, &mut memory)?;
-        solutions.merge_lookalikes(query.selection.visible, query.rendering, &query.symbols);
+    pub fn new(query: Query, policy: &Policy) -> Fallible<Self> {
+        let mut traced = TracedQuery::attempt(query, policy)?;
+        traced.past_limit.take().map_or(Ok(traced), Err)
+    }
 
-        let lineage = Lineage {
-            circuit,
-            window: query.selection.window,
-            ..Lineage::default()
-        };
-        let mut traced = Self {
+    /// The same, but a query that is past a limit is kept.
+    pub fn attempt(query: Query, policy: &Policy) -> Fallible<Self> {
+        let mut traced = TracedQuery::reading_nothing(query, policy);
+
+        match traced.trace(policy) {
+            Err(limit) if limit.code == Code::Limit && traced.query.as_sql().is_some() => Ok(Self {
+                past_limit: Some(limit),
+                ..TracedQuery::reading_nothing(traced.query, policy)
+            }),
+            outcome => outcome.map(|()| traced),
+        }
+    }
+
+    fn reading_nothing(query: Query, policy: &Policy) -> Self {
+        Self {
             query,
-            lineage,
+            lineage: Lineage::default(),
             values: Lists::default(),
-            memory,
-        };
+            memory: Memory::for_statement(policy.possible.total()),
+            past_limit: None,
+        }
+    }
 
-        traced.add_candidates(&solutions);
-        traced.check_size()?;
-        Ok(traced)
+    /// Works out the lineage for the route that the query now has.
+    pub fn trace(&mut self, policy: &Policy) -> Fallible<()> {
+        match self.query.as_sql().map(|sql| &sql.route) {
+            _ if self.query.lacks_belief() => {}
+            Some(Route::Public) => {}
+            Some(Route::Cells(cells)) => self.lineage = Lineage::of_cells(cells, policy, &mut self.memory)?,
+            Some(Route::Exact(exact)) => {
+                self.lineage.is_assumed = exact.is_lossy;
+                self.trace_solutions(policy)?;
+            }
+            _ => self.trace_solutions(policy)?,
+        }
+
+        self.lineage.is_assumed &= !self.lineage.circuit.is_empty();
+        Ok(())
+    }
+
+    /// The values that a candidate shows. That of a cell is its private row.
+    pub fn values_of<'a>(&'a self, candidate: u32, policy: &'a Policy) -> &'a [Value] {
+        if self.query.body.selection().is_some() {
+            return self.values.get(candidate);
+        }
+        match self.lineage.circuit.gate(candidate) {
+            Gate::Row(id) => policy.possible.values(id),
+            _ => &[],
+        }
+    }
+
+    fn trace_solutions(&mut self, policy: &Policy) -> Fallible<()> {
+        let query = &mut self.query;
+        let selection = query.body.selection().expect("it has an exact form");
+        let (mut solutions, circuit) =
+            Solutions::find(selection, &mut query.symbols, policy, &mut self.memory)?;
+        if selection.is_plain {
+            solutions.merge_lookalikes(selection.shape.visible, query.rendering, &query.symbols);
+        }
+
+        self.lineage.circuit = circuit;
+        self.lineage.window = Window {
+            offset: selection.shape.offset,
+            limit: selection.shape.limit,
+        };
+        self.add_candidates(&solutions);
+        self.check_size()
     }
 
     /// One candidate for each distinct solution, up to where the public rows alone fill the limit.
     fn add_candidates(&mut self, solutions: &Solutions) {
-        let Query {
-            selection, symbols, ..
-        } = &self.query;
+        let symbols = &self.query.symbols;
+        let selection = self.query.body.selection().expect("it has an exact form");
         let lineage = &mut self.lineage;
-        let has_hidden_keys = selection.visible < solutions.width;
+        let has_hidden_keys = selection.shape.visible < solutions.width;
         let mut looks = Map::<&[Value], u32>::new();
         let mut filled = 0;
 
@@ -73,7 +127,7 @@ impl TracedQuery {
 
             let mut look = self.values.push(row.iter().copied());
             if has_hidden_keys {
-                look = *looks.entry(&row[..selection.visible]).or_insert(look);
+                look = *looks.entry(&row[..selection.shape.visible]).or_insert(look);
             }
             lineage.candidates.push(Candidate { certain, look });
 
@@ -93,17 +147,19 @@ impl TracedQuery {
     /// Refuses a reply that could be too large. Going by its real size would reveal that size.
     fn check_size(&self) -> Fallible<()> {
         const BYTES_PER_CELL: u64 = 32;
-        let Form::Rows(columns) = &self.query.form else {
+        let Some(Selection { shape, .. }) = self.query.body.selection().filter(|it| it.is_plain)
+        else {
             return Ok(());
         };
         let length = |value| spelt_length(value, &self.query.symbols);
 
-        let mut fixed = BYTES_PER_CELL * columns.len() as u64;
-        let mut uses = vec![0; self.query.selection.visible];
-        for column in columns {
-            match column.content {
+        let mut fixed = BYTES_PER_CELL * shape.columns.len() as u64;
+        let mut uses = vec![0; shape.visible];
+        for content in &shape.columns {
+            match *content {
                 Content::Constant(value) => fixed += length(value),
                 Content::Shown(at) => uses[at] += 1,
+                Content::Count => {}
             }
         }
 
@@ -134,11 +190,46 @@ impl TracedQuery {
     }
 }
 
+impl Lineage {
+    /// That of a reply which shows, for each of `cells`, whether it is there.
+    fn of_cells(cells: &Cells, policy: &Policy, memory: &mut Memory) -> Fallible<Self> {
+        const BYTES_PER_CELL: usize = 150;
+        let mut lineage = Lineage {
+            is_assumed: true,
+            ..Lineage::default()
+        };
+
+        for (table, rows) in &cells.tables {
+            memory
+                .take(BYTES_PER_CELL * rows.len())
+                .map_err(|error| error.explain())?;
+            for id in rows
+                .iter()
+                .filter_map(|row| policy.possible.find(*table, row))
+            {
+                lineage.add_row(id);
+            }
+        }
+        Ok(lineage)
+    }
+
+    /// Adds a candidate that is there just if the row is.
+    pub fn add_row(&mut self, id: RowId) {
+        let look = self.conditions.push([self.circuit.add(Gate::Row(id), [])]);
+        self.candidates.push(Candidate { certain: 0, look });
+    }
+}
+
 impl Solutions {
-    fn find(query: &mut Query, policy: &Policy, memory: &mut Memory) -> Fallible<(Self, Circuit)> {
+    fn find(
+        selection: Selection,
+        symbols: &mut Symbols,
+        policy: &Policy,
+        memory: &mut Memory,
+    ) -> Fallible<(Self, Circuit)> {
         // What a solution goes on to take as a candidate, and under a belief.
         const BYTES_PER_SOLUTION: usize = 64;
-        let Selection { formula, shown, .. } = &query.selection;
+        let Selection { formula, shown, .. } = selection;
         let mut solutions = Self {
             width: shown.len(),
             values: Vec::new(),
@@ -146,12 +237,13 @@ impl Solutions {
         };
         let mut builder = Builder {
             policy,
+            relations: selection.relations,
             circuit: Circuit::default(),
             rows: Map::new(),
             size: 0,
         };
 
-        let evaluator = Evaluator::new(formula, &mut builder, &mut query.symbols, memory);
+        let evaluator = Evaluator::new(formula, &mut builder, symbols, memory);
         evaluator.solutions(&mut |row, condition| {
             solutions.values.extend(shown.iter().map(|&at| row[at]));
             solutions.conditions.push(condition);
@@ -190,12 +282,12 @@ impl Solutions {
     }
 
     /// In the order of the reply. Ties go by their values, since the order of storage is private.
-    fn sorted(&self, selection: &Selection, symbols: &Symbols) -> Vec<u32> {
+    fn sorted(&self, selection: Selection, symbols: &Symbols) -> Vec<u32> {
         let mut order: Vec<u32> = (0..self.conditions.len() as u32).collect();
         order.sort_by(|&a, &b| {
             let left = self.row(a);
             let right = self.row(b);
-            let keys = selection.order.iter();
+            let keys = selection.shape.order.iter();
 
             keys.map(|key| compare(key, left[key.shown], right[key.shown], symbols))
                 .find(|order| order.is_ne())
@@ -242,6 +334,7 @@ fn spelt_length(value: Value, symbols: &Symbols) -> u64 {
 /// Public rows fold away, and private ones become the leaves of a circuit.
 struct Builder<'p> {
     policy: &'p Policy,
+    relations: &'p [Arc<Relation>],
     circuit: Circuit,
     rows: Map<RowId, Literal>,
     size: usize,
@@ -260,15 +353,20 @@ impl Builder<'_> {
 
 impl<'p> Target<'p> for Builder<'p> {
     fn possible_rows(&self, table: PredicateId) -> &'p Relation {
-        self.policy.possible.of(table)
+        match (table.0 as usize).checked_sub(self.policy.program().predicates.list.len()) {
+            Some(extra) => &self.relations[extra],
+            None => self.policy.possible.of(table),
+        }
     }
 
     fn total_rows(&self) -> u64 {
-        self.policy.possible.total()
+        let extra = self.relations.iter().map(|rows| u64::from(rows.len()));
+        self.policy.possible.total() + extra.sum::<u64>()
     }
 
     fn row(&mut self, table: PredicateId, row: u32) -> Literal {
-        if self.policy.program().predicates[table].is_public() {
+        let predicate = self.policy.program().predicates.list.get(table.0 as usize);
+        if predicate.is_none_or(|predicate| predicate.is_public()) {
             return Literal::TRUE;
         }
 

@@ -1,20 +1,26 @@
 //! What decisions are made from: the compiled beliefs and the secrets. No private row is in here.
 
+mod belief;
+mod groups;
 mod names;
 mod possible;
+mod units;
 
 use std::sync::{Arc, OnceLock};
 
-use crate::base::limits::{self, Budget};
+use super::noise::Findings;
 use crate::base::{Diagnostic, Fallible, FileId, SourceFile, Symbols, parallel, timing};
 use crate::ground::Scope;
-use crate::inference::{Engine, Threshold, Watched};
 use crate::model::{Blame, Model};
-use crate::network::{Compiled, GroundSecret};
-use crate::program::{BeliefId, Program, resolve_secret};
-use crate::sql::Catalog;
+use crate::network::Compiled;
+use crate::program::{BeliefId, Collusion, Program};
+use crate::sql::catalog::Catalog;
+use crate::sql::format1;
 use crate::syntax;
+pub use belief::Belief;
+pub use groups::Group;
 pub use possible::{PossibleRows, RowId};
+pub use units::{Unit, UnitLiteral};
 
 pub struct Policy {
     /// Its constants include those that grounding made, and it has no way to the database.
@@ -22,18 +28,14 @@ pub struct Policy {
     /// The beliefs that someone holds.
     pub beliefs: Vec<Belief>,
     pub possible: PossibleRows,
-    /// The threshold of each of the program's secrets.
-    pub thresholds: Vec<Threshold>,
+    /// None of these overlap.
+    collusions: Vec<Collusion>,
+    pub(super) findings: Findings,
     /// Why those who hold the top-level clauses alone get no answers, if they do not.
     pub(super) refusal: Option<Diagnostic>,
     /// Made when SQL first needs it.
-    catalog: OnceLock<Catalog>,
-}
-
-pub struct Belief {
-    pub id: BeliefId,
-    pub compiled: Arc<Compiled>,
-    pub engine: Arc<Engine>,
+    catalog: OnceLock<Arc<Catalog>>,
+    format1_catalog: OnceLock<format1::Catalog>,
 }
 
 impl Policy {
@@ -52,12 +54,10 @@ impl Policy {
 
         let model = model.without_database(symbols);
         let possible = PossibleRows::new(&model.program, networks);
-        let secrets = model.program.secrets.iter();
-        let thresholds: Vec<_> = secrets.map(|it| Threshold::new(&it.threshold)).collect();
 
         let calibrate = || {
             let beliefs = possible.beliefs();
-            let calibrated = beliefs.map(|(id, it)| Belief::new(id, it, &model, &thresholds));
+            let calibrated = beliefs.map(|(id, it)| Belief::new(id, it, &model));
             calibrated.collect::<Fallible<_>>()
         };
         let (beliefs, other) = parallel::both(
@@ -68,12 +68,15 @@ impl Policy {
 
         let policy = Policy {
             beliefs: beliefs?,
+            collusions: groups::merged(&model.program),
             model,
             possible,
-            thresholds,
+            findings: Findings::default(),
             refusal: None,
             catalog: OnceLock::new(),
+            format1_catalog: OnceLock::new(),
         };
+        policy.check_collusions()?;
         Ok((policy, other))
     }
 
@@ -90,10 +93,18 @@ impl Policy {
     }
 
     /// The tables as SQL sees them.
-    pub fn catalog(&self) -> &Catalog {
+    pub fn catalog(&self) -> &Arc<Catalog> {
         self.catalog.get_or_init(|| {
+            let beliefs = self.beliefs.iter().map(|belief| belief.compiled.clone());
+            Catalog::new(&self.model, beliefs.collect())
+        })
+    }
+
+    /// The tables as the queries in a history of format 1 saw them.
+    pub fn format1_catalog(&self) -> &format1::Catalog {
+        self.format1_catalog.get_or_init(|| {
             let program = self.program();
-            let mut catalog = Catalog::default();
+            let mut catalog = format1::Catalog::default();
 
             for id in program.tables().filter(|&id| !self.is_partial(id)) {
                 let rows = std::iter::once(self.possible.of(id));
@@ -103,6 +114,15 @@ impl Policy {
         })
     }
 
+    /// How many noisy statements about the same rows are meant to fit, if `user` gets any.
+    pub fn noisy_answers(&self, user: &str) -> Option<u32> {
+        let commands = self.program().noise.iter();
+        commands
+            .filter(|it| it.users.contains(user))
+            .map(|it| it.answers)
+            .max()
+    }
+
     /// The model with one more `SECRET` command.
     pub fn with_secret(&self, command: &str) -> Fallible<Model> {
         let mut program = self.program().clone();
@@ -110,7 +130,8 @@ impl Policy {
         let mut resolve = |file| {
             let written = syntax::parse_secret(file, command)?;
             let mut lookup = |name: &str, arity, span| self.find_predicate(name, arity, span);
-            resolve_secret(&written, &mut symbols, &mut lookup)
+            self.program()
+                .resolve_secret(&written, command, &mut symbols, &mut lookup)
         };
 
         // The first reading is for its errors, which point into the line and not into a new file.
@@ -120,6 +141,7 @@ impl Policy {
 
         let mut model = self.model.without_database(symbols);
         model.program = Arc::new(program);
+        model.check_last_secret()?;
         Ok(model)
     }
 }
@@ -132,41 +154,4 @@ impl Model {
             symbols: &self.symbols,
         }
     }
-}
-
-impl Belief {
-    fn new(
-        id: BeliefId,
-        compiled: &Arc<Compiled>,
-        model: &Model,
-        thresholds: &[Threshold],
-    ) -> Fallible<Self> {
-        let blame = model.blame(compiled);
-        let engine = Engine::new(
-            compiled.network.clone(),
-            &blame.evidence()?,
-            model.take_calibration(id, compiled),
-            &watched(&compiled.secrets, thresholds),
-            &mut Budget::new(limits::INFERENCE_STEPS),
-        );
-
-        Ok(Self {
-            id,
-            compiled: compiled.clone(),
-            engine: Arc::new(engine.map_err(|failure| blame.explain(failure))?),
-        })
-    }
-}
-
-/// The secrets that an answer could move: a constant one never does.
-fn watched(secrets: &[GroundSecret], thresholds: &[Threshold]) -> Vec<Watched> {
-    (0..)
-        .zip(secrets)
-        .filter(|(_, secret)| secret.literal.as_constant().is_none())
-        .map(|(id, secret)| Watched {
-            id,
-            literal: secret.literal,
-            threshold: thresholds[secret.secret as usize].float,
-        })
-        .collect()
 }

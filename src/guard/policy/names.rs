@@ -29,7 +29,7 @@ impl Policy {
 
         let problem = if !program.is_table(id) {
             "is a hidden part of the belief, and not a table"
-        } else if self.is_partial(id) {
+        } else if self.is_partial(id) && !program.predicates[id].lacks_belief() {
             "is grounded on demand, so no table can list it"
         } else {
             return Ok(id);

@@ -5,7 +5,7 @@ use crate::base::{Code, Diagnostic, Fallible, Symbols};
 use crate::ground::Call;
 use crate::guard::policy::Policy;
 use crate::model::Model;
-use crate::program::{OpenFormula, formula};
+use crate::program::OpenFormula;
 use crate::syntax::{self, ast};
 
 /// `F` or `F given G`. Unlike a query, it may mention hidden predicates.
@@ -17,11 +17,12 @@ pub struct BeliefQuery {
 
 impl BeliefQuery {
     pub fn bind(text: &str, policy: &Policy) -> Fallible<Self> {
-        let (claim, given) = syntax::parse_question(without_terminator(text))?;
+        let text = without_terminator(text);
+        let (claim, given) = syntax::parse_question(text)?;
         let mut symbols = Symbols::layer(&policy.model.symbols);
 
-        let claim = sentence(&claim, &mut symbols, policy)?;
-        let given = given.map(|given| sentence(&given, &mut symbols, policy));
+        let claim = sentence(&claim, text, &mut symbols, policy)?;
+        let given = given.map(|given| sentence(&given, text, &mut symbols, policy));
         Ok(Self {
             claim,
             given: given.transpose()?,
@@ -51,11 +52,28 @@ impl BeliefQuery {
 
 fn sentence(
     written: &ast::Formula,
+    text: &str,
     symbols: &mut Symbols,
     policy: &Policy,
 ) -> Fallible<OpenFormula> {
     let mut lookup = |name: &str, arity, span| policy.find_predicate(name, arity, span);
-    let formula = formula::resolve(written, symbols, &mut lookup)?;
+    let formula = policy
+        .model
+        .resolve_formula(written, text, symbols, &mut lookup)?;
+
+    let predicates = &policy.program().predicates;
+    let mut unbelieved = None;
+    formula.visit_atoms(&mut |atom| {
+        if predicates[atom.predicate].lacks_belief() {
+            unbelieved = Some(atom);
+        }
+    });
+    if let Some(atom) = unbelieved {
+        let message = format!("`{}` has no belief", predicates[atom.predicate].name);
+        return Err(Diagnostic::error(Code::UndefinedPredicate, message)
+            .label(atom.span, "no clause gives this column a value")
+            .help("Its secrets hold under any belief. To work with one, write clauses for it."));
+    }
 
     if let Some(free) = formula.columns().next() {
         let name = &free.name;

@@ -1,37 +1,54 @@
 //! From a user's text to a bound query: its names resolved against the policy's tables.
 
 mod belief;
+mod format1;
+mod formula;
+mod sql;
+
+use std::sync::Arc;
 
 use super::outcome::Rendering;
 use super::policy::Policy;
-use crate::base::{Code, Diagnostic, Fallible, Symbols, Value};
-use crate::program::{OpenFormula, Variable, formula};
-use crate::sql::{self, format1};
+use crate::base::Symbols;
+use crate::base::relation::Relation;
+use crate::program::OpenFormula;
+use crate::sql::error::Result;
+use crate::sql::route::{Route, Shape};
+use crate::sql::text;
 use crate::syntax;
 pub use belief::BeliefQuery;
+pub use formula::FormulaQuery;
+pub use sql::{Context, SqlQuery};
 
 /// A query whose names are resolved.
 pub struct Query {
+    /// As a history shows it.
     pub text: Box<str>,
-    pub selection: Selection,
-    pub form: Form,
+    pub body: Body,
     pub rendering: Rendering,
     /// The policy's constants, and those that only this query has.
     pub symbols: Symbols,
 }
 
-/// What to ask, and which part of it the reply tells.
+pub enum Body {
+    Formula(Box<FormulaQuery>),
+    Sql(Box<SqlQuery>),
+}
+
+/// A query that can be judged reply by reply.
 ///
 /// The reply is made from each distinct value of the `shown` variables, and how many solutions have
 /// it. With all variables shown that is a set of rows; with none, a count, or a yes or a no.
-pub struct Selection {
-    pub formula: OpenFormula,
+#[derive(Clone, Copy)]
+pub struct Selection<'q> {
+    pub formula: &'q OpenFormula,
     /// Positions among the formula's free variables.
-    pub shown: Vec<usize>,
-    /// How many of the shown variables the user sees. The rest only sort.
-    pub visible: usize,
-    pub order: Vec<sql::Key>,
-    pub window: Window,
+    pub shown: &'q [usize],
+    pub shape: &'q Shape,
+    /// Public relations that the formula knows as the predicates after the program's own.
+    pub relations: &'q [Arc<Relation>],
+    /// Whether the reply is just the shape's columns, with a row for each solution.
+    pub is_plain: bool,
 }
 
 /// An OFFSET and a LIMIT.
@@ -39,28 +56,6 @@ pub struct Selection {
 pub struct Window {
     pub offset: u64,
     pub limit: Option<u64>,
-}
-
-/// What the reply looks like.
-pub enum Form {
-    /// A yes or a no.
-    Sentence,
-    /// One row, with the number of solutions in a column of this name.
-    Count(String),
-    /// A row for each solution.
-    Rows(Vec<Column>),
-}
-
-pub struct Column {
-    pub name: String,
-    pub content: Content,
-}
-
-#[derive(Clone, Copy)]
-pub enum Content {
-    /// A position among the shown variables.
-    Shown(usize),
-    Constant(Value),
 }
 
 impl Window {
@@ -76,122 +71,58 @@ impl Window {
 }
 
 impl Query {
-    /// Reads a formula or a SELECT.
-    pub fn bind(text: &str, rendering: Rendering, policy: &Policy) -> Fallible<Self> {
-        if sql::text::is_select(text) {
-            Ok(Query::sql(text, rendering, policy)?.0)
+    /// Reads a formula, or SQL that `user` sends with no parameters.
+    pub fn bind(text: &str, user: &str, rendering: Rendering, policy: &Policy) -> Result<Self> {
+        if text::is_query(text) {
+            Query::sql(text, Context::plain(user, rendering), policy)
         } else {
-            Query::formula(text, rendering, policy)
+            Query::formula(text, rendering, policy).map_err(super::failure)
         }
     }
 
-    /// Reads a query with the meaning that it has in a history of format 1.
-    pub fn bind_format1(text: &str, policy: &Policy) -> Fallible<Self> {
-        Query::bind(text, Rendering::Cells, policy)
-    }
-
-    fn formula(text: &str, rendering: Rendering, policy: &Policy) -> Fallible<Self> {
-        let text = without_terminator(text);
-        let parsed = syntax::parse_question(text);
-        let (written, given) =
-            parsed.map_err(|error| sql::refuse_statement(text).unwrap_or(error))?;
-        if let Some(given) = given {
-            return Err(
-                Diagnostic::error(Code::Syntax, "a query cannot have a `given` part")
-                    .label(given.span, "a database has no conditional answers")
-                    .help("Use `and`, or ask for a belief with `:belief F given G`."),
-            );
+    pub fn as_sql(&self) -> Option<&SqlQuery> {
+        match &self.body {
+            Body::Sql(sql) => Some(sql),
+            Body::Formula(_) => None,
         }
-
-        let mut symbols = Symbols::layer(&policy.model.symbols);
-        let mut lookup = |name: &str, arity, span| policy.find_table(name, arity, span);
-        let formula = formula::resolve(&written, &mut symbols, &mut lookup)?;
-
-        let column = |(at, variable): (usize, &Variable)| Column {
-            name: variable.name.to_string(),
-            content: Content::Shown(at),
-        };
-        let width = formula.columns().len();
-        let form = match width {
-            0 => Form::Sentence,
-            _ => Form::Rows(formula.columns().enumerate().map(column).collect()),
-        };
-
-        let selection = Selection {
-            formula,
-            shown: (0..width).collect(),
-            visible: width,
-            order: Vec::new(),
-            window: Window::ALL,
-        };
-        Ok(Query {
-            text: text.into(),
-            selection,
-            form,
-            rendering,
-            symbols,
-        })
     }
 
-    pub fn sql(
-        text: &str,
-        rendering: Rendering,
-        policy: &Policy,
-    ) -> Fallible<(Self, Vec<format1::Output>)> {
-        let text = sql::text::without_terminator(text);
-        let mut symbols = Symbols::layer(&policy.model.symbols);
-        let translation = format1::translate(text, policy.catalog(), &mut symbols)?;
-        let shape = translation.shape;
-
-        let column = |output: &format1::Output| {
-            let content = match output.content {
-                format1::Content::Shown(at) => Content::Shown(at),
-                format1::Content::Constant(value) => Content::Constant(value),
-                format1::Content::Count => return None,
-            };
-            let name = output.name.clone();
-            Some(Column { name, content })
-        };
-        let form = match shape.columns.iter().map(column).collect() {
-            Some(columns) => Form::Rows(columns),
-            None => Form::Count(shape.columns[0].name.clone()),
-        };
-
-        let selection = Selection {
-            formula: translation.formula,
-            shown: translation.shown,
-            visible: shape.visible,
-            order: shape.order,
-            window: Window {
-                offset: shape.offset,
-                limit: shape.limit,
-            },
-        };
-        let query = Query {
-            text: text.into(),
-            selection,
-            form,
-            rendering,
-            symbols,
-        };
-        Ok((query, shape.columns))
+    /// Whether its text alone says what it reads, so that it can be bound again.
+    pub fn is_repeatable(&self) -> bool {
+        self.as_sql().is_none_or(|sql| sql.is_repeatable)
     }
 
+    /// Whether it reads any of the model's tables.
+    #[cfg(feature = "server")]
     pub fn reads_a_table(&self) -> bool {
-        let mut reads_a_table = false;
-        self.selection
-            .formula
-            .visit_atoms(&mut |_| reads_a_table = true);
-        reads_a_table
+        self.as_sql().is_none_or(|sql| !matches!(sql.route, Route::Public) || !sql.statement.reads().is_empty())
+    }
+
+    /// Whether it reads a private column that has no belief.
+    pub fn lacks_belief(&self) -> bool {
+        match &self.body {
+            Body::Formula(formula) => formula.lacks_belief,
+            Body::Sql(sql) => matches!(sql.route, Route::NoBelief),
+        }
+    }
+}
+
+impl Body {
+    pub fn selection(&self) -> Option<Selection<'_>> {
+        match self {
+            Body::Formula(query) => Some(query.selection()),
+            Body::Sql(query) => query.selection(),
+        }
     }
 }
 
 /// A final `.`, `?` or `;` is optional.
-pub fn without_terminator(text: &str) -> &str {
-    if sql::text::is_select(text) {
-        return sql::text::without_terminator(text);
+pub fn without_terminator(query: &str) -> &str {
+    if text::is_query(query) {
+        return text::without_terminator(query);
     }
-    let code = syntax::without_final_comments(text);
+
+    let code = syntax::without_final_comments(query);
     let bare = code.strip_suffix(['.', '?', ';']).unwrap_or(code);
     bare.trim_end()
 }

@@ -73,7 +73,7 @@ impl User {
 
         for (at, alternative) in self.alternatives.iter_mut().enumerate() {
             let judge = alternative.judge(&self.protections, policy);
-            let secrets = 0..judge.secrets.len() as u32;
+            let secrets = 0..judge.belief.compiled.secrets.len() as u32;
 
             for secret in secrets.filter(|&it| judge.protection(it) != Protection::None) {
                 let odds = alternative.state.odds(judge.literal(secret), budget);
@@ -83,7 +83,7 @@ impl User {
                     alternative: at,
                     secret,
                     odds,
-                    margin: judge.threshold(secret).float - odds.probability(),
+                    margin: judge.belief.shown_threshold(secret) - odds.probability(),
                 });
             }
         }
@@ -104,7 +104,7 @@ impl User {
         Ok(SecretStatus {
             secret: compiled.show_secret(secret as usize, policy.program(), &policy.model.symbols),
             belief: alternative.probability(judge.literal(secret), &[], policy, budget)?,
-            threshold: judge.threshold(secret).float,
+            threshold: judge.belief.shown_threshold(secret),
             protected: judge.is_below(&mut alternative.state, secret, &instance.odds, budget)?,
             alternative: name.map(str::to_owned),
         })

@@ -4,27 +4,30 @@ use super::{Finding, User};
 use crate::base::limits;
 use crate::guard::lineage::TracedQuery;
 use crate::guard::outcome::{Cell, Leak, PossibleAnswer};
+use crate::guard::policy::Policy;
 use crate::inference::Odds;
 use crate::model::Probability;
 
 impl User {
     pub(super) fn describe_leak(&self, finding: Finding, traced: &TracedQuery) -> Leak {
         let policy = &self.policy;
-        let compiled = &policy.beliefs[self.alternatives[finding.alternative].belief].compiled;
+        let belief = &policy.beliefs[self.alternatives[finding.alternative].belief];
         let instance = finding.violation.secret as usize;
         let probability = |odds: Odds| Probability::approximate(odds.probability()).value();
 
         Leak {
-            secret: compiled.show_secret(instance, policy.program(), &policy.model.symbols),
+            secret: belief
+                .compiled
+                .show_secret(instance, policy.program(), &policy.model.symbols),
             before: probability(finding.violation.before),
             after: probability(finding.violation.after),
-            threshold: policy.thresholds[compiled.secrets[instance].secret as usize].float,
-            answer: possible_answer(finding, traced),
+            threshold: belief.shown_threshold(finding.violation.secret),
+            answer: possible_answer(finding, traced, policy),
         }
     }
 }
 
-fn possible_answer(finding: Finding, traced: &TracedQuery) -> PossibleAnswer {
+fn possible_answer(finding: Finding, traced: &TracedQuery, policy: &Policy) -> PossibleAnswer {
     let mut values = finding.violation.values;
     values.sort_unstable();
     let counts = values.iter().map(|it| {
@@ -32,29 +35,31 @@ fn possible_answer(finding: Finding, traced: &TracedQuery) -> PossibleAnswer {
         (candidate.source, candidate.certain + u64::from(it.value))
     });
 
-    let selection = &traced.query.selection;
     let total = counts.clone().map(|(_, count)| count).sum();
-    if selection.formula.columns().len() == 0 {
-        return PossibleAnswer::Boolean(total > 0);
-    }
-    if selection.shown.is_empty() {
-        return PossibleAnswer::Count(total);
+    match traced.query.body.selection() {
+        Some(it) if it.formula.columns().len() == 0 => return PossibleAnswer::Boolean(total > 0),
+        Some(it) if it.shown.is_empty() => return PossibleAnswer::Count(total),
+        _ => {}
     }
 
     let absent = counts.clone().filter(|&(_, count)| count == 0);
     PossibleAnswer::Rows {
-        present: first_rows(counts, traced),
-        absent: first_rows(absent.map(|(candidate, _)| (candidate, 1)), traced),
+        present: first_rows(counts, traced, policy),
+        absent: first_rows(absent.map(|(candidate, _)| (candidate, 1)), traced, policy),
     }
 }
 
 /// Each candidate as often as is given, up to what a history keeps.
-fn first_rows(counts: impl Iterator<Item = (u32, u64)>, traced: &TracedQuery) -> Vec<Vec<Cell>> {
+fn first_rows(
+    counts: impl Iterator<Item = (u32, u64)>,
+    traced: &TracedQuery,
+    policy: &Policy,
+) -> Vec<Vec<Cell>> {
     let mut room = limits::LOGGED_BYTES / 2;
     let mut rows = Vec::new();
 
     for candidate in counts.flat_map(|(it, count)| std::iter::repeat_n(it, count as usize)) {
-        let row = Cell::row(traced.values.get(candidate), &traced.query.symbols);
+        let row = Cell::row(traced.values_of(candidate, policy), &traced.query.symbols);
         match room.checked_sub(row.iter().map(Cell::bytes).sum()) {
             Some(left) => room = left,
             None => break,

@@ -1,41 +1,46 @@
 //! One user: what they know under each of their alternative beliefs.
 
+mod allowances;
+mod alternative;
 mod beliefs;
 mod leak;
+mod noisy;
 mod replay;
 pub mod why;
 
 use std::sync::Arc;
 
-use super::answer::{World, evidence};
-use super::decide::{Judge, OverThreshold, Protection, Violation};
+use super::answer::World;
+use super::decide::{OverThreshold, Protection, Violation};
+use super::history::{Event, Question};
 use super::lineage::{GroundQuery, Lineage, TracedQuery};
+use super::noise::Ledger;
 use super::outcome::{Decision, Denial};
-use super::policy::Policy;
-use crate::base::Fallible;
+use super::policy::{Group, Policy};
 use crate::base::diagnostic::clipped;
-use crate::base::limits::{self, Budget};
-use crate::inference::{BeliefState, Inferred};
+use crate::base::{Fallible, Map};
+use crate::inference::Inferred;
 use crate::network::Literal;
-use crate::program::BeliefId;
+use crate::program::{BeliefId, Secret};
+pub use allowances::TableAllowance;
+use alternative::Alternative;
 pub use beliefs::SecretStatus;
+pub use noisy::{NoisePlan, Share, Sums};
 
+/// Users who collude count as one, who holds all their beliefs and is kept from all their secrets.
 pub struct User {
-    pub name: String,
-    /// How many events of their history they have taken on.
-    pub events: u64,
+    pub group: Group,
+    /// The id in the store of the latest event that they have read from there.
+    pub last_seen: i64,
+    /// For each member, how many of their events have been taken on.
+    events: Map<Arc<str>, u64>,
     pub(super) policy: Arc<Policy>,
     alternatives: Vec<Alternative>,
     /// For each of the program's secrets.
     protections: Vec<Protection>,
-}
-
-/// What the user knows under one belief.
-struct Alternative {
-    /// Its position among the policy's beliefs.
-    belief: usize,
-    state: BeliefState,
-    over_threshold: OverThreshold,
+    ledger: Ledger,
+    /// The noise of each question that has been answered from this version of the data.
+    draws: Map<Question, Arc<[i128]>>,
 }
 
 /// A violation, and where it was found.
@@ -54,34 +59,57 @@ pub struct Learned {
 }
 
 impl User {
-    /// `name` is in the form that [`user_name`](crate::program::user_name) gives.
-    pub fn new(name: &str, policy: &Arc<Policy>) -> Self {
-        let mut held = policy.program().beliefs_of(name);
+    pub fn new(group: Group, policy: &Arc<Policy>) -> Self {
+        let program = policy.program();
+        let members = group.representatives(program);
+
+        let mut held: Vec<_> = members
+            .iter()
+            .flat_map(|name| program.beliefs_of(name))
+            .collect();
         held.retain(|&id| id != BeliefId::DEFAULT || policy.refusal.is_none());
+        let is_held = |at: &usize| held.contains(&policy.beliefs[*at].id);
+        let alternatives = (0..policy.beliefs.len()).filter(is_held);
 
-        let beliefs = policy.beliefs.iter().enumerate();
-        let alternatives =
-            beliefs
-                .filter(|(_, belief)| held.contains(&belief.id))
-                .map(|(at, belief)| Alternative {
-                    belief: at,
-                    state: BeliefState::new(&belief.engine),
-                    over_threshold: OverThreshold::default(),
-                });
-
-        let secrets = policy.program().secrets.iter();
-        let protections = secrets.map(|secret| match secret.users.contains(name) {
-            true => Protection::Threshold,
-            false => Protection::None,
-        });
+        let protection = |secret: &Secret| {
+            let is_kept = members.iter().any(|name| secret.users.contains(name));
+            match (is_kept, secret.strict) {
+                (false, _) => Protection::None,
+                (true, false) => Protection::Threshold,
+                (true, true) => Protection::Strict,
+            }
+        };
 
         Self {
-            name: name.to_owned(),
-            events: 0,
+            alternatives: alternatives
+                .map(|at| Alternative::new(at, policy))
+                .collect(),
+            protections: program.secrets.iter().map(protection).collect(),
+            group,
+            last_seen: 0,
+            events: Map::new(),
             policy: policy.clone(),
-            alternatives: alternatives.collect(),
-            protections: protections.collect(),
+            ledger: Ledger::default(),
+            draws: Map::new(),
         }
+    }
+
+    pub fn events(&self) -> &Map<Arc<str>, u64> {
+        &self.events
+    }
+
+    /// How many events of one member have been taken on.
+    pub fn events_of(&self, member: &str) -> u64 {
+        self.events.get(member).copied().unwrap_or(0)
+    }
+
+    pub(super) fn count_event(&mut self, event: &Event) {
+        *self.events.entry(event.user.clone()).or_default() += 1;
+    }
+
+    /// The position among the policy's beliefs of one that they hold.
+    pub(super) fn first_belief(&self) -> usize {
+        self.alternatives[0].belief
     }
 
     pub fn has_secrets(&self) -> bool {
@@ -90,6 +118,10 @@ impl User {
 
     /// Permits the query only if it is safe under every belief. This is not given the database.
     pub fn decide(&mut self, traced: &TracedQuery) -> Fallible<Decision> {
+        if traced.query.lacks_belief() {
+            return Ok(Decision::Deny(Denial::NoBelief));
+        }
+
         Ok(match self.find_violation(&traced.lineage)? {
             Ok(None) => Decision::Permit,
             Ok(Some(finding)) => {
@@ -103,9 +135,13 @@ impl User {
     /// Reads the private rows of a lineage, and takes the user to know the reply.
     pub(super) fn learn(&mut self, lineage: &Lineage, world: &World) -> Fallible<Learned> {
         self.require_belief()?;
+        if lineage.is_assumed {
+            self.become_strict();
+        }
+
         let policy = &*self.policy;
         let mut learned = Learned {
-            counts: world.counts(lineage, policy, self.alternatives[0].belief),
+            counts: world.counts(lineage, policy, self.first_belief()),
             evidence: Vec::new(),
         };
         if lineage.circuit.is_empty() {
@@ -132,11 +168,8 @@ impl User {
     /// Whether the answer to one of two queries could change the decision on the other.
     #[cfg(feature = "server")]
     pub(super) fn are_related(&self, first: &Lineage, second: &Lineage) -> bool {
-        self.alternatives.iter().any(|alternative| {
-            let read: crate::base::Set<_> = alternative.subnetworks(first, &self.policy).collect();
-            let mut also_read = alternative.subnetworks(second, &self.policy);
-            also_read.any(|subnetwork| read.contains(&subnetwork))
-        })
+        let mut alternatives = self.alternatives.iter();
+        alternatives.any(|alternative| alternative.relates(first, second, &self.policy))
     }
 
     /// Fails if the user could not be taken to know the reply.
@@ -159,12 +192,15 @@ impl User {
         }
         self.require_belief()?;
 
+        let strict = lineage.is_assumed.then(|| self.strict_protections());
+        let protections = strict.as_ref().unwrap_or(&self.protections);
+
         // A search that is too hard must not hide a plain find in the next.
         let mut outcome = Ok(None);
         for (at, alternative) in self.alternatives.iter_mut().enumerate() {
             let searched =
                 alternative.with_ground_query(lineage, &self.policy, |this, query| {
-                    let found = this.search(&query, &self.protections, &self.policy)?;
+                    let found = this.search(&query, protections, &self.ledger, &self.policy)?;
                     Ok(found.map(|violation| Finding {
                         alternative: at,
                         query,
@@ -181,100 +217,27 @@ impl User {
         Ok(outcome)
     }
 
-    fn require_belief(&self) -> Fallible<()> {
+    /// Once a user may know less than the guard takes them to, their own belief is a mixture of the
+    /// beliefs that it has allowed. So none of those may rise, even where it is over its threshold.
+    fn strict_protections(&self) -> Vec<Protection> {
+        let strict = |&protection| match protection {
+            Protection::None => Protection::None,
+            _ => Protection::Strict,
+        };
+        self.protections.iter().map(strict).collect()
+    }
+
+    fn become_strict(&mut self) {
+        self.protections = self.strict_protections();
+    }
+
+    pub(super) fn require_belief(&self) -> Fallible<()> {
         match &self.policy.refusal {
             Some(refusal) if self.alternatives.is_empty() => Err(refusal.clone().note(format!(
                 "No BELIEF block covers `{}`, who therefore holds the top-level clauses alone.",
-                clipped(&self.name)
+                clipped(self.group.key.trim())
             ))),
             _ => Ok(()),
         }
-    }
-}
-
-impl Alternative {
-    /// Adds the gates of a lineage to the network.
-    fn ground(&mut self, lineage: &Lineage, policy: &Policy) -> Fallible<GroundQuery> {
-        GroundQuery::new(
-            lineage,
-            &policy.possible,
-            self.belief,
-            &mut self.state.network,
-        )
-    }
-
-    /// The same for the length of `work`, which leaves no trace.
-    fn with_ground_query<T>(
-        &mut self,
-        lineage: &Lineage,
-        policy: &Policy,
-        work: impl FnOnce(&mut Self, GroundQuery) -> T,
-    ) -> Fallible<T> {
-        let mark = self.state.network.begin_question();
-        let outcome = self.ground(lineage, policy).map(|query| work(self, query));
-        self.state.network.truncate(mark);
-        outcome
-    }
-
-    fn judge<'a>(&self, protections: &'a [Protection], policy: &'a Policy) -> Judge<'a> {
-        Judge {
-            secrets: &policy.beliefs[self.belief].compiled.secrets,
-            thresholds: &policy.thresholds,
-            protections,
-            capped: &[],
-        }
-    }
-
-    fn search(
-        &mut self,
-        query: &GroundQuery,
-        protections: &[Protection],
-        policy: &Policy,
-    ) -> Inferred<Option<Violation>> {
-        let nodes = policy.beliefs[self.belief].compiled.network.len() as u64;
-        let mut budget =
-            Budget::new(limits::DECISION_STEPS + limits::DECISION_STEPS_PER_NODE * nodes);
-
-        let judge = self.judge(protections, policy);
-        let capped = &judge.secrets_to_cap(
-            &mut self.state,
-            query,
-            &mut self.over_threshold,
-            &mut budget,
-        )?;
-        Judge { capped, ..judge }.decide(&mut self.state, query, &mut budget)
-    }
-
-    fn learn(
-        &mut self,
-        lineage: &Lineage,
-        counts: &[u64],
-        policy: &Policy,
-    ) -> Fallible<Vec<Literal>> {
-        let mark = self.state.network.begin_question();
-        let claims = self.ground(lineage, policy).map(|query| {
-            let claims = evidence(lineage, &query, counts, &mut self.state.network);
-            self.state.learn(&claims);
-            claims
-        });
-
-        // The gates that no claim is about have served their purpose.
-        let needed = claims.iter().flatten().map(|it| it.node.0 as usize + 1);
-        self.state.network.truncate(needed.fold(mark, usize::max));
-        claims
-    }
-
-    #[cfg(feature = "server")]
-    fn subnetworks(
-        &self,
-        lineage: &Lineage,
-        policy: &Policy,
-    ) -> impl Iterator<Item = crate::inference::Subnetwork> {
-        let literals = lineage
-            .circuit
-            .rows()
-            .map(|row| policy.possible.literal(self.belief, row));
-        let uncertain = literals.filter(|literal| literal.as_constant().is_none());
-        uncertain.filter_map(|literal| self.state.subnetwork(literal.node))
     }
 }

@@ -52,22 +52,24 @@ impl User {
             answers: Vec::new(),
             belief: None,
         };
-        if !matches!(
-            explanation.denied.verdict,
-            Verdict::Deny(Denial::Threshold(_))
-        ) {
+        let Verdict::Deny(denial) = &explanation.denied.verdict else {
+            return Ok(explanation);
+        };
+        if !matches!(denial.exact(), Denial::Threshold(_)) {
             return Ok(explanation);
         }
 
         // Going through it all again costs a little here, and spares every decision the bookkeeping.
         let policy = &self.policy;
-        let mut earlier = User::new(&self.name, policy);
+        let mut earlier = User::new(self.group.clone(), policy);
         let mut evidence = Vec::new();
         for event in before {
             evidence.push(earlier.replay(event, world)?);
         }
 
-        let query = Query::bind(&explanation.denied.query, rendering, policy)?;
+        let Event { query, user, .. } = &explanation.denied;
+        let query =
+            Query::bind(query, user, rendering, policy).map_err(|error| error.diagnostic)?;
         let traced = TracedQuery::new(query, policy)?;
         let Ok(Some(finding)) = earlier.find_violation(&traced.lineage)? else {
             return Ok(explanation);

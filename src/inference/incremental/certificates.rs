@@ -17,10 +17,15 @@ pub struct Watched {
     pub id: u32,
     pub literal: Literal,
     pub threshold: f64,
+    /// Bounds the error of `threshold`, where that was itself inferred.
+    pub tolerance: f32,
 }
 
 /// The secrets in one tree, and the certificates that hold before any answer.
+#[derive(Default)]
 pub struct SecretIndex {
+    /// Bounds the error of any of their thresholds.
+    pub(super) tolerance: f64,
     secrets: Lists<Watched>,
     children: Lists<CliqueId>,
     /// Measured at the tree's own separators. Infinite where there is no secret below.
@@ -50,7 +55,9 @@ impl SecretIndex {
                 .filter(|&(id, _)| slacks[id].is_finite());
             with_secrets.filter_map(|(id, clique)| Some((clique.parent()?.0, id)))
         });
+        let tolerances = watched.iter().map(|secret| f64::from(secret.tolerance));
         Self {
+            tolerance: tolerances.fold(0.0, f64::max),
             secrets,
             children,
             slacks,

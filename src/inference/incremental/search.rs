@@ -75,7 +75,7 @@ pub fn find_candidates<W: Float>(
 
     let mut search = Search {
         // A posterior is a quotient, and a certificate compares two distributions.
-        margin: 8.0 * relative_error(tree.roundings + overlay.roundings + 8.0),
+        margin: 8.0 * relative_error(tree.roundings + overlay.roundings + 8.0) + secrets.tolerance,
         normalisers: query
             .likelihoods
             .overall()

@@ -35,6 +35,7 @@ impl User {
             id: SECRET,
             literal: lee,
             threshold,
+            tolerance: 0.0,
         };
         Self {
             secrets: SecretIndex::new(&tree, &[secret]),

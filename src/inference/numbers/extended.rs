@@ -34,6 +34,10 @@ impl Extended {
             mantissa: scaled * power_of_two(-shift),
         }
     }
+
+    pub(super) fn ln(self) -> f64 {
+        self.mantissa.ln() + self.exponent as f64 * std::f64::consts::LN_2
+    }
 }
 
 impl Weight for Extended {

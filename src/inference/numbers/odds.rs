@@ -33,6 +33,11 @@ impl Threshold {
             yes: Extended::of(exact),
         }
     }
+
+    /// The odds of a belief that is just at the threshold.
+    pub fn odds(&self) -> Odds {
+        Odds::new([self.no, self.yes], 1.0)
+    }
 }
 
 impl Odds {
@@ -73,22 +78,61 @@ impl Odds {
         2.0 * relative_error(self.roundings + 4.0)
     }
 
-    /// Whether the true probability is below `threshold`, if the error bound can tell.
-    pub fn is_below(&self, threshold: &Threshold) -> Option<bool> {
+    /// Whether the true probability is below that of `bound`, if the error bounds can tell.
+    pub fn is_below(&self, bound: &Odds) -> Option<bool> {
         // p < t exactly when yes × (1 − t) < no × t.
-        let left = self.yes.times(&threshold.no);
-        let right = self.no.times(&threshold.yes);
+        let left = self.yes.times(&bound.no);
+        let right = self.no.times(&bound.yes);
         if left.is_zero() || right.is_zero() {
             return Some(!right.is_zero());
         }
 
-        let allowance = (1.0 + self.error()).extended();
+        let allowance = (1.0 + self.error() + bound.error()).extended();
         if left.times(&allowance) < right {
             Some(true)
         } else if right.times(&allowance) < left {
             Some(false)
         } else {
             None
+        }
+    }
+
+    /// No more than the logarithm of the factor that takes these odds, which must be uncertain, to `bound`.
+    pub fn room_below(&self, bound: &Odds) -> f64 {
+        if bound.no.is_zero() {
+            return f64::INFINITY;
+        }
+
+        let factor = bound.yes.times(&self.no).over(&bound.no.times(&self.yes));
+        let room = factor.ln();
+        room - self.error() - bound.error() - relative_error(8.0) * room.abs()
+    }
+
+    /// These odds, multiplied by e to the `power`.
+    pub fn times_exp(&self, power: f64) -> Odds {
+        const LARGEST_POWER: f64 = 700.0;
+        let factor = match power.abs() {
+            size if size < LARGEST_POWER => (-size).exp().extended(),
+            _ => Extended::ZERO,
+        };
+
+        let mut odds = *self;
+        let side = if power > 0.0 {
+            &mut odds.no
+        } else {
+            &mut odds.yes
+        };
+        *side = side.times(&factor);
+        odds.roundings += 4.0 + 2.0 * power.abs().min(LARGEST_POWER);
+        odds
+    }
+
+    /// These odds, multiplied by those of `factor`.
+    pub fn scaled(&self, factor: &Threshold) -> Odds {
+        Self {
+            no: self.no.times(&factor.no),
+            yes: self.yes.times(&factor.yes),
+            roundings: self.roundings + 2.0,
         }
     }
 
@@ -168,17 +212,17 @@ mod tests {
         // In floats this sum is 0.30000000000000004, which would pass for being over 0.3.
         let odds = Odds::new([0.7, 0.1 + 0.2], 3.0);
 
-        assert_eq!(odds.is_below(&threshold("0.3")), None);
-        assert_eq!(odds.is_below(&threshold("0.300000000001")), Some(true));
-        assert_eq!(odds.is_below(&threshold("0.299999999999")), Some(false));
+        assert_eq!(odds.is_below(&threshold("0.3").odds()), None);
+        assert_eq!(odds.is_below(&threshold("0.300000000001").odds()), Some(true));
+        assert_eq!(odds.is_below(&threshold("0.299999999999").odds()), Some(false));
     }
 
     #[test]
     fn more_roundings_settle_less() {
         let close = threshold("0.500000000001");
 
-        assert_eq!(Odds::new([1.0, 1.0], 10.0).is_below(&close), Some(true));
-        assert_eq!(Odds::new([1.0, 1.0], 1e6).is_below(&close), None);
+        assert_eq!(Odds::new([1.0, 1.0], 10.0).is_below(&close.odds()), Some(true));
+        assert_eq!(Odds::new([1.0, 1.0], 1e6).is_below(&close.odds()), None);
     }
 
     #[test]
@@ -186,8 +230,8 @@ mod tests {
         let odds = Odds::new([1e-30, 1.0], 10.0);
         assert_eq!(odds.probability(), 1.0);
 
-        assert_eq!(odds.is_below(&threshold("1")), Some(true));
-        assert_eq!(Odds::certain(true).is_below(&threshold("1")), Some(false));
+        assert_eq!(odds.is_below(&threshold("1").odds()), Some(true));
+        assert_eq!(Odds::certain(true).is_below(&threshold("1").odds()), Some(false));
     }
 
     #[test]

@@ -34,11 +34,11 @@ pub struct Engine {
 
 impl Engine {
     /// Calibrates `network` on `believed`, unless that is `ready`. No literal here may be constant.
+    /// The engine is of no use until it has been told what to [`watch`](Self::watch).
     pub fn new(
         network: Arc<Network>,
         believed: &[Literal],
         ready: Option<Calibration>,
-        watched: &[Watched],
         budget: &mut Budget,
     ) -> Inferred<Self> {
         let (calibration, components) = match ready {
@@ -70,12 +70,9 @@ impl Engine {
             evidence.push(literal);
         }
 
-        let with_component = |secret: &Watched| (component(secret.literal.node).0, *secret);
         Ok(Self {
-            secrets: SecretIndex::new(&tree, watched),
-            secrets_by_component: Lists::group(network.len(), || {
-                watched.iter().map(with_component)
-            }),
+            secrets: SecretIndex::default(),
+            secrets_by_component: Lists::default(),
             nodes_by_component: OnceLock::new(),
             evidence: Arc::new(evidence),
             network,
@@ -85,9 +82,18 @@ impl Engine {
         })
     }
 
+    /// Sets the secrets that answers are examined for.
+    pub fn watch(&mut self, watched: &[Watched]) {
+        let with_component = |it: &Watched| (self.components[it.literal.node.index()], *it);
+        let pairs = || watched.iter().map(with_component);
+
+        self.secrets_by_component = Lists::group(self.components.len(), pairs);
+        self.secrets = SecretIndex::new(&self.tree, watched);
+    }
+
     /// `None` for a gate that a user has added.
     #[inline]
-    pub(super) fn component(&self, node: NodeId) -> Option<ComponentId> {
+    pub fn component(&self, node: NodeId) -> Option<ComponentId> {
         self.components.get(node.index()).copied().map(ComponentId)
     }
 
@@ -97,7 +103,7 @@ impl Engine {
         !self.unserved.contains(&component)
     }
 
-    pub(super) fn secrets_in(&self, component: ComponentId) -> &[Watched] {
+    pub fn secrets_in(&self, component: ComponentId) -> &[Watched] {
         self.secrets_by_component.get(component.0)
     }
 

@@ -145,7 +145,8 @@ impl BeliefState {
                 .unwrap_or_default();
 
             for (at, secret) in secrets.iter().enumerate() {
-                let is_safe = |odds: &Odds| odds.probability() < secret.threshold - odds.error();
+                let surely_below = secret.threshold - f64::from(secret.tolerance);
+                let is_safe = |odds: &Odds| odds.probability() < surely_below - odds.error();
                 if !beliefs.get(at).is_some_and(is_safe) {
                     candidates.push(secret.id);
                 }

@@ -7,7 +7,9 @@ use crate::inference::fixtures::{Siblings, ample, assert_close, coin, siblings};
 use crate::network::{Literal, Network};
 
 fn engine(network: Network) -> Arc<Engine> {
-    Arc::new(Engine::new(Arc::new(network), &[], None, &[], &mut ample()).unwrap())
+    let mut engine = Engine::new(Arc::new(network), &[], None, &mut ample()).unwrap();
+    engine.watch(&[]);
+    Arc::new(engine)
 }
 
 /// Two people who have nothing to do with each other.

@@ -21,11 +21,7 @@ enum Piece {
 impl BeliefState {
     /// The secrets, of any user, in a subnetwork.
     pub fn watched<'a>(&'a self, subnetwork: &'a Subnetwork) -> impl Iterator<Item = &'a Watched> {
-        let components = match subnetwork {
-            Subnetwork::Component(component) => std::slice::from_ref(component),
-            Subnetwork::Region(region) => &self.regions.list[*region].components,
-        };
-        components
+        self.components(subnetwork)
             .iter()
             .flat_map(|&component| self.engine.secrets_in(component))
     }
@@ -224,7 +220,8 @@ impl BeliefState {
         subnetworks.any(|subnetwork| self.largest_table(subnetwork) == UNBOUNDED)
     }
 
-    fn subnetworks_under(&self, cone: &Cone) -> Vec<Subnetwork> {
+    /// The distinct subnetworks that the leaves of `cone` are in.
+    pub fn subnetworks_under(&self, cone: &Cone) -> Vec<Subnetwork> {
         let mut subnetworks: Vec<_> = cone
             .leaves
             .iter()

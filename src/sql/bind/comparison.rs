@@ -225,6 +225,14 @@ impl Binder<'_> {
             "true" | "false" if other.ty.is_number() && is_column => {
                 read(if text == "true" { "1" } else { "0" }, other.ty)
             }
+            _ if other.ty.is_integer()
+                && text.contains('-')
+                && Datum::parse(&text, Type::Date).is_ok() =>
+            {
+                let help =
+                    "If the column holds dates, declare it, as in `born DATE FORMAT 'SERIAL'`.";
+                read(&text, other.ty).map_err(|error| error.help(help))
+            }
             _ if other.ty.is_integer() => {
                 read(&text, other.ty).or_else(|error| read(&text, Type::Numeric).map_err(|_| error))
             }

@@ -325,6 +325,13 @@ impl Binder<'_> {
                     AccessExpr::Subscript(Subscript::Index { index }),
                 ],
             ) => (self.column(&[table.clone(), name.clone()], scope)?, index),
+            (ast::Expr::Nested(record), [AccessExpr::Dot(ast::Expr::Identifier(field))])
+                if let getter = format!(".{}", folded(field))
+                    && !crate::sql::functions::named(&getter).is_empty() =>
+            {
+                let record = self.expression(record, scope)?;
+                return self.call(&getter, vec![record]);
+            }
             _ => return Err(Error::unsupported("a field, a slice or a second subscript")),
         };
         let Some(element) = array.ty.element() else {

@@ -230,6 +230,11 @@ impl Binder<'_> {
             } => {
                 return Err(self.refuse("TABLESAMPLE", factor));
             }
+            TableFactor::Table { name, alias, args: Some(call), with_ordinality: false, .. }
+                if call.args.is_empty() && let Some(table) = self.table_function(name)? =>
+            {
+                (self.scan(table)?, alias)
+            }
             TableFactor::Table {
                 name,
                 alias,
@@ -365,6 +370,13 @@ impl Binder<'_> {
             },
             &name,
         ))
+    }
+
+    /// A function of the catalog that gives rows of several columns.
+    fn table_function(&self, name: &ObjectName) -> Result<Option<Arc<Table>>> {
+        let (schema, name) = self.qualified(name)?;
+        let schema = schema.as_deref().unwrap_or("pg_catalog");
+        Ok(system::table(schema, &format!("{}()", folded(name))))
     }
 
     /// A hidden predicate gets the same error as a name that means nothing.

@@ -19,7 +19,7 @@ pub fn collation(ty: Type) -> Option<&'static str> {
     match ty {
         Type::Numeric | Type::Bpchar => Some("RTRIM"),
         Type::Interval => Some(BY_LENGTH),
-        Type::Uuid | Type::Json | Type::Array(_) | Type::Mixed | Type::Opaque | Type::Unknown => {
+        Type::Uuid | Type::Json | Type::Record | Type::Array(_) | Type::Mixed | Type::Opaque | Type::Unknown => {
             Some("BINARY")
         }
         _ => ty.is_text().then_some("BINARY"),
@@ -158,6 +158,37 @@ fn decode_mixed(encoded: &str) -> Datum {
         ("1", Some((key, spelling))) => term(spelling, Some(Numeric::from_key(key.as_bytes())), ""),
         ("3", Some((key, spelling))) => term(spelling, None, key),
         _ => rest.into(),
+    }
+}
+
+/// Appends bytes that are the same just for values that are equal, and that sort much as they do.
+pub fn write_key(datum: &Datum, ty: Type, out: &mut Vec<u8>) {
+    let mut value = encode(datum.clone(), ty);
+    match (&mut value, collation(ty)) {
+        (Value::Text(text), Some("RTRIM")) => text.truncate(text.trim_end_matches(' ').len()),
+        (Value::Text(text), Some(BY_LENGTH)) => text.truncate(LENGTH_DIGITS),
+        (Value::Real(float), _) => *float += 0.0,
+        _ => {}
+    }
+
+    let mut packed = String::new();
+    pack((&value).into(), &mut packed);
+    out.extend(packed.bytes());
+}
+
+/// Appends bytes that are the same just for values that are shown alike too, as 1.0 and 1.00 are not.
+pub fn write_spelling(datum: &Datum, ty: Type, out: &mut Vec<u8>) {
+    let mut write = |kind: u8, bytes: &[u8]| {
+        out.push(kind);
+        out.extend((bytes.len() as u32).to_be_bytes());
+        out.extend(bytes);
+    };
+
+    match datum {
+        Datum::Null => write(0, &[]),
+        Datum::Int(integer) => write(1, &integer.to_be_bytes()),
+        Datum::Text(text) => write(2, text.as_bytes()),
+        _ => write(3, datum.text(ty).unwrap_or_default().as_bytes()),
     }
 }
 

@@ -160,7 +160,13 @@ impl Load {
                 }
             },
             Rows::Column(table, at) => {
-                let (Place::Private { predicate, .. }, Some(key)) = (table.place(*at), table.key)
+                let (
+                    Place::Private {
+                        predicate,
+                        has_belief,
+                    },
+                    Some(key),
+                ) = (table.place(*at), table.key)
                 else {
                     unreachable!("a private column's table has a key");
                 };
@@ -168,12 +174,19 @@ impl Load {
                     at: position,
                     reading: table.facts([key, *at][position]).reading,
                 };
-                Matrix::of_constants(
-                    &inputs.revealed.rows(predicate),
-                    contents,
-                    argument,
-                    &inputs.environment.catalog.symbols,
-                )
+                let Some(private) = inputs.revealed.unbelieved.as_ref().filter(|_| !has_belief)
+                else {
+                    return Matrix::of_constants(
+                        &inputs.revealed.rows(predicate),
+                        contents,
+                        argument,
+                        &inputs.environment.catalog.symbols,
+                    );
+                };
+
+                let tables = private.tables.iter().filter(|(own, _)| *own == predicate);
+                let rows: Vec<&[Value]> = tables.flat_map(|(_, rows)| rows.rows()).collect();
+                Matrix::of_constants(&rows, contents, argument, &private.symbols)
             }
             Rows::Supplied(slot, types) => {
                 Ok(Matrix::of_data(&inputs.supplied[*slot], contents, |at| {

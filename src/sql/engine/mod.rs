@@ -9,10 +9,11 @@ mod encoding;
 mod expression;
 mod generate;
 mod load;
+mod sources;
 mod watch;
 
 use std::ops::ControlFlow;
-use std::sync::Once;
+use std::sync::{Arc, Once};
 
 use rusqlite::Connection;
 use rusqlite::limits::Limit;
@@ -24,12 +25,13 @@ use super::session::Environment;
 use super::types::Datum;
 use crate::base::relation::Row;
 use crate::base::{Map, Value};
+use crate::data::PrivateRows;
 use crate::program::PredicateId;
 use callbacks::Surroundings;
 pub use cursor::Cursor;
+pub use encoding::{write_key, write_spelling};
 use generate::Program;
-pub use watch::Control;
-use watch::Watch;
+pub use watch::{Control, Watch};
 
 /// What SQLite may take in all, for every statement and loaded table together.
 const TOTAL_BYTES: u64 = 3 << 30;
@@ -45,6 +47,8 @@ pub type Sink<'s> = dyn FnMut(&[Datum]) -> ControlFlow<()> + 's;
 #[derive(Default)]
 pub struct Revealed {
     pub(super) tables: Vec<(PredicateId, Vec<Row>)>,
+    /// For the columns with no belief, if the user may see all of those that the statement reads.
+    pub(super) unbelieved: Option<Arc<PrivateRows>>,
 }
 
 /// All that a plan can read.
@@ -56,7 +60,10 @@ pub struct Inputs<'i> {
 }
 
 impl Revealed {
-    pub const NONE: &Revealed = &Revealed { tables: Vec::new() };
+    pub const NONE: &Revealed = &Revealed {
+        tables: Vec::new(),
+        unbelieved: None,
+    };
 
     fn rows(&self, predicate: PredicateId) -> Vec<&[Value]> {
         let tables = self.tables.iter().filter(|(own, _)| *own == predicate);

@@ -4,7 +4,7 @@ use super::{Call, Function, Signature, Traits, function};
 use crate::base::diagnostic::clipped;
 use crate::sql::error::{Error, Result, state};
 use crate::sql::types::Type::{
-    Any, Array, Bool, Date, Interval, Name, Regtype, Text, Time, Timestamp, Timestamptz,
+    Any, Bool, Date, Interval, Name, Regtype, Text, Time, Timestamp, Timestamptz,
 };
 use crate::sql::types::{Datum, time};
 
@@ -37,8 +37,6 @@ pub static FUNCTIONS: &[Function] = &[
     fact("localtime", &[(&[], Time)], |c| Ok(Datum::Time(c.environment.session.now.rem_euclid(time::DAY)))),
     fact("current_date", &[(&[], Date)], |c| Ok(Datum::Date(today(c)))),
     fact("age", &[(&[Timestamptz], Interval)], |c| super::time::age(time::midnight(today(c)), c.micros(0))),
-    function("current_schema", NAME, |_| Ok("public".into())),
-    function("current_schemas", &[(&[Bool], Array(&Name))], current_schemas),
     function("pg_typeof", &[(&[Any], Regtype)], |c| Ok(Datum::Int(c.types[0].oid().into()))).with(Traits::TAKES_NULL),
 ];
 
@@ -81,15 +79,4 @@ fn current_setting(call: &Call) -> Result<Datum> {
         );
     }
     Ok(value.into())
-}
-
-fn current_schemas(call: &Call) -> Result<Datum> {
-    let implicit = call.bool(0).then_some("pg_catalog");
-    Ok(Datum::Array(
-        implicit
-            .into_iter()
-            .chain(["public"])
-            .map(Datum::from)
-            .collect(),
-    ))
 }

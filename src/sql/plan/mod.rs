@@ -3,6 +3,7 @@
 //! Each column has an id that no other column of the statement has. So an expression names a column
 //! of an enclosing query just as it names one of its own.
 
+mod evaluate;
 mod expr;
 mod prune;
 mod walk;

@@ -192,7 +192,8 @@ impl Plan {
         self.inputs.iter_mut().chain(subqueries).collect()
     }
 
-    fn replace(&mut self, replacement: &mut impl FnMut(&Expr) -> Option<Expr>) {
+    /// See [`Expr::replace`].
+    pub fn replace(&mut self, replacement: &mut impl FnMut(&Expr) -> Option<Expr>) {
         for expr in self.operator.expressions_mut() {
             expr.replace(replacement);
         }

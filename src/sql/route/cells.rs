@@ -43,6 +43,7 @@ impl Cells {
         }
         Revealed {
             tables: self.tables,
+            unbelieved: None,
         }
     }
 
@@ -155,7 +156,11 @@ impl Search<'_> {
         let keys = self.find(scan, context, key)?.and_then(constants);
 
         for &position in scan.positions {
-            let Place::Private { predicate, .. } = scan.table.place(position) else {
+            let Place::Private {
+                predicate,
+                has_belief: true,
+            } = scan.table.place(position)
+            else {
                 continue;
             };
             for possible in scan.stored.possible(predicate) {

@@ -11,10 +11,8 @@ mod translator;
 
 use super::engine::Control;
 use super::error::Result;
-use super::plan::{Operator, Plan};
 use super::statement::Statement;
 use crate::base::Symbols;
-use crate::program::Place;
 pub use cells::Cells;
 pub use exact::{Content, Exact, Key, Shape};
 
@@ -35,7 +33,7 @@ impl Statement {
         if !self.plan.part().is_private() {
             return Ok(Route::Public);
         }
-        if self.plan.part().has_plan(lacks_belief) {
+        if !self.unbelieved().is_empty() {
             return Ok(Route::NoBelief);
         }
 
@@ -44,19 +42,4 @@ impl Statement {
             None => self.cells(control).map(Route::Cells),
         }
     }
-}
-
-fn lacks_belief(plan: &Plan) -> bool {
-    let Operator::Scan { table, positions } = &plan.operator else {
-        return false;
-    };
-    positions.iter().any(|&at| {
-        matches!(
-            table.place(at),
-            Place::Private {
-                has_belief: false,
-                ..
-            }
-        )
-    })
 }

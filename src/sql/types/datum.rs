@@ -179,7 +179,27 @@ impl Datum {
                     .find(|order| order.is_ne())
                     .unwrap_or(left.len().cmp(&right.len()))
             }
-            _ => self.is_null().cmp(&other.is_null()),
+            (Term(left), Term(right)) if left.near.is_none() && right.near.is_none() => {
+                (&left.key, &left.spelling).cmp(&(&right.key, &right.spelling))
+            }
+            _ => {
+                let ((rank, number), (other_rank, other_number)) = (self.rank(), other.rank());
+                rank.cmp(&other_rank).then(
+                    number
+                        .zip(other_number)
+                        .map_or(Ordering::Equal, |(left, right)| left.compare(right)),
+                )
+            }
+        }
+    }
+
+    /// Where it stands among the values of an untyped column, and the number that it is.
+    fn rank(&self) -> (u8, Option<&Numeric>) {
+        match self {
+            Datum::Numeric(number) => (0, Some(number)),
+            Datum::Term(term) => (if term.near.is_some() { 0 } else { 2 }, term.near.as_ref()),
+            Datum::Null => (3, None),
+            _ => (1, None),
         }
     }
 

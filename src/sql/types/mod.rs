@@ -42,6 +42,8 @@ pub enum Type {
     Interval,
     Uuid,
     Json,
+    /// A row that a function of the catalog gives, held as its text.
+    Record,
     /// One dimension, counted from 1.
     Array(&'static Type),
     /// The model's constants, in a column that no one type fits. Clients see text.
@@ -112,6 +114,7 @@ pub static TYPES: &[Entry] = &[
     entry(Type::Interval, [1186, 1187], ["interval", "interval"], 16),
     entry(Type::Uuid, [2950, 2951], ["uuid", "uuid"], 16),
     entry(Type::Json, [114, 199], ["json", "json"], -1),
+    entry(Type::Record, [2249, 2287], ["record", "record"], -1),
 ];
 
 impl Type {
@@ -154,6 +157,12 @@ impl Type {
             "float" => "float8",
             "char" => "bpchar",
             "char varying" => "varchar",
+            "regprocedure" => "regproc",
+            "int2vector" => return Type::Int2.array(),
+            "oidvector" => return Type::Oid.array(),
+            "information_schema.sql_identifier" => "name",
+            "information_schema.character_data" | "information_schema.yes_or_no" => "varchar",
+            "information_schema.cardinal_number" => "int4",
             name => name,
         };
         let entry = TYPES

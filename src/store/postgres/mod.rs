@@ -100,6 +100,18 @@ impl Locked for Lease<'_> {
         })
     }
 
+    fn active_users(&mut self, after: i64) -> Fallible<Vec<(String, i64)>> {
+        const SELECT: &str =
+            "SELECT user_name, max(id) FROM atk_events WHERE id > $1 GROUP BY user_name";
+
+        self.run("read", |link| {
+            let rows = link.query(SELECT, &[&after])?;
+            rows.iter()
+                .map(|row| Ok((row.try_get(0)?, row.try_get(1)?)))
+                .collect()
+        })
+    }
+
     fn version_after(&mut self, version: u64) -> Fallible<Option<VersionEntry>> {
         const SELECT: &str = "SELECT version, time_us, public_hash, possible_hash, changes
             FROM atk_versions WHERE version > $1 ORDER BY version LIMIT 1";

@@ -1,0 +1,152 @@
+//! Users who collude. They share one history, and so count as one user.
+
+use std::collections::BTreeSet;
+
+use super::Policy;
+use crate::base::{Code, Diagnostic, Fallible};
+use crate::network::Source;
+use crate::program::{BeliefId, Collusion, Program, Users};
+
+/// One user alone, or all who collude with each other.
+#[derive(Clone, Debug)]
+pub struct Group {
+    /// The same for every member. It names their lock in a store.
+    pub key: String,
+    pub members: Users,
+}
+
+/// No command can name this user, who therefore stands for all that none names.
+const ANYONE_ELSE: &str = "\nanyone else";
+
+impl Group {
+    pub fn is_one_user(&self) -> bool {
+        !self.members.except && self.members.names.len() == 1
+    }
+
+    /// A member for each way in which the policy could treat one.
+    pub fn representatives<'a>(&'a self, program: &'a Program) -> BTreeSet<&'a str> {
+        if !self.members.except {
+            return self.members.names.iter().map(String::as_str).collect();
+        }
+
+        let secrets = program.secrets.iter().map(|it| &it.users);
+        let beliefs = program.beliefs.iter().map(|it| &it.users);
+        let named = secrets.chain(beliefs).flat_map(|users| &users.names);
+        let all = named.map(String::as_str).chain([ANYONE_ELSE]);
+        all.filter(|name| self.members.contains(name)).collect()
+    }
+
+    fn of(members: Users) -> Self {
+        let key = key_of(&members).to_owned();
+        Self { key, members }
+    }
+}
+
+fn key_of(members: &Users) -> &str {
+    let first = members.names.first().filter(|_| !members.except);
+    first.map_or(ANYONE_ELSE, String::as_str)
+}
+
+/// The program's `COLLUDE` commands, with those that overlap merged.
+pub fn merged(program: &Program) -> Vec<Collusion> {
+    let mut groups = Vec::<Collusion>::new();
+
+    for written in &program.collusions {
+        let mut group = written.clone();
+        while let Some(at) = groups
+            .iter()
+            .position(|it| overlap(&it.users, &group.users))
+        {
+            group.users = union(&group.users, &groups.remove(at).users);
+        }
+        groups.push(group);
+    }
+    groups
+}
+
+fn overlap(a: &Users, b: &Users) -> bool {
+    match (a.except, b.except) {
+        (true, true) => true,
+        (false, _) => a.names.iter().any(|name| b.contains(name)),
+        (true, false) => overlap(b, a),
+    }
+}
+
+fn union(a: &Users, b: &Users) -> Users {
+    let except = a.except || b.except;
+    let named = a.names.union(&b.names);
+    let is_listed = |name: &&String| (a.contains(name) || b.contains(name)) != except;
+
+    let names = named.filter(is_listed).cloned().collect();
+    Users { except, names }
+}
+
+impl Policy {
+    /// `user` is in the form that [`user_name`](crate::program::user_name) gives.
+    pub fn group_of(&self, user: &str) -> Group {
+        let colluding = self.collusions.iter().find(|it| it.users.contains(user));
+        Group::of(colluding.map_or_else(
+            || Users {
+                except: false,
+                names: [user.to_owned()].into(),
+            },
+            |collusion| collusion.users.clone(),
+        ))
+    }
+
+    /// The key of the same group.
+    pub fn group_key<'a>(&'a self, user: &'a str) -> &'a str {
+        let colluding = self.collusions.iter().find(|it| it.users.contains(user));
+        colluding.map_or(user, |collusion| key_of(&collusion.users))
+    }
+
+    /// Members with different evidence could pool it, and would then hold a belief that nobody wrote.
+    pub(super) fn check_collusions(&self) -> Fallible<()> {
+        for collusion in &self.collusions {
+            let group = Group::of(collusion.users.clone());
+            let mut members = group.representatives(self.program()).into_iter();
+            let Some(first) = members.next() else {
+                continue;
+            };
+
+            let known = self.private_evidence(first);
+            if let Some(other) = members.find(|other| self.private_evidence(other) != known) {
+                let [first, other] = [first, other].map(str::trim);
+                let message = format!(
+                    "`{first}` and `{other}` collude, but their beliefs have different evidence"
+                );
+                return Err(Diagnostic::error(Code::InvalidCommand, message)
+                    .label(collusion.span, "they could pool what each knows")
+                    .help(
+                        "Give them one BELIEF block, with all the evidence that any of them has.",
+                    ));
+            }
+        }
+        Ok(())
+    }
+
+    /// For each belief of a user, the evidence that its block adds.
+    fn private_evidence(&self, user: &str) -> BTreeSet<BTreeSet<String>> {
+        let program = self.program();
+        let held = program.beliefs_of(user);
+        let is_own = |source| match source {
+            Source::Evidence { goal, .. } => program.goals[goal].belief != BeliefId::DEFAULT,
+            Source::Constraint(_) => false,
+        };
+
+        let beliefs = self
+            .beliefs
+            .iter()
+            .filter(|belief| held.contains(&belief.id));
+        let evidence = beliefs.map(|belief| {
+            let own = belief
+                .compiled
+                .evidence
+                .iter()
+                .filter(|it| is_own(it.source));
+            own.map(|it| it.describe(program, &self.model.symbols).1)
+                .collect()
+        });
+        evidence.collect()
+    }
+}
