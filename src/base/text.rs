@@ -76,7 +76,7 @@ fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
 
 /// Whether a character shows as nothing.
 pub fn is_blank(c: char) -> bool {
-    c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}')
+    c.is_whitespace() || matches!(c, '\0' | '\u{200b}' | '\u{feff}')
 }
 
 /// Whether a terminal would obey `c` instead of showing it.

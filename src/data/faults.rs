@@ -79,17 +79,21 @@ impl Faults {
             error = error.note(format!("{} has {}.", origin.place(*place), in_quotes(cell)));
         }
 
-        let skip = match self.first[..] {
-            [(place, _)]
-                if matches!(origin, Origin::File(_))
-                    && (problem == Problem::Type
-                        || (problem == Problem::Missing && column.domain == Domain::Any)) =>
-            {
-                skip_advice(place, places)
+        let could_be_label = |cell: &str| match problem {
+            Problem::Type => {
+                !cell.contains(|c: char| c.is_numeric()) && !guess::is_missing_marker(cell)
+            }
+            Problem::Missing => column.domain == Domain::Any,
+            Problem::Domain | Problem::RepeatedKey => false,
+        };
+        let skip = match &self.first[..] {
+            [(place, cell)] if matches!(origin, Origin::File(_)) && could_be_label(cell) => {
+                skip_advice(*place, places)
             }
             _ => None,
         };
-        let remedies = [Some(self.remedy(problem, column, symbols)), skip];
+
+        let remedies = [skip, Some(self.remedy(problem, column, symbols))];
         Some(error.help(Vec::from_iter(remedies.into_iter().flatten()).join(" ")))
     }
 

@@ -154,6 +154,8 @@ impl Snapshot {
         read.check_key(schema, private);
         read.check(is_public, symbols, warnings)?;
         warnings.extend(telltale::totals(schema, &read.grid, &read.origin, private));
+        self.findings
+            .extend(telltale::bare_row(schema, &read.grid, &read.origin));
         match read.check(|reader| !is_public(reader), symbols, &mut self.findings) {
             Ok(()) => self
                 .findings

@@ -114,6 +114,37 @@ pub fn order(schema: &Schema, grid: &Grid, symbols: &Symbols) -> Option<Diagnost
     )
 }
 
+/// A row whose cells are all empty is skipped. So one that is counted, and has no public cell, is known
+/// to have a private one.
+pub fn bare_row(schema: &Schema, grid: &Grid, origin: &Origin) -> Option<Diagnostic> {
+    let key = schema
+        .key
+        .filter(|_| schema.is_numbered && matches!(origin, Origin::File(_)))?;
+    let mut private = schema.columns.iter().filter(|it| it.argument().is_none());
+    let is_bare = |&row: &usize| {
+        schema
+            .arguments()
+            .all(|(at, _)| at == key || grid.row(row)[at] == Value::NULL)
+    };
+
+    let may_be_empty = private.all(|it| it.nullable);
+    let row = (0..grid.places.len())
+        .take_while(|_| may_be_empty)
+        .find(is_bare)?;
+    let message = format!(
+        "{} has no public cell, so its being counted shows that it has a private one",
+        origin.place(grid.places[row])
+    );
+    Some(
+        Diagnostic::warning(Code::TellingOrder, message)
+            .label(
+                schema.columns[key].span,
+                "a row whose cells are all empty gets no number",
+            )
+            .help("Give the file a column of its own that is the KEY."),
+    )
+}
+
 /// Whether neighbours are alike, or rise or fall, much more often than chance would have it.
 fn is_ordered(values: &[Value], symbols: &Symbols) -> bool {
     /// Standard deviations. Chance gives this about once in a million.

@@ -36,10 +36,16 @@ impl<'s> Words<'s> {
     pub fn read(file: FileId, source: &'s str) -> Fallible<Self> {
         let (mut list, mut comments, mut open) = (Vec::<Word>::new(), Vec::new(), Vec::new());
         let (mut read, mut least_gap) = (0, Gap::LineEnd);
+        // Whether the latest closing bracket is that of `USERS IN {…}`.
+        let mut closes_users = false;
         for (start, token, end) in Lexer::new(source, Context::Clause) {
             let gap = Gap::of(&source[read..start]).max(least_gap);
             (read, least_gap) = (end, Gap::Blanks);
             let at = list.len();
+            let ends_block = !closes_users
+                && list
+                    .last()
+                    .is_some_and(|word| word.token == Token::CloseBlock);
             match token {
                 Token::Comment => {
                     comments.push(Comment {
@@ -49,11 +55,7 @@ impl<'s> Words<'s> {
                     continue;
                 }
                 // A block needs no full stop.
-                Token::Stop
-                    if list
-                        .last()
-                        .is_some_and(|word| word.token == Token::CloseBlock) =>
-                {
+                Token::Stop if ends_block => {
                     least_gap = if comments.is_empty() {
                         Gap::Blanks
                     } else {
@@ -62,10 +64,12 @@ impl<'s> Words<'s> {
                     continue;
                 }
                 Token::Open | Token::OpenList | Token::OpenBlock => open.push(at),
-                Token::Close | Token::CloseList | Token::CloseBlock => open
-                    .pop()
-                    .into_iter()
-                    .for_each(|opening| list[opening].last = at),
+                Token::Close | Token::CloseList | Token::CloseBlock => {
+                    if let Some(opening) = open.pop() {
+                        list[opening].last = at;
+                        closes_users = opening > 0 && list[opening - 1].token == Token::In;
+                    }
+                }
                 _ => {}
             }
             // Brackets that only group make no node, so the parser has not counted them.

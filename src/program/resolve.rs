@@ -238,13 +238,16 @@ impl<'a> Resolver<'a> {
 
     /// A table may be declared after what mentions it, so this waits for the whole model.
     fn apply_schemas(&mut self) {
-        for column in self
-            .program
-            .schemas
-            .iter_mut()
-            .flat_map(|it| &mut it.columns)
-        {
-            column.missing.extend_from_slice(&self.missing);
+        for schema in &mut self.program.schemas {
+            let number = schema.key.filter(|_| schema.is_numbered);
+            for (_, column) in schema
+                .columns
+                .iter_mut()
+                .enumerate()
+                .filter(|(at, _)| Some(*at) != number)
+            {
+                column.missing.extend_from_slice(&self.missing);
+            }
         }
         if self.program.schemas.iter().all(Schema::is_plain) {
             return;

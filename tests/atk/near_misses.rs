@@ -106,6 +106,7 @@ fn each_kind_of_near_match_is_refused_with_its_line() {
 #[test]
 fn the_messages_name_the_remedy() {
     let shown = [
+        ("kim,21976\n", secret("patient(X, '1960-03-01')")),
         ("kim,No\nmax,no\n", secret("patient(X, no)")),
         ("kim,250.01\n", secret("patient(X, '250.01')")),
         (

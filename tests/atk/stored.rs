@@ -84,6 +84,44 @@ fn the_frozen_sample_still_opens() {
     assert_eq!(play(&sandbox, "ward.atkb").out, session.out);
 }
 
+fn visits(sandbox: &Sandbox, rows: &str) {
+    sandbox.write("visits/visit.csv", format!("id,note,seen,result\n{rows}"));
+    sandbox.write(
+        "visits/sale.csv",
+        "item,price\npen,5.00\npen,5.00\nink,2.50\n",
+    );
+}
+
+#[test]
+fn the_frozen_sample_with_declared_tables_opens_whatever_the_order_of_their_rows() {
+    const SCRIPT: &str =
+        "visit_result(1, R)\nvisit_result(2, R)\nvisit_note(I, null)\nSELECT * FROM sale\n";
+    const ROWS: [&str; 3] = [
+        "1,null,13/01/2024,low\n",
+        "2,,01/02/2024,high\n",
+        "3,ok,02/02/2024,\n",
+    ];
+    let play =
+        |sandbox: &Sandbox, model| sandbox.atk(&format!("repl {model} --json"), SCRIPT).shown();
+
+    let source = Sandbox::new();
+    source.write("visits.atk", sample("visits.atk"));
+    visits(&source, &ROWS.concat());
+    let session = play(&source, "visits.atk");
+    assert!(
+        session.contains("deny") && session.ends_with("[exit 0]"),
+        "{session}"
+    );
+
+    let frozen = Sandbox::new();
+    frozen.write("visits.atkb", sample("visits-2.atkb"));
+    visits(&frozen, &[ROWS[2], ROWS[0], ROWS[1]].concat());
+    assert_eq!(play(&frozen, "visits.atkb"), session);
+
+    visits(&frozen, &ROWS[..2].concat());
+    assert_refused(&frozen.atk("repl visits.atkb", ""), "stale-model", "lost");
+}
+
 #[test]
 fn the_same_input_gives_the_same_bytes() {
     assert_eq!(

@@ -247,3 +247,52 @@ fn bad_cells_are_counted_and_the_first_few_are_shown() {
     });
     snapshot("data", "bad_cells", &shown.join("\n\n"));
 }
+
+/// A belief about `x` in a table of three keys, some of whose clauses read other keys' cells.
+/// Each key has at most one clause that can apply. Where the text has `H`, a head's predicate goes.
+fn random_belief(random: &mut fastrand::Rng) -> String {
+    let mut text = "0.3::coin.\n".to_owned();
+    for key in 1..=3 {
+        let condition = match random.choice(["a", "b", "null", "coin"]).unwrap() {
+            value if value != "coin" && key > 1 => format!("t_x({}, {value})", random.u8(1..key)),
+            _ => "coin".to_owned(),
+        };
+
+        for sign in ["", "\\+ "] {
+            let heads = match random.u8(0..5) {
+                0 => continue,
+                1 => format!("H({key}, a)"),
+                2 => format!("1/3::H({key}, b)"),
+                3 => format!("1/4::H({key}, a); 3/4::H({key}, b)"),
+                _ => format!("1/5::H({key}, a); 1/5::H({key}, null)"),
+            };
+            text += &format!("{heads} :- {sign}{condition}.\n");
+        }
+    }
+    text + "0::H(1, a).\nquery(t_x(1, null)). query(t_x(2, null)). query(t_x(3, null)). query(t_x(3, a))."
+}
+
+#[test]
+fn a_private_column_means_what_its_plain_clauses_would() {
+    const DECLARED: &str =
+        "TABLE t(id INTEGER KEY, x TEXT PRIVATE) PUBLIC. DATABASE { t(1, a). t(2, a). t(3, a). }";
+    const BY_HAND: &str = "t_x(K, V) :- given(K, V). t_x(K, null) :- between(1, 3, K), \\+ given(K, a), \\+ given(K, b).";
+    let marginals = |text: String| {
+        let mut options = atklog::Options::default();
+        options.exact = true;
+        let model = atklog::Model::from_text("m.atk", &text, options);
+        model
+            .and_then(|model| model.run())
+            .unwrap_or_else(|report| panic!("{text}\n{report}"))
+    };
+
+    let mut random = fastrand::Rng::with_seed(1);
+    for _ in 0..200 {
+        let belief = random_belief(&mut random);
+        assert_eq!(
+            marginals(format!("{DECLARED}\n{}", belief.replace('H', "t_x"))),
+            marginals(format!("{BY_HAND}\n{}", belief.replace('H', "given"))),
+            "{belief}"
+        );
+    }
+}

@@ -55,6 +55,15 @@ def test_command_words_are_keywords_only_in_commands():
     )
 
 
+def test_the_words_of_a_declaration_are_keywords_only_there():
+    text = "TABLE t(key DATE KEY) PUBLIC TRIM. NOISE FOR u ANSWERS 2. p(KEY, DATE, TRIM, ANSWERS)."
+    kinds: dict[str, list[str]] = {}
+    for word, scopes in tokens(text):
+        kinds.setdefault(word, []).append(scopes[-1].split(".")[0])
+    assert kinds["KEY"] == kinds["TRIM"] == kinds["ANSWERS"] == ["keyword", "variable"]
+    assert (kinds["DATE"], kinds["key"]) == (["storage", "variable"], ["constant"])
+
+
 def test_the_set_up_files_parse_and_agree():
     subprocess.run(["node", "--check", EXTENSION / MANIFEST["main"]], check=True)
     (language,) = MANIFEST["contributes"]["languages"]

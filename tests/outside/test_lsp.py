@@ -215,6 +215,13 @@ async def test_formatting_leaves_broken_text_alone(client, tmp_path):
     assert await document.formatting() is None
 
 
+async def test_a_column_predicate_is_declared_by_its_column(client, tmp_path):
+    text = "TABLE t(id KEY, age INTEGER) PUBLIC.\nold(I) :- t_age(I, 90)."
+    document = Document(client, tmp_path / "m.atk", text)
+    assert [place.range for place in await document.definition("t_age")] == [document.range("age")]
+    assert "age INTEGER" in await document.hover("t_age")
+
+
 async def test_heavy_analysis_does_not_hold_up_edits_and_stale_work_is_dropped(client, tmp_path):
     document = Document(client, tmp_path / "m.atk", HEAVY)
     await document.shows("endless-grounding", present=False)

@@ -115,36 +115,41 @@ impl<'a> Sheet<'a> {
 
     /// Whether the file puts a space after each separator, or lines its columns up.
     fn is_padded(&self, header: &Header) -> bool {
-        let is_padded = |cells: &[String]| {
-            let is_spaced = |pair: &[String]| {
+        const ROWS: usize = 10;
+        let is_padded = |cells: &[&str]| {
+            let is_spaced = |pair: &[&str]| {
                 pair[0].ends_with(' ') || pair[1].starts_with(' ') || pair[1].is_empty()
             };
-            cells.windows(2).all(is_spaced)
-                && cells.iter().any(|cell| cell.trim() != cell)
-                && cells.len() > 1
+            cells.len() > 1
+                && cells.windows(2).all(is_spaced)
+                && cells.iter().any(|cell| cell.trim() != *cell)
         };
-        let rows = header::reader(
+        if header.end > 0 && is_padded(&Vec::from_iter(header.cells.iter().map(String::as_str))) {
+            return true;
+        }
+
+        // How the public cells are read must not depend on the others, so those are blanked.
+        let columns = self.schema.stored_columns().zip(&header.positions);
+        let public: Vec<usize> = columns
+            .filter(|(it, _)| it.argument().is_some())
+            .map(|(_, &at)| at)
+            .collect();
+        let is_padded_row = |row: &StringRecord| {
+            let cells = row
+                .iter()
+                .enumerate()
+                .map(|(at, cell)| if public.contains(&at) { cell } else { "" });
+            is_padded(&Vec::from_iter(cells))
+        };
+
+        let reader = header::reader(
             &self.text[header.end..],
             header.separator,
             &self.schema.dialect,
-        )
-        .into_records();
-        let mut rows = rows
-            .flatten()
-            .take(10)
-            .map(|row| row.iter().map(str::to_owned).collect::<Vec<_>>())
-            .peekable();
-
-        // A quoted space is meant.
-        let first_line = self.text[header.end..]
-            .trim_start()
-            .lines()
-            .next()
-            .unwrap_or_default();
-        let is_quoted = first_line.contains(&format!("{}\" ", char::from(header.separator)));
-        !is_quoted
-            && (is_padded(&header.cells)
-                || (rows.peek().is_some() && rows.all(|row| is_padded(&row))))
+        );
+        let rows: Vec<StringRecord> = reader.into_records().flatten().take(ROWS).collect();
+        // One row does not make a habit.
+        rows.len() > 1 && rows.iter().all(is_padded_row)
     }
 
     fn check_quotes(&self, last_start: usize) -> Fallible<()> {

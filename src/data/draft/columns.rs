@@ -85,6 +85,11 @@ pub fn draft(
                 .notes
                 .push(format!("CONFIRM that no year of {name} is before {since}."));
         }
+        if column.could_be_serial_days(name) {
+            outline.notes.push(format!(
+                "If {name} holds a spreadsheet's count of days, declare it DATE FORMAT 'SERIAL'."
+            ));
+        }
         drafts.push(column.into_draft(name, heading, rows.len()));
     }
     drafts
@@ -148,6 +153,21 @@ impl<'s> Spellings<'s> {
             has_gaps,
             readings,
         }
+    }
+
+    /// Whether it is named as dates are, and holds numbers that are days from 1910 to 2090.
+    fn could_be_serial_days(&self, name: &str) -> bool {
+        const WORDS: [&str; 10] = [
+            "date", "day", "born", "birth", "dob", "died", "seen", "admitted", "time", "at",
+        ];
+        let is_day = |cell: &&str| {
+            cell.parse::<f64>()
+                .is_ok_and(|days| (3_600.0..70_000.0).contains(&days))
+        };
+
+        name.split('_').any(|word| WORDS.contains(&word))
+            && !self.cells.is_empty()
+            && self.cells.iter().all(is_day)
     }
 
     fn keep_to(&mut self, marks: NumberMarks) {

@@ -23,7 +23,13 @@ pub fn outline(path: &Path, name: String, source: Option<String>) -> Fallible<Op
         notes: Vec::new(),
     };
     let text = match sheet::read(path, &outline.dialect) {
-        Err(error) if error.code == Code::Encoding && error.attached.is_some() => {
+        Err(error)
+            if error.code == Code::Encoding
+                && error
+                    .attached
+                    .as_ref()
+                    .is_some_and(|it| is_legacy(&it.text)) =>
+        {
             outline.dialect.encoding = Some(encoding_rs::WINDOWS_1252);
             outline.notes.push("CONFIRM the ENCODING. The file is not UTF-8, and its bytes do not tell which code page it is in.".to_owned());
             sheet::read(path, &outline.dialect)?
@@ -134,6 +140,12 @@ pub fn refine(outline: &mut Outline, schema: &Schema, sample: &Sample, rows: &mu
             "CONFIRM that the first row holds units, since SKIP FIRST leaves it out.".to_owned(),
         );
     }
+}
+
+/// Whether text that was read as UTF-8 is in another encoding, and is not UTF-8 with a stray byte.
+fn is_legacy(lossy: &str) -> bool {
+    let lost = lossy.matches(char::REPLACEMENT_CHARACTER).count();
+    lossy.chars().filter(|c| !c.is_ascii()).count() < 2 * lost
 }
 
 fn filled(line: &Header) -> usize {

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use crate::base::calendar::{self, Convention, Moment, Order};
 use crate::base::notation::NumberMarks;
 use crate::base::text::is_blank;
-use crate::base::{Constant, Map, Rational, Set, Symbols, Value, number, types};
+use crate::base::{Map, Rational, Set, Symbols, Value, number, types};
 use crate::data::guess::TRUTH_WORDS;
 
 /// The constants that have a look-alike, in groups. Clean data has none.
@@ -226,22 +226,39 @@ pub fn readings(cell: &str, symbols: &Symbols) -> Set<Value> {
         .collect()
 }
 
-/// In what two look-alikes differ, to finish the sentence "They differ in …".
-pub fn difference(left: Value, right: Value, symbols: &Symbols) -> &'static str {
-    match (symbols.get(left), symbols.get(right)) {
-        (Constant::Text(left), Constant::Text(right))
-            if left.to_lowercase() == right.to_lowercase() =>
-        {
-            "case"
-        }
-        (Constant::Text(left), Constant::Text(right))
-            if left.split(is_blank).collect::<String>()
-                == right.split(is_blank).collect::<String>() =>
-        {
-            "spacing"
-        }
-        (Constant::Text(_), Constant::Text(_)) => "spelling",
-        _ => "type: one is text and the other a number",
+pub fn difference(left: Value, right: Value, symbols: &Symbols) -> Difference {
+    let (Some(left), Some(right)) = (symbols.as_text(left), symbols.as_text(right)) else {
+        return Difference::Type;
+    };
+    let unspaced = |text: &str| text.replace(is_blank, "");
+    let has_loose_accent = |text: &str| text.contains(|c| ('\u{300}'..='\u{36f}').contains(&c));
+
+    match () {
+        _ if left.to_lowercase() == right.to_lowercase() => Difference::Case,
+        _ if unspaced(left) == unspaced(right) => Difference::Spacing,
+        _ if has_loose_accent(left) != has_loose_accent(right) => Difference::Accent,
+        _ => Difference::Spelling,
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Difference {
+    Type,
+    Case,
+    Spacing,
+    Accent,
+    Spelling,
+}
+
+impl std::fmt::Display for Difference {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        out.write_str(match self {
+            Difference::Type => "one is text and the other a number",
+            Difference::Case => "they differ in case",
+            Difference::Spacing => "they differ in spacing",
+            Difference::Accent => "they store an accent in different ways",
+            Difference::Spelling => "they are spelt differently",
+        })
     }
 }
 

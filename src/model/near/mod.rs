@@ -16,6 +16,7 @@ use crate::base::{Code, ColumnType, Diagnostic, Fallible, Map, Set, Span, Symbol
 use crate::data::Table;
 use crate::program::{Allowed, Domain, OpenFormula, Program};
 use flow::{Flow, Meeting, MeetingKind, Purpose, Source, Sources};
+use likeness::Difference;
 use values::{Occurrence, Site, Values};
 
 /// How many misses a message shows.
@@ -140,7 +141,11 @@ impl<'m> Search<'m> {
         };
 
         let mut misses = match &meeting.kind {
-            MeetingKind::Equals(constant) => self.misses_of(*constant, meeting),
+            MeetingKind::Equals(constant)
+                if !order::is_date_among_numbers(*constant, meeting, &self.values) =>
+            {
+                self.misses_of(*constant, meeting)
+            }
             MeetingKind::Joins(others) => self.misses_between(&meeting.sources, others),
             MeetingKind::JoinsItself => self.misses_within(&meeting.sources),
             _ if program.is_library(meeting.span) => return None,
@@ -349,7 +354,7 @@ impl<'m> Search<'m> {
                 && (missed.value.is_number() != wanted.is_number() || is_letter(wanted)))
             || (is_text
                 && likeness::is_numeral(wanted, symbols)
-                && likeness::difference(wanted, missed.value, symbols) != "spacing");
+                && likeness::difference(wanted, missed.value, symbols) != Difference::Spacing);
         if has_match && is_plausible {
             Severity::Warning
         } else {
@@ -381,10 +386,8 @@ impl<'m> Search<'m> {
         let difference =
             likeness::difference(first.wanted, first.missed.value, self.values.symbols);
 
-        let mut found = Diagnostic::new(severity, Code::NearMiss, message).label(
-            span,
-            format!("they differ in {difference}, so this misses a row"),
-        );
+        let mut found = Diagnostic::new(severity, Code::NearMiss, message)
+            .label(span, format!("{difference}, so this misses a row"));
         for miss in misses.iter().take(MOST_SHOWN) {
             let partner = miss.partner.map_or(String::new(), |it| {
                 format!(
@@ -417,7 +420,7 @@ impl<'m> Search<'m> {
                 .is_some_and(|it| it.kind.is_none())
         });
         let remedy = match untyped.and_then(|source| self.values.column(source)) {
-            _ if difference == "spacing" => {
+            _ if difference == Difference::Spacing => {
                 "Correct the data, or write `TRIM` before the table's full stop.".to_owned()
             }
             Some(column)

@@ -17,10 +17,7 @@ pub struct Disorder {
 impl Disorder {
     pub fn diagnostic(self, severity: Severity, span: Span) -> Diagnostic {
         Diagnostic::new(severity, Code::UnsettledType, self.message)
-            .label(
-                span,
-                "so this comparison would go by spelling, and miss rows",
-            )
+            .label(span, "so this comparison would miss rows")
             .help(self.help)
     }
 }
@@ -39,8 +36,28 @@ pub fn examine(meeting: &Meeting, values: &Values) -> Option<Disorder> {
             all.find_map(|source| unordered(source, values))
                 .or_else(|| pairs.find_map(|(left, right)| against_column(left, right, values)))
         }
+        MeetingKind::Equals(constant) if is_date_among_numbers(*constant, meeting, values) => {
+            sources.find_map(|source| against_constant(source, *constant, values))
+        }
         MeetingKind::Equals(_) | MeetingKind::Joins(_) | MeetingKind::JoinsItself => None,
     }
+}
+
+/// Whether a date is sought where a file has only numbers, as a spreadsheet's dates may be.
+pub fn is_date_among_numbers(constant: Value, meeting: &Meeting, values: &Values) -> bool {
+    let holds_numbers = |&source: &Source| {
+        let kind = values
+            .column(source)
+            .and_then(|column| column.kind.as_ref());
+        kind.is_some_and(ColumnType::is_number) && !values.is_written(source)
+    };
+
+    is_date(constant, values) && meeting.sources.iter().all(holds_numbers)
+}
+
+fn is_date(constant: Value, values: &Values) -> bool {
+    let text = values.symbols.as_text(constant);
+    text.is_some_and(|text| text.contains('-') && starts_a_date(text))
 }
 
 /// A source whose values have no order among themselves.
@@ -138,12 +155,9 @@ fn against_constant(source: Source, constant: Value, values: &Values) -> Option<
     };
 
     let name = value::quoted(&column.name);
-    let is_date = symbols
-        .as_text(constant)
-        .is_some_and(|text| text.contains('-') && starts_a_date(text));
     let help = match &column.hint {
         Some(hint) => hint.clone(),
-        None if is_date && kind.is_number() => format!(
+        None if is_date(constant, values) && kind.is_number() => format!(
             "If it holds a spreadsheet's count of days, declare `{name} DATE FORMAT 'SERIAL'`. For dates such as 19701231, declare `{name} DATE`."
         ),
         None => format!(

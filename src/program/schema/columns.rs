@@ -2,7 +2,7 @@
 
 use smallvec::smallvec;
 
-use super::declare::invalid;
+use super::settings::invalid;
 use super::{ColumnId, Place, Schema};
 use crate::base::index::IdVec;
 use crate::base::{Code, Diagnostic, Fallible, Map, Set, Span, Value};

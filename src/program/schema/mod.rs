@@ -9,6 +9,7 @@ mod columns;
 mod constants;
 mod declare;
 mod expand;
+mod settings;
 mod unbelieved;
 
 use super::PredicateId;
