@@ -368,3 +368,9 @@ def test_the_search_path_reaches_another_schema(client: Client) -> None:
     assert client.ask(table, query, client.url()) is None
     assert client.ask(table, query, client.url("options=-csearch_path%3Dclinic"))
     assert client.ask(table, query, client.url(), PGOPTIONS="-c search_path=clinic")
+
+
+def test_a_table_is_named_with_its_schema(client: Client) -> None:
+    assert client.ask("ward(name) PUBLIC", "ward(north)", client.url()) is None
+    assert "FROM 'clinic.ward'" in client.said
+    assert client.ask("ward(name) PUBLIC FROM 'clinic.ward'", "ward(north)", client.url())
