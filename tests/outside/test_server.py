@@ -21,6 +21,8 @@ from cluster import PASSWORD, address
 
 ATK = os.environ["ATK"]
 CLINIC = ROOT / "examples" / "server" / "clinic.atk"
+# What mallory was told in the frozen histories.
+ASKED = ["cancer(alice)"]
 
 
 @pytest.fixture(scope="module")
@@ -121,9 +123,9 @@ def test_values_survive_the_wire(serve, binary, placeholder):
     same: list[object] = [None, True, False, 0, -7, 2**40, 10**30, "", "zoë\\'\n$1", "''", "\\"]
     same += [Decimal(text) for text in ("0.00001", "-12345.678", "100000000.5")]
     with serve() as port, psycopg.connect(address(port, "doctor")) as connection:
-        for sent, got in [*zip(same, same, strict=True), (0.5, Decimal("0.5")), (day, str(day))]:
+        for sent, got in [*zip(same, same, strict=True), (0.5, 0.5), (day, day)]:
             assert connection.execute(f"SELECT {placeholder}", [sent], binary=binary).fetchall() == [(got,)]
-        assert connection.execute("SELECT %b", [key]).fetchall() == [(str(key),)]
+        assert connection.execute("SELECT %b", [key]).fetchall() == [(key,)]
         born = f"SELECT name, born FROM patient WHERE born > {placeholder} ORDER BY 2 LIMIT {placeholder}"
         assert connection.execute(born, [1950, 1], binary=binary).fetchall() == [("alice", 1951)]
 
@@ -226,9 +228,74 @@ def test_nothing_is_released_while_postgres_is_down(serve, postgres, database):
         assert ask(connection, ill, "dana") == []
 
 
-def test_the_first_format_of_a_shared_history_can_still_be_read(postgres, database):
-    assert "holds no history" in run(ATK, "history", postgres.url(database)).stderr
-    with psycopg.connect(postgres.url(database)) as owner:
-        owner.execute((ROOT / "tests" / "frozen" / "history-1.sql").read_bytes())
-    command = [ATK, "repl", str(CLINIC), "--user", "mallory", "--history", postgres.url(database), "--json"]
-    assert json.loads(run(*command, stdin="cancer(bob)").stdout)["decision"] == "deny"
+def restore(url, format):
+    with psycopg.connect(url) as owner:
+        owner.execute((ROOT / "tests" / "frozen" / f"history-{format}.sql").read_bytes())
+
+
+def beliefs(*history):
+    """What mallory believes of each patient."""
+    patients = (CLINIC.parent / "tables" / "patient.csv").read_text().splitlines()[1:]
+    lines = [f":belief cancer({row.split(',')[0]})" for row in patients]
+    if not history:
+        lines = [*ASKED, *lines]
+
+    done = run(ATK, "repl", CLINIC, "--user", "mallory", "--json", *history, stdin="\n".join(lines))
+    assert done.returncode == 0, done.stdout + done.stderr
+    return [json.loads(line)["belief"] for line in done.stdout.splitlines()[-len(patients) :]]
+
+
+def stored(url):
+    """The format, the tables, and each event as format 1 has it."""
+    queries = [
+        "SELECT format FROM atk_format",
+        "SELECT table_name, count(*) FROM information_schema.columns WHERE table_name LIKE 'atk%' GROUP BY 1 ORDER BY 1",
+        "SELECT id, user_name, position, time_us, query, decision, detail FROM atk_events ORDER BY id",
+    ]
+    with psycopg.connect(url) as owner:
+        return [owner.execute(query).fetchall() for query in queries]
+
+
+def test_the_first_format_of_a_shared_history_migrates_to_the_same_beliefs(serve, postgres, database):
+    history, clerk = postgres.url(database), f"clerk_{database}"
+    assert "holds no history" in run(ATK, "history", history).stderr
+    restore(history, 1)
+    with psycopg.connect(history) as owner:
+        owner.execute(f"CREATE ROLE {clerk} LOGIN PASSWORD '{PASSWORD}'")
+        owner.execute(f"GRANT SELECT, INSERT ON atk_events TO {clerk}; GRANT SELECT ON atk_format TO {clerk}")
+    restricted = history.replace("owner:", f"{clerk}:")
+    before, log = stored(history), run(ATK, "history", history).stdout
+
+    # Neither reading it nor a role that may not alter it changes anything.
+    assert "as the owner" in run(ATK, "repl", CLINIC, "--history", restricted).stderr
+    assert stored(history) == before
+
+    assert beliefs("--history", history) == beliefs("--history", restricted) == beliefs()
+    assert (stored(history)[0], stored(history)[2]) == ([(2,)], before[2])
+    assert run(ATK, "history", restricted).stdout == log
+
+    with serve(history=restricted) as port, psycopg.connect(address(port, "mallory"), autocommit=True) as user:
+        ill = "SELECT name FROM cancer WHERE name = %s"
+        assert [ask(user, ill, name) for name in ("bob", "erin")] == ["42501", [("erin",)]]
+    assert run(ATK, "history", restricted).stdout.splitlines()[-1].endswith("1 row")
+
+
+@pytest.mark.parametrize(
+    "fault", ["RAISE 'the disk is full'", "PERFORM pg_terminate_backend(pg_backend_pid()), pg_sleep(5)"]
+)
+def test_a_migration_that_fails_midway_loses_nothing(postgres, database, fault):
+    history = postgres.url(database)
+    restore(history, 1)
+    before = stored(history)
+
+    with psycopg.connect(history, autocommit=True) as owner:
+        owner.execute(
+            f"""CREATE FUNCTION fail() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN {fault}; END $$;
+            CREATE TRIGGER last_step AFTER UPDATE ON atk_format EXECUTE FUNCTION fail()"""
+        )
+        assert run(ATK, "repl", CLINIC, "--history", history).returncode == 1
+        assert stored(history) == before
+        owner.execute("DROP TRIGGER last_step ON atk_format")
+
+    assert beliefs("--history", history) == beliefs()
+    assert stored(history)[2] == before[2]

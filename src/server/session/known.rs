@@ -63,6 +63,8 @@ pub static KNOWN: &[Known] = &[
     known("client_encoding", "UTF8", Rule::Checked(encoding)),
     known("client_min_messages", "notice", Rule::Free),
     known("DateStyle", "ISO, MDY", Rule::Checked(date_style)),
+    known("default_table_access_method", "heap", Rule::Free),
+    known("default_tablespace", "", Rule::Free),
     known("default_transaction_isolation", "read committed", Rule::Free),
     known("default_transaction_read_only", "on", Rule::Stays),
     known("extra_float_digits", "1", Rule::Checked(float_digits)),

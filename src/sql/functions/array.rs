@@ -143,7 +143,7 @@ fn generate_subscripts(call: &Call) -> Result<Datum> {
 }
 
 fn generate_series(call: &Call) -> Result<Datum> {
-    let (one, zero) = match call.result {
+    let (one, zero) = match call.types[0] {
         Numeric => (
             types::Numeric::from(1).into(),
             types::Numeric::from(0).into(),

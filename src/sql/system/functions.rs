@@ -39,6 +39,7 @@ pub static FUNCTIONS: &[Function] = &[
     function("pg_get_function_identity_arguments", DEFINITION, function_arguments),
     function("pg_get_function_result", DEFINITION, function_result),
     function("pg_encoding_to_char", &[(&[Int4], Name)], |c| Ok(if c.int(0) == UTF8 { "UTF8" } else { "" }.into())),
+    function("pg_char_to_encoding", &[(&[Name], Int4)], |c| Ok(if c.text(0).eq_ignore_ascii_case("utf8") { UTF8 } else { -1 }.into())),
     function("getdatabaseencoding", &[(&[], Name)], |_| Ok("UTF8".into())),
     function("information_schema._pg_expandarray", &[(&[Array(&Int8)], Record)], numbered).with(Traits::SET),
     function(".x", &[(&[Record], Int8)], |c| field(c, 0)),
@@ -53,6 +54,7 @@ pub static FUNCTIONS: &[Function] = &[
     function("pg_function_is_visible", TEST, |_| Ok(true.into())),
     function("pg_collation_is_visible", TEST, |_| Ok(true.into())),
     function("pg_operator_is_visible", TEST, |_| Ok(true.into())),
+    function("pg_statistics_obj_is_visible", TEST, |_| Ok(true.into())),
     function("pg_opclass_is_visible", TEST, |_| Ok(true.into())),
 
     // Roles and privileges. A user that is named makes no difference, so nobody learns who has an account.
@@ -83,6 +85,7 @@ pub static FUNCTIONS: &[Function] = &[
     function("shobj_description", COMMENT, null),
     function("pg_get_serial_sequence", &[(&[Text, Text], Text)], null),
     function("pg_get_functiondef", DEFINITION, null),
+    function("pg_get_function_sqlbody", DEFINITION, null),
     function("pg_get_partkeydef", DEFINITION, null),
     function("pg_get_ruledef", DEFINITION, null),
     function("pg_get_statisticsobjdef", DEFINITION, null),
