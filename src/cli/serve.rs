@@ -192,7 +192,9 @@ fn unrestricted(accounts: &Accounts, program: &Program) -> Option<Diagnostic> {
 }
 
 fn interval(text: &str) -> Result<Duration, &'static str> {
-    let unit_at = text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
+    let unit_at = text
+        .find(|c: char| !c.is_ascii_digit())
+        .unwrap_or(text.len());
     let seconds = match &text[unit_at..] {
         "" | "s" => 1,
         "m" | "min" => 60,
@@ -201,7 +203,10 @@ fn interval(text: &str) -> Result<Duration, &'static str> {
         _ => 0,
     };
 
-    match text[..unit_at].parse::<u32>().map(|count| u64::from(count) * seconds) {
+    match text[..unit_at]
+        .parse::<u32>()
+        .map(|count| u64::from(count) * seconds)
+    {
         Ok(total @ 1..) => Ok(Duration::from_secs(total)),
         _ => Err("write a whole number and a unit, as in 90s, 15m, 24h or 7d"),
     }

@@ -43,7 +43,11 @@ impl User {
             users,
             replace,
         } = self.action;
-        let if_present = if replace { IfPresent::Replace } else { IfPresent::Refuse };
+        let if_present = if replace {
+            IfPresent::Replace
+        } else {
+            IfPresent::Refuse
+        };
 
         let name = accounts::checked_name(&name)?;
         let password = checked_password(&read_password(&name)?)?;
@@ -64,7 +68,9 @@ fn read_password(name: &str) -> Result<Vec<u8>, Failure> {
 
     let password = rpassword::prompt_password(format!("Password for {name}: "))?;
     if rpassword::prompt_password("Again: ")? != password {
-        return Err(refusal("the two passwords differ").help("Try again.").into());
+        return Err(refusal("the two passwords differ")
+            .help("Try again.")
+            .into());
     }
     Ok(password.into_bytes())
 }
@@ -74,12 +80,18 @@ fn checked_password(line: &[u8]) -> Fallible<String> {
         let problem = format!("the password is longer than {PASSWORD_BYTES} bytes");
         return Err(refusal(&problem).help("Choose a shorter one."));
     }
-    let Some(text) = str::from_utf8(line).ok().filter(|text| !text.contains('\0')) else {
+    let Some(text) = str::from_utf8(line)
+        .ok()
+        .filter(|text| !text.contains('\0'))
+    else {
         return Err(refusal("the password is not UTF-8")
             .help("Pipe in UTF-8, and not UTF-16 or a legacy code page."));
     };
 
-    match text.trim_start_matches('\u{feff}').trim_end_matches(['\r', '\n']) {
+    match text
+        .trim_start_matches('\u{feff}')
+        .trim_end_matches(['\r', '\n'])
+    {
         "" => Err(refusal("the password is empty").help("Type one at the prompt, or pipe one in.")),
         password => Ok(password.to_owned()),
     }

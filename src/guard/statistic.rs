@@ -21,8 +21,16 @@ pub struct NoisyAnswer {
 
 impl User {
     /// `exact` is why the query cannot be answered as it is. This is not given the database.
-    pub(super) fn judge_with_noise(&mut self, traced: &TracedQuery, request: &Request, exact: Denial) -> Result<Judgement> {
-        let (Some(answers), Some(sql)) = (self.policy.noisy_answers(&request.user), traced.query.as_sql()) else {
+    pub(super) fn judge_with_noise(
+        &mut self,
+        traced: &TracedQuery,
+        request: &Request,
+        exact: Denial,
+    ) -> Result<Judgement> {
+        let (Some(answers), Some(sql)) = (
+            self.policy.noisy_answers(&request.user),
+            traced.query.as_sql(),
+        ) else {
             return Ok(Judgement::Denied(exact));
         };
         self.require_belief().map_err(super::failure)?;
@@ -38,7 +46,10 @@ impl User {
             return Ok(Judgement::Denied(exact));
         };
 
-        let share = Share { shares: request.shares, answers };
+        let share = Share {
+            shares: request.shares,
+            answers,
+        };
         Ok(match self.plan_noise(sums, share) {
             Err(denial) => Judgement::Denied(denial),
             Ok(plan) => {
@@ -46,14 +57,27 @@ impl User {
                     epsilon: plan.epsilon,
                     within: statistic.within(&sql.statement, &plan.half_widths()),
                 };
-                Judgement::Noisy(Box::new(NoisyAnswer { plan, noise, statistic }))
+                Judgement::Noisy(Box::new(NoisyAnswer {
+                    plan,
+                    noise,
+                    statistic,
+                }))
             }
         })
     }
 
     /// Reads the private rows of an answer whose charges and draws are on record.
-    pub(super) fn noisy_reply(&self, traced: TracedQuery, answer: NoisyAnswer, world: &World) -> Reply {
-        let NoisyAnswer { plan, noise, statistic } = answer;
+    pub(super) fn noisy_reply(
+        &self,
+        traced: TracedQuery,
+        answer: NoisyAnswer,
+        world: &World,
+    ) -> Reply {
+        let NoisyAnswer {
+            plan,
+            noise,
+            statistic,
+        } = answer;
         let holds = |table, row: &[Value]| world.has(table, row, &self.policy, self.first_belief());
 
         let mut sums = statistic.true_sums(&holds, &world.private);
@@ -83,7 +107,12 @@ fn take_sums(statistic: &mut Statistic, policy: &Policy) -> Option<Sums> {
         fingerprint: statistic.fingerprint,
         units: units.collect::<Option<_>>()?,
         cells: statistic.sums.iter().map(|sum| sum.cells).collect(),
-        effects: Vec::from_iter(statistic.sums.iter_mut().map(|sum| std::mem::take(&mut sum.effects))),
+        effects: Vec::from_iter(
+            statistic
+                .sums
+                .iter_mut()
+                .map(|sum| std::mem::take(&mut sum.effects)),
+        ),
     })
 }
 

@@ -100,19 +100,23 @@ impl User {
 
         let decision = match &traced.past_limit {
             Some(limit) => Err(limit.clone()),
-            None if request.unguarded && !traced.query.lacks_belief() => {
-                self.check_limits(&traced.lineage).map(|()| Decision::Permit)
-            }
+            None if request.unguarded && !traced.query.lacks_belief() => self
+                .check_limits(&traced.lineage)
+                .map(|()| Decision::Permit),
             None => self.decide(traced),
         };
 
         match decision {
             Ok(Decision::Permit) => Ok(Judgement::Exact),
             Ok(Decision::Deny(denial)) => self.judge_with_noise(traced, request, denial),
-            Err(limit) if limit.code == Code::Limit => match self.judge_with_noise(traced, request, Denial::Budget)? {
-                Judgement::Denied(Denial::Budget | Denial::NoNoisyForm { .. }) => Err(failure(limit)),
-                judgement => Ok(judgement),
-            },
+            Err(limit) if limit.code == Code::Limit => {
+                match self.judge_with_noise(traced, request, Denial::Budget)? {
+                    Judgement::Denied(Denial::Budget | Denial::NoNoisyForm { .. }) => {
+                        Err(failure(limit))
+                    }
+                    judgement => Ok(judgement),
+                }
+            }
             Err(error) => Err(failure(error)),
         }
     }
@@ -122,7 +126,12 @@ impl User {
     fn admit_unbelieved(&self, traced: &mut TracedQuery, request: &Request) -> Result<()> {
         if let Body::Sql(sql) = &mut traced.query.body
             && let Route::NoBelief = sql.route
-            && (request.unguarded || sql.statement.unbelieved().iter().all(|&[table, _]| self.may_see(table)))
+            && (request.unguarded
+                || sql
+                    .statement
+                    .unbelieved()
+                    .iter()
+                    .all(|&[table, _]| self.may_see(table)))
         {
             sql.route = Route::Cells(sql.statement.cells(&sql.control)?);
             traced.trace(&self.policy).map_err(failure)?;
@@ -243,7 +252,9 @@ impl User {
         // Comparing wide queries would cost more than a commit of their own.
         const FEW_GATES: usize = 64;
         let is_simple = |it: &TracedQuery| {
-            it.lineage.circuit.gates().len() <= FEW_GATES && !it.query.lacks_belief() && it.past_limit.is_none()
+            it.lineage.circuit.gates().len() <= FEW_GATES
+                && !it.query.lacks_belief()
+                && it.past_limit.is_none()
         };
 
         let mut permits = pending.iter().filter(|it| !it.event.is_denied());

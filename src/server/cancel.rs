@@ -38,7 +38,11 @@ impl Keys {
         let current = Arc::<Current>::default();
 
         lock(&self.0).insert(key, current.clone());
-        Ok(Cancellation { key, keys: self, current })
+        Ok(Cancellation {
+            key,
+            keys: self,
+            current,
+        })
     }
 
     /// A wrong key has no effect, and nor has one whose session is idle.

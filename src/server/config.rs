@@ -30,7 +30,11 @@ pub fn load_tls(certificate: &Path, key: &Path) -> Fallible<Arc<ServerConfig>> {
     let secret = read_key(key)?;
 
     let unusable = |error: rustls::Error| {
-        let message = format!("I cannot use `{}` with `{}`: {error}", certificate.display(), key.display());
+        let message = format!(
+            "I cannot use `{}` with `{}`: {error}",
+            certificate.display(),
+            key.display()
+        );
         Diagnostic::error(Code::Server, message)
             .help("Give an X.509 v3 certificate, and the key that it was made for.")
     };

@@ -62,12 +62,18 @@ impl Error {
     }
 
     pub fn hint(self, hint: impl Into<String>) -> Self {
-        Self { hint: Some(hint.into()), ..self }
+        Self {
+            hint: Some(hint.into()),
+            ..self
+        }
     }
 
     /// Places the error after so many characters of what the client sent.
     pub fn after(self, characters: usize) -> Self {
-        Self { position: Some(characters + 1), ..self }
+        Self {
+            position: Some(characters + 1),
+            ..self
+        }
     }
 
     /// Places an error that arose in `text`, which came after `skipped` characters.
@@ -96,7 +102,10 @@ impl Error {
             (b'M', Some(&self.message)),
             (b'H', self.hint.as_deref()),
             (b'P', position.as_deref()),
-            (b'R', (self.message == STALE_PLAN).then_some("RevalidateCachedQuery")),
+            (
+                b'R',
+                (self.message == STALE_PLAN).then_some("RevalidateCachedQuery"),
+            ),
         ];
 
         let written = |(key, text): (u8, Option<&str>)| Some((key, printable(text?).into_owned()));
@@ -106,7 +115,10 @@ impl Error {
     /// The cause may speak of the model, so only the operator gets it.
     fn internal(cause: Diagnostic) -> Self {
         log_error(cause);
-        Error::new(INTERNAL_ERROR, "the server could not carry out this statement")
+        Error::new(
+            INTERNAL_ERROR,
+            "the server could not carry out this statement",
+        )
     }
 
     fn of_diagnostic(state: &'static str, diagnostic: &Diagnostic) -> Self {

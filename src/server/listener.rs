@@ -84,7 +84,10 @@ fn reload(server: &Server, requests: &Receiver<()>) {
 }
 
 fn accept(listener: &TcpListener, server: &Arc<Server>, sockets: &Arc<Sockets>) {
-    let most = server.config.most_connections.saturating_add(LOGINS_UNDER_WAY);
+    let most = server
+        .config
+        .most_connections
+        .saturating_add(LOGINS_UNDER_WAY);
 
     for (id, socket) in (0..).zip(listener.incoming()) {
         let Ok(socket) = socket.map(Arc::new) else {
@@ -103,14 +106,21 @@ fn accept(listener: &TcpListener, server: &Arc<Server>, sockets: &Arc<Sockets>) 
         open.insert(id, socket.clone());
         drop(open);
 
-        let listing = Listing { sockets: sockets.clone(), id };
+        let listing = Listing {
+            sockets: sockets.clone(),
+            id,
+        };
         let server = server.clone();
-        let spawned = thread::Builder::new().stack_size(STACK_BYTES).spawn(move || {
-            connection::run(&server, socket);
-            drop(listing);
-        });
+        let spawned = thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn(move || {
+                connection::run(&server, socket);
+                drop(listing);
+            });
         if let Err(error) = spawned {
-            log(&format!("I cannot start a thread for a connection: {error}\n"));
+            log(&format!(
+                "I cannot start a thread for a connection: {error}\n"
+            ));
         }
     }
 }
@@ -123,7 +133,10 @@ impl Sockets {
             let _ = socket.shutdown(Shutdown::Read);
         }
 
-        drop(self.closed.wait_timeout_while(open, GRACE, |open| !open.is_empty()));
+        drop(
+            self.closed
+                .wait_timeout_while(open, GRACE, |open| !open.is_empty()),
+        );
     }
 }
 

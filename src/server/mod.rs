@@ -22,6 +22,6 @@ mod wire;
 
 pub use config::{Config, load_tls};
 pub use listener::serve;
-pub use login::accounts;
 pub use log::log_error;
+pub use login::accounts;
 pub use service::Service;

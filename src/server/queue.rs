@@ -6,7 +6,10 @@ use super::error::{Error, Served};
 use super::log::log_error;
 use crate::base::Fallible;
 use crate::base::sync::lock;
-use crate::guard::{Forecast, Group, Policy, Reply, Request, Ruling, TableAllowance, TracedQuery, User, World, failure};
+use crate::guard::{
+    Forecast, Group, Policy, Reply, Request, Ruling, TableAllowance, TracedQuery, User, World,
+    failure,
+};
 use crate::store::batch::Batcher;
 use crate::store::{Answers, Store};
 
@@ -136,8 +139,12 @@ impl UserQueue {
 
         let mut traced = match task {
             Task::Ask(traced) => traced,
-            Task::Foresee(traced) => return finished(Done::Foreseen(user.foresee(traced, &request)?)),
-            Task::ShowAllowance => return finished(Done::Allowances(user.allowances(&request.user)?)),
+            Task::Foresee(traced) => {
+                return finished(Done::Foreseen(user.foresee(traced, &request)?));
+            }
+            Task::ShowAllowance => {
+                return finished(Done::Allowances(user.allowances(&request.user)?));
+            }
         };
 
         let judgement = user.judge(&mut traced, &request)?;
@@ -163,6 +170,9 @@ impl Job {
 
 /// The cause may speak of private rows, so only the operator gets it.
 fn unrecorded() -> Error {
-    Error::new("58030", "the query could not be recorded, so it is not answered")
-        .hint("Try again later. The server's log has the cause.")
+    Error::new(
+        "58030",
+        "the query could not be recorded, so it is not answered",
+    )
+    .hint("Try again later. The server's log has the cause.")
 }

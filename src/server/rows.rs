@@ -61,12 +61,20 @@ impl Rows {
     }
 
     fn log(&mut self) {
-        let Some(Audit { place, columns, noise, copy }) = self.audit.take() else {
+        let Some(Audit {
+            place,
+            columns,
+            noise,
+            copy,
+        }) = self.audit.take()
+        else {
             return;
         };
 
         let answer = copy.finish(columns.into_iter().map(|it| it.name).collect(), noise);
-        place.log.add(AnswerEntry::new(&place.user, place.position, &answer));
+        place
+            .log
+            .add(AnswerEntry::new(&place.user, place.position, &answer));
     }
 }
 
@@ -76,7 +84,9 @@ impl Iterator for Rows {
     fn next(&mut self) -> Option<Self::Item> {
         let next = self.source.next();
         match (&next, &mut self.audit) {
-            (Some(Ok(row)), Some(audit)) => audit.copy.push(|| Cell::of_datums(row, &audit.columns)),
+            (Some(Ok(row)), Some(audit)) => {
+                audit.copy.push(|| Cell::of_datums(row, &audit.columns))
+            }
             _ => self.log(),
         }
         next.map(|row| row.map_err(Error::from))

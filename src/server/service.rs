@@ -9,7 +9,10 @@ use super::rows::{Place, Rows};
 use crate::base::report::Report;
 use crate::base::sync::lock;
 use crate::base::{Code, Diagnostic, Fallible, Map};
-use crate::guard::{Context, Decision, Guard, Policy, Query, Rendering, Reply, Request, TableAllowance, TracedQuery, World, failure};
+use crate::guard::{
+    Context, Decision, Guard, Policy, Query, Rendering, Reply, Request, TableAllowance,
+    TracedQuery, World, failure,
+};
 use crate::sql::Output;
 use crate::sql::catalog::Catalog;
 use crate::sql::engine::Control;
@@ -83,7 +86,10 @@ impl Service {
             }
             Err(report) => {
                 log_error(report);
-                log(&format!("Still serving version {}.\n", self.reading().world.version()));
+                log(&format!(
+                    "Still serving version {}.\n",
+                    self.reading().world.version()
+                ));
             }
         }
     }
@@ -105,7 +111,14 @@ impl Service {
         match reading.submit(request, Task::Ask(traced), &self.store)? {
             Done::Answered { reply, position } => {
                 let log = self.answers.clone();
-                Ok(Answered::of(*reply, Some(Place { log, user, position })))
+                Ok(Answered::of(
+                    *reply,
+                    Some(Place {
+                        log,
+                        user,
+                        position,
+                    }),
+                ))
             }
             _ => unreachable!("a query is answered or denied"),
         }
@@ -115,7 +128,9 @@ impl Service {
     pub(super) fn explain(&self, user: &str, ask: Ask) -> Served<Answered> {
         let reading = self.reading();
         let (request, traced) = reading.trace(user, ask)?;
-        let Done::Foreseen(forecast) = reading.submit(request, Task::Foresee(traced), &self.store)? else {
+        let Done::Foreseen(forecast) =
+            reading.submit(request, Task::Foresee(traced), &self.store)?
+        else {
             unreachable!("a dry run gives a forecast");
         };
 
@@ -123,7 +138,12 @@ impl Service {
             Decision::Permit => "permit",
             Decision::Deny(_) => "deny",
         };
-        let notice = forecast.noise.map(|noise| format!("the answer would be noisy: {}", noise.describe(&forecast.columns)));
+        let notice = forecast.noise.map(|noise| {
+            format!(
+                "the answer would be noisy: {}",
+                noise.describe(&forecast.columns)
+            )
+        });
         Ok(Answered {
             columns: explain_columns(),
             rows: Rows::listed(vec![vec![Datum::Text(decision.into())]]),
@@ -132,7 +152,9 @@ impl Service {
     }
 
     pub(super) fn allowance(&self, user: &str) -> Served<Answered> {
-        let done = self.reading().submit(Request::by(user), Task::ShowAllowance, &self.store)?;
+        let done = self
+            .reading()
+            .submit(Request::by(user), Task::ShowAllowance, &self.store)?;
         let Done::Allowances(tables) = done else {
             unreachable!("that is what was asked for");
         };
@@ -184,11 +206,15 @@ impl Reading {
         };
 
         let query = Query::sql(ask.text, context, &self.policy)?;
-        Ok((request, TracedQuery::attempt(query, &self.policy).map_err(failure)?))
+        Ok((
+            request,
+            TracedQuery::attempt(query, &self.policy).map_err(failure)?,
+        ))
     }
 
     fn submit(&self, request: Request, task: Task, store: &Store) -> Served<Done> {
-        self.queue(&request.user).submit(Job { request, task }, store)
+        self.queue(&request.user)
+            .submit(Job { request, task }, store)
     }
 
     fn queue(&self, user: &str) -> Arc<UserQueue> {
@@ -243,5 +269,8 @@ fn allowance_row(table: TableAllowance) -> Vec<Datum> {
 }
 
 fn column((name, ty): (&str, Type)) -> Output {
-    Output { name: name.to_owned(), ty }
+    Output {
+        name: name.to_owned(),
+        ty,
+    }
 }

@@ -152,7 +152,9 @@ impl Wire {
 
     fn read_more(&mut self) -> Open<()> {
         let mut chunk = [0; CHUNK];
-        let read = with_stream(&mut self.tls, &mut self.socket, |stream| stream.read(&mut chunk));
+        let read = with_stream(&mut self.tls, &mut self.socket, |stream| {
+            stream.read(&mut chunk)
+        });
 
         match read.map_err(|error| error.kind()) {
             Ok(length @ 1..) => self.input.extend_from_slice(&chunk[..length]),

@@ -67,7 +67,9 @@ impl Reply {
             Route::Cells(cells) => {
                 let is_there = |table, row: &[Value]| world.has(table, row, policy, belief);
                 let revealed = std::mem::take(cells).reveal(is_there);
-                let revealed = sql.statement.with_unbelieved(revealed, world.private.clone());
+                let revealed = sql
+                    .statement
+                    .with_unbelieved(revealed, world.private.clone());
                 Box::new(move |_, sql, sink| sql.statement.run(&revealed, &sql.control, sink))
             }
             Route::Public | Route::NoBelief => return Reply::public(traced),

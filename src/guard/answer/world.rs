@@ -29,7 +29,11 @@ pub struct Opened {
 }
 
 impl World {
-    pub fn open(model: &Model, possible: &PossibleRows, private: &Arc<PrivateRows>) -> Fallible<Opened> {
+    pub fn open(
+        model: &Model,
+        possible: &PossibleRows,
+        private: &Arc<PrivateRows>,
+    ) -> Fallible<Opened> {
         timing::measure("checking the database", || {
             let reading = possibility::Reading::new(model, possible, private);
             let mut refusal = None;

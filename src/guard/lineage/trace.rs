@@ -46,10 +46,12 @@ impl TracedQuery {
         let mut traced = TracedQuery::reading_nothing(query, policy);
 
         match traced.trace(policy) {
-            Err(limit) if limit.code == Code::Limit && traced.query.as_sql().is_some() => Ok(Self {
-                past_limit: Some(limit),
-                ..TracedQuery::reading_nothing(traced.query, policy)
-            }),
+            Err(limit) if limit.code == Code::Limit && traced.query.as_sql().is_some() => {
+                Ok(Self {
+                    past_limit: Some(limit),
+                    ..TracedQuery::reading_nothing(traced.query, policy)
+                })
+            }
             outcome => outcome.map(|()| traced),
         }
     }
@@ -69,7 +71,9 @@ impl TracedQuery {
         match self.query.as_sql().map(|sql| &sql.route) {
             _ if self.query.lacks_belief() => {}
             Some(Route::Public) => {}
-            Some(Route::Cells(cells)) => self.lineage = Lineage::of_cells(cells, policy, &mut self.memory)?,
+            Some(Route::Cells(cells)) => {
+                self.lineage = Lineage::of_cells(cells, policy, &mut self.memory)?
+            }
             Some(Route::Exact(exact)) => {
                 self.lineage.is_assumed = exact.is_lossy;
                 self.trace_solutions(policy)?;

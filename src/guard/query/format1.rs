@@ -11,9 +11,16 @@ impl Query {
     pub fn bind_format1(query: &str, policy: &Policy) -> Fallible<Self> {
         if !text::is_select(query) {
             // What was answered once must not be refused now for a near miss.
-            return Query::resolved(query, Rendering::Cells, policy, |written, text, symbols, lookup| {
-                policy.program().resolve_formula(written, text, symbols, lookup)
-            });
+            return Query::resolved(
+                query,
+                Rendering::Cells,
+                policy,
+                |written, text, symbols, lookup| {
+                    policy
+                        .program()
+                        .resolve_formula(written, text, symbols, lookup)
+                },
+            );
         }
 
         let query = text::without_terminator(query);

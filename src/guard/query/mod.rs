@@ -95,7 +95,9 @@ impl Query {
     /// Whether it reads any of the model's tables.
     #[cfg(feature = "server")]
     pub fn reads_a_table(&self) -> bool {
-        self.as_sql().is_none_or(|sql| !matches!(sql.route, Route::Public) || !sql.statement.reads().is_empty())
+        self.as_sql().is_none_or(|sql| {
+            !matches!(sql.route, Route::Public) || !sql.statement.reads().is_empty()
+        })
     }
 
     /// Whether it reads a private column that has no belief.

@@ -213,15 +213,24 @@ mod tests {
         let odds = Odds::new([0.7, 0.1 + 0.2], 3.0);
 
         assert_eq!(odds.is_below(&threshold("0.3").odds()), None);
-        assert_eq!(odds.is_below(&threshold("0.300000000001").odds()), Some(true));
-        assert_eq!(odds.is_below(&threshold("0.299999999999").odds()), Some(false));
+        assert_eq!(
+            odds.is_below(&threshold("0.300000000001").odds()),
+            Some(true)
+        );
+        assert_eq!(
+            odds.is_below(&threshold("0.299999999999").odds()),
+            Some(false)
+        );
     }
 
     #[test]
     fn more_roundings_settle_less() {
         let close = threshold("0.500000000001");
 
-        assert_eq!(Odds::new([1.0, 1.0], 10.0).is_below(&close.odds()), Some(true));
+        assert_eq!(
+            Odds::new([1.0, 1.0], 10.0).is_below(&close.odds()),
+            Some(true)
+        );
         assert_eq!(Odds::new([1.0, 1.0], 1e6).is_below(&close.odds()), None);
     }
 
@@ -231,7 +240,10 @@ mod tests {
         assert_eq!(odds.probability(), 1.0);
 
         assert_eq!(odds.is_below(&threshold("1").odds()), Some(true));
-        assert_eq!(Odds::certain(true).is_below(&threshold("1").odds()), Some(false));
+        assert_eq!(
+            Odds::certain(true).is_below(&threshold("1").odds()),
+            Some(false)
+        );
     }
 
     #[test]

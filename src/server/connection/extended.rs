@@ -25,7 +25,9 @@ impl Connection<'_> {
         let Ok([statement]) = <[_; 1]>::try_from(statement::split(&parse.query)?) else {
             return Err(Error::new("42601", "a prepared statement is one statement").into());
         };
-        let prepared = self.session.prepare(statement?, &parse.type_oids, parse.query.len())?;
+        let prepared = self
+            .session
+            .prepare(statement?, &parse.type_oids, parse.query.len())?;
 
         self.session.state.held.add_prepared(name, prepared)?;
         Ok(self.wire.send(ParseComplete::new())?)
@@ -39,7 +41,10 @@ impl Connection<'_> {
         let codes = &bind.result_column_format_codes;
         let width = match codes.len() {
             count @ ..=1 => count,
-            count => self.session.columns_of(&prepared)?.map_or(count, |columns| columns.len()),
+            count => self
+                .session
+                .columns_of(&prepared)?
+                .map_or(count, |columns| columns.len()),
         };
         let portal = Portal {
             arguments: self.arguments(&bind, &prepared.parameters)?,
@@ -82,7 +87,9 @@ impl Connection<'_> {
     /// The guard is asked at a portal's first Execute, for all of its rows.
     pub(super) fn execute(&mut self, execute: Execute) -> Step {
         let name = execute.name.unwrap_or_default();
-        let most = u64::try_from(execute.max_rows).ok().filter(|&most| most > 0);
+        let most = u64::try_from(execute.max_rows)
+            .ok()
+            .filter(|&most| most > 0);
         self.start_clock();
 
         let Some(mut portal) = self.session.state.held.take_portal(&name) else {
@@ -107,7 +114,10 @@ impl Connection<'_> {
     fn arguments(&self, bind: &Bind, parameters: &[Parameter]) -> Served<Vec<(Type, Datum)>> {
         if bind.parameters.len() != parameters.len() {
             let wanted = counted(parameters.len(), "parameter");
-            let message = format!("the statement takes {wanted}, and got {}", bind.parameters.len());
+            let message = format!(
+                "the statement takes {wanted}, and got {}",
+                bind.parameters.len()
+            );
             return Err(Error::protocol(message));
         }
         let formats = Formats::read(&bind.parameter_format_codes, parameters.len())?;
@@ -134,10 +144,17 @@ impl Connection<'_> {
         self.session.admit(&prepared.statement)?;
 
         let mut reply = match std::mem::replace(&mut portal.progress, Progress::Spent) {
-            Progress::Spent => return Err(Error::new("55000", "this portal has run already").into()),
+            Progress::Spent => {
+                return Err(Error::new("55000", "this portal has run already").into());
+            }
             Progress::Replying(reply) => reply,
             Progress::Waiting => {
-                if most.is_some() && matches!(prepared.statement, Statement::Query(_) | Statement::Execute(_)) {
+                if most.is_some()
+                    && matches!(
+                        prepared.statement,
+                        Statement::Query(_) | Statement::Execute(_)
+                    )
+                {
                     self.session.state.held.check_can_suspend()?;
                 }
 
@@ -159,7 +176,10 @@ impl Connection<'_> {
     fn execute_cursor(&mut self, cursor: String, most: Option<u64>) -> Step {
         let motion = Motion::Count(i64::MAX);
 
-        match self.session.execute(&Statement::Fetch(Fetch { cursor, motion }), &[])? {
+        match self
+            .session
+            .execute(&Statement::Fetch(Fetch { cursor, motion }), &[])?
+        {
             Outcome::Rows(mut reply) => {
                 let formats = Formats::all(reply.format);
                 self.send_rows(&mut reply, formats, most)

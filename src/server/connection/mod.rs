@@ -59,7 +59,13 @@ fn converse(server: &Server, wire: &mut Wire) -> Open<()> {
     wire.send(BackendKeyData::new(key.process, SecretKey::I32(key.secret)))?;
 
     let session = Session::new(&server.service, &login, cancellation);
-    Connection { server, wire, session, deadline: None }.serve()
+    Connection {
+        server,
+        wire,
+        session,
+        deadline: None,
+    }
+    .serve()
 }
 
 impl Connection<'_> {
@@ -77,7 +83,11 @@ impl Connection<'_> {
                 _ => false,
             };
 
-            let step = if is_skipping { Ok(()) } else { self.handle(message) };
+            let step = if is_skipping {
+                Ok(())
+            } else {
+                self.handle(message)
+            };
             self.session.cancellation.disarm();
             match step {
                 Ok(()) => {}
@@ -118,7 +128,8 @@ impl Connection<'_> {
 
         self.send_notices()?;
         for setting in self.session.state.settings.news() {
-            self.wire.send(ParameterStatus::new(setting.name, setting.value))?;
+            self.wire
+                .send(ParameterStatus::new(setting.name, setting.value))?;
         }
 
         self.wire.send(ReadyForQuery::new(status))?;

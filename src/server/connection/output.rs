@@ -52,7 +52,12 @@ impl Connection<'_> {
     }
 
     /// After `most` rows, the rest is left for another Execute.
-    pub(super) fn send_rows(&mut self, reply: &mut Reply, formats: Formats, most: Option<u64>) -> Step {
+    pub(super) fn send_rows(
+        &mut self,
+        reply: &mut Reply,
+        formats: Formats,
+        most: Option<u64>,
+    ) -> Step {
         self.session.cancellation.arm(&reply.cancelled);
         let encoder = Encoder::new(&reply.columns, formats, self.session.environment());
 
@@ -76,7 +81,11 @@ impl Connection<'_> {
         let writer = CopyWriter::new(format, &reply.columns, self.session.environment());
         let code = format.wire_format();
         let width = reply.columns.len();
-        self.wire.send(CopyOutResponse::new(code as i8, width as i16, vec![code as i16; width]))?;
+        self.wire.send(CopyOutResponse::new(
+            code as i8,
+            width as i16,
+            vec![code as i16; width],
+        ))?;
 
         // Clients expect a line to a message, but the binary header together with the first row.
         let mut data = BytesMut::new();
@@ -97,7 +106,9 @@ impl Connection<'_> {
         writer.trailer(&mut data);
         self.send_copy_data(&mut data)?;
         self.wire.send(CopyDone::new())?;
-        Ok(self.wire.send(CommandComplete::new(format!("COPY {sent}")))?)
+        Ok(self
+            .wire
+            .send(CommandComplete::new(format!("COPY {sent}")))?)
     }
 
     fn send_copy_data(&mut self, data: &mut BytesMut) -> Open<()> {
@@ -112,7 +123,10 @@ impl Connection<'_> {
         let deadline = self.deadline.filter(|_| sent.is_multiple_of(ROWS_PER_LOOK));
 
         if deadline.is_some_and(|deadline| Instant::now() > deadline) {
-            return Err(Error::new("57014", "the statement ran for longer than statement_timeout"));
+            return Err(Error::new(
+                "57014",
+                "the statement ran for longer than statement_timeout",
+            ));
         }
         Ok(())
     }

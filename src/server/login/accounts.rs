@@ -44,7 +44,10 @@ impl Accounts {
                 Diagnostic::error(Code::Server, message)
             };
 
-            if line.strip_prefix(HEADER).is_some_and(|format| format != FORMAT) {
+            if line
+                .strip_prefix(HEADER)
+                .is_some_and(|format| format != FORMAT)
+            {
                 return Err(error("names a format that I do not know")
                     .help("Use the version of atk that wrote it."));
             }
@@ -57,8 +60,10 @@ impl Accounts {
                     .help("Delete the line, and add the account with `atk user add`."));
             };
             if accounts.contains_key(&name) {
-                return Err(error(&format!("is a second account for `{}`", clipped(&name)))
-                    .help("Delete one. Names are compared without regard to case."));
+                return Err(
+                    error(&format!("is a second account for `{}`", clipped(&name)))
+                        .help("Delete one. Names are compared without regard to case."),
+                );
             }
             accounts.insert(name, verifier);
         }

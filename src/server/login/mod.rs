@@ -46,7 +46,10 @@ pub fn log_in(wire: &mut Wire, server: &Server) -> Open<Login> {
 
     let user = user_name(written);
     authenticate(wire, &user, &server.config.accounts)?;
-    Ok(Login { user, parameters: startup.parameters })
+    Ok(Login {
+        user,
+        parameters: startup.parameters,
+    })
 }
 
 fn negotiate(wire: &mut Wire, server: &Server) -> Open<Startup> {
@@ -60,8 +63,12 @@ fn negotiate(wire: &mut Wire, server: &Server) -> Open<Startup> {
                 }
                 None => wire.send(SslResponse::Refuse)?,
             },
-            Received::SslNegotiation(Negotiation::PostgresGss(_)) => wire.send(GssEncResponse::Refuse)?,
-            Received::SslNegotiation(Negotiation::None) => wire.context.awaiting_frontend_ssl = false,
+            Received::SslNegotiation(Negotiation::PostgresGss(_)) => {
+                wire.send(GssEncResponse::Refuse)?
+            }
+            Received::SslNegotiation(Negotiation::None) => {
+                wire.context.awaiting_frontend_ssl = false
+            }
             Received::Startup(startup) => {
                 wire.context.awaiting_frontend_startup = false;
                 return Ok(startup);
@@ -69,7 +76,10 @@ fn negotiate(wire: &mut Wire, server: &Server) -> Open<Startup> {
             // Most clients send this without TLS, and none expects a reply.
             Received::CancelRequest(request) => {
                 if let SecretKey::I32(secret) = request.secret_key {
-                    server.keys.cancel(Key { process: request.pid, secret });
+                    server.keys.cancel(Key {
+                        process: request.pid,
+                        secret,
+                    });
                 }
                 return Err(End::Closed);
             }
@@ -81,10 +91,16 @@ fn negotiate(wire: &mut Wire, server: &Server) -> Open<Startup> {
 /// Tells a client that asks for more that it gets version 3.0, with no extension.
 fn agree_on_version(wire: &mut Wire, startup: &Startup) -> Open<()> {
     let names = startup.parameters.keys();
-    let extensions: Vec<String> = names.filter(|name| name.starts_with("_pq_.")).cloned().collect();
+    let extensions: Vec<String> = names
+        .filter(|name| name.starts_with("_pq_."))
+        .cloned()
+        .collect();
 
     if startup.protocol_number_minor > 0 || !extensions.is_empty() {
-        wire.send(NegotiateProtocolVersion::new(Startup::PROTOCOL_VERSION_3_0, extensions))?;
+        wire.send(NegotiateProtocolVersion::new(
+            Startup::PROTOCOL_VERSION_3_0,
+            extensions,
+        ))?;
     }
     Ok(())
 }
@@ -95,15 +111,23 @@ fn authenticate(wire: &mut Wire, user: &str, accounts: &Path) -> Open<()> {
 
     wire.send(Authentication::SASL(vec![MECHANISM.to_owned()]))?;
     let first = password_message(wire)?.into_sasl_initial_response()?;
-    let data = first.data.as_deref().filter(|_| first.auth_method == MECHANISM);
+    let data = first
+        .data
+        .as_deref()
+        .filter(|_| first.auth_method == MECHANISM);
     let Some(exchange) = data.and_then(|data| Exchange::start(verifier, data, &nonce)) else {
         return Err(Error::protocol("the SCRAM message is malformed").into());
     };
 
-    wire.send(Authentication::SASLContinue(exchange.challenge.clone().into()))?;
+    wire.send(Authentication::SASLContinue(
+        exchange.challenge.clone().into(),
+    ))?;
     let last = password_message(wire)?.into_sasl_response()?;
     let Some(proof) = exchange.finish(&last.data) else {
-        let message = format!("password authentication failed for user \"{}\"", clipped(user));
+        let message = format!(
+            "password authentication failed for user \"{}\"",
+            clipped(user)
+        );
         log(&format!("{}, from {}\n", printable(&message), wire.peer()));
         return Err(Error::new("28P01", message).into());
     };

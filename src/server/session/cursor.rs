@@ -36,7 +36,11 @@ impl Cursor {
     pub fn new(declaration: &Declaration, stream: Stream, serial: u64) -> Self {
         Self {
             stream,
-            format: if declaration.is_binary { Format::Binary } else { Format::Text },
+            format: if declaration.is_binary {
+                Format::Binary
+            } else {
+                Format::Text
+            },
             is_held: declaration.is_held,
             serial,
             position: 0,
@@ -66,7 +70,9 @@ impl Cursor {
                 self.skip(distance - distance.signum())?;
                 Ok(distance.signum())
             }
-            Motion::Absolute(place @ 0..) => self.approach(Motion::Relative(place - self.position as i64)),
+            Motion::Absolute(place @ 0..) => {
+                self.approach(Motion::Relative(place - self.position as i64))
+            }
             Motion::Absolute(from_end) => {
                 self.check_scrolls()?;
                 self.skip(i64::MAX)?;
@@ -96,7 +102,11 @@ impl Cursor {
         }
 
         let at = (self.position as usize).checked_sub(1);
-        Ok(self.kept.as_ref().zip(at).map(|(kept, at)| kept[at].clone()))
+        Ok(self
+            .kept
+            .as_ref()
+            .zip(at)
+            .map(|(kept, at)| kept[at].clone()))
     }
 
     fn pull(&mut self) -> Served<Option<Row>> {
@@ -121,7 +131,8 @@ impl Cursor {
 
     fn check_scrolls(&self) -> Served<()> {
         if self.kept.is_none() {
-            return Err(Error::new("55000", "this cursor can only go forward").hint("Declare it with SCROLL."));
+            return Err(Error::new("55000", "this cursor can only go forward")
+                .hint("Declare it with SCROLL."));
         }
         Ok(())
     }
@@ -144,7 +155,11 @@ impl Fetching {
         }
 
         let row = self.cursor.borrow_mut().step(self.steps)?;
-        self.steps = if row.is_some() { self.steps - self.steps.signum() } else { 0 };
+        self.steps = if row.is_some() {
+            self.steps - self.steps.signum()
+        } else {
+            0
+        };
         Ok(row)
     }
 }

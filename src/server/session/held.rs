@@ -60,7 +60,12 @@ pub enum Progress {
 impl Held {
     pub fn prepared(&self, name: &str) -> Served<Rc<Prepared>> {
         let found = self.prepared.get(name).cloned();
-        found.ok_or_else(|| Error::new("26000", format!("there is no prepared statement `{}`", clipped(name))))
+        found.ok_or_else(|| {
+            Error::new(
+                "26000",
+                format!("there is no prepared statement `{}`", clipped(name)),
+            )
+        })
     }
 
     pub fn add_prepared(&mut self, name: String, prepared: Prepared) -> Served<()> {
@@ -106,7 +111,12 @@ impl Held {
 
     pub fn cursor(&self, name: &str) -> Served<Rc<RefCell<Cursor>>> {
         let found = self.cursors.get(name).cloned();
-        found.ok_or_else(|| Error::new("34000", format!("there is no cursor or portal `{}`", clipped(name))))
+        found.ok_or_else(|| {
+            Error::new(
+                "34000",
+                format!("there is no cursor or portal `{}`", clipped(name)),
+            )
+        })
     }
 
     pub fn put_cursor(&mut self, name: String, cursor: Cursor) {
@@ -125,7 +135,8 @@ impl Held {
     }
 
     pub fn close_cursors(&mut self, is_closed: impl Fn(&Cursor) -> bool) {
-        self.cursors.retain(|_, cursor| !is_closed(&cursor.borrow()));
+        self.cursors
+            .retain(|_, cursor| !is_closed(&cursor.borrow()));
     }
 
     /// Whether there can be a new cursor or portal of this name and size.
@@ -145,8 +156,15 @@ impl Held {
     /// Whether one more query can be left partly read. This comes before the guard is asked, so that a
     /// refusal costs the user nothing.
     pub fn check_can_suspend(&self) -> Served<()> {
-        let cursors = self.cursors.values().filter(|cursor| cursor.borrow().stream.is_open());
-        let portals = self.portals.values().filter_map(Portal::stream).filter(|stream| stream.is_open());
+        let cursors = self
+            .cursors
+            .values()
+            .filter(|cursor| cursor.borrow().stream.is_open());
+        let portals = self
+            .portals
+            .values()
+            .filter_map(Portal::stream)
+            .filter(|stream| stream.is_open());
 
         if cursors.count() + portals.count() >= OPEN_QUERIES || self.room() == 0 {
             return Err(too_many("queries that are partly read"));
@@ -157,7 +175,10 @@ impl Held {
     /// How many more bytes its cursors and portals may hold.
     pub fn room(&self) -> usize {
         let cursors = self.cursors.values().map(|cursor| cursor.borrow().bytes());
-        let portals = self.portals.iter().map(|(name, portal)| name.len() + portal.bytes());
+        let portals = self
+            .portals
+            .iter()
+            .map(|(name, portal)| name.len() + portal.bytes());
 
         limits::SESSION_BYTES.saturating_sub(cursors.chain(portals).sum())
     }

@@ -11,7 +11,13 @@ use crate::sql::types::{Datum, Type};
 const SERVER_VERSION: &str = concat!("16.0 (AtkLog ", env!("CARGO_PKG_VERSION"), ")");
 
 /// The units of a time, largest first, in milliseconds.
-const UNITS: [(&str, u64); 5] = [("d", 86_400_000), ("h", 3_600_000), ("min", 60_000), ("s", 1000), ("ms", 1)];
+const UNITS: [(&str, u64); 5] = [
+    ("d", 86_400_000),
+    ("h", 3_600_000),
+    ("min", 60_000),
+    ("s", 1000),
+    ("ms", 1),
+];
 
 /// The settings that a client is told of when it logs in, and whenever they change.
 pub const REPORTED: [&str; 13] = [
@@ -50,7 +56,11 @@ enum Rule {
 }
 
 const fn known(name: &'static str, default: &'static str, rule: Rule) -> Known {
-    Known { name, default, rule }
+    Known {
+        name,
+        default,
+        rule,
+    }
 }
 
 #[rustfmt::skip]
@@ -101,7 +111,9 @@ pub static KNOWN: &[Known] = &[
 ];
 
 pub fn find(name: &str) -> Option<&'static Known> {
-    KNOWN.iter().find(|known| known.name.eq_ignore_ascii_case(name))
+    KNOWN
+        .iter()
+        .find(|known| known.name.eq_ignore_ascii_case(name))
 }
 
 impl Known {
@@ -113,15 +125,21 @@ impl Known {
             Rule::Free => Ok(value.into()),
             Rule::Checked(check) => check(value),
             Rule::Stays => Ok(self.default.into()),
-            Rule::Fixed => Err(Error::new("55P02", format!("the setting `{name}` cannot be changed"))),
+            Rule::Fixed => Err(Error::new(
+                "55P02",
+                format!("the setting `{name}` cannot be changed"),
+            )),
             Rule::OnlyDefault if self.is_default(value) => Ok(self.default.into()),
-            Rule::OnlyDefault => Err(unsupported(name, value).hint(format!("It is always `{}`.", self.default))),
+            Rule::OnlyDefault => {
+                Err(unsupported(name, value).hint(format!("It is always `{}`.", self.default)))
+            }
         }
     }
 
     fn is_default(&self, value: &str) -> bool {
         let truth = |text| Datum::parse(text, Type::Bool).ok();
-        value.eq_ignore_ascii_case(self.default) || truth(value).is_some() && truth(value) == truth(self.default)
+        value.eq_ignore_ascii_case(self.default)
+            || truth(value).is_some() && truth(value) == truth(self.default)
     }
 }
 
@@ -140,12 +158,17 @@ pub fn duration(text: &str) -> Option<Duration> {
 
 fn timeout(value: &str) -> Served<String> {
     let Some(time) = duration(value) else {
-        return Err(invalid("statement_timeout", value).hint("Give a time, as in `30s` or `5min`, or 0 for none."));
+        return Err(invalid("statement_timeout", value)
+            .hint("Give a time, as in `30s` or `5min`, or 0 for none."));
     };
 
     let millis = time.as_millis() as u64;
-    let fitting = UNITS.iter().find(|(_, unit)| millis > 0 && millis.is_multiple_of(*unit));
-    Ok(fitting.map_or("0".into(), |(name, unit)| format!("{}{name}", millis / unit)))
+    let fitting = UNITS
+        .iter()
+        .find(|(_, unit)| millis > 0 && millis.is_multiple_of(*unit));
+    Ok(fitting.map_or("0".into(), |(name, unit)| {
+        format!("{}{name}", millis / unit)
+    }))
 }
 
 fn share(value: &str) -> Served<String> {
@@ -157,7 +180,10 @@ fn share(value: &str) -> Served<String> {
 
 /// PostgreSQL converts nothing for SQL_ASCII either.
 fn encoding(value: &str) -> Served<String> {
-    match &*value.replace(|c: char| !c.is_ascii_alphanumeric(), "").to_lowercase() {
+    match &*value
+        .replace(|c: char| !c.is_ascii_alphanumeric(), "")
+        .to_lowercase()
+    {
         "utf8" | "unicode" => Ok("UTF8".into()),
         "sqlascii" => Ok("SQL_ASCII".into()),
         _ => Err(unsupported("client_encoding", value).hint("Text is always in UTF8.")),
@@ -174,7 +200,10 @@ fn date_style(value: &str) -> Served<String> {
             "mdy" | "us" | "noneuropean" => "MDY",
             "dmy" | "euro" | "european" => "DMY",
             "ymd" => "YMD",
-            _ => return Err(unsupported("DateStyle", value).hint("Dates are always in ISO. Use `to_char` for others.")),
+            _ => {
+                return Err(unsupported("DateStyle", value)
+                    .hint("Dates are always in ISO. Use `to_char` for others."));
+            }
         };
     }
     Ok(format!("ISO, {order}"))
@@ -182,12 +211,24 @@ fn date_style(value: &str) -> Served<String> {
 
 fn time_zone(value: &str) -> Served<String> {
     let name = value.to_lowercase();
-    let offset = ["etc/", "utc", "uct", "gmt", "zulu", "universal", "greenwich", "z"]
-        .iter()
-        .fold(&*name, |rest, prefix| rest.strip_prefix(prefix).unwrap_or(rest));
+    let offset = [
+        "etc/",
+        "utc",
+        "uct",
+        "gmt",
+        "zulu",
+        "universal",
+        "greenwich",
+        "z",
+    ]
+    .iter()
+    .fold(&*name, |rest, prefix| {
+        rest.strip_prefix(prefix).unwrap_or(rest)
+    });
 
     if name.is_empty() || !offset.trim_matches(['+', '-', '0', ':']).is_empty() {
-        return Err(unsupported("TimeZone", value).hint("Times are always in UTC. Convert them in the client."));
+        return Err(unsupported("TimeZone", value)
+            .hint("Times are always in UTC. Convert them in the client."));
     }
     Ok("UTC".into())
 }
@@ -196,7 +237,8 @@ fn time_zone(value: &str) -> Served<String> {
 fn float_digits(value: &str) -> Served<String> {
     match value.trim().parse::<i8>() {
         Ok(digits @ 1..=3) => Ok(digits.to_string()),
-        _ => Err(unsupported("extra_float_digits", value).hint("Floats are always shown in full. Use `round`.")),
+        _ => Err(unsupported("extra_float_digits", value)
+            .hint("Floats are always shown in full. Use `round`.")),
     }
 }
 
@@ -216,5 +258,8 @@ fn unsupported(name: &str, value: &str) -> Error {
 }
 
 fn invalid(name: &str, value: &str) -> Error {
-    Error::new("22023", format!("`{}` is not a value for {name}", clipped(value)))
+    Error::new(
+        "22023",
+        format!("`{}` is not a value for {name}", clipped(value)),
+    )
 }

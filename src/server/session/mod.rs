@@ -10,7 +10,6 @@ mod settings;
 mod stream;
 mod transaction;
 
-
 use pgwire::messages::response::{NoticeResponse, TransactionStatus as Status};
 
 use super::cancel::Cancellation;
@@ -48,7 +47,10 @@ impl<'s> Session<'s> {
             service,
             user: login.user.clone(),
             transaction: Transaction::new(),
-            state: Revocable { settings, held: Held::default() },
+            state: Revocable {
+                settings,
+                held: Held::default(),
+            },
             cancellation,
             notices: refusals.into_iter().map(Error::warning).collect(),
         }
@@ -77,7 +79,8 @@ impl<'s> Session<'s> {
     /// Comes before a statement is prepared, bound or run.
     pub fn admit(&mut self, statement: &Statement) -> Served<()> {
         if self.transaction.status == Status::Error && !statement.survives_failure() {
-            let message = "current transaction is aborted, commands ignored until end of transaction block";
+            let message =
+                "current transaction is aborted, commands ignored until end of transaction block";
             return Err(Error::new("25P02", message));
         }
 
@@ -101,7 +104,9 @@ impl<'s> Session<'s> {
             Statement::Prepare(preparation) => self.prepare_by_name(preparation)?,
             Statement::Execute(execution) => self.execute_by_name(execution)?,
             Statement::Deallocate(target) => self.deallocate(target)?,
-            Statement::Transaction(command) => Outcome::done(self.transaction.execute(command, &mut self.state)?),
+            Statement::Transaction(command) => {
+                Outcome::done(self.transaction.execute(command, &mut self.state)?)
+            }
             Statement::Set(assignments) => self.set(assignments)?,
             Statement::Reset(target) => self.reset(target)?,
             Statement::Show(target) => rows(Command::Show, self.show(target)?),
@@ -114,10 +119,14 @@ impl<'s> Session<'s> {
 
     fn declare(&mut self, declaration: &Declaration, arguments: &Arguments) -> Served<Outcome> {
         if !declaration.is_held && !self.transaction.is_explicit() {
-            return Err(Error::new("25P01", "a cursor can only be declared in a transaction")
-                .hint("Send BEGIN first, or declare it WITH HOLD."));
+            return Err(
+                Error::new("25P01", "a cursor can only be declared in a transaction")
+                    .hint("Send BEGIN first, or declare it WITH HOLD."),
+            );
         }
-        self.state.held.check_new(&declaration.name, declaration.query.text.len())?;
+        self.state
+            .held
+            .check_new(&declaration.name, declaration.query.text.len())?;
         self.state.held.check_can_suspend()?;
 
         let stream = self.ask(&declaration.query, arguments)?;
@@ -211,7 +220,8 @@ impl<'s> Session<'s> {
         let mut rows = Vec::new();
         for table in &self.service.catalog().tables {
             let columns = table.columns.iter().enumerate();
-            let typed = columns.map(|(at, column)| format!("{} {}", column.name, table.ty(at).name()));
+            let typed =
+                columns.map(|(at, column)| format!("{} {}", column.name, table.ty(at).name()));
             rows.push([table.name.clone(), Vec::from_iter(typed).join(", ")]);
         }
 

@@ -17,7 +17,12 @@ use crate::sql::types::Type;
 impl Session<'_> {
     /// `declared` has the object ids of the first parameters' types, with 0 where their use decides.
     /// `text_bytes` is the length of the statement.
-    pub fn prepare(&mut self, statement: Statement, declared: &[u32], text_bytes: usize) -> Served<Prepared> {
+    pub fn prepare(
+        &mut self,
+        statement: Statement,
+        declared: &[u32],
+        text_bytes: usize,
+    ) -> Served<Prepared> {
         self.admit(&statement)?;
         let catalog = Arc::downgrade(&self.service.catalog());
 
@@ -30,12 +35,21 @@ impl Session<'_> {
             },
         };
         if description.parameters.len() > u16::MAX.into() {
-            return Err(Error::limit(format!("a statement has at most {} parameters", u16::MAX)));
+            return Err(Error::limit(format!(
+                "a statement has at most {} parameters",
+                u16::MAX
+            )));
         }
 
         let oids = declared.iter().copied().chain(std::iter::repeat(0));
-        let parameters: Vec<Parameter> = oids.zip(description.parameters).map(|(oid, ty)| Parameter::new(oid, ty)).collect();
-        let column_bytes = description.columns.iter().map(|column| size_of::<Output>() + column.name.len());
+        let parameters: Vec<Parameter> = oids
+            .zip(description.parameters)
+            .map(|(oid, ty)| Parameter::new(oid, ty))
+            .collect();
+        let column_bytes = description
+            .columns
+            .iter()
+            .map(|column| size_of::<Output>() + column.name.len());
 
         Ok(Prepared {
             bytes: text_bytes + size_of_val(&*parameters) + column_bytes.sum::<usize>(),
@@ -66,7 +80,11 @@ impl Session<'_> {
     }
 
     /// A client decodes rows by the types that it was told, so they must still be those.
-    pub fn execute_prepared(&mut self, prepared: &Prepared, arguments: &Arguments) -> Served<Outcome> {
+    pub fn execute_prepared(
+        &mut self,
+        prepared: &Prepared,
+        arguments: &Arguments,
+    ) -> Served<Outcome> {
         let Statement::Query(query) = &prepared.statement else {
             return self.execute(&prepared.statement, arguments);
         };
@@ -96,7 +114,9 @@ impl Session<'_> {
             query.skipped = None;
         }
 
-        self.state.held.add_prepared(preparation.name.clone(), prepared)?;
+        self.state
+            .held
+            .add_prepared(preparation.name.clone(), prepared)?;
         Ok(Outcome::done("PREPARE"))
     }
 
@@ -104,11 +124,16 @@ impl Session<'_> {
     pub(super) fn execute_by_name(&mut self, execution: &Execution) -> Served<Outcome> {
         let prepared = self.state.held.prepared(&execution.name)?;
         if !matches!(prepared.statement, Statement::Query(_)) {
-            return Err(Error::unsupported("EXECUTE of a statement that is no query"));
+            return Err(Error::unsupported(
+                "EXECUTE of a statement that is no query",
+            ));
         }
         if execution.arguments.len() != prepared.parameters.len() {
             let wanted = counted(prepared.parameters.len(), "parameter");
-            let message = format!("the statement takes {wanted}, and got {}", execution.arguments.len());
+            let message = format!(
+                "the statement takes {wanted}, and got {}",
+                execution.arguments.len()
+            );
             return Err(Error::new("42601", message));
         }
 
@@ -116,24 +141,35 @@ impl Session<'_> {
         let mut casts = Vec::new();
         for (argument, ty) in execution.arguments.iter().zip(types.clone()) {
             let brackets = if ty.element().is_some() { "[]" } else { "" };
-            casts.push(format!("CAST({argument} AS {}{brackets})", ty.entry().short_name));
+            casts.push(format!(
+                "CAST({argument} AS {}{brackets})",
+                ty.entry().short_name
+            ));
         }
 
-        let values = if casts.is_empty() { Vec::new() } else { self.evaluate(&casts.join(", "), &[])? };
+        let values = if casts.is_empty() {
+            Vec::new()
+        } else {
+            self.evaluate(&casts.join(", "), &[])?
+        };
         let arguments: Vec<_> = types.zip(values).collect();
         self.execute_prepared(&prepared, &arguments)
     }
 
     pub(super) fn describe(&self, query: &Query, given: &[Option<Type>]) -> Served<Description> {
         let catalog = self.service.catalog();
-        let described = statement::describe(&query.text, &catalog, self.state.settings.facts(), given);
+        let described =
+            statement::describe(&query.text, &catalog, self.state.settings.facts(), given);
         described.map_err(|error| query.locate(error))
     }
 
     /// Where a parameter that is declared as text does not fit, it is read as a quoted literal would be.
     fn describe_leniently(&self, query: &Query, given: &[Option<Type>]) -> Served<Description> {
         self.describe(query, given).or_else(|error| {
-            let open: Vec<_> = given.iter().map(|ty| ty.filter(|ty| !ty.is_text())).collect();
+            let open: Vec<_> = given
+                .iter()
+                .map(|ty| ty.filter(|ty| !ty.is_text()))
+                .collect();
             if open == given {
                 return Err(error);
             }
@@ -146,9 +182,17 @@ impl Session<'_> {
             return Ok(Vec::new());
         }
 
-        let casts: Vec<String> = type_names.iter().map(|name| format!("CAST(NULL AS {name})")).collect();
-        let description = self.describe(&Query::new(format!("SELECT {}", casts.join(", "))), &[])?;
-        Ok(description.columns.iter().map(|column| column.ty.oid()).collect())
+        let casts: Vec<String> = type_names
+            .iter()
+            .map(|name| format!("CAST(NULL AS {name})"))
+            .collect();
+        let description =
+            self.describe(&Query::new(format!("SELECT {}", casts.join(", "))), &[])?;
+        Ok(description
+            .columns
+            .iter()
+            .map(|column| column.ty.oid())
+            .collect())
     }
 }
 

@@ -19,7 +19,10 @@ impl Session<'_> {
     pub(super) fn ask(&mut self, query: &Query, arguments: &Arguments) -> Served<Stream> {
         let request = self.request(query, arguments);
         let cancelled = request.control.cancelled.clone();
-        let answered = self.service.ask(&self.user, request).map_err(|error| query.locate(error))?;
+        let answered = self
+            .service
+            .ask(&self.user, request)
+            .map_err(|error| query.locate(error))?;
 
         for change in &query.setting_changes {
             self.set_config(change, arguments)?;
@@ -30,7 +33,10 @@ impl Session<'_> {
     pub(super) fn explain(&mut self, query: &Query, arguments: &Arguments) -> Served<Stream> {
         let request = self.request(query, arguments);
         let cancelled = request.control.cancelled.clone();
-        let answered = self.service.explain(&self.user, request).map_err(|error| query.locate(error))?;
+        let answered = self
+            .service
+            .explain(&self.user, request)
+            .map_err(|error| query.locate(error))?;
 
         Ok(self.stream(answered, cancelled))
     }
@@ -40,7 +46,12 @@ impl Session<'_> {
         Ok(self.stream(answered, Arc::default()))
     }
 
-    pub(super) fn copy(&mut self, query: &Query, format: &CopyFormat, arguments: &Arguments) -> Served<Outcome> {
+    pub(super) fn copy(
+        &mut self,
+        query: &Query,
+        format: &CopyFormat,
+        arguments: &Arguments,
+    ) -> Served<Outcome> {
         // A mistake in an option must not cost the user an answer.
         if matches!(&format.quoted, Quoted::Columns(names) if !names.is_empty()) {
             let types: Vec<_> = arguments.iter().map(|(ty, _)| Some(*ty)).collect();
@@ -48,7 +59,10 @@ impl Session<'_> {
         }
 
         let stream = self.ask(query, arguments)?;
-        Ok(Outcome::Copy(Reply::new(Command::Select, stream), format.clone()))
+        Ok(Outcome::Copy(
+            Reply::new(Command::Select, stream),
+            format.clone(),
+        ))
     }
 
     /// The values of a list of expressions that read no table.
@@ -57,7 +71,9 @@ impl Session<'_> {
 
         match (stream.next_row()?, stream.next_row()?) {
             (Some(row), None) => Ok(row),
-            _ => Err(Error::unsupported("a function that gives rows, in this place,")),
+            _ => Err(Error::unsupported(
+                "a function that gives rows, in this place,",
+            )),
         }
     }
 
@@ -78,7 +94,8 @@ impl Session<'_> {
     }
 
     fn stream(&mut self, answered: Answered, cancelled: Arc<AtomicBool>) -> Stream {
-        self.notices.extend(answered.notices.into_iter().map(notice));
+        self.notices
+            .extend(answered.notices.into_iter().map(notice));
         Stream::new(answered.columns, answered.rows, cancelled)
     }
 
@@ -86,8 +103,11 @@ impl Session<'_> {
         let values = self.evaluate(written, arguments)?;
         let text = |at: usize| values.get(at)?.text(Type::Text).map(String::from);
 
-        let name = text(0).ok_or_else(|| Error::new("22004", "set_config needs the name of a setting"))?;
-        let is_local = text(2).map(|flag| Datum::parse(&flag, Type::Bool)).transpose()?;
+        let name =
+            text(0).ok_or_else(|| Error::new("22004", "set_config needs the name of a setting"))?;
+        let is_local = text(2)
+            .map(|flag| Datum::parse(&flag, Type::Bool))
+            .transpose()?;
         self.state.settings.set(&Assignment {
             name: name.to_lowercase(),
             value: text(1),

@@ -49,7 +49,9 @@ impl Settings {
     /// A value that is not supported goes into `refusals`. It does not stop the login, since drivers
     /// send their machine's time zone and encoding unasked, and are told the real ones.
     pub fn new(login: &Login, process: i32, refusals: &mut Vec<Error>) -> Self {
-        let defaults = KNOWN.iter().map(|known| (known.name.into(), known.default.into()));
+        let defaults = KNOWN
+            .iter()
+            .map(|known| (known.name.into(), known.default.into()));
         let mut initial: Values = defaults.collect();
         initial.insert("session_authorization".into(), login.user.clone());
         initial.insert("atk.process".into(), process.to_string());
@@ -61,7 +63,10 @@ impl Settings {
             }
         }
 
-        let database = login.parameters.get("database").filter(|name| !name.is_empty());
+        let database = login
+            .parameters
+            .get("database")
+            .filter(|name| !name.is_empty());
         let facts = sql::session::Session {
             user: login.user.clone(),
             database: database.unwrap_or(&login.user).clone(),
@@ -94,7 +99,10 @@ impl Settings {
 
     pub fn get(&self, name: &str) -> Served<Setting> {
         let value = self.facts.setting(name).ok_or_else(|| unknown(name))?;
-        Ok(Setting { name: spelling(name), value: value.into() })
+        Ok(Setting {
+            name: spelling(name),
+            value: value.into(),
+        })
     }
 
     pub fn set(&mut self, assignment: &Assignment) -> Served<()> {
@@ -106,7 +114,9 @@ impl Settings {
         let Changes { lasting, local } = &mut self.changes;
         let is_new = !lasting.contains_key(&name) && !local.contains_key(&name);
         if is_new && lasting.len() + local.len() >= SETTINGS {
-            return Err(Error::limit("this session has too many settings").hint("Send `RESET ALL`."));
+            return Err(
+                Error::limit("this session has too many settings").hint("Send `RESET ALL`.")
+            );
         }
 
         if assignment.is_local {
@@ -152,7 +162,10 @@ impl Settings {
             let value = self.facts.setting(name).unwrap_or_default();
             if told.as_deref() != Some(value) {
                 *told = Some(value.into());
-                news.push(Setting { name: name.into(), value: value.into() });
+                news.push(Setting {
+                    name: name.into(),
+                    value: value.into(),
+                });
             }
         }
         news
@@ -182,21 +195,27 @@ impl Settings {
 
 impl Changes {
     pub fn is_same(&self, other: &Changes) -> bool {
-        let is_same = |own: &Rc<Values>, other: &Rc<Values>| Rc::ptr_eq(own, other) || own.is_empty() && other.is_empty();
+        let is_same = |own: &Rc<Values>, other: &Rc<Values>| {
+            Rc::ptr_eq(own, other) || own.is_empty() && other.is_empty()
+        };
         is_same(&self.lasting, &other.lasting) && is_same(&self.local, &other.local)
     }
 
     /// Roughly the memory that it takes.
     pub fn bytes(&self) -> usize {
         let entries = self.lasting.iter().chain(&*self.local);
-        entries.map(|(name, value)| size_of::<Setting>() + name.len() + value.len()).sum()
+        entries
+            .map(|(name, value)| size_of::<Setting>() + name.len() + value.len())
+            .sum()
     }
 }
 
 /// The setting as it is shown once it is given `value`.
 fn accepted(name: &str, value: &str) -> Served<Setting> {
     if name.len() + value.len() > SETTING_BYTES {
-        return Err(Error::limit(format!("a setting is longer than {SETTING_BYTES} bytes")));
+        return Err(Error::limit(format!(
+            "a setting is longer than {SETTING_BYTES} bytes"
+        )));
     }
     if name.contains('\0') || value.contains('\0') {
         return Err(Error::new("22021", "a setting cannot hold a zero byte"));
@@ -216,7 +235,8 @@ fn spelling(name: &str) -> String {
 }
 
 fn unknown(name: &str) -> Error {
-    Error::new("42704", format!("there is no setting `{}`", clipped(name))).hint("`SHOW ALL` lists the settings.")
+    Error::new("42704", format!("there is no setting `{}`", clipped(name)))
+        .hint("`SHOW ALL` lists the settings.")
 }
 
 /// Those in `options`, as in `-c statement_timeout=5s`, and then those with a field of their own.
@@ -227,13 +247,19 @@ fn given_at_login(login: &Login) -> Vec<Setting> {
     for argument in arguments(login.parameters.get("options").map_or("", String::as_str)) {
         let option = argument.strip_prefix("--").or(argument.strip_prefix("-c"));
         if let Some((name, value)) = option.unwrap_or(&argument).split_once('=') {
-            settings.push(Setting { name: name.replace('-', "_"), value: value.into() });
+            settings.push(Setting {
+                name: name.replace('-', "_"),
+                value: value.into(),
+            });
         }
     }
 
     for (name, value) in &login.parameters {
         if !OTHER_FIELDS.contains(&&**name) && !name.starts_with("_pq_.") {
-            settings.push(Setting { name: name.clone(), value: value.clone() });
+            settings.push(Setting {
+                name: name.clone(),
+                value: value.clone(),
+            });
         }
     }
     settings

@@ -25,14 +25,28 @@ enum State {
 
 impl Stream {
     pub fn new(columns: Vec<Output>, rows: Rows, cancelled: Arc<AtomicBool>) -> Self {
-        Self { columns, cancelled, state: State::Open(Box::new(rows)) }
+        Self {
+            columns,
+            cancelled,
+            state: State::Open(Box::new(rows)),
+        }
     }
 
-    pub fn of_texts<const N: usize>(names: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> Self {
-        let column = |name: &str| Output { name: name.into(), ty: Type::Text };
+    pub fn of_texts<const N: usize>(
+        names: [&str; N],
+        rows: impl IntoIterator<Item = [String; N]>,
+    ) -> Self {
+        let column = |name: &str| Output {
+            name: name.into(),
+            ty: Type::Text,
+        };
         let rows = rows.into_iter().map(|row| row.map(Datum::Text).into());
 
-        Self::new(names.map(column).into(), Rows::listed(rows.collect()), Arc::default())
+        Self::new(
+            names.map(column).into(),
+            Rows::listed(rows.collect()),
+            Arc::default(),
+        )
     }
 
     pub fn next_row(&mut self) -> Served<Option<Row>> {

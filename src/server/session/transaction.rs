@@ -41,7 +41,11 @@ struct Savepoint {
 
 impl Transaction {
     pub fn new() -> Self {
-        Self { status: Status::Idle, start: None, savepoints: Vec::new() }
+        Self {
+            status: Status::Idle,
+            start: None,
+            savepoints: Vec::new(),
+        }
     }
 
     pub fn is_explicit(&self) -> bool {
@@ -72,11 +76,23 @@ impl Transaction {
     }
 
     /// Gives the tag to report.
-    pub fn execute(&mut self, command: &TransactionCommand, state: &mut Revocable) -> Served<&'static str> {
+    pub fn execute(
+        &mut self,
+        command: &TransactionCommand,
+        state: &mut Revocable,
+    ) -> Served<&'static str> {
         use TransactionCommand::*;
 
-        if !self.is_explicit() && !matches!(command, Begin { .. } | Commit { chains: false } | Rollback { chains: false }) {
-            return Err(Error::new("25P01", "this can only be done in a transaction").hint("Send BEGIN first."));
+        if !self.is_explicit()
+            && !matches!(
+                command,
+                Begin { .. } | Commit { chains: false } | Rollback { chains: false }
+            )
+        {
+            return Err(
+                Error::new("25P01", "this can only be done in a transaction")
+                    .hint("Send BEGIN first."),
+            );
         }
 
         match command {
@@ -142,31 +158,50 @@ impl Transaction {
         let mark = Mark::of(state);
         let last = self.savepoints.last();
 
-        let mut total_bytes = last.map_or(0, |last| last.total_bytes) + size_of::<Savepoint>() + name.len();
+        let mut total_bytes =
+            last.map_or(0, |last| last.total_bytes) + size_of::<Savepoint>() + name.len();
         if last.is_none_or(|last| !last.mark.changes.is_same(&mark.changes)) {
             total_bytes += mark.changes.bytes();
         }
         if total_bytes > limits::SESSION_BYTES {
-            return Err(Error::limit("this transaction has too many savepoints").hint("Release some of them."));
+            return Err(Error::limit("this transaction has too many savepoints")
+                .hint("Release some of them."));
         }
 
-        self.savepoints.push(Savepoint { name: name.into(), mark, total_bytes });
+        self.savepoints.push(Savepoint {
+            name: name.into(),
+            mark,
+            total_bytes,
+        });
         Ok(())
     }
 
     fn find(&self, name: &str) -> Served<usize> {
-        let found = self.savepoints.iter().rposition(|savepoint| savepoint.name == name);
-        found.ok_or_else(|| Error::new("3B001", format!("there is no savepoint `{}`", clipped(name))))
+        let found = self
+            .savepoints
+            .iter()
+            .rposition(|savepoint| savepoint.name == name);
+        found.ok_or_else(|| {
+            Error::new(
+                "3B001",
+                format!("there is no savepoint `{}`", clipped(name)),
+            )
+        })
     }
 }
 
 impl Mark {
     fn of(state: &Revocable) -> Self {
-        Self { changes: state.settings.changes(), declared: state.held.declared }
+        Self {
+            changes: state.settings.changes(),
+            declared: state.held.declared,
+        }
     }
 
     fn restore(&self, state: &mut Revocable) {
         state.settings.restore(&self.changes);
-        state.held.close_cursors(|cursor| cursor.serial >= self.declared);
+        state
+            .held
+            .close_cursors(|cursor| cursor.serial >= self.declared);
     }
 }

@@ -27,7 +27,10 @@ pub fn source(reader: &mut Reader) -> Served<Query> {
     };
 
     if reader.sees("from") {
-        return Err(Error::new("25006", "COPY FROM is not allowed: the database is read-only"));
+        return Err(Error::new(
+            "25006",
+            "COPY FROM is not allowed: the database is read-only",
+        ));
     }
     reader.expect("to")?;
 
@@ -64,14 +67,20 @@ fn whole_table(reader: &mut Reader) -> Served<Query> {
     if reader.take(".") {
         reader.name()?;
     }
-    let table = before.text().strip_suffix(reader.text()).unwrap_or_default();
+    let table = before
+        .text()
+        .strip_suffix(reader.text())
+        .unwrap_or_default();
 
     let columns = match reader.bracketed()? {
         Some(list) if query::has_subquery(&list) => return Err(list.expected("names of columns")),
         Some(list) => names(list).map(|_| list.text())?,
         None => "*",
     };
-    Ok(Query::new(format!("SELECT {columns} FROM {}", table.trim_end())))
+    Ok(Query::new(format!(
+        "SELECT {columns} FROM {}",
+        table.trim_end()
+    )))
 }
 
 fn names(list: Reader) -> Served<Vec<String>> {
@@ -95,18 +104,30 @@ impl Options {
             "escape" => self.escape = Some(byte(reader, &name)?),
             "null" => self.null = Some(reader.value()?),
             "header" if reader.is_empty() => self.has_header = true,
-            "header" => self.has_header = Datum::parse(&reader.value()?, Type::Bool)? == true.into(),
+            "header" => {
+                self.has_header = Datum::parse(&reader.value()?, Type::Bool)? == true.into()
+            }
             "force_quote" if reader.take("*") => self.quoted = Some(Quoted::All),
             "force_quote" => {
-                let list = reader.bracketed()?.ok_or_else(|| reader.expected("`(` or `*`"))?;
+                let list = reader
+                    .bracketed()?
+                    .ok_or_else(|| reader.expected("`(` or `*`"))?;
                 self.quoted = Some(Quoted::Columns(names(list)?));
             }
             "encoding" => {
-                if !matches!(&*reader.value()?.to_lowercase(), "utf8" | "utf-8" | "unicode") {
+                if !matches!(
+                    &*reader.value()?.to_lowercase(),
+                    "utf8" | "utf-8" | "unicode"
+                ) {
                     return Err(Error::unsupported("an encoding other than UTF8"));
                 }
             }
-            _ => return Err(Error::unsupported(&format!("the option `{}` of COPY", clipped(&name)))),
+            _ => {
+                return Err(Error::unsupported(&format!(
+                    "the option `{}` of COPY",
+                    clipped(&name)
+                )));
+            }
         }
         Ok(())
     }
@@ -133,17 +154,25 @@ impl Options {
         let is_csv = style == CopyStyle::Csv;
 
         if !is_csv && (self.quote.is_some() || self.escape.is_some() || self.quoted.is_some()) {
-            return Err(invalid("QUOTE, ESCAPE and FORCE_QUOTE are only for the format csv"));
+            return Err(invalid(
+                "QUOTE, ESCAPE and FORCE_QUOTE are only for the format csv",
+            ));
         }
-        if style == CopyStyle::Binary && (self.delimiter.is_some() || self.null.is_some() || self.has_header) {
-            return Err(invalid("DELIMITER, NULL and HEADER are not for the format binary"));
+        if style == CopyStyle::Binary
+            && (self.delimiter.is_some() || self.null.is_some() || self.has_header)
+        {
+            return Err(invalid(
+                "DELIMITER, NULL and HEADER are not for the format binary",
+            ));
         }
 
         let quote = self.quote.unwrap_or(b'"');
         let format = CopyFormat {
             style,
             delimiter: self.delimiter.unwrap_or(if is_csv { b',' } else { b'\t' }),
-            null: self.null.unwrap_or_else(|| if is_csv { "" } else { "\\N" }.into()),
+            null: self
+                .null
+                .unwrap_or_else(|| if is_csv { "" } else { "\\N" }.into()),
             has_header: self.has_header,
             quote,
             escape: self.escape.unwrap_or(quote),
@@ -151,7 +180,9 @@ impl Options {
         };
 
         if format.is_ambiguous() {
-            return Err(invalid("with this DELIMITER, NULL and QUOTE, the rows could not be read back"));
+            return Err(invalid(
+                "with this DELIMITER, NULL and QUOTE, the rows could not be read back",
+            ));
         }
         Ok(format)
     }
@@ -169,7 +200,10 @@ fn style(name: &str) -> Served<CopyStyle> {
 fn byte(reader: &mut Reader, option: &str) -> Served<u8> {
     match reader.value()?.as_bytes() {
         &[byte] => Ok(byte),
-        _ => Err(invalid(format!("{} must be one ASCII character", option.to_uppercase()))),
+        _ => Err(invalid(format!(
+            "{} must be one ASCII character",
+            option.to_uppercase()
+        ))),
     }
 }
 

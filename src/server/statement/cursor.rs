@@ -85,7 +85,9 @@ fn motion(reader: &mut Reader) -> Served<Motion> {
 }
 
 fn place(reader: &mut Reader) -> Served<i64> {
-    reader.integer()?.ok_or_else(|| reader.expected("a whole number"))
+    reader
+        .integer()?
+        .ok_or_else(|| reader.expected("a whole number"))
 }
 
 fn count(reader: &mut Reader) -> Served<i64> {

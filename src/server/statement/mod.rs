@@ -80,7 +80,9 @@ impl Statement {
     /// The query that takes this statement's parameters.
     pub fn query(&self) -> Option<&Query> {
         match self {
-            Statement::Query(query) | Statement::Explain(query) | Statement::Copy(query, _) => Some(query),
+            Statement::Query(query) | Statement::Explain(query) | Statement::Copy(query, _) => {
+                Some(query)
+            }
             Statement::Declare(declaration) => Some(&declaration.query),
             _ => None,
         }
@@ -91,15 +93,27 @@ impl Statement {
         use TransactionCommand::{Commit, Rollback, RollbackTo};
         matches!(
             self,
-            Statement::Empty | Statement::Transaction(Commit { .. } | Rollback { .. } | RollbackTo(_))
+            Statement::Empty
+                | Statement::Transaction(Commit { .. } | Rollback { .. } | RollbackTo(_))
         )
     }
 }
 
 fn read(reader: &mut Reader) -> Served<Statement> {
     const KEYWORDS: [&str; 13] = [
-        "explain", "copy", "declare", "fetch", "move", "close", "prepare", "execute", "deallocate",
-        "set", "reset", "show", "discard",
+        "explain",
+        "copy",
+        "declare",
+        "fetch",
+        "move",
+        "close",
+        "prepare",
+        "execute",
+        "deallocate",
+        "set",
+        "reset",
+        "show",
+        "discard",
     ];
 
     if query::is_next(reader) {
@@ -133,7 +147,10 @@ fn read(reader: &mut Reader) -> Served<Statement> {
     })
 }
 
-fn target<'t>(reader: &mut Reader<'t>, name: fn(&mut Reader<'t>) -> Served<String>) -> Served<Target> {
+fn target<'t>(
+    reader: &mut Reader<'t>,
+    name: fn(&mut Reader<'t>) -> Served<String>,
+) -> Served<Target> {
     if reader.take("all") {
         return Ok(Target::All);
     }
@@ -163,7 +180,9 @@ fn execution(reader: &mut Reader) -> Served<Execution> {
     let name = reader.name()?;
 
     if query::has_subquery(reader) || query::changes_settings(reader) {
-        return Err(Error::unsupported("a subquery or set_config as an argument of EXECUTE"));
+        return Err(Error::unsupported(
+            "a subquery or set_config as an argument of EXECUTE",
+        ));
     }
     let arguments = list(reader)?;
     Ok(Execution { name, arguments })

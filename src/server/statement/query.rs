@@ -19,7 +19,11 @@ pub struct Query {
 impl Query {
     /// One that the server has put together.
     pub fn new(text: String) -> Self {
-        Self { text, skipped: None, setting_changes: Vec::new() }
+        Self {
+            text,
+            skipped: None,
+            setting_changes: Vec::new(),
+        }
     }
 
     /// Takes all that is left.
@@ -79,13 +83,23 @@ pub fn refusal(reader: &Reader) -> Error {
 
     let first = clipped(text.split_whitespace().next().unwrap_or(text));
     let message = format!("I do not know a statement that starts with `{first}`");
-    Error::new("42601", message).hint("Send a SELECT.").after(reader.skipped())
+    Error::new("42601", message)
+        .hint("Send a SELECT.")
+        .after(reader.skipped())
 }
 
 /// A call is taken only where it is sure to be evaluated exactly once.
 fn setting_changes(mut query: Reader) -> Served<Vec<String>> {
     const CLAUSES: [&str; 9] = [
-        "from", "where", "having", "limit", "offset", "fetch", "union", "intersect", "except",
+        "from",
+        "where",
+        "having",
+        "limit",
+        "offset",
+        "fetch",
+        "union",
+        "intersect",
+        "except",
     ];
 
     let mut changes = Vec::new();
@@ -98,7 +112,10 @@ fn setting_changes(mut query: Reader) -> Served<Vec<String>> {
         for mut item in query.items() {
             item.take("pg_catalog .");
             if item.take("set_config") {
-                changes.extend(item.bracketed()?.map(|arguments| arguments.text().to_owned()));
+                changes.extend(
+                    item.bracketed()?
+                        .map(|arguments| arguments.text().to_owned()),
+                );
             }
         }
     }

@@ -33,7 +33,11 @@ pub fn tokens(source: &str) -> Served<Vec<Placed>> {
         let characters = source[bytes.clone()].chars().count();
 
         if !matches!(token.token, Token::Whitespace(_)) {
-            placed.push(Placed { token: token.token, bytes, skipped });
+            placed.push(Placed {
+                token: token.token,
+                bytes,
+                skipped,
+            });
         }
         skipped += characters;
     }
@@ -128,7 +132,9 @@ impl<'t> Reader<'t> {
         let value = match self.peek() {
             Some(Token::Number(digits, _)) => format!("{sign}{digits}"),
             _ if !sign.is_empty() => return Err(self.expected("a number")),
-            Some(Token::SingleQuotedString(text) | Token::EscapedStringLiteral(text)) => text.clone(),
+            Some(Token::SingleQuotedString(text) | Token::EscapedStringLiteral(text)) => {
+                text.clone()
+            }
             Some(Token::DollarQuotedString(quoted)) => quoted.value.clone(),
             Some(Token::Word(_)) => return self.name(),
             _ => return Err(self.expected("a value")),
@@ -140,12 +146,18 @@ impl<'t> Reader<'t> {
 
     /// Takes a whole number if one comes next.
     pub fn integer(&mut self) -> Served<Option<i64>> {
-        if !matches!(self.peek(), Some(Token::Number(..) | Token::Minus | Token::Plus)) {
+        if !matches!(
+            self.peek(),
+            Some(Token::Number(..) | Token::Minus | Token::Plus)
+        ) {
             return Ok(None);
         }
 
         let before = *self;
-        let integer = self.value()?.parse().map_err(|_| before.expected("a whole number"))?;
+        let integer = self
+            .value()?
+            .parse()
+            .map_err(|_| before.expected("a whole number"))?;
         Ok(Some(integer))
     }
 

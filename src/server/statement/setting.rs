@@ -62,7 +62,11 @@ pub fn assignments(reader: &mut Reader) -> Served<Vec<Assignment>> {
     }
 
     let value = value(reader, &name)?;
-    Ok(vec![Assignment { name, value, is_local }])
+    Ok(vec![Assignment {
+        name,
+        value,
+        is_local,
+    }])
 }
 
 fn phrase(reader: &mut Reader) -> Option<&'static str> {

@@ -15,9 +15,20 @@ pub enum TransactionCommand {
 
 /// `None` if some other statement comes next.
 pub fn read(reader: &mut Reader) -> Served<Option<TransactionCommand>> {
-    const TWO_PHASE: [&str; 3] = ["prepare transaction", "commit prepared", "rollback prepared"];
+    const TWO_PHASE: [&str; 3] = [
+        "prepare transaction",
+        "commit prepared",
+        "rollback prepared",
+    ];
     const KEYWORDS: [&str; 8] = [
-        "begin", "start transaction", "commit", "end", "rollback", "abort", "savepoint", "release",
+        "begin",
+        "start transaction",
+        "commit",
+        "end",
+        "rollback",
+        "abort",
+        "savepoint",
+        "release",
     ];
 
     if reader.take_any(&TWO_PHASE).is_some() {
@@ -31,19 +42,36 @@ pub fn read(reader: &mut Reader) -> Served<Option<TransactionCommand>> {
     }
 
     Ok(Some(match keyword {
-        "begin" | "start transaction" => TransactionCommand::Begin { isolation: modes(reader)? },
-        "commit" | "end" => TransactionCommand::Commit { chains: chains(reader) },
+        "begin" | "start transaction" => TransactionCommand::Begin {
+            isolation: modes(reader)?,
+        },
+        "commit" | "end" => TransactionCommand::Commit {
+            chains: chains(reader),
+        },
         "savepoint" => TransactionCommand::Savepoint(reader.name()?),
         "release" => TransactionCommand::Release(savepoint(reader)?),
         _ if reader.take("to") => TransactionCommand::RollbackTo(savepoint(reader)?),
-        _ => TransactionCommand::Rollback { chains: chains(reader) },
+        _ => TransactionCommand::Rollback {
+            chains: chains(reader),
+        },
     }))
 }
 
 /// Takes a list of modes, and gives the isolation level if it names one.
 pub fn modes(reader: &mut Reader) -> Served<Option<&'static str>> {
-    const LEVELS: [&str; 4] = ["serializable", "repeatable read", "read committed", "read uncommitted"];
-    const OTHERS: [&str; 5] = [",", "read only", "read write", "deferrable", "not deferrable"];
+    const LEVELS: [&str; 4] = [
+        "serializable",
+        "repeatable read",
+        "read committed",
+        "read uncommitted",
+    ];
+    const OTHERS: [&str; 5] = [
+        ",",
+        "read only",
+        "read write",
+        "deferrable",
+        "not deferrable",
+    ];
 
     let mut isolation = None;
     loop {

@@ -22,7 +22,10 @@ struct Input<'b>(&'b [u8]);
 pub fn utf8(bytes: &[u8]) -> Served<&str> {
     match str::from_utf8(bytes) {
         Ok(text) if !text.contains('\0') => Ok(text),
-        _ => Err(Error::new("22021", "a parameter is not UTF-8, or holds a zero byte")),
+        _ => Err(Error::new(
+            "22021",
+            "a parameter is not UTF-8, or holds a zero byte",
+        )),
     }
 }
 
@@ -115,7 +118,9 @@ impl Input<'_> {
         // Some drivers count from 0. That matters only to a subscript.
         let lower_bound = self.int4()?;
         if dimensions != 1 || !matches!(lower_bound, 0 | 1) {
-            return Err(Error::unsupported("an array with several dimensions, or other bounds,"));
+            return Err(Error::unsupported(
+                "an array with several dimensions, or other bounds,",
+            ));
         }
         (0..length).map(|_| self.field(element)).collect()
     }
@@ -208,15 +213,25 @@ fn write_numeric(number: &Numeric, out: &mut BytesMut) {
     let before = whole.len().next_multiple_of(4);
     let after = fraction.len().next_multiple_of(4);
     let padded = format!("{whole:0>before$}{fraction:0<after$}");
-    let digit = |four: &[u8]| four.iter().fold(0, |sum, byte| 10 * sum + u16::from(byte - b'0'));
+    let digit = |four: &[u8]| {
+        four.iter()
+            .fold(0, |sum, byte| 10 * sum + u16::from(byte - b'0'))
+    };
     let digits: Vec<u16> = padded.as_bytes().chunks(4).map(digit).collect();
 
     let first = digits.iter().position(|&digit| digit > 0).unwrap_or(0);
-    let end = digits.iter().rposition(|&digit| digit > 0).map_or(0, |last| last + 1);
+    let end = digits
+        .iter()
+        .rposition(|&digit| digit > 0)
+        .map_or(0, |last| last + 1);
 
     out.put_u16((end - first) as u16);
     out.put_i16((before / 4) as i16 - 1 - first as i16);
-    out.put_u16(if spelling.starts_with('-') { NEGATIVE } else { POSITIVE });
+    out.put_u16(if spelling.starts_with('-') {
+        NEGATIVE
+    } else {
+        POSITIVE
+    });
     out.put_u16(fraction.len() as u16);
     for &digit in &digits[first..end] {
         out.put_u16(digit);

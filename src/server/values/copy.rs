@@ -55,7 +55,10 @@ impl CopyFormat {
     /// Whether a delimiter or a NULL could be taken for something else.
     pub fn is_ambiguous(&self) -> bool {
         let null = self.null.as_bytes();
-        let breaks_line = null.iter().chain([&self.delimiter]).any(|byte| b"\r\n".contains(byte));
+        let breaks_line = null
+            .iter()
+            .chain([&self.delimiter])
+            .any(|byte| b"\r\n".contains(byte));
 
         let clashes = match self.style {
             CopyStyle::Csv => self.delimiter == self.quote || null.contains(&self.quote),
@@ -70,7 +73,10 @@ impl CopyFormat {
             return Ok(());
         };
 
-        match names.iter().find(|&name| columns.iter().all(|column| column.name != *name)) {
+        match names
+            .iter()
+            .find(|&name| columns.iter().all(|column| column.name != *name))
+        {
             Some(name) => {
                 let message = format!("FORCE_QUOTE names `{}`, which is not copied", clipped(name));
                 Err(Error::new("42703", message))
@@ -151,7 +157,9 @@ impl<'f> CopyWriter<'f> {
         let special = [self.format.delimiter, self.format.quote, b'\n', b'\r'];
         let ends_the_data = text == "\\." && self.is_quoted.len() == 1;
 
-        text == self.format.null || ends_the_data || text.bytes().any(|byte| special.contains(&byte))
+        text == self.format.null
+            || ends_the_data
+            || text.bytes().any(|byte| special.contains(&byte))
     }
 
     fn quoted(&self, text: &str, out: &mut BytesMut) {
@@ -174,7 +182,9 @@ impl<'f> CopyWriter<'f> {
         for byte in text.bytes() {
             match byte {
                 8..=13 => out.put_slice(&[b'\\', CONTROLS[usize::from(byte - 8)]]),
-                _ if byte == b'\\' || byte == self.format.delimiter => out.put_slice(&[b'\\', byte]),
+                _ if byte == b'\\' || byte == self.format.delimiter => {
+                    out.put_slice(&[b'\\', byte])
+                }
                 _ => out.put_u8(byte),
             }
         }

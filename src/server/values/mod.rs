@@ -72,15 +72,26 @@ impl Formats {
 impl Parameter {
     /// `oid` is what the client declared, if anything.
     pub fn new(oid: u32, ty: Type) -> Self {
-        let oid = if matches!(oid, 0 | UNKNOWN) { ty.oid() } else { oid };
+        let oid = if matches!(oid, 0 | UNKNOWN) {
+            ty.oid()
+        } else {
+            oid
+        };
         Self { oid, ty }
     }
 
-    pub fn read(self, bytes: Option<&[u8]>, format: Format, environment: &Environment) -> Served<Datum> {
+    pub fn read(
+        self,
+        bytes: Option<&[u8]>,
+        format: Format,
+        environment: &Environment,
+    ) -> Served<Datum> {
         let Some(bytes) = bytes else {
             return Ok(Datum::Null);
         };
-        let Some(sent) = Type::from_oid(self.oid).or((format == Format::Text).then_some(Type::Text)) else {
+        let Some(sent) =
+            Type::from_oid(self.oid).or((format == Format::Text).then_some(Type::Text))
+        else {
             let what = format!("a binary parameter of type {}", self.oid);
             return Err(Error::unsupported(&what).hint("Send it as text."));
         };
@@ -108,15 +119,26 @@ fn object(text: &str, ty: Type, environment: &Environment) -> Served<Datum> {
 impl Encoder {
     pub fn new(columns: &[Output], formats: Formats, environment: Environment) -> Self {
         let types = columns.iter().map(|column| column.ty).collect();
-        Self { types, formats, environment }
+        Self {
+            types,
+            formats,
+            environment,
+        }
     }
 
     /// Appends each field after its length.
     pub fn write(&self, row: &[Datum], out: &mut BytesMut) -> Served<()> {
         for (at, datum) in row.iter().enumerate() {
             match self.formats.of(at) {
-                Format::Binary if let Datum::Text(name) = datum && self.types[at].is_object() => {
-                    binary::write_field(&object(name, self.types[at], &self.environment)?, Type::Oid, out)?;
+                Format::Binary
+                    if let Datum::Text(name) = datum
+                        && self.types[at].is_object() =>
+                {
+                    binary::write_field(
+                        &object(name, self.types[at], &self.environment)?,
+                        Type::Oid,
+                        out,
+                    )?;
                 }
                 Format::Binary => binary::write_field(datum, self.types[at], out)?,
                 Format::Text => match self.text(datum, at) {
@@ -146,7 +168,9 @@ impl Encoder {
     fn named(&self, datum: &Datum, ty: Type) -> Datum {
         match datum {
             Datum::Array(ids) => Datum::Array(ids.iter().map(|id| self.named(id, ty)).collect()),
-            Datum::Int(id) => system::object_name(ty, *id, &self.environment).map_or(datum.clone(), Datum::Text),
+            Datum::Int(id) => {
+                system::object_name(ty, *id, &self.environment).map_or(datum.clone(), Datum::Text)
+            }
             _ => datum.clone(),
         }
     }

@@ -230,8 +230,14 @@ impl Binder<'_> {
             } => {
                 return Err(self.refuse("TABLESAMPLE", factor));
             }
-            TableFactor::Table { name, alias, args: Some(call), with_ordinality: false, .. }
-                if call.args.is_empty() && let Some(table) = self.table_function(name)? =>
+            TableFactor::Table {
+                name,
+                alias,
+                args: Some(call),
+                with_ordinality: false,
+                ..
+            } if call.args.is_empty()
+                && let Some(table) = self.table_function(name)? =>
             {
                 (self.scan(table)?, alias)
             }

@@ -19,9 +19,13 @@ pub fn collation(ty: Type) -> Option<&'static str> {
     match ty {
         Type::Numeric | Type::Bpchar => Some("RTRIM"),
         Type::Interval => Some(BY_LENGTH),
-        Type::Uuid | Type::Json | Type::Record | Type::Array(_) | Type::Mixed | Type::Opaque | Type::Unknown => {
-            Some("BINARY")
-        }
+        Type::Uuid
+        | Type::Json
+        | Type::Record
+        | Type::Array(_)
+        | Type::Mixed
+        | Type::Opaque
+        | Type::Unknown => Some("BINARY"),
         _ => ty.is_text().then_some("BINARY"),
     }
 }

@@ -79,7 +79,10 @@ impl Definition {
             schema: Schema::named(schema)?,
             name,
             oid,
-            columns: columns.split_whitespace().map(column).collect::<Option<_>>()?,
+            columns: columns
+                .split_whitespace()
+                .map(column)
+                .collect::<Option<_>>()?,
         })
     }
 }
@@ -95,12 +98,17 @@ fn column(text: &str) -> Option<(&str, Type)> {
 impl Rows {
     pub fn of(name: &str) -> Rows {
         let definition = DEFINITIONS.iter().find(|known| known.name == name);
-        Rows { definition: definition.expect("the table is in tables.txt"), list: Vec::new() }
+        Rows {
+            definition: definition.expect("the table is in tables.txt"),
+            list: Vec::new(),
+        }
     }
 
     /// A column that is not given is NULL. In `pg_catalog`, a flag is false and a number is 0.
     pub fn add<const N: usize>(&mut self, values: [(&str, Datum); N]) {
-        let Definition { schema, columns, .. } = self.definition;
+        let Definition {
+            schema, columns, ..
+        } = self.definition;
         let blank = |&(_, ty): &(&str, Type)| match ty {
             _ if *schema == Schema::Information => Datum::Null,
             Type::Bool => false.into(),

@@ -7,7 +7,10 @@ use super::relations::{self, Key, OWNER, OWNER_OID, USER_OID};
 use super::{json, routines, types};
 use crate::sql::error::{Error, Result};
 use crate::sql::functions::{Call, Function, Signature, Traits, function, quote_identifier};
-use crate::sql::types::Type::{Any, Array, Bool, Int4, Int8, Json, Name, Oid, Record, Regclass, Regnamespace, Regproc, Regtype, Text};
+use crate::sql::types::Type::{
+    Any, Array, Bool, Int4, Int8, Json, Name, Oid, Record, Regclass, Regnamespace, Regproc,
+    Regtype, Text,
+};
 use crate::sql::types::{Datum, Type};
 
 const TEST: &[Signature] = &[(&[Oid], Bool)];
@@ -18,7 +21,11 @@ const PRIVILEGE: &[Signature] = &[(&[Any, Text], Bool), (&[Any, Any, Text], Bool
 const COLUMN_PRIVILEGE: &[Signature] = &[(&[Any, Any, Text], Bool), (&[Any, Any, Any, Text], Bool)];
 
 /// A function whose result depends on the session.
-const fn fact(name: &'static str, signatures: &'static [Signature], body: fn(&Call) -> Result<Datum>) -> Function {
+const fn fact(
+    name: &'static str,
+    signatures: &'static [Signature],
+    body: fn(&Call) -> Result<Datum>,
+) -> Function {
     function(name, signatures, body).with(Traits::SESSION)
 }
 
@@ -115,12 +122,16 @@ fn format_type(call: &Call) -> Result<Datum> {
 }
 
 fn id_or_null(call: &Call) -> Result<Datum> {
-    Ok(object_id(call.result, call.text(0), call.environment).ok().into())
+    Ok(object_id(call.result, call.text(0), call.environment)
+        .ok()
+        .into())
 }
 
 fn comment(call: &Call, number: i64) -> Result<Datum> {
     let relation = relations::find(&call.environment.catalog, call.int(0));
-    Ok(relation.and_then(|relation| relation.comment(number)).into())
+    Ok(relation
+        .and_then(|relation| relation.comment(number))
+        .into())
 }
 
 fn key<'c>(call: &Call<'c>) -> Option<Key<'c>> {
@@ -153,7 +164,11 @@ fn function_arguments(call: &Call) -> Result<Datum> {
 fn function_result(call: &Call) -> Result<Datum> {
     let result = |routine: &routines::Routine| {
         let (_, result) = routine.signature;
-        format!("{}{}", if routine.gives_rows { "SETOF " } else { "" }, type_name(result))
+        format!(
+            "{}{}",
+            if routine.gives_rows { "SETOF " } else { "" },
+            type_name(result)
+        )
     };
     Ok(routines::find(call.int(0)).map(result).into())
 }
@@ -164,7 +179,9 @@ fn type_name(ty: Type) -> String {
 
 /// A record `(x,n)` for each element `x`, with its place `n`.
 fn numbered(call: &Call) -> Result<Datum> {
-    let record = |(place, element): (i64, &Datum)| format!("({},{place})", element.text(Int8).unwrap_or_default());
+    let record = |(place, element): (i64, &Datum)| {
+        format!("({},{place})", element.text(Int8).unwrap_or_default())
+    };
     Ok(array((1..).zip(call.array(0)).map(record)))
 }
 
@@ -185,7 +202,9 @@ fn schemas(call: &Call, with_implicit: bool) -> Vec<Schema> {
 
 fn table_is_visible(call: &Call) -> Result<Datum> {
     let relation = relations::find(&call.environment.catalog, call.int(0));
-    Ok(relation.map(|relation| schemas(call, true).contains(&relation.schema())).into())
+    Ok(relation
+        .map(|relation| schemas(call, true).contains(&relation.schema()))
+        .into())
 }
 
 /// Whether the list of privileges, which is the last argument, has `privilege`.
@@ -218,13 +237,21 @@ fn role_name(call: &Call) -> Result<Datum> {
 }
 
 fn backend_pid(call: &Call) -> Result<Datum> {
-    Datum::parse(call.environment.session.setting("atk.process").unwrap_or("0"), Int4)
+    Datum::parse(
+        call.environment
+            .session
+            .setting("atk.process")
+            .unwrap_or("0"),
+        Int4,
+    )
 }
 
 /// This only gives the result. The server, which holds the settings, makes the change.
 fn set_config(call: &Call) -> Result<Datum> {
     if call.environment.session.settings.is_empty() {
-        return Err(Error::unsupported("set_config outside a session of the server"));
+        return Err(Error::unsupported(
+            "set_config outside a session of the server",
+        ));
     }
     Ok(call.get(1).clone())
 }

@@ -83,7 +83,9 @@ fn columns(environment: &Environment) -> Made {
         for column in table.attributes() {
             let ty = column.ty;
             let bounds = types::bounds(ty, column.modifier);
-            let radix = ty.is_number().then_some(if ty == Type::Numeric { 10 } else { 2 });
+            let radix = ty
+                .is_number()
+                .then_some(if ty == Type::Numeric { 10 } else { 2 });
             let second_places = match ty {
                 Type::Date => Some(0),
                 Type::Time | Type::Timestamp | Type::Timestamptz | Type::Interval => Some(6),

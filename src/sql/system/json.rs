@@ -8,16 +8,24 @@ pub fn build_object(call: &Call) -> Result<Datum> {
     // An escape takes up to six bytes.
     check_size(call.args.iter().map(|arg| 6 * arg.bytes()).sum())?;
     if !call.args.len().is_multiple_of(2) {
-        return Err(Error::invalid("json_build_object takes keys and values in pairs"));
+        return Err(Error::invalid(
+            "json_build_object takes keys and values in pairs",
+        ));
     }
 
     let mut members = Vec::new();
     for at in (0..call.args.len()).step_by(2) {
         let key = match call.get(at) {
-            Datum::Null | Datum::Array(_) => return Err(Error::invalid("a JSON key cannot be NULL or an array")),
+            Datum::Null | Datum::Array(_) => {
+                return Err(Error::invalid("a JSON key cannot be NULL or an array"));
+            }
             key => plain(key, call.types[at]),
         };
-        members.push(format!("{} : {}", string(&key), value(call.get(at + 1), call.types[at + 1])));
+        members.push(format!(
+            "{} : {}",
+            string(&key),
+            value(call.get(at + 1), call.types[at + 1])
+        ));
     }
     Ok(format!("{{{}}}", members.join(", ")).into())
 }

@@ -27,10 +27,14 @@ type Maker = fn(&Environment) -> Vec<Vec<Datum>>;
 
 /// A table of a system schema. One that is called as a function has `()` after its name.
 pub fn table(schema: &str, name: &str) -> Option<Arc<Table>> {
-    static TABLES: LazyLock<Vec<Arc<Table>>> = LazyLock::new(|| DEFINITIONS.iter().map(computed).collect());
+    static TABLES: LazyLock<Vec<Arc<Table>>> =
+        LazyLock::new(|| DEFINITIONS.iter().map(computed).collect());
 
     let is_it = |known: &Definition| known.schema.name() == schema && known.name == name;
-    DEFINITIONS.iter().position(is_it).map(|at| TABLES[at].clone())
+    DEFINITIONS
+        .iter()
+        .position(is_it)
+        .map(|at| TABLES[at].clone())
 }
 
 /// A table with no maker lists something that a model never has, such as triggers.
@@ -41,5 +45,9 @@ fn computed(definition: &Definition) -> Arc<Table> {
     };
 
     let name = definition.name.trim_end_matches("()");
-    Arc::new(Table::computed(name, &definition.columns, maker.unwrap_or(|_| Vec::new())))
+    Arc::new(Table::computed(
+        name,
+        &definition.columns,
+        maker.unwrap_or(|_| Vec::new()),
+    ))
 }

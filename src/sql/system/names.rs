@@ -34,7 +34,8 @@ pub fn object_id(ty: Type, written: &str, environment: &Environment) -> Result<i
             Type::Regtype => (state::UNDEFINED_OBJECT, "type"),
             _ => (state::UNDEFINED_OBJECT, "schema"),
         };
-        Error::new(state, format!("there is no {noun} `{}`", clipped(written))).help("Check its spelling.")
+        Error::new(state, format!("there is no {noun} `{}`", clipped(written)))
+            .help("Check its spelling.")
     })
 }
 
@@ -65,11 +66,13 @@ pub fn search_path(session: &Session) -> Vec<Schema> {
 }
 
 fn relation_id(schema: Schema, name: &str, environment: &Environment) -> Option<i64> {
-    let in_schema = || relations::all(&environment.catalog).filter(|relation| relation.schema() == schema);
+    let in_schema =
+        || relations::all(&environment.catalog).filter(|relation| relation.schema() == schema);
 
     // A query too may leave out the quotes around a name that has capitals.
     let exact = in_schema().find(|relation| relation.name() == name);
-    let found = exact.or_else(|| in_schema().find(|relation| relation.name().to_lowercase() == name));
+    let found =
+        exact.or_else(|| in_schema().find(|relation| relation.name().to_lowercase() == name));
     found.map(|relation| relation.oid)
 }
 

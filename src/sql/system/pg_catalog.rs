@@ -4,8 +4,8 @@ use sqlparser::keywords::ALL_KEYWORDS;
 
 use super::definitions::{Rows, Schema, add, array};
 use super::relations::{self, DATABASE_OID, Kind, OWNER, OWNER_OID, USER_OID};
-use super::types::{self, C_COLLATION, DEFAULT_COLLATION, NO_MODIFIER, PSEUDO_TYPES};
 use super::routines;
+use super::types::{self, C_COLLATION, DEFAULT_COLLATION, NO_MODIFIER, PSEUDO_TYPES};
 use crate::sql::functions::quote_identifier;
 use crate::sql::session::Environment;
 use crate::sql::types::{Datum, Interval, TYPES, Type};
@@ -206,7 +206,10 @@ fn pg_indexes(environment: &Environment) -> Made {
 fn pg_type(_: &Environment) -> Made {
     let mut rows = Rows::of("pg_type");
 
-    for ty in TYPES.iter().flat_map(|entry| [entry.ty, Type::Array(&entry.ty)]) {
+    for ty in TYPES
+        .iter()
+        .flat_map(|entry| [entry.ty, Type::Array(&entry.ty)])
+    {
         let function = |direction| routines::oid_named(&types::transfer_function(ty, direction));
         add!(rows,
             oid: types::oid(ty),

@@ -69,17 +69,27 @@ pub fn find(catalog: &Catalog, oid: i64) -> Option<Relation<'_>> {
 
     let table = table_around(catalog, oid)?;
     let index = table.key().map(Key::index);
-    [table].into_iter().chain(index).find(|relation| relation.oid == oid)
+    [table]
+        .into_iter()
+        .chain(index)
+        .find(|relation| relation.oid == oid)
 }
 
 /// The key whose index or constraint has this object id.
 pub fn find_key(catalog: &Catalog, oid: i64) -> Option<Key<'_>> {
-    table_around(catalog, oid)?.key().filter(|key| key.table_oid != oid)
+    table_around(catalog, oid)?
+        .key()
+        .filter(|key| key.table_oid != oid)
 }
 
 fn system<'c>() -> impl Iterator<Item = Relation<'c>> {
-    let listed = DEFINITIONS.iter().filter(|definition| !definition.name.ends_with("()"));
-    listed.map(|definition| Relation { oid: definition.oid, kind: Kind::System(definition) })
+    let listed = DEFINITIONS
+        .iter()
+        .filter(|definition| !definition.name.ends_with("()"));
+    listed.map(|definition| Relation {
+        oid: definition.oid,
+        kind: Kind::System(definition),
+    })
 }
 
 fn table_around(catalog: &Catalog, oid: i64) -> Option<Relation<'_>> {
@@ -123,7 +133,11 @@ impl<'c> Relation<'c> {
         let Kind::Table(table) = self.kind else {
             return None;
         };
-        Some(Key { table, table_oid: self.oid, at: table.key? })
+        Some(Key {
+            table,
+            table_oid: self.oid,
+            at: table.key?,
+        })
     }
 
     /// Only a PUBLIC table tells how many rows it has.
@@ -146,10 +160,19 @@ impl<'c> Relation<'c> {
         (0..self.width()).map(move |at| match self.kind {
             Kind::System(definition) => {
                 let (name, ty) = definition.columns[at];
-                Attribute { name, number: at as i64 + 1, ty, modifier: types::NO_MODIFIER, is_nullable: true }
+                Attribute {
+                    name,
+                    number: at as i64 + 1,
+                    ty,
+                    modifier: types::NO_MODIFIER,
+                    is_nullable: true,
+                }
             }
             Kind::Table(table) => Attribute::of(table, at),
-            Kind::Index(key) => Attribute { number: 1, ..Attribute::of(key.table, key.at) },
+            Kind::Index(key) => Attribute {
+                number: 1,
+                ..Attribute::of(key.table, key.at)
+            },
         })
     }
 
@@ -162,7 +185,9 @@ impl<'c> Relation<'c> {
             return table.is_private().then_some("private");
         }
 
-        let at = usize::try_from(number - 1).ok().filter(|&at| at < self.width())?;
+        let at = usize::try_from(number - 1)
+            .ok()
+            .filter(|&at| at < self.width())?;
         (!table.is_private() && table.is_private_column(at)).then_some("private")
     }
 }
@@ -182,7 +207,10 @@ impl<'c> Key<'c> {
     }
 
     pub fn index(self) -> Relation<'c> {
-        Relation { oid: self.table_oid + 1, kind: Kind::Index(self) }
+        Relation {
+            oid: self.table_oid + 1,
+            kind: Kind::Index(self),
+        }
     }
 
     pub fn constraint_oid(self) -> i64 {
@@ -190,7 +218,8 @@ impl<'c> Key<'c> {
     }
 
     pub fn index_definition(self) -> String {
-        let [index, table, column] = [&self.name(), &self.table.name, self.column()].map(quote_identifier);
+        let [index, table, column] =
+            [&self.name(), &self.table.name, self.column()].map(quote_identifier);
         format!("CREATE UNIQUE INDEX {index} ON public.{table} USING btree ({column})")
     }
 }

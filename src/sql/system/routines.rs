@@ -38,13 +38,29 @@ static ROUTINES: LazyLock<Vec<Routine>> = LazyLock::new(|| {
     let mut routines = Vec::new();
     let mut add = |name: &str, letter, signatures: &[Signature], gives_rows| {
         for &signature in signatures {
-            routines.push(Routine { name: name.into(), letter, signature, gives_rows });
+            routines.push(Routine {
+                name: name.into(),
+                letter,
+                signature,
+                gives_rows,
+            });
         }
     };
 
-    let is_plain = |name: &&str| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-    for function in functions::names().filter(is_plain).flat_map(functions::named) {
-        add(function.name, "f", function.signatures, function.traits.contains(Traits::SET));
+    let is_plain = |name: &&str| {
+        name.bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+    };
+    for function in functions::names()
+        .filter(is_plain)
+        .flat_map(functions::named)
+    {
+        add(
+            function.name,
+            "f",
+            function.signatures,
+            function.traits.contains(Traits::SET),
+        );
     }
     for (name, aggregate, signatures) in AGGREGATES {
         let is_window = matches!(aggregate, Aggregate::Positional(_));
@@ -54,8 +70,18 @@ static ROUTINES: LazyLock<Vec<Routine>> = LazyLock::new(|| {
     // These cannot be called, but `pg_type` names them.
     let types = TYPES.iter().map(|entry| entry.ty);
     for ty in types.chain([Type::Array(&Type::Element)]) {
-        for (direction, result) in [("in", ty), ("recv", ty), ("out", Type::Text), ("send", Type::Text)] {
-            add(&types::transfer_function(ty, direction), "f", &[(&[Type::Any], result)], false);
+        for (direction, result) in [
+            ("in", ty),
+            ("recv", ty),
+            ("out", Type::Text),
+            ("send", Type::Text),
+        ] {
+            add(
+                &types::transfer_function(ty, direction),
+                "f",
+                &[(&[Type::Any], result)],
+                false,
+            );
         }
     }
 

@@ -59,8 +59,15 @@ pub fn name(oid: i64, modifier: i64) -> Option<String> {
     let ty = Type::from_oid(oid.try_into().ok()?)?;
 
     Some(match bounds(ty, modifier) {
-        Bounds { length: Some(length), .. } => format!("{}({length})", ty.name()),
-        Bounds { precision: Some(precision), scale: Some(scale), .. } if ty == Type::Numeric => {
+        Bounds {
+            length: Some(length),
+            ..
+        } => format!("{}({length})", ty.name()),
+        Bounds {
+            precision: Some(precision),
+            scale: Some(scale),
+            ..
+        } if ty == Type::Numeric => {
             format!("numeric({precision},{scale})")
         }
         _ => ty.name(),
@@ -69,12 +76,17 @@ pub fn name(oid: i64, modifier: i64) -> Option<String> {
 
 /// The modifier of a column whose source declares it as `source`, such as `numeric(5,2)`.
 pub fn modifier(ty: Type, source: &str) -> i64 {
-    let inside = source.strip_prefix(&ty.name()).unwrap_or_default().trim_matches(['(', ')']);
+    let inside = source
+        .strip_prefix(&ty.name())
+        .unwrap_or_default()
+        .trim_matches(['(', ')']);
     let numbers: Result<Vec<u16>, _> = inside.split(',').map(str::parse).collect();
 
     match (ty, numbers.as_deref()) {
         (Type::Varchar | Type::Bpchar, Ok(&[length])) => i64::from(length) + MODIFIER_OFFSET,
-        (Type::Numeric, Ok(&[precision, scale])) => (i64::from(precision) << 16) + i64::from(scale) + MODIFIER_OFFSET,
+        (Type::Numeric, Ok(&[precision, scale])) => {
+            (i64::from(precision) << 16) + i64::from(scale) + MODIFIER_OFFSET
+        }
         _ => NO_MODIFIER,
     }
 }
@@ -82,11 +94,21 @@ pub fn modifier(ty: Type, source: &str) -> i64 {
 /// The precision of an integer or a float is in bits.
 pub fn bounds(ty: Type, modifier: i64) -> Bounds {
     let given = Some(modifier - MODIFIER_OFFSET).filter(|&given| given >= 0);
-    let number = |precision, scale| Bounds { length: None, precision, scale };
+    let number = |precision, scale| Bounds {
+        length: None,
+        precision,
+        scale,
+    };
 
     match ty {
-        Type::Varchar | Type::Bpchar => Bounds { length: given, ..Bounds::default() },
-        Type::Numeric => number(given.map(|given| given >> 16), given.map(|given| given & 0xffff)),
+        Type::Varchar | Type::Bpchar => Bounds {
+            length: given,
+            ..Bounds::default()
+        },
+        Type::Numeric => number(
+            given.map(|given| given >> 16),
+            given.map(|given| given & 0xffff),
+        ),
         Type::Float4 => number(Some(f32::MANTISSA_DIGITS.into()), None),
         Type::Float8 => number(Some(f64::MANTISSA_DIGITS.into()), None),
         _ if ty.is_integer() => number(Some(8 * i64::from(ty.size())), Some(0)),
