@@ -2,7 +2,6 @@
 //!
 //! A [`statement`] is parsed and bound to one typed [`plan`]. Its [`route`] says what the guard must
 //! judge, and the [`engine`] or the guard's own formula then gives the rows.
-#![allow(dead_code, unused_imports)]
 
 mod bind;
 pub mod catalog;

@@ -32,6 +32,8 @@ mod server;
 mod serving;
 mod sql;
 mod sql_random;
+#[cfg(all(feature = "server", feature = "postgres"))]
+mod sql_scripts;
 mod stdlib;
 mod stored;
 mod support;

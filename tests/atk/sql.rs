@@ -1,4 +1,4 @@
-//! SQL through the guard: what is decided, what is learned, and what is refused.
+//! SQL through the library: what is learned, and the limits. Single cases are scripts in `tests/sql`.
 
 use atklog::{Answer, Cell, Guard, Model, Options, Outcome};
 use serde_json::json;
@@ -33,44 +33,6 @@ fn reply(guard: &mut Guard, user: &str, sql: &str) -> String {
 }
 
 #[test]
-fn sql_is_judged_as_the_formula_that_it_means() {
-    let mut guard = clinic();
-    for (sql, expected) in [
-        ("SELECT name FROM smokes;", "bob;carl;erin"),
-        ("SELECT * FROM cancer", "denied"),
-        ("SELECT COUNT(*) FROM patient", "6"),
-        ("SELECT COUNT(*) FROM cancer", "denied"),
-        ("SELECT COUNT(*) FROM cancer WHERE name <> 'carl'", "denied"),
-        (
-            "SELECT COUNT(*) FROM cancer WHERE name IN ('dana', 'erin', 'nobody')",
-            "1",
-        ),
-        (
-            "select c.name from cancer c join mother m on m.parent = c.name",
-            "alice",
-        ),
-        // Safe at first, but not once the mother is known to be ill.
-        ("SELECT name FROM cancer WHERE name = 'bob'", "denied"),
-        (
-            "SELECT EXISTS (SELECT 1 FROM cancer WHERE name = 'bob')",
-            "denied",
-        ),
-        (
-            "SELECT EXISTS (SELECT 1 FROM cancer WHERE name = 'fred')",
-            "false",
-        ),
-        (
-            "SELECT name FROM patient WHERE name = 'x'' OR ''1''=''1'",
-            "",
-        ),
-        ("SELECT * FROM cancer LIMIT 0", ""),
-        ("SELECT COUNT(*) FROM cancer OFFSET 1", ""),
-    ] {
-        assert_eq!(reply(&mut guard, "mallory", sql), expected, "{sql}");
-    }
-}
-
-#[test]
 fn duplicates_are_judged() {
     let mut guard = open(
         "TABLE t(x). 0.5::t(1). 0.5::t(2). SECRET t(1) and t(2) FOR eve THRESHOLD 0.9. DATABASE { t(1). }",
@@ -86,60 +48,6 @@ fn duplicates_are_judged() {
     );
     assert_eq!(reply(&mut guard, "eve", "SELECT DISTINCT 'x' FROM t"), "x");
     assert_eq!(reply(&mut guard, "eve", "SELECT 'x' FROM t LIMIT 1"), "x");
-}
-
-#[test]
-fn the_dialect_is_postgresql() {
-    let mut guard = clinic();
-    for (sql, expected) in [
-        (
-            "SELECT born FROM patient WHERE name > 'd' ORDER BY 1",
-            "1962;1985;null",
-        ),
-        (
-            "SELECT name FROM patient ORDER BY born DESC FETCH FIRST 2 ROWS ONLY",
-            "fred;dana",
-        ),
-        (
-            "SELECT name FROM patient WHERE born = '1951' OR name LIKE 'B%' OR name ILIKE 'E_I%'",
-            "alice;erin",
-        ),
-        (
-            "SELECT 1 WHERE '5%' LIKE '5!%' ESCAPE '!' AND 'a\\' LIKE 'a\\\\' -- it's a comment",
-            "1",
-        ),
-        (
-            "/* first */ (SELECT -1.50, E'a\\tb', '7'::int, NULL, TRUE)",
-            "-1.5,'a\\tb',7,null,true",
-        ),
-        (
-            "SELECT * FROM father f JOIN mother m USING (child)",
-            "carl,bob,alice",
-        ),
-        (
-            "SELECT f.* FROM public.father AS f NATURAL JOIN smokes s(child)",
-            "bob,carl",
-        ),
-        (
-            "SELECT COUNT(born) FILTER (WHERE name IS DISTINCT FROM 'bob') FROM PATIENT",
-            "4",
-        ),
-        (
-            "SELECT COUNT(*) AS n FROM smokes WHERE '2' IN (1, 2) ORDER BY n",
-            "3",
-        ),
-        (
-            "SELECT COUNT(*) FROM smokes ORDER BY name",
-            "error: unknown-column",
-        ),
-        ("SELECT \"NAME\" FROM patient", "error: unknown-column"),
-        (
-            "SELECT DISTINCT name FROM patient ORDER BY born",
-            "error: sql",
-        ),
-    ] {
-        assert_eq!(reply(&mut guard, "doctor", sql), expected, "{sql}");
-    }
 }
 
 /// With fair coins, a user who has been told exactly the reply believes equally in every world that
@@ -234,63 +142,11 @@ fn a_reply_that_could_come_from_other_rows_is_bounded() {
 }
 
 #[test]
-fn anything_else_is_refused_by_name() {
-    let mut guard = clinic();
-    for (sql, name) in [
-        ("INSERT INTO cancer VALUES ('dana')", "INSERT"),
-        ("update cancer set name = 'x'", "UPDATE"),
-        ("DELETE FROM cancer", "DELETE"),
-        ("DROP TABLE cancer", "DROP"),
-        ("SELECT * INTO copy FROM smokes", "SELECT INTO"),
-        ("WITH s AS (SELECT 1) SELECT * FROM s", "WITH"),
-        (
-            "SELECT * FROM (WITH s AS (SELECT 1) SELECT * FROM s) x",
-            "WITH",
-        ),
-        ("SELECT name FROM smokes FOR UPDATE", "FOR UPDATE"),
-        (
-            "SELECT name, COUNT(*) FROM smokes GROUP BY name",
-            "GROUP BY",
-        ),
-        ("SELECT 1 FROM smokes HAVING 1 = 1", "HAVING"),
-        ("SELECT DISTINCT ON (name) name FROM smokes", "DISTINCT ON"),
-        (
-            "SELECT * FROM smokes LEFT JOIN cancer USING (name)",
-            "LEFT JOIN",
-        ),
-        (
-            "SELECT * FROM smokes TABLESAMPLE SYSTEM (10)",
-            "TABLESAMPLE",
-        ),
-        ("SELECT max(born) FROM patient", "MAX"),
-        ("SELECT COUNT(*) OVER () FROM patient", "OVER"),
-        ("SELECT name, COUNT(*) FROM patient", "COUNT"),
-        ("SELECT 1 / born FROM patient", "`/`"),
-        ("SELECT born % 2 FROM patient", "`%`"),
-        ("SELECT name::int FROM cancer", "cast of a column"),
-        ("SELECT CASE WHEN born > 1 THEN 1 END FROM patient", "CASE"),
-        ("SELECT (SELECT name FROM cancer)", "scalar subquery"),
-        ("SELECT * FROM (SELECT name FROM cancer LIMIT 1) x", "LIMIT"),
-        (
-            "SELECT name FROM smokes EXCEPT ALL SELECT name FROM cancer",
-            "EXCEPT ALL",
-        ),
-        ("SELECT 1; DROP TABLE cancer", "one statement"),
-    ] {
-        let error = guard.ask("doctor", sql).unwrap_err().to_string();
-        assert!(
-            error.lines().next().unwrap().contains(name),
-            "{sql}: {error}"
-        );
-    }
-}
-
-#[test]
 fn errors_show_the_place_and_a_remedy() {
     let sandbox =
         Sandbox::with_model("TABLE t(x, y). 0.5::hidden(1). t(X, X) :- hidden(X). DATABASE { }");
     let lines = "SELECT 'zoë', z FROM t\nSELECT * FROM hidden\nSELECT x FROM t a, t b\nSELECT x FROM t WHERE\n\
-        SELECT 'open\nSELECT x FROM t UNION SELECT x, y FROM t\nSELECT x + 1 FROM t\nDELETE FROM t\n";
+        SELECT 'open\nSELECT x FROM t UNION SELECT x, y FROM t\nSELECT x FROM t FOR UPDATE\nDELETE FROM t\n";
     snapshot(
         "sql",
         "errors",
@@ -310,7 +166,7 @@ fn the_repl_names_columns_and_keeps_percent_signs() {
         replies[0],
         json!({"decision": "permit", "columns": ["who", "born"], "result": [["fred", null]]})
     );
-    assert_eq!(replies[1]["error"]["code"], "unsupported");
+    assert_eq!(replies[1]["decision"], "permit");
 }
 
 #[test]
@@ -345,10 +201,7 @@ fn long_statements_are_answered_and_deep_ones_refused() {
             ),
             "1;carl",
         ),
-        (
-            format!("SELECT 1{}", "+1".repeat(100_000)),
-            "error: unsupported",
-        ),
+        (format!("SELECT 1{}", "+1".repeat(100_000)), "error: limit"),
         (
             format!("{from} TRUE{}", " IS TRUE".repeat(20_000)),
             "error: limit",

@@ -142,7 +142,7 @@ def test_postgres_as_the_database(postgres, database, tmp_path):
     model = tmp_path / "model.atk"
     model.write_text(draft.replace(").\n", ") PUBLIC.\n"))
     replies = run(
-        ATK, "repl", model, "--json", stdin='SELECT * FROM "Lab ""Test"\nids(2)\n', PGPASSWORD=PASSWORD
+        ATK, "repl", model, "--json", stdin="SELECT * FROM lab_test\nids(2)\n", PGPASSWORD=PASSWORD
     )
     assert [json.loads(line)["result"] for line in replies.stdout.splitlines()] == [
         [[1, 2.5, 0.1, "true", "2020-02-29", "007"], [2, None, "NaN", None, None, ""]],

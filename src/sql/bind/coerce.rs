@@ -165,6 +165,15 @@ impl Binder<'_> {
         }
     }
 
+    /// Whether it is a NULL that became text for want of another type.
+    pub(super) fn is_blank(&self, expr: &Expr) -> bool {
+        match &expr.op {
+            Op::Constant(Datum::Null) => matches!(expr.ty, Type::Unknown | Type::Text),
+            Op::Column(id) => self.blanks.contains(id),
+            _ => false,
+        }
+    }
+
     /// The sorts of constant that `expr` could be, if it is a table's column.
     pub(super) fn sorts(&self, expr: &Expr) -> Option<Sorts> {
         let origin = self.origin(expr).filter(|origin| !origin.is_partial)?;

@@ -125,6 +125,10 @@ impl Binder<'_> {
             }
         }
 
+        let [left, right] = [left, right].map(|side| match self.is_blank(&side) {
+            true => Expr::null(Type::Unknown),
+            false => side,
+        });
         let left = self.adapted(left, &right, is_equality)?;
         let right = self.adapted(right, &left, is_equality)?;
         let ty = match self.common_type([left.ty, right.ty].into_iter()) {

@@ -30,7 +30,7 @@ use super::session::Environment;
 use super::text;
 use super::types::{Datum, Type};
 use crate::base::limits::{self, Budget};
-use crate::base::{FileId, Map, Span, deeply};
+use crate::base::{FileId, Map, Set, Span, deeply};
 
 /// How deep expressions and subqueries may nest, where each operator of a chain is a level.
 const DEPTH: usize = 300;
@@ -66,6 +66,8 @@ struct Binder<'a> {
     parameters: Vec<Parameter>,
     ids: ColumnIds,
     origins: Map<ColumnId, Origin>,
+    /// Columns that hold nothing but a NULL that had no type.
+    blanks: Set<ColumnId>,
     level: Level,
     uses_session: bool,
     depth: usize,
@@ -120,6 +122,7 @@ pub fn bind(
         parameters,
         ids: ColumnIds::default(),
         origins: Map::new(),
+        blanks: Set::new(),
         level: Level::default(),
         uses_session: false,
         depth: 0,
@@ -174,8 +177,12 @@ impl Binder<'_> {
             .iter()
             .map(|expr| self.inherited_origin(expr))
             .collect();
+        let blanks: Vec<bool> = exprs.iter().map(|expr| self.is_blank(expr)).collect();
         let plan = self.ids.project(plan, exprs);
 
+        for (column, _) in plan.columns.iter().zip(blanks).filter(|(_, is)| *is) {
+            self.blanks.insert(column.id);
+        }
         for (column, origin) in plan.columns.iter().zip(origins) {
             self.origins
                 .extend(origin.map(|origin| (column.id, origin)));

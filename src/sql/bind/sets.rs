@@ -110,11 +110,14 @@ impl Binder<'_> {
         let is_constant = |ty: Type| {
             ty.is_number() || ty.is_text() || matches!(ty, Type::Bool | Type::Mixed | Type::Unknown)
         };
-        let ty = match self.common_type(values.iter().map(|value| value.ty)) {
+        let typed = || values.iter().filter(|value| !self.is_blank(value));
+        let is_blank = typed().next().is_none();
+        let ty = match self.common_type(typed().map(|value| value.ty)) {
             Err(_) if values.iter().all(|value| is_constant(value.ty)) => Type::Mixed,
             ty => ty?,
         };
         let column = self.ids.fresh(ty);
+        self.blanks.extend(is_blank.then_some(column.id));
 
         let doubtful = values.iter().find_map(|value| self.doubtful_origin(value));
         let mut origins = values.iter().filter_map(|value| self.origin(value));
@@ -215,7 +218,7 @@ impl Binder<'_> {
 pub fn check_width(first: usize, other: usize) -> Result<()> {
     if first != other {
         let message = format!(
-            "this has {}, where {first} must match",
+            "this has {}, and the other side has {first}",
             counted(other, "column")
         );
         return Err(

@@ -116,7 +116,6 @@ impl Translator<'_> {
             _ => {
                 // SQLite keeps booleans as 1 and 0.
                 let flag = this.operand(expression, scope)?;
-                this.expect(&flag, Kind::Boolean);
                 let digit = Pattern::Constant(if truth { Value::ONE } else { Value::ZERO });
                 match flag.domain.kind() {
                     Kind::Integer | Kind::Decimal if truth => Ok(all([

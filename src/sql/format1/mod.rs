@@ -1,7 +1,6 @@
-//! SQL's SELECT, translated to a formula and a shape for its answer.
+//! The translator of history format 1, which turns a SELECT into a formula and a shape for its answer.
 //!
-//! The dialect is PostgreSQL's. Translation sees the [`Catalog`] and no private row, so neither an
-//! error nor the type of a column can depend on one.
+//! It only replays events of that format, so what it takes a statement to mean must never change.
 
 mod catalog;
 mod condition;
@@ -14,10 +13,7 @@ mod translator;
 use crate::base::{Fallible, Symbols, Value};
 use crate::program::OpenFormula;
 use crate::sql::text;
-pub use catalog::{Catalog, Kind};
-#[cfg(feature = "server")]
-pub use operand::boolean;
-pub use refuse::statement as refuse_statement;
+pub use catalog::Catalog;
 use translator::Translator;
 
 pub struct Translation {
@@ -41,11 +37,6 @@ pub struct Shape {
 
 pub struct Output {
     pub name: String,
-    #[cfg_attr(
-        not(feature = "server"),
-        expect(dead_code, reason = "only the wire has types")
-    )]
-    pub kind: Kind,
     pub content: Content,
 }
 
@@ -75,22 +66,6 @@ impl Shape {
 /// `symbols` is a layer over the constants that the catalog was made with.
 pub fn translate(sql: &str, catalog: &Catalog, symbols: &mut Symbols) -> Fallible<Translation> {
     text::with_query(sql, |query| {
-        Translator::new(sql, catalog, symbols, None).statement(query)
-    })
-}
-
-/// The shape of a statement that has parameters. Fills in the kinds of those that are `None`,
-/// where their use shows it.
-#[cfg(feature = "server")]
-pub fn describe(
-    sql: &str,
-    catalog: &Catalog,
-    symbols: &mut Symbols,
-    parameters: &mut [Option<Kind>],
-) -> Fallible<Shape> {
-    text::with_query(sql, |query| {
-        Ok(Translator::new(sql, catalog, symbols, Some(parameters))
-            .statement(query)?
-            .shape)
+        Translator::new(sql, catalog, symbols).statement(query)
     })
 }

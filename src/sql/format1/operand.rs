@@ -1,4 +1,4 @@
-//! Values in a statement: columns, literals and parameters.
+//! Values in a statement: columns and literals.
 
 use sqlparser::ast::{self, CastKind, Expr, UnaryOperator};
 
@@ -14,21 +14,11 @@ use crate::program::formula::Formula;
 pub struct Operand {
     pub term: Pattern,
     pub domain: Domain,
-    /// Its position among the parameters, if it is one.
-    parameter: Option<usize>,
 }
 
 impl Operand {
     pub fn new(term: Pattern, domain: Domain) -> Self {
-        Self {
-            term,
-            domain,
-            parameter: None,
-        }
-    }
-
-    pub fn is_parameter(&self) -> bool {
-        self.parameter.is_some()
+        Self { term, domain }
     }
 
     pub fn may_be_null(&self) -> bool {
@@ -72,13 +62,6 @@ impl Translator<'_> {
                 expr,
             } => {
                 let operand = this.operand(expr, scope)?;
-                if operand.is_parameter() {
-                    this.expect(&operand, Kind::Decimal);
-                    return Ok(Operand {
-                        domain: Domain::DECIMAL,
-                        ..operand
-                    });
-                }
                 match operand.literal().map(|value| this.symbols.get(value)) {
                     Some(Constant::Number(number)) => {
                         Ok(this.number(&if *op == UnaryOperator::Minus {
@@ -109,7 +92,6 @@ impl Translator<'_> {
 
     /// A literal takes on the type of what it is compared with, so `id = '5'` finds the number 5.
     pub fn adapt(&mut self, operand: Operand, other: &Operand) -> Operand {
-        self.expect(&operand, other.domain.kind());
         let is_column = other.term.as_constant().is_none();
         let Some(value) = operand.literal() else {
             return operand;
@@ -132,13 +114,6 @@ impl Translator<'_> {
                 self.text(&number::spell(&number))
             }
             _ => operand,
-        }
-    }
-
-    /// Settles the kind of a parameter that the client left open.
-    pub fn expect(&mut self, operand: &Operand, kind: Kind) {
-        if let (Some(at), Some(parameters)) = (operand.parameter, &mut self.parameters) {
-            parameters[at].get_or_insert(kind);
         }
     }
 
@@ -180,32 +155,12 @@ impl Translator<'_> {
                 self.spend(number::bits(&number) / 16)?;
                 Ok(self.number(&number))
             }
-            Placeholder(name) => {
-                let at = name
-                    .strip_prefix('$')
-                    .and_then(|digits| digits.parse::<usize>().ok()?.checked_sub(1));
-                let kind = at
-                    .and_then(|at| self.parameters.as_ref()?.get(at).copied())
-                    .ok_or_else(|| {
-                        Diagnostic::error(
-                            Code::Sql,
-                            format!("the parameter {} has no value", clipped(name)),
-                        )
-                        .label(self.place_of(place), "here")
-                        .help("Write the value in its place, or send it with a prepared statement.")
-                    })?;
-                let domain = kind.unwrap_or(Kind::Text).into();
-                Ok(Operand {
-                    term: Pattern::Constant(Value::ONE),
-                    domain,
-                    parameter: at,
-                })
-            }
+            Placeholder(_) => Err(self.refuse("a parameter", place)),
             _ => Err(self.refuse("a string of bits or bytes", place)),
         }
     }
 
-    /// Only a literal or a parameter can be cast: casting a column could fail on a private row.
+    /// Only a literal can be cast: casting a column could fail on a private row.
     fn cast(
         &mut self,
         operand: Operand,
@@ -222,11 +177,10 @@ impl Translator<'_> {
             "text" | "varchar" | "character varying" | "date" | "uuid" => Kind::Text,
             _ => return Err(self.refuse(&format!("a cast to `{}`", clipped(&name)), place)),
         };
-        self.expect(&operand, kind);
         let Some(value) = operand.term.as_constant() else {
             return Err(self.refuse("a cast of a column", place));
         };
-        if operand.is_parameter() || operand.may_be_null() {
+        if operand.may_be_null() {
             return Ok(Operand {
                 domain: Domain::NULL.or(kind.into()),
                 ..operand
@@ -258,7 +212,7 @@ impl Translator<'_> {
 }
 
 /// The spellings that PostgreSQL takes for a boolean.
-pub fn boolean(text: &str) -> Option<bool> {
+fn boolean(text: &str) -> Option<bool> {
     match &*text.trim().to_lowercase() {
         "t" | "true" | "yes" | "on" | "1" => Some(true),
         "f" | "false" | "no" | "off" | "0" => Some(false),

@@ -6,29 +6,11 @@ use sqlparser::ast::{
 
 use super::translator::Translator;
 use crate::base::diagnostic::clipped;
-use crate::base::{Code, Diagnostic, Fallible, FileId, Span};
+use crate::base::{Code, Diagnostic, Fallible, Span};
 use crate::sql::text;
 
 const SUPPORTED: &str = "A query can use SELECT, DISTINCT, WHERE, inner joins, IN, EXISTS, UNION, INTERSECT, \
     EXCEPT, ORDER BY, LIMIT and COUNT.";
-
-/// The refusal of an SQL statement other than SELECT, if `sql` starts as one does.
-pub fn statement(sql: &str) -> Option<Diagnostic> {
-    const WRITES: &str = "ALTER CLUSTER COMMENT COPY CREATE DELETE DROP GRANT IMPORT INSERT LOCK MERGE REASSIGN \
-        REFRESH REINDEX REPLACE REVOKE TRUNCATE UPDATE VACUUM";
-    const OTHERS: &str = "ANALYZE ATTACH BEGIN CALL CHECKPOINT CLOSE COMMIT DECLARE DO EXECUTE EXPLAIN FETCH LISTEN \
-        LOAD MOVE NOTIFY PRAGMA PREPARE ROLLBACK SET SHOW TABLE UNLISTEN VALUES WITH";
-    let (word, rest) = text::first_word(sql);
-    let (name, end) = (word.to_uppercase(), sql.len() - rest.len());
-    let is_in =
-        |words: &str| words.split_whitespace().any(|known| known == name) && !rest.starts_with('(');
-    let error = if is_in(WRITES) {
-        write(&name)
-    } else {
-        is_in(OTHERS).then(|| unsupported(&name))?
-    };
-    Some(error.label(Span::new(FileId::ATTACHED, end - word.len()..end), "here"))
-}
 
 fn unsupported(what: &str) -> Diagnostic {
     Diagnostic::error(Code::Unsupported, format!("{what} is not supported")).help(SUPPORTED)

@@ -6,7 +6,7 @@ use sqlparser::ast::{
     SelectItemQualifiedWildcardKind, SetExpr, SetOperator, SetQuantifier, Value as Literal,
 };
 
-use super::catalog::{Domain, Kind};
+use super::catalog::Domain;
 use super::operand::Operand;
 use super::translator::{Bag, Column, Scope, Translator, alias, all, any, constant, equal, named};
 use super::{Content, Key, Output, Shape, Translation};
@@ -53,11 +53,7 @@ impl Translator<'_> {
                 limit: (!is_shown).then_some(0),
                 ..Shape::default()
             };
-            shape.columns.push(Output {
-                name,
-                kind: Kind::Integer,
-                content,
-            });
+            shape.columns.push(Output { name, content });
             selection.rows.columns.clear();
         }
 
@@ -69,7 +65,6 @@ impl Translator<'_> {
             };
             shape.columns.push(Output {
                 name: name.clone(),
-                kind: value.domain.kind(),
                 content,
             });
         }
@@ -504,10 +499,6 @@ impl Translator<'_> {
             return Ok(None);
         };
         let operand = self.operand(written, &Scope::default())?;
-        if operand.is_parameter() {
-            self.expect(&operand, Kind::Integer);
-            return Ok(None);
-        }
         let operand = self.adapt(
             operand,
             &Operand::new(Pattern::Constant(Value::ZERO), Domain::INTEGER),

@@ -2,7 +2,7 @@
 
 use sqlparser::ast::Ident;
 
-use super::catalog::{Catalog, Domain, Kind};
+use super::catalog::{Catalog, Domain};
 use super::operand::Operand;
 use crate::base::diagnostic::{clipped, closest, listed};
 use crate::base::index::IdVec;
@@ -17,8 +17,6 @@ pub struct Translator<'a> {
     pub sql: &'a str,
     pub catalog: &'a Catalog,
     pub symbols: &'a mut Symbols,
-    /// The kind of each `$n`, when a statement is only being described.
-    pub parameters: Option<&'a mut [Option<Kind>]>,
     pub variables: IdVec<VariableId, Variable>,
     depth: usize,
     budget: Budget,
@@ -49,18 +47,12 @@ pub struct Scope<'s> {
 }
 
 impl<'a> Translator<'a> {
-    pub fn new(
-        sql: &'a str,
-        catalog: &'a Catalog,
-        symbols: &'a mut Symbols,
-        parameters: Option<&'a mut [Option<Kind>]>,
-    ) -> Self {
+    pub fn new(sql: &'a str, catalog: &'a Catalog, symbols: &'a mut Symbols) -> Self {
         let budget = Budget::new(limits::SQL_PARTS);
         Self {
             sql,
             catalog,
             symbols,
-            parameters,
             variables: IdVec::default(),
             depth: 0,
             budget,
