@@ -21,6 +21,9 @@ pub mod state {
     pub const DATETIME_FIELD_OVERFLOW: &str = "22008";
     pub const DIVISION_BY_ZERO: &str = "22012";
     pub const INVALID_REGULAR_EXPRESSION: &str = "2201B";
+    pub const INVALID_ARGUMENT_FOR_LOG: &str = "2201E";
+    pub const INVALID_ARGUMENT_FOR_POWER: &str = "2201F";
+    pub const INVALID_ROW_COUNT: &str = "2201W";
     pub const INVALID_PARAMETER_VALUE: &str = "22023";
     pub const INVALID_TEXT_REPRESENTATION: &str = "22P02";
     pub const READ_ONLY_SQL_TRANSACTION: &str = "25006";
@@ -72,6 +75,20 @@ impl Error {
     pub fn invalid(message: impl Into<String>) -> Self {
         Self::new(state::INVALID_PARAMETER_VALUE, message)
             .help("Leave such values out with WHERE or CASE.")
+    }
+
+    pub fn no_logarithm() -> Self {
+        Self {
+            state: state::INVALID_ARGUMENT_FOR_LOG,
+            ..Self::invalid("only a positive number has a logarithm")
+        }
+    }
+
+    pub fn no_square_root() -> Self {
+        Self {
+            state: state::INVALID_ARGUMENT_FOR_POWER,
+            ..Self::invalid("a negative number has no square root")
+        }
     }
 
     pub fn out_of_range(name: &str) -> Self {

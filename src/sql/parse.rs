@@ -14,13 +14,7 @@ const SET_OPERATORS: &[Keyword] = &[Keyword::UNION, Keyword::INTERSECT, Keyword:
 
 /// Parses one query, and hands it to `work`.
 pub fn with_query<T>(sql: &str, work: impl FnOnce(&Query) -> Result<T>) -> Result<T> {
-    let tokens = text::tokens(sql).map_err(|error| match has_byte_escape(sql) {
-        true => Error::unsupported("an escape for a byte beyond ASCII")
-            .help("Write the character itself, or `\\uXXXX`."),
-        false => error.into(),
-    })?;
-
-    let tokens = with_marked_queries(mended(sql, tokens)?);
+    let tokens = with_marked_queries(mended(sql, text::tokens(sql)?)?);
     text::with_tokens(sql, tokens, |query| Ok(work(query)))?
 }
 
@@ -83,10 +77,58 @@ fn mended(sql: &str, tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> {
             {
                 return refuse("BETWEEN SYMMETRIC");
             }
+            Token::Word(word)
+                if word.keyword == Keyword::EXCLUDE
+                    && is_keyword(
+                        previous,
+                        &[Keyword::ROW, Keyword::PRECEDING, Keyword::FOLLOWING],
+                    ) =>
+            {
+                return refuse("EXCLUDE in a window's frame");
+            }
+            Token::Word(word)
+                if word.keyword == Keyword::FROM
+                    && ends_with(&mended, &["EXISTS", "(", "SELECT"]) =>
+            {
+                mended.extend(put(&["NULL", "FROM"]));
+            }
+            Token::Word(word) if matches!(word.keyword, Keyword::ANY | Keyword::ALL) => {
+                like_as_operator(&mut mended);
+                mended.push(token);
+            }
+            Token::LParen if is_keyword(previous, &[Keyword::ROW]) => {
+                mended.pop();
+                mended.push(token);
+            }
             _ => mended.push(token),
         }
     }
     Ok(mended)
+}
+
+/// The parser only takes ANY and ALL after the symbols that LIKE and ILIKE stand for.
+fn like_as_operator(tokens: &mut Vec<TokenWithSpan>) {
+    let operators: [(&[&str], Token); 4] = [
+        (&["NOT", "LIKE"], Token::ExclamationMarkDoubleTilde),
+        (&["NOT", "ILIKE"], Token::ExclamationMarkDoubleTildeAsterisk),
+        (&["LIKE"], Token::DoubleTilde),
+        (&["ILIKE"], Token::DoubleTildeAsterisk),
+    ];
+
+    if let Some((words, operator)) = operators.iter().find(|(words, _)| ends_with(tokens, words)) {
+        let first = tokens.len() - words.len();
+        tokens.truncate(first + 1);
+        tokens[first].token = operator.clone();
+    }
+}
+
+/// Whether the last tokens are these keywords and signs.
+fn ends_with(tokens: &[TokenWithSpan], words: &[&str]) -> bool {
+    let is_written = |(token, word): (&TokenWithSpan, &&str)| match &token.token {
+        Token::Word(own) => own.quote_style.is_none() && own.value.eq_ignore_ascii_case(word),
+        other => *other == Token::LParen && *word == "(",
+    };
+    tokens.len() >= words.len() && tokens.iter().rev().zip(words.iter().rev()).all(is_written)
 }
 
 /// In an expression, the parser takes `((SELECT …) UNION …)` for a value in brackets. An unused WITH
@@ -145,16 +187,4 @@ fn starts_query(previous: Option<&Token>) -> bool {
     matches!(previous, None | Some(Token::LParen | Token::RParen))
         || is_keyword(previous, SET_OPERATORS)
         || is_keyword(previous, &[Keyword::ALL])
-}
-
-/// PostgreSQL reads `\303\211` as the bytes of one character, and the tokenizer gives up.
-fn has_byte_escape(written: &str) -> bool {
-    let is_high = |escape: &str| match escape.as_bytes() {
-        [b'2' | b'3', b'0'..=b'7', b'0'..=b'7', ..] => true,
-        [b'x', high, low, ..] => {
-            high.is_ascii_hexdigit() && *high > b'7' && low.is_ascii_hexdigit()
-        }
-        _ => false,
-    };
-    written.replace("\\\\", "").split('\\').skip(1).any(is_high)
 }

@@ -65,7 +65,14 @@ pub fn tokens(sql: &str) -> Fallible<Vec<TokenWithSpan>> {
     }
     let mut tokens = Tokenizer::new(&PostgreSqlDialect {}, sql)
         .tokenize_with_location()
-        .map_err(|error| syntax_error(sql, &error.message, error.location))?;
+        .map_err(|error| match has_byte_escape(sql) {
+            true => Diagnostic::error(
+                Code::Unsupported,
+                "an escape for a byte beyond ASCII is not supported",
+            )
+            .help("Write the character itself, or `\\uXXXX`."),
+            false => syntax_error(sql, &error.message, error.location),
+        })?;
     if tokens
         .iter()
         .any(|token| signed_comparison(token).is_some())
@@ -74,6 +81,18 @@ pub fn tokens(sql: &str) -> Fallible<Vec<TokenWithSpan>> {
         tokens = tokens.into_iter().flat_map(split).collect();
     }
     Ok(tokens)
+}
+
+/// PostgreSQL reads `\303\211` as the bytes of one character, and the tokenizer gives up.
+fn has_byte_escape(written: &str) -> bool {
+    let is_high = |escape: &str| match escape.as_bytes() {
+        [b'2' | b'3', b'0'..=b'7', b'0'..=b'7', ..] => true,
+        [b'x', high, low, ..] => {
+            high.is_ascii_hexdigit() && *high > b'7' && low.is_ascii_hexdigit()
+        }
+        _ => false,
+    };
+    written.replace("\\\\", "").split('\\').skip(1).any(is_high)
 }
 
 /// The tokenizer takes the `>-` of `x>-1` for one operator, where PostgreSQL sees two.

@@ -8,7 +8,7 @@ use std::path::Path;
 
 use pgwire::messages::response::{GssEncResponse, SslResponse};
 use pgwire::messages::startup::{
-    Authentication, NegotiateProtocolVersion, PasswordMessageFamily, SecretKey, Startup,
+    Authentication, NegotiateProtocolVersion, PasswordMessageFamily, Startup,
 };
 use pgwire::messages::{
     PgWireFrontendMessage as Received, SslNegotiationMetaMessage as Negotiation,
@@ -75,7 +75,7 @@ fn negotiate(wire: &mut Wire, server: &Server) -> Open<Startup> {
             }
             // Most clients send this without TLS, and none expects a reply.
             Received::CancelRequest(request) => {
-                if let SecretKey::I32(secret) = request.secret_key {
+                if let Some(secret) = request.secret_key.as_i32() {
                     server.keys.cancel(Key {
                         process: request.pid,
                         secret,

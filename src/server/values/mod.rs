@@ -104,6 +104,19 @@ impl Parameter {
         if self.ty.is_object() {
             return object(text, self.ty, environment);
         }
+        if let Some(element) = self.ty.element().filter(|element| element.is_object())
+            && let Datum::Array(names) = Datum::parse(text, Type::Array(&Type::Text))?
+        {
+            let id = |name: &Datum| match name {
+                Datum::Text(name) => object(name, element, environment),
+                _ => Ok(Datum::Null),
+            };
+            return names
+                .iter()
+                .map(id)
+                .collect::<Served<_>>()
+                .map(Datum::Array);
+        }
         Ok(Datum::parse(text, self.ty)?)
     }
 }

@@ -1,4 +1,4 @@
-//! Calls of functions and aggregates.
+//! Calls of functions.
 
 use sqlparser::ast::{
     self, DuplicateTreatment, FunctionArg, FunctionArgExpr, FunctionArgumentClause,
@@ -10,10 +10,10 @@ use super::scope::{Scope, folded};
 use super::{Allowed, Binder};
 use crate::base::diagnostic::{clipped, closest};
 use crate::program::builtin::Comparison;
-use crate::sql::error::{Error, Result, state};
+use crate::sql::error::{Error, Result};
 use crate::sql::functions::aggregate::AGGREGATES;
 use crate::sql::functions::{self, Aggregate, Traits};
-use crate::sql::plan::{AggregateCall, Expr, Op, Operator, SortKey};
+use crate::sql::plan::{AggregateCall, Expr, Op, Operator};
 use crate::sql::types::{Datum, Type};
 
 /// The most arguments of a function.
@@ -21,11 +21,11 @@ const ARGUMENTS: usize = 100;
 
 /// What stands between the brackets of a call.
 #[derive(Default)]
-struct Arguments<'w> {
-    values: Vec<&'w ast::Expr>,
-    is_star: bool,
-    is_distinct: bool,
-    order: &'w [OrderByExpr],
+pub struct Arguments<'w> {
+    pub values: Vec<&'w ast::Expr>,
+    pub is_star: bool,
+    pub is_distinct: bool,
+    pub order: &'w [OrderByExpr],
 }
 
 impl<'w> Arguments<'w> {
@@ -96,6 +96,10 @@ impl Binder<'_> {
             _ => {}
         }
 
+        if let ("make_interval", FunctionArguments::List(list)) = (&*name, &written.args) {
+            return self.make_interval(&list.args, scope);
+        }
+
         let arguments = Arguments::of_call(written)?;
         if AGGREGATES.iter().any(|(known, ..)| *known == name) {
             return self.aggregate(&name, written, arguments, scope);
@@ -112,8 +116,38 @@ impl Binder<'_> {
                 clipped(&name)
             )));
         }
+        if name == "grouping" {
+            return self.grouping_call(&arguments.values, scope);
+        }
         let args = self.expressions(arguments.values, scope)?;
         self.conditional_or_call(&name, args)
+    }
+
+    /// The one function whose arguments are mostly given by name.
+    fn make_interval(&mut self, list: &[FunctionArg], scope: &Scope) -> Result<Expr> {
+        const NAMES: [&str; 7] = ["years", "months", "weeks", "days", "hours", "mins", "secs"];
+
+        let mut args = vec![Expr::constant(0, Type::Int4); NAMES.len()];
+        for (at, argument) in list.iter().enumerate() {
+            let (at, value) = match argument {
+                FunctionArg::Unnamed(value) => (Some(at), value),
+                FunctionArg::Named { name, arg, .. }
+                | FunctionArg::ExprNamed {
+                    name: ast::Expr::Identifier(name),
+                    arg,
+                    ..
+                } => (NAMES.iter().position(|known| *known == folded(name)), arg),
+                FunctionArg::ExprNamed { arg, .. } => (None, arg),
+            };
+            let (Some(slot), FunctionArgExpr::Expr(value)) =
+                (at.and_then(|at| args.get_mut(at)), value)
+            else {
+                return Err(Error::unsupported("this argument of make_interval")
+                    .help(format!("It takes {}.", NAMES.join(", "))));
+            };
+            *slot = self.expression(value, scope)?;
+        }
+        self.call("make_interval", args)
     }
 
     pub(super) fn function_in_from(
@@ -149,6 +183,7 @@ impl Binder<'_> {
                 let equal = self.compare(Comparison::Equal, value, other)?;
                 let is_as_compared = args[0].ty == Type::Unknown
                     || equal.args[0].ty == Type::Numeric
+                    || equal.args[0].ty.is_float() && !args[0].ty.is_float()
                     || args[0].ty.is_text();
                 let value = if is_as_compared {
                     equal.args[0].clone()
@@ -228,147 +263,6 @@ impl Binder<'_> {
         let column = self.ids.fresh(element);
         self.level.sets.push((column, array));
         Ok(column.into())
-    }
-
-    fn aggregate(
-        &mut self,
-        name: &str,
-        written: &ast::Function,
-        arguments: Arguments,
-        scope: &Scope,
-    ) -> Result<Expr> {
-        if let Some(window) = &written.over {
-            self.check_allowed(Allowed::Windows)?;
-            return self.allowing(Allowed::Aggregates, |this| {
-                let call = this.aggregate_call(name, written, arguments, scope)?;
-                this.window(call, window, scope)
-            });
-        }
-
-        self.check_allowed(Allowed::Aggregates)?;
-        let mut call = self.allowing(Allowed::Scalars, |this| {
-            this.aggregate_call(name, written, arguments, scope)
-        })?;
-        if let Aggregate::Positional(_) = call.function {
-            let error = Error::new(state::WINDOWING_ERROR, format!("{name} needs a window"));
-            return Err(error.help("Add `OVER (ORDER BY …)`."));
-        }
-
-        let used: Vec<_> = call
-            .args
-            .iter()
-            .chain(&call.filter)
-            .flat_map(|arg| arg.part().free_columns())
-            .collect();
-        if !used.is_empty() && !used.iter().any(|column| self.level.inputs.contains(column)) {
-            return Err(Error::unsupported(
-                "an aggregate of an outer query's columns alone",
-            ));
-        }
-        if matches!(call.function, Aggregate::StringAgg | Aggregate::ArrayAgg)
-            && call.order.is_empty()
-        {
-            call.order = match call.is_distinct {
-                true => vec![SortKey::ascending(self.copy(&call.args[0])?)],
-                false => self.level.input_order.clone(),
-            };
-        }
-
-        self.spend(self.level.aggregates.len() / 16)?;
-        if let Some((column, _)) = self
-            .level
-            .aggregates
-            .iter()
-            .find(|(_, known)| *known == call)
-        {
-            return Ok((*column).into());
-        }
-        let column = self.ids.fresh(call.ty);
-        self.level.aggregates.push((column, call));
-        Ok(column.into())
-    }
-
-    fn check_allowed(&self, needed: Allowed) -> Result<()> {
-        match needed {
-            _ if self.level.allowed >= needed => Ok(()),
-            Allowed::Aggregates => Err(Error::new(
-                state::GROUPING_ERROR,
-                "an aggregate cannot stand here",
-            )
-            .help("Use HAVING, or work it out in a subquery.")),
-            _ => Err(Error::new(
-                state::WINDOWING_ERROR,
-                "a window function cannot stand here",
-            )
-            .help("Work it out in a subquery.")),
-        }
-    }
-
-    fn aggregate_call(
-        &mut self,
-        name: &str,
-        written: &ast::Function,
-        arguments: Arguments,
-        scope: &Scope,
-    ) -> Result<AggregateCall> {
-        let entries = AGGREGATES.iter().filter(|(known, ..)| *known == name);
-        let candidates = entries.flat_map(|&(_, function, signatures)| {
-            signatures.iter().map(move |&signature| Candidate {
-                function,
-                signature,
-                is_variadic: false,
-            })
-        });
-
-        let within_group = written.within_group.iter().map(|key| &key.expr);
-        let args = self.expressions(within_group.chain(arguments.values), scope)?;
-        let Resolved {
-            function,
-            mut args,
-            result,
-        } = self.resolve(name, candidates, args)?;
-
-        let needs_star = function == Aggregate::Count && args.is_empty();
-        if function.is_within_group() != (written.within_group.len() == 1)
-            || arguments.is_star != needs_star
-            || arguments.is_distinct && needs_star
-        {
-            return Err(Error::unsupported(format!("this form of {name}")));
-        }
-        if arguments.is_distinct {
-            self.check_equatable(&args[0])?;
-            if args
-                .get(1)
-                .is_some_and(|second| !second.part().free_columns().is_empty())
-            {
-                return Err(Error::unsupported("DISTINCT over two arguments"));
-            }
-        }
-        if matches!(function, Aggregate::Min | Aggregate::Max) {
-            self.check_ordered(&args[0])?;
-        }
-        if function == Aggregate::Count && !arguments.is_distinct {
-            args.retain(|arg| arg.as_constant().is_none_or(Datum::is_null));
-        }
-
-        let mut order = Vec::new();
-        for key in arguments.order.iter().chain(&written.within_group) {
-            let expr = self.expression(&key.expr, scope)?;
-            order.push(self.sort_key(key, expr)?);
-        }
-        let filter = written
-            .filter
-            .as_ref()
-            .map(|filter| self.boolean(filter, scope))
-            .transpose()?;
-        Ok(AggregateCall {
-            function,
-            ty: result,
-            args,
-            is_distinct: arguments.is_distinct,
-            filter,
-            order,
-        })
     }
 
     /// `ARRAY(SELECT …)`.

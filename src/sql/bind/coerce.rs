@@ -13,7 +13,7 @@ use crate::sql::error::{Error, Result, state};
 use crate::sql::functions::{Call, Traits};
 use crate::sql::plan::{Expr, Op};
 use crate::sql::types::constants::Sorts;
-use crate::sql::types::{Datum, Type, cast};
+use crate::sql::types::{Datum, Type, cast, time};
 
 impl Binder<'_> {
     /// `expr` as a `ty`. A literal is read as one at once, and a parameter takes the type.
@@ -24,6 +24,17 @@ impl Binder<'_> {
                 self.parameters[at].ty = if ty == Type::Mixed { Type::Text } else { ty };
                 Ok(Expr { ty, ..expr })
             }
+            Op::Constant(Datum::Text(ref word))
+                if expr.ty == Type::Unknown
+                    && matches!(ty, Type::Date | Type::Timestamp | Type::Timestamptz)
+                    && let Some(moment) = self.moment_in_words(word) =>
+            {
+                self.uses_session = true;
+                self.coerce(
+                    Expr::constant(Datum::Timestamp(moment), Type::Timestamptz),
+                    ty,
+                )
+            }
             Op::Constant(_) if expr.ty == Type::Unknown => {
                 let datum = self
                     .value_of(&expr.cast(ty))
@@ -32,6 +43,18 @@ impl Binder<'_> {
                 Ok(Expr::constant(datum, ty))
             }
             _ => Ok(self.folded(expr.cast(ty))),
+        }
+    }
+
+    fn moment_in_words(&self, word: &str) -> Option<i64> {
+        let now = self.environment.session.now;
+        let today = time::midnight(time::day_of(now));
+        match &*word.trim().to_lowercase() {
+            "now" => Some(now),
+            "today" => Some(today),
+            "tomorrow" => Some(today + time::DAY),
+            "yesterday" => Some(today - time::DAY),
+            _ => None,
         }
     }
 
@@ -214,6 +237,8 @@ impl Binder<'_> {
             (Type::Opaque, Some(ColumnType::Opaque(name))) => name,
             (Type::Opaque, _) => "that is not modelled",
             (Type::Json, _) => "json",
+            // Equal elements may be spelt differently, and an array is compared by its spelling.
+            (Type::Array(Type::Numeric | Type::Interval | Type::Bpchar), _) => &expr.ty.name(),
             _ => return Ok(()),
         };
         Err(

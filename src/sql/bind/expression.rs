@@ -1,17 +1,16 @@
 //! Expressions: one arm for each piece of syntax.
 
 use sqlparser::ast::{
-    self, AccessExpr, BinaryOperator, CastKind, CeilFloorKind, DateTimeField, Ident, InTarget,
-    Query, Subscript, TrimWhereField, UnaryOperator,
+    self, AccessExpr, BinaryOperator, CastKind, Ident, Query, Subscript, UnaryOperator,
 };
 
 use super::Binder;
-use super::comparison::{Quantified, comparison};
+use super::comparison::comparison;
 use super::scope::{Scope, folded};
 use crate::base::diagnostic::{clipped, counted};
 use crate::program::builtin::Comparison;
 use crate::sql::error::{Error, Result, state};
-use crate::sql::functions::{ARRAY, SUBSCRIPT};
+use crate::sql::functions::{ARRAY, SLICE, SUBSCRIPT};
 use crate::sql::plan::{Expr, Op};
 use crate::sql::types::Type;
 
@@ -20,8 +19,26 @@ const KEYWORD_FUNCTIONS: [&str; 3] = ["current_schema", "current_role", "current
 
 impl Binder<'_> {
     pub(super) fn expression(&mut self, written: &ast::Expr, scope: &Scope) -> Result<Expr> {
-        self.nested(|this| this.any_form(written, scope))
-            .map_err(|error| self.at(error, written))
+        let expr = self.nested(|this| this.any_form(written, scope));
+        let expr = expr.map_err(|error| self.at(error, written))?;
+        self.as_before(expr, written)
+    }
+
+    /// A subquery has columns of its own each time that it is bound, so the first one stands for all.
+    fn as_before(&mut self, expr: Expr, written: &ast::Expr) -> Result<Expr> {
+        use ast::Expr::{AllOp, AnyOp, Exists, In, Subquery};
+        let may_recur = matches!(
+            written,
+            AllOp { .. } | AnyOp { .. } | Exists { .. } | In { .. } | Subquery(_)
+        );
+        if !may_recur || self.level.subqueries.is_none() || !expr.part().has_plan(|_| true) {
+            return Ok(expr);
+        }
+
+        let text = written.to_string();
+        self.spend(text.len() / 64)?;
+        let known = self.level.subqueries.get_or_insert_default();
+        Ok(known.entry(text).or_insert(expr).clone())
     }
 
     pub(super) fn expressions<'w>(
@@ -83,6 +100,15 @@ impl Binder<'_> {
                     Expr::any(parts)
                 })
             }
+            BinaryOp {
+                left,
+                op: BinaryOperator::Overlaps,
+                right,
+            } => self.overlaps([left, right], scope),
+            BinaryOp { left, op, right } if is_misread(left, op, right) => Err(Error::unsupported(
+                "a prefix operator in this place, without brackets,",
+            )
+            .help("Put brackets around it and its operand.")),
             BinaryOp { left, op, right } => match comparison(op) {
                 Some(how) => self.comparison(how, [left, right], scope),
                 None => {
@@ -114,190 +140,6 @@ impl Binder<'_> {
         }
     }
 
-    fn predicate(&mut self, written: &ast::Expr, scope: &Scope) -> Result<Expr> {
-        use ast::Expr::*;
-        let is_null = |value| Expr::condition(Op::IsNull, [value]);
-        let is_true = |condition| Expr::condition(Op::IsTrue, [condition]);
-
-        let (claim, negated) = match written {
-            IsNull(inner) => (is_null(self.settled_expression(inner, scope)?), false),
-            IsNotNull(inner) => (is_null(self.settled_expression(inner, scope)?), true),
-            IsUnknown(inner) => (is_null(self.boolean(inner, scope)?), false),
-            IsNotUnknown(inner) => (is_null(self.boolean(inner, scope)?), true),
-            IsTrue(inner) => (is_true(self.boolean(inner, scope)?), false),
-            IsNotTrue(inner) => (is_true(self.boolean(inner, scope)?), true),
-            IsFalse(inner) => (is_true(self.boolean(inner, scope)?.negated()), false),
-            IsNotFalse(inner) => (is_true(self.boolean(inner, scope)?.negated()), true),
-            IsDistinctFrom(left, right) => (self.is_distinct([left, right], scope)?, false),
-            IsNotDistinctFrom(left, right) => (self.is_distinct([left, right], scope)?, true),
-            Between {
-                expr,
-                negated,
-                low,
-                high,
-            } => (self.between([expr, low, high], scope)?, *negated),
-            In {
-                expr,
-                target: InTarget::List(items),
-                negated,
-                global: false,
-            } => (self.in_list(expr, items, scope)?, *negated),
-            In {
-                expr,
-                target: InTarget::Subquery(query),
-                negated,
-                global: false,
-            } => (
-                self.with_subquery(expr, Quantified::membership(false), query, scope)?,
-                *negated,
-            ),
-            AnyOp {
-                left,
-                compare_op,
-                right,
-                ..
-            }
-            | AllOp {
-                left,
-                compare_op,
-                right,
-            } => {
-                let is_all = matches!(written, AllOp { .. });
-                if let (Subquery(query), Some(comparison)) = (&**right, comparison(compare_op)) {
-                    return self.with_subquery(
-                        left,
-                        Quantified { comparison, is_all },
-                        query,
-                        scope,
-                    );
-                }
-                let [needle, array] = [
-                    self.expression(left, scope)?,
-                    self.expression(right, scope)?,
-                ];
-                return self.with_array(needle, array, is_all, compare_op);
-            }
-            Like {
-                negated,
-                any: false,
-                expr,
-                pattern,
-                escape_char,
-            } => (
-                self.matching("~~", [expr, pattern], escape_char.as_deref(), scope)?,
-                *negated,
-            ),
-            ILike {
-                negated,
-                any: false,
-                expr,
-                pattern,
-                escape_char,
-            } => (
-                self.matching("~~*", [expr, pattern], escape_char.as_deref(), scope)?,
-                *negated,
-            ),
-            SimilarTo {
-                negated,
-                expr,
-                pattern,
-                escape_char,
-            } => (
-                self.matching("~", [expr, pattern], escape_char.as_deref(), scope)?,
-                *negated,
-            ),
-            Exists { subquery, negated } => {
-                let plan = self.subquery(subquery, scope)?.plan;
-                (Expr::condition(Op::Exists(Box::new(plan)), []), *negated)
-            }
-            _ => return self.special_function(written, scope),
-        };
-        Ok(claim.negated_if(negated))
-    }
-
-    /// The functions that have a syntax of their own.
-    fn special_function(&mut self, written: &ast::Expr, scope: &Scope) -> Result<Expr> {
-        use ast::Expr::*;
-        const PLAIN: CeilFloorKind = CeilFloorKind::DateTimeField(DateTimeField::NoDateTime);
-
-        let (name, args): (&str, Vec<&ast::Expr>) = match written {
-            Extract { field, expr, .. } => {
-                let unit = Expr::constant(
-                    field.to_string().trim_matches(['\'', '"']).to_lowercase(),
-                    Type::Text,
-                );
-                let source = self.expression(expr, scope)?;
-                return self.call("extract", vec![unit, source]);
-            }
-            Substring {
-                expr,
-                substring_from: None,
-                substring_for: Some(length),
-                ..
-            } => {
-                let [text, length] = [
-                    self.expression(expr, scope)?,
-                    self.expression(length, scope)?,
-                ];
-                return self.call(
-                    "substring",
-                    vec![text, Expr::constant(1, Type::Int4), length],
-                );
-            }
-            Substring {
-                expr,
-                substring_from,
-                substring_for,
-                shorthand,
-                ..
-            } => {
-                let args = [&**expr]
-                    .into_iter()
-                    .chain(substring_from.as_deref())
-                    .chain(substring_for.as_deref());
-                (
-                    if *shorthand { "substr" } else { "substring" },
-                    args.collect(),
-                )
-            }
-            Trim {
-                trim_where,
-                trim_what,
-                expr,
-                trim_characters,
-            } => {
-                let args = [&**expr]
-                    .into_iter()
-                    .chain(trim_what.as_deref())
-                    .chain(trim_characters.iter().flatten());
-                (trim_function(*trim_where), args.collect())
-            }
-            Overlay {
-                expr,
-                overlay_what,
-                overlay_from,
-                overlay_for,
-            } => (
-                "overlay",
-                [&**expr, overlay_what, overlay_from]
-                    .into_iter()
-                    .chain(overlay_for.as_deref())
-                    .collect(),
-            ),
-            Ceil { expr, field } if *field == PLAIN => ("ceil", vec![expr]),
-            Floor { expr, field } if *field == PLAIN => ("floor", vec![expr]),
-            Position { expr, r#in } => ("strpos", vec![r#in, expr]),
-            AtTimeZone {
-                timestamp,
-                time_zone,
-            } => ("timezone", vec![time_zone, timestamp]),
-            _ => return Err(Error::unsupported(super::refuse::expression_name(written))),
-        };
-
-        let args = self.expressions(args, scope)?;
-        self.call(name, args)
-    }
-
     fn column(&mut self, names: &[Ident], scope: &Scope) -> Result<Expr> {
         let (table, name) = match names {
             [name] => (None, name),
@@ -314,17 +156,18 @@ impl Binder<'_> {
         chain: &[AccessExpr],
         scope: &Scope,
     ) -> Result<Expr> {
-        let (array, index) = match (root, chain) {
-            (_, [AccessExpr::Subscript(Subscript::Index { index })]) => {
-                (self.expression(root, scope)?, index)
-            }
+        let (array, subscript) = match (root, chain) {
+            (_, [AccessExpr::Subscript(subscript)]) => (self.expression(root, scope)?, subscript),
             (
                 ast::Expr::Identifier(table),
                 [
                     AccessExpr::Dot(ast::Expr::Identifier(name)),
-                    AccessExpr::Subscript(Subscript::Index { index }),
+                    AccessExpr::Subscript(subscript),
                 ],
-            ) => (self.column(&[table.clone(), name.clone()], scope)?, index),
+            ) => (
+                self.column(&[table.clone(), name.clone()], scope)?,
+                subscript,
+            ),
             (ast::Expr::Nested(record), [AccessExpr::Dot(ast::Expr::Identifier(field))])
                 if let getter = format!(".{}", folded(field))
                     && !crate::sql::functions::named(&getter).is_empty() =>
@@ -332,7 +175,7 @@ impl Binder<'_> {
                 let record = self.expression(record, scope)?;
                 return self.call(&getter, vec![record]);
             }
-            _ => return Err(Error::unsupported("a field, a slice or a second subscript")),
+            _ => return Err(Error::unsupported("a field or a second subscript")),
         };
         let Some(element) = array.ty.element() else {
             let message = format!(
@@ -343,9 +186,30 @@ impl Binder<'_> {
                 .help("Use `substr` for a part of a text."));
         };
 
-        let index = self.expression(index, scope)?;
-        let index = self.explicit_cast(index, Type::Int4)?;
-        Ok(self.folded(Expr::new(Op::Call(&SUBSCRIPT), element, vec![array, index])))
+        let mut position = |written: Option<&ast::Expr>, default: i32| match written {
+            None => Ok(Expr::constant(i64::from(default), Type::Int4)),
+            Some(written) => {
+                let position = self.expression(written, scope)?;
+                self.explicit_cast(position, Type::Int4)
+            }
+        };
+        let call = match subscript {
+            Subscript::Index { index } => {
+                let args = vec![array, position(Some(index), 1)?];
+                Expr::new(Op::Call(&SUBSCRIPT), element, args)
+            }
+            Subscript::Slice {
+                lower_bound,
+                upper_bound,
+                stride: None,
+            } => {
+                let first = position(lower_bound.as_ref(), 1)?;
+                let last = position(upper_bound.as_ref(), i32::MAX)?;
+                Expr::new(Op::Call(&SLICE), array.ty, vec![array, first, last])
+            }
+            Subscript::Slice { .. } => return Err(Error::unsupported("a slice with a stride")),
+        };
+        Ok(self.folded(call))
     }
 
     fn unary(
@@ -356,13 +220,28 @@ impl Binder<'_> {
     ) -> Result<Expr> {
         let name = match (operator, written) {
             (UnaryOperator::Not, _) => return Ok(self.boolean(written, scope)?.negated()),
+            (
+                UnaryOperator::Minus,
+                ast::Expr::BinaryOp {
+                    left,
+                    op: op @ BinaryOperator::PGExp,
+                    right,
+                },
+            ) => {
+                // The parser reads `-2 ^ 2` as mathematicians do, and PostgreSQL does not.
+                let base = self.nested(|this| this.unary(operator, left, scope))?;
+                let exponent = self.expression(right, scope)?;
+                return self.binary(op, base, exponent);
+            }
             (UnaryOperator::Minus, ast::Expr::Value(literal))
                 if let ast::Value::Number(digits, _) = &literal.value =>
             {
                 return self.number(&format!("-{digits}"));
             }
             (UnaryOperator::Minus | UnaryOperator::Plus, _) => "-",
+            (UnaryOperator::BitwiseNot, _) => "~",
             (UnaryOperator::PGAbs, _) => "abs",
+            (UnaryOperator::PGCubeRoot, _) => "cbrt",
             (UnaryOperator::PGSquareRoot, _) => "sqrt",
             _ => return Err(Error::unsupported(format!("the operator `{operator}`"))),
         };
@@ -497,11 +376,20 @@ impl Binder<'_> {
     }
 }
 
-pub fn trim_function(side: Option<TrimWhereField>) -> &'static str {
-    match side {
-        Some(TrimWhereField::Leading) => "ltrim",
-        Some(TrimWhereField::Trailing) => "rtrim",
-        _ => "btrim",
+/// Whether PostgreSQL would group it otherwise than the parser has, as in `@ x - 1` and `2 ^ -x ^ 2`.
+fn is_misread(mut left: &ast::Expr, operator: &BinaryOperator, right: &ast::Expr) -> bool {
+    use BinaryOperator::{Divide, Minus, Modulo, Multiply, PGExp, Plus};
+    use ast::Expr::{BinaryOp, UnaryOp};
+
+    while let BinaryOp { right: last, .. } = left {
+        left = last;
+    }
+    match (left, operator, right) {
+        (_, PGExp, UnaryOp { expr, .. }) => matches!(**expr, BinaryOp { .. }),
+        (UnaryOp { op, .. }, Plus | Minus | Multiply | Divide | Modulo, _) => {
+            !matches!(op, UnaryOperator::Plus | UnaryOperator::Minus)
+        }
+        _ => false,
     }
 }
 

@@ -2,6 +2,7 @@
 
 use sqlparser::ast::{self, GroupByExpr, Select};
 
+use super::grouping_sets::{Groups, KeySet};
 use super::query::position;
 use super::scope::{Scope, spells};
 use super::{Allowed, Binder};
@@ -12,6 +13,8 @@ use crate::sql::types::Type;
 
 pub struct Grouping {
     keys: Vec<Expr>,
+    /// There is one, unless ROLLUP, CUBE or GROUPING SETS is used.
+    sets: Vec<KeySet>,
     having: Expr,
 }
 
@@ -30,28 +33,23 @@ impl Binder<'_> {
         };
 
         let mut keys = Vec::new();
-        for key in written {
-            let parts = match key {
-                ast::Expr::Tuple(parts) => &parts[..],
-                _ => std::slice::from_ref(key),
-            };
-            for part in parts {
-                let key = self
-                    .group_key(part, names, values, scope)
-                    .map_err(|error| self.at(error, part))?;
-                self.spend(keys.len())?;
-                position(&mut keys, key);
-            }
-        }
+        let sets = self.grouping_sets(written, &mut |this, part| {
+            let key = this
+                .group_key(part, names, values, scope)
+                .map_err(|error| this.at(error, part))?;
+            this.spend(keys.len())?;
+            Ok(position(&mut keys, key))
+        })?;
 
+        let has_calls = !self.level.aggregates.is_empty() || !self.level.groupings.is_empty();
         let having = match &select.having {
             Some(having) => {
                 self.allowing(Allowed::Aggregates, |this| this.condition(having, scope))?
             }
-            None if written.is_empty() && self.level.aggregates.is_empty() => return Ok(None),
+            None if written.is_empty() && !has_calls => return Ok(None),
             None => Expr::truth(true),
         };
-        Ok(Some(Grouping { keys, having }))
+        Ok(Some(Grouping { keys, sets, having }))
     }
 
     /// Unlike in ORDER BY, a column of the FROM clause goes before one of the reply.
@@ -82,12 +80,11 @@ impl Binder<'_> {
         let level = &self.level;
         let called = level.aggregates.iter().map(|(column, _)| column);
         let mut called = called
-            .chain(level.windows.iter().map(|(column, _)| column))
-            .chain(level.sets.iter().map(|(column, _)| column));
+            .chain(level.groupings.iter().map(|(column, _)| column))
+            .chain(level.windows.iter().map(|(column, _)| column));
         let used = key.part().free_columns();
         if called.any(|column| used.contains(column)) {
-            let message =
-                "GROUP BY cannot use an aggregate, a window or a function that gives rows";
+            let message = "GROUP BY cannot use an aggregate or a window";
             return Err(
                 Error::new(state::GROUPING_ERROR, message).help("Work it out in a subquery.")
             );
@@ -107,9 +104,27 @@ impl Binder<'_> {
     ) -> Result<Plan> {
         let Grouping {
             mut keys,
+            sets: key_sets,
             mut having,
         } = grouping;
+        let written = keys.len();
+        let is_in_all = |&at: &usize| key_sets.iter().all(|set| set.contains(&at));
+        let constant: Vec<Expr> = (0..written)
+            .filter(is_in_all)
+            .map(|at| keys[at].clone())
+            .collect();
         let mut columns: Vec<Column> = keys.iter().map(|key| self.key_column(key)).collect();
+
+        let used: Vec<Column> = keys
+            .iter()
+            .flat_map(|key| key.part().free_columns())
+            .collect();
+        let early = self
+            .level
+            .sets
+            .extract_if(.., |(column, _)| used.contains(column))
+            .collect();
+        let plan = self.unnested(plan, early);
 
         let (window_columns, windows): (Vec<_>, Vec<_>) = self.level.windows.drain(..).unzip();
         let mut windows = Operator::Window(windows);
@@ -125,7 +140,7 @@ impl Binder<'_> {
 
             for column in expr.part().free_columns() {
                 if self.level.inputs.contains(&column) {
-                    self.check_dependent(column, &keys, scope)?;
+                    self.check_dependent(column, &constant, scope)?;
                     columns.push(self.key_column(&column.into()));
                     keys.push(column.into());
                     read_keys(expr, &keys, &columns);
@@ -138,11 +153,16 @@ impl Binder<'_> {
         }
         self.level.sets = sets;
 
-        let (call_columns, calls): (Vec<_>, Vec<_>) = self.level.aggregates.drain(..).unzip();
-        columns.extend(call_columns);
-        Ok(plan
-            .making(Operator::Aggregate { keys, calls }, columns)
-            .filtered(having))
+        let (call_columns, calls) = self.level.aggregates.drain(..).unzip();
+        let groups = Groups {
+            input: plan,
+            keys,
+            columns,
+            calls,
+            call_columns,
+        };
+        let groups = self.by_each_set(groups, &key_sets, written)?;
+        Ok(groups.plan().filtered(having))
     }
 
     fn key_column(&mut self, key: &Expr) -> Column {

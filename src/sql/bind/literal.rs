@@ -55,6 +55,7 @@ impl TypeName {
                 })
             }
             (_, [])
+            | (Type::Timestamp | Type::Timestamptz, [0..=5])
             | (Type::Numeric, [1..=1000] | [1..=1000, -1000..=1000])
             | (Type::Varchar | Type::Bpchar, [1..=i64::MAX]) => Ok(TypeName { ty, modifiers }),
             _ => Err(unsupported()),
@@ -141,10 +142,11 @@ impl Binder<'_> {
         let modifiers = modifiers
             .into_iter()
             .map(|modifier| Expr::constant(modifier, Type::Int4));
-        self.call(
-            ty.entry().short_name,
-            [value].into_iter().chain(modifiers).collect(),
-        )
+        let name = match ty {
+            Type::Timestamp | Type::Timestamptz => "round_moment",
+            _ => ty.entry().short_name,
+        };
+        self.call(name, [value].into_iter().chain(modifiers).collect())
     }
 
     /// `INTERVAL '1 day'`, or `INTERVAL '1' DAY`.

@@ -2,17 +2,23 @@
 //!
 //! It sees the catalog and no private row, so neither an error nor a type can depend on one.
 
+mod aggregate;
 mod call;
 mod coerce;
 mod comparison;
 mod expression;
 mod from;
 mod group;
+mod grouping_sets;
+mod join;
 mod literal;
+mod membership;
 mod naming;
+mod predicate;
 mod query;
 pub mod refuse;
 mod resolve;
+mod row;
 mod scope;
 mod select;
 mod sets;
@@ -95,9 +101,13 @@ struct Level {
     /// The order of the subquery that is all of that clause.
     input_order: Vec<SortKey>,
     aggregates: Vec<(Column, AggregateCall)>,
+    /// The arguments of each call of `grouping`.
+    groupings: Vec<(Column, Vec<Expr>)>,
     windows: Vec<(Column, WindowCall)>,
     /// The arrays of the functions that give rows.
     sets: Vec<(Column, Expr)>,
+    /// Under GROUP BY or DISTINCT, the subqueries so far, by their text. A key must be known where it recurs.
+    subqueries: Option<Map<String, Expr>>,
 }
 
 /// Which calls may stand in the place being bound. Each allows those before it too.

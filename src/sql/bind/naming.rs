@@ -3,8 +3,8 @@
 use sqlparser::ast::{self, AccessExpr, Ident, SelectItem, SetExpr};
 
 use super::Binder;
-use super::expression::trim_function;
 use super::literal::TypeName;
+use super::predicate::trim_function;
 use super::scope::{Scope, folded};
 
 /// A name from a column or a function is strong, and outlasts a cast around it.
@@ -65,6 +65,10 @@ impl Binder<'_> {
             Floor { .. } => "floor",
             Position { .. } => "position",
             AtTimeZone { .. } => "timezone",
+            BinaryOp {
+                op: ast::BinaryOperator::Overlaps,
+                ..
+            } => "overlaps",
             _ => return Name::Weak(NONE),
         };
         Name::Strong(name.into())

@@ -4,6 +4,7 @@ use sqlparser::ast::{self, LimitClause, OrderByExpr, OrderByKind, OrderBySort, Q
 
 use super::scope::{Field, Scope};
 use super::{Binder, Bound, Output};
+use crate::program::builtin::Comparison;
 use crate::sql::error::{Error, Result, state};
 use crate::sql::plan::{Column, Expr, Op, Operator, Plan, SortKey};
 use crate::sql::types::constants::Sorts;
@@ -284,12 +285,35 @@ impl Binder<'_> {
         rows.offset = self.amount(offset)?.unwrap_or(0);
         rows.limit = match &query.fetch {
             None => self.amount(limit)?,
-            Some(fetch) if fetch.with_ties || fetch.percent || limit.is_some() => {
-                return Err(self.refuse("FETCH with TIES, PERCENT or a LIMIT", query));
+            Some(fetch) if fetch.percent || limit.is_some() => {
+                return Err(self.refuse("FETCH with PERCENT or a LIMIT", query));
             }
             Some(fetch) if fetch.quantity.is_none() => Some(1),
             Some(fetch) => self.amount(fetch.quantity.as_ref())?,
         };
+
+        match &query.fetch {
+            Some(fetch) if fetch.with_ties => {
+                self.with_ties(rows).map_err(|error| self.at(error, query))
+            }
+            _ => Ok(rows),
+        }
+    }
+
+    /// The rows within a limit, and those that tie with the last, are those whose rank is within it.
+    fn with_ties(&mut self, mut rows: Rows) -> Result<Rows> {
+        if rows.order.is_empty() {
+            let error = Error::new(state::SYNTAX_ERROR, "WITH TIES needs an order");
+            return Err(error.help("Add ORDER BY."));
+        }
+        let Some(limit) = rows.limit.take_if(|limit| *limit > 0) else {
+            return Ok(rows);
+        };
+
+        let last = limit.saturating_add(rows.offset).min(i64::MAX as u64) as i64;
+        let (plan, rank) = self.numbered("rank", rows.plan, Vec::new(), rows.order.clone());
+        let sides = [rank.into(), Expr::constant(last, Type::Int8)];
+        rows.plan = plan.filtered(Expr::condition(Op::Compare(Comparison::AtMost), sides));
         Ok(rows)
     }
 
@@ -318,7 +342,7 @@ impl Binder<'_> {
             Some(&Datum::Int(amount @ 0..)) => Ok(Some(amount.unsigned_abs())),
             Some(_) => {
                 let error = Error::new(
-                    state::INVALID_PARAMETER_VALUE,
+                    state::INVALID_ROW_COUNT,
                     "a number of rows cannot be negative",
                 );
                 Err(self.at(error.help("Give a number that is 0 or more."), written))

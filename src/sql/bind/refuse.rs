@@ -37,9 +37,6 @@ fn write(what: &str) -> Error {
 pub fn expression_name(written: &Expr) -> &'static str {
     match written {
         Expr::Tuple(_) => "a row as a value",
-        Expr::GroupingSets(_) => "GROUPING SETS",
-        Expr::Cube(_) => "CUBE",
-        Expr::Rollup(_) => "ROLLUP",
         Expr::RLike { .. } => "REGEXP",
         Expr::Like { .. } | Expr::ILike { .. } => "LIKE ANY",
         Expr::Cast { .. } | Expr::Convert { .. } => "this form of CAST",

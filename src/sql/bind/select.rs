@@ -7,7 +7,7 @@ use sqlparser::ast::{
 use super::query::{Rows, position};
 use super::scope::{Field, Scope, folded, named};
 use super::{Allowed, Binder, Level};
-use crate::base::limits;
+use crate::base::{Map, limits};
 use crate::sql::error::{Error, Result, state};
 use crate::sql::plan::{Column, Expr, Op, Operator, Plan, SortKey};
 use crate::sql::types::Type;
@@ -52,6 +52,9 @@ impl Binder<'_> {
             plan = plan.filtered(self.condition(condition, &scope)?);
         }
 
+        let is_grouped =
+            !matches!(&select.group_by, ast::GroupByExpr::Expressions(keys, _) if keys.is_empty());
+        self.level.subqueries = (is_grouped || select.distinct.is_some()).then(Map::new);
         self.level.allowed = Allowed::Sets;
         let (names, mut values) = self.select_list(&select.projection, &scope)?;
         let mut order = self.order_positions(order, &names, &mut values, &scope)?;
@@ -246,7 +249,13 @@ impl Binder<'_> {
             plan = plan.making(Operator::Window(windows), columns);
         }
 
-        let (mut columns, arrays): (Vec<_>, Vec<_>) = self.level.sets.drain(..).unzip();
+        let sets = std::mem::take(&mut self.level.sets);
+        self.unnested(plan, sets)
+    }
+
+    /// Each row of `plan` with the elements of these arrays, side by side.
+    pub(super) fn unnested(&mut self, mut plan: Plan, sets: Vec<(Column, Expr)>) -> Plan {
+        let (mut columns, arrays): (Vec<_>, Vec<_>) = sets.into_iter().unzip();
         if !arrays.is_empty() {
             columns.push(self.ids.fresh(Type::Int8));
             plan = plan.crossed(Plan::leaf(Operator::Unnest(arrays), columns));
@@ -297,7 +306,7 @@ impl Binder<'_> {
 
         let mut order = rows.order[leading..].to_vec();
         order.extend(rows.values().into_iter().map(SortKey::ascending));
-        let (plan, number) = self.numbered(rows.plan, keys.clone(), order);
+        let (plan, number) = self.numbered("row_number", rows.plan, keys.clone(), order);
         rows.plan = plan.filtered(Expr::from(number).equals(Expr::constant(1, Type::Int8)));
 
         if rows.order.is_empty() {

@@ -88,7 +88,7 @@ impl Binder<'_> {
             let mut input = self.operand(side, &types)?;
             if counts_copies {
                 let row = input.outputs().into_iter().map(Expr::from).collect();
-                input = self.numbered(input, row, Vec::new()).0;
+                input = self.numbered("row_number", input, row, Vec::new()).0;
             }
             inputs.push(input);
         }

@@ -26,7 +26,7 @@ struct Clauses<'w> {
 impl Binder<'_> {
     pub(super) fn window(
         &mut self,
-        call: AggregateCall,
+        mut call: AggregateCall,
         written: &WindowType,
         scope: &Scope,
     ) -> Result<Expr> {
@@ -35,6 +35,7 @@ impl Binder<'_> {
                 "DISTINCT or ORDER BY among the arguments of a window function",
             ));
         }
+        face_forward(&mut call);
         let is_plain = |distance: &Expr| {
             matches!(
                 distance.op,
@@ -44,9 +45,7 @@ impl Binder<'_> {
         if matches!(call.function, Aggregate::Positional("lag" | "lead"))
             && !call.args.get(1).is_none_or(is_plain)
         {
-            return Err(Error::unsupported(
-                "lag or lead by other than a constant that is 0 or more",
-            ));
+            return Err(Error::unsupported("lag or lead by other than a constant"));
         }
 
         let clauses = match written {
@@ -102,15 +101,15 @@ impl Binder<'_> {
         Ok(column.into())
     }
 
-    /// `plan` with the number of each row in its partition.
+    /// `plan` with the `row_number` or the `rank` of each row in its partition.
     pub(super) fn numbered(
         &mut self,
+        function: &'static str,
         plan: Plan,
         partition: Vec<Expr>,
         order: Vec<SortKey>,
     ) -> (Plan, Column) {
-        let call =
-            AggregateCall::plain(Aggregate::Positional("row_number"), Type::Int8, Vec::new());
+        let call = AggregateCall::plain(Aggregate::Positional(function), Type::Int8, Vec::new());
         let number = self.ids.fresh(Type::Int8);
         let window = WindowCall {
             call,
@@ -271,5 +270,20 @@ impl Binder<'_> {
                     "Give a whole number for integers and floats, or days and less for dates.",
                 )
             })
+    }
+}
+
+/// `lag` by a negative distance is `lead`, and the other way round.
+fn face_forward(call: &mut AggregateCall) {
+    let opposite = match call.function {
+        Aggregate::Positional("lag") => "lead",
+        Aggregate::Positional("lead") => "lag",
+        _ => return,
+    };
+    if let Some(Op::Constant(Datum::Int(distance @ ..0))) =
+        call.args.get_mut(1).map(|it| &mut it.op)
+    {
+        *distance = -*distance;
+        call.function = Aggregate::Positional(opposite);
     }
 }

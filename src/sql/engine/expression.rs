@@ -309,7 +309,7 @@ fn without_relabelling(mut expr: &Expr) -> &Expr {
     expr
 }
 
-fn plain_column(expr: &Expr) -> Option<ColumnId> {
+pub fn plain_column(expr: &Expr) -> Option<ColumnId> {
     without_relabelling(expr).as_column()
 }
 

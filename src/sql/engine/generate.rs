@@ -5,6 +5,7 @@ use rusqlite::types::Value;
 use super::block::{Block, Joins, Stage, balanced, compound};
 use super::callbacks::Callback;
 use super::encoding::collation;
+use super::joins;
 use super::load::Load;
 use crate::base::{Map, Set, deeply};
 use crate::sql::plan::{
@@ -34,6 +35,8 @@ pub struct Generator {
     pub(super) sources: Map<ColumnId, (usize, usize)>,
     /// Columns whose values the caller fills in.
     blanks: Set<ColumnId>,
+    /// Columns that are worked out only so that SQLite can index them.
+    keys: Set<ColumnId>,
     aliases: usize,
     /// How many subqueries around this point are run again for each row.
     pub(super) repeats: usize,
@@ -41,11 +44,13 @@ pub struct Generator {
 
 /// `blanks` are constant outputs that are left as NULL, so that SQLite need not copy them for each row.
 pub fn generate(plan: &Plan, blanks: Set<ColumnId>) -> Program {
+    let (plan, keys) = joins::searchable(plan);
     let mut generator = Generator {
         blanks,
+        keys,
         ..Generator::default()
     };
-    let block = generator.block(plan);
+    let block = generator.block(&plan);
     Program {
         sql: generator.select(&block),
         ..generator.program
@@ -113,8 +118,19 @@ impl Generator {
         }
 
         // SQLite would work the same rows out again each time, unless it is told to keep them.
-        let is_kept = self.repeats > 0 && !is_flat(plan) && plan.is_closed();
-        self.wrapped(block, is_kept)
+        let is_repeated = self.repeats > 0 && !is_flat(plan) && plan.is_closed();
+        let is_keyed = plan
+            .columns
+            .iter()
+            .any(|column| self.keys.contains(&column.id));
+        if !is_repeated && !is_keyed {
+            return self.wrapped(block, false);
+        }
+
+        let repeats = std::mem::take(&mut self.repeats);
+        let block = self.held(block, plan);
+        self.repeats = repeats;
+        self.wrapped(block, true)
     }
 
     /// A block whose rows can still be filtered, joined and selected from.
@@ -213,6 +229,9 @@ impl Generator {
             JoinKind::Left => other.joins == Joins::None,
             JoinKind::Full => other.joins == Joins::None && other.conditions.is_empty(),
         };
+        if !can_merge && !is_lateral {
+            other = self.held(other, right);
+        }
         if other.from.is_empty() || !can_merge {
             other = self.wrapped(other, false);
         }

@@ -8,6 +8,7 @@ mod cursor;
 mod encoding;
 mod expression;
 mod generate;
+mod joins;
 mod load;
 mod sources;
 mod watch;

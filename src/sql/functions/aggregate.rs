@@ -1,16 +1,16 @@
 //! Aggregates and window functions: their signatures, and the values of those that SQLite lacks.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 use dashu_int::IBig;
 
 use super::Signature;
+use super::moments::{Moments, float};
 use crate::sql::error::{Error, Result, state};
 use crate::sql::types::Type::{
     Any, Array, Bool, Element, Float4, Float8, Int2, Int4, Int8, Interval, Text,
 };
-use crate::sql::types::cast::finite_float;
-use crate::sql::types::{self, Datum, Numeric, Type};
+use crate::sql::types::{self, Datum, Numeric, Rounding, Type};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Aggregate {
@@ -23,6 +23,10 @@ pub enum Aggregate {
     Deviation(Spread),
     Covariance(Spread),
     Correlation,
+    Regression(Line),
+    BitAnd,
+    BitOr,
+    BitXor,
     StringAgg,
     ArrayAgg,
     /// These three take their values in order, and a percentile takes its fraction after each.
@@ -39,6 +43,20 @@ pub enum Aggregate {
 pub enum Spread {
     Sample,
     Population,
+}
+
+/// What is asked of a regression line.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Line {
+    Slope,
+    Intercept,
+    /// R².
+    Fit,
+    AverageX,
+    AverageY,
+    SquaresX,
+    SquaresY,
+    Products,
 }
 
 const NUMERIC: Type = Type::Numeric;
@@ -63,6 +81,17 @@ const SPREAD: &[Signature] = AVG.split_at(1).1;
 const PAIR: &[Signature] = &[(&[Float8, Float8], Float8)];
 const SAME: &[Signature] = &[(&[Element], Element)];
 const BOOL: &[Signature] = &[(&[Bool], Bool)];
+const BITS: &[Signature] = &[(&[Int4], Int4), (&[Int8], Int8), (&[Int2], Int2)];
+const CONTINUOUS: &[Signature] = &[
+    (&[Float8, Float8], Float8),
+    (&[Interval, Float8], Interval),
+    (&[Float8, Array(&Float8)], Array(&Float8)),
+    (&[Interval, Array(&Float8)], Array(&Interval)),
+];
+const DISCRETE: &[Signature] = &[
+    (&[Element, Float8], Element),
+    (&[Element, Array(&Float8)], Array(&Element)),
+];
 const SHIFT: &[Signature] = &[
     (&[Element], Element),
     (&[Element, Int4], Element),
@@ -95,10 +124,22 @@ pub static AGGREGATES: &[(&str, Aggregate, &[Signature])] = &[
     ("covar_samp", Aggregate::Covariance(Spread::Sample), PAIR),
     ("covar_pop", Aggregate::Covariance(Spread::Population), PAIR),
     ("corr", Aggregate::Correlation, PAIR),
+    ("regr_count", Aggregate::Count, &[(&[Float8, Float8], Int8)]),
+    ("regr_slope", Aggregate::Regression(Line::Slope), PAIR),
+    ("regr_intercept", Aggregate::Regression(Line::Intercept), PAIR),
+    ("regr_r2", Aggregate::Regression(Line::Fit), PAIR),
+    ("regr_avgx", Aggregate::Regression(Line::AverageX), PAIR),
+    ("regr_avgy", Aggregate::Regression(Line::AverageY), PAIR),
+    ("regr_sxx", Aggregate::Regression(Line::SquaresX), PAIR),
+    ("regr_syy", Aggregate::Regression(Line::SquaresY), PAIR),
+    ("regr_sxy", Aggregate::Regression(Line::Products), PAIR),
+    ("bit_and", Aggregate::BitAnd, BITS),
+    ("bit_or", Aggregate::BitOr, BITS),
+    ("bit_xor", Aggregate::BitXor, BITS),
     ("string_agg", Aggregate::StringAgg, &[(&[Text, Text], Text)]),
     ("array_agg", Aggregate::ArrayAgg, &[(&[Element], Array(&Element))]),
-    ("percentile_cont", Aggregate::PercentileCont, PAIR),
-    ("percentile_disc", Aggregate::PercentileDisc, &[(&[Element, Float8], Element)]),
+    ("percentile_cont", Aggregate::PercentileCont, CONTINUOUS),
+    ("percentile_disc", Aggregate::PercentileDisc, DISCRETE),
     ("mode", Aggregate::Mode, SAME),
     positional("row_number", &[(&[], Int8)]),
     positional("rank", &[(&[], Int8)]),
@@ -122,23 +163,13 @@ pub struct Accumulator {
     integers: i128,
     sum: Numeric,
     squares: Numeric,
+    /// In a moving frame, how many values have each number of places. The sum shows the most.
+    scales: Option<BTreeMap<u32, i64>>,
     floats: Moments,
     /// The arguments of each row, if there is no shorter way to the result.
     rows: VecDeque<[Datum; 2]>,
     keeps_rows: bool,
     bytes: usize,
-}
-
-/// Sums of floats, and of the products of their deviations, by Youngs and Cramer's method.
-#[derive(Default)]
-struct Moments {
-    count: f64,
-    sums: [f64; 2],
-    squares: [f64; 2],
-    products: f64,
-    /// A sum of reals is rounded at each step.
-    single: f32,
-    has_infinity: bool,
 }
 
 impl Aggregate {
@@ -156,7 +187,7 @@ impl Accumulator {
         use Aggregate::*;
         let is_summed = matches!(
             function,
-            Sum | Avg | Variance(_) | Deviation(_) | Covariance(_) | Correlation
+            Sum | Avg | Variance(_) | Deviation(_) | Covariance(_) | Correlation | Regression(_)
         );
         Self {
             function,
@@ -165,6 +196,7 @@ impl Accumulator {
             integers: 0,
             sum: Numeric::default(),
             squares: Numeric::default(),
+            scales: is_moving.then(BTreeMap::new),
             floats: Moments::default(),
             rows: VecDeque::new(),
             keeps_rows: !is_summed || result == Interval || is_moving && result.is_float(),
@@ -241,7 +273,16 @@ impl Accumulator {
                     .map(|run| run[0].clone())
                     .into())
             }
-            Aggregate::PercentileCont | Aggregate::PercentileDisc => self.percentile(),
+            Aggregate::PercentileCont | Aggregate::PercentileDisc => match &self.rows[0][1] {
+                Datum::Array(fractions) => {
+                    let percentiles = fractions.iter().map(|fraction| self.percentile(fraction));
+                    percentiles.collect::<Result<_>>().map(Datum::Array)
+                }
+                fraction => self.percentile(fraction),
+            },
+            Aggregate::BitAnd => Ok(self.integers().reduce(|all, next| all & next).into()),
+            Aggregate::BitOr => Ok(self.integers().reduce(|all, next| all | next).into()),
+            Aggregate::BitXor => Ok(self.integers().reduce(|all, next| all ^ next).into()),
             _ if self.result == Interval => self.of_intervals(),
             _ if self.result.is_float() && self.keeps_rows => {
                 let mut moments = Moments::default();
@@ -258,7 +299,7 @@ impl Accumulator {
     fn skips(&self, first: &Datum, second: &Datum) -> bool {
         match self.function {
             Aggregate::ArrayAgg | Aggregate::Single => false,
-            Aggregate::Covariance(_) | Aggregate::Correlation => {
+            Aggregate::Covariance(_) | Aggregate::Correlation | Aggregate::Regression(_) => {
                 first.is_null() || second.is_null()
             }
             _ => first.is_null(),
@@ -281,6 +322,18 @@ impl Accumulator {
         self.sum = self.sum.plus(signed);
         if has_squares {
             self.squares = self.squares.plus(&signed.times(&number)?);
+        }
+
+        if let Some(scales) = &mut self.scales {
+            *scales.entry(number.scale).or_default() += sign;
+            scales.retain(|_, count| *count > 0);
+
+            let places = scales
+                .keys()
+                .next_back()
+                .map_or(0, |&scale| i64::from(scale));
+            self.sum = self.sum.rounded(places, Rounding::Nearest);
+            self.squares = self.squares.rounded(2 * places, Rounding::Nearest);
         }
         Ok(())
     }
@@ -324,8 +377,15 @@ impl Accumulator {
         Ok(Datum::Interval(sum))
     }
 
-    fn percentile(&self) -> Result<Datum> {
-        let Datum::Float(fraction) = self.rows[0][1] else {
+    fn integers(&self) -> impl Iterator<Item = i64> {
+        self.rows.iter().filter_map(|row| match row {
+            [Datum::Int(integer), _] => Some(*integer),
+            _ => None,
+        })
+    }
+
+    fn percentile(&self, fraction: &Datum) -> Result<Datum> {
+        let &Datum::Float(fraction) = fraction else {
             return Ok(Datum::Null);
         };
         if !(0.0..=1.0).contains(&fraction) {
@@ -337,68 +397,15 @@ impl Accumulator {
             return Ok(self.rows[position.max(1) - 1][0].clone());
         }
         let place = fraction * (self.count - 1) as f64;
-        let [low, high] = [place.floor(), place.ceil()].map(|at| float(&self.rows[at as usize][0]));
-        Ok(Datum::Float(if place.fract() == 0.0 {
-            low
-        } else {
-            low + place.fract() * (high - low)
-        }))
-    }
-}
-
-fn float(datum: &Datum) -> f64 {
-    if let Datum::Float(float) = datum {
-        *float
-    } else {
-        0.0
-    }
-}
-
-impl Moments {
-    fn add(&mut self, first: &Datum, second: &Datum) {
-        let values = [float(first), float(second)];
-        self.count += 1.0;
-        self.single += values[0] as f32;
-        self.has_infinity |= !values[0].is_finite() || !values[1].is_finite();
-
-        let mut deviations = [0.0; 2];
-        for at in 0..2 {
-            self.sums[at] += values[at];
-            deviations[at] = values[at] * self.count - self.sums[at];
-        }
-
-        // With one value, this gives 0, or NaN if that value is not finite.
-        let pairs = (self.count * (self.count - 1.0)).max(1.0);
-        self.squares[0] += deviations[0] * deviations[0] / pairs;
-        self.squares[1] += deviations[1] * deviations[1] / pairs;
-        self.products += deviations[0] * deviations[1] / pairs;
-    }
-
-    fn value(&self, function: Aggregate, result: Type) -> Result<Datum> {
-        let freedom = |spread| self.count - f64::from(spread == Spread::Sample);
-
-        let value = match function {
-            Aggregate::Sum if result == Float4 => self.single.into(),
-            Aggregate::Sum => self.sums[0],
-            Aggregate::Avg => self.sums[0] / self.count,
-            Aggregate::Variance(spread) if freedom(spread) > 0.0 => {
-                self.squares[0] / freedom(spread)
-            }
-            Aggregate::Deviation(spread) if freedom(spread) > 0.0 => {
-                (self.squares[0] / freedom(spread)).sqrt()
-            }
-            Aggregate::Covariance(spread) if freedom(spread) > 0.0 => {
-                self.products / freedom(spread)
-            }
-            Aggregate::Correlation if !self.squares.contains(&0.0) => {
-                self.products / (self.squares[0] * self.squares[1]).sqrt()
-            }
-            _ => return Ok(Datum::Null),
-        };
-        if self.has_infinity {
-            Ok(Datum::Float(value))
-        } else {
-            finite_float(value, result)
-        }
+        let [low, high] = [place.floor(), place.ceil()].map(|at| &self.rows[at as usize][0]);
+        Ok(match (low, high) {
+            _ if place.fract() == 0.0 => low.clone(),
+            (Datum::Interval(low), Datum::Interval(high)) => Datum::Interval(
+                high.plus(low.negated()?)?
+                    .times(place.fract())?
+                    .plus(*low)?,
+            ),
+            _ => Datum::Float(float(low) + place.fract() * (float(high) - float(low))),
+        })
     }
 }

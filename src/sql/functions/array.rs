@@ -33,6 +33,16 @@ pub static SUBSCRIPT: Function = function("subscript", &[], |call| {
     Ok(at.and_then(|at| call.array(0).get(at)).cloned().into())
 });
 
+/// `array[first:last]`.
+pub static SLICE: Function = function("slice", &[], |call| {
+    let kept = call.array(0).iter().take(call.int(2).max(0) as usize);
+    Ok(Datum::Array(
+        kept.skip(call.int(1).max(1) as usize - 1)
+            .cloned()
+            .collect(),
+    ))
+});
+
 #[rustfmt::skip]
 pub static FUNCTIONS: &[Function] = &[
     function("||", CAT, joined).with(Traits::TAKES_NULL),

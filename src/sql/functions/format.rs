@@ -6,23 +6,24 @@ use super::text::{quote_identifier, quote_literal};
 use super::{Call, Function, Traits, check_size, function};
 use crate::base::diagnostic::clipped;
 use crate::sql::error::{Error, Result, state};
-use crate::sql::types::Type::{Any, Date, Text, Timestamp, Timestamptz};
+use crate::sql::types::Type::{Any, Date, Interval, Text, Timestamp, Timestamptz};
 use crate::sql::types::{Datum, time};
 
 #[rustfmt::skip]
 pub static FUNCTIONS: &[Function] = &[
     function("format", &[(&[Text], Text), (&[Text, Any], Text)], format).with(Traits::VARIADIC.union(Traits::TAKES_NULL)),
     function("to_char", &[(&[Timestamptz, Text], Text), (&[Timestamp, Text], Text)], to_char),
+    function("to_char", &[(&[Interval, Text], Text)], interval_to_char),
     function("to_date", &[(&[Text, Text], Date)], |c| read(c).map(|micros| Datum::Date(time::day_of(micros)))),
     function("to_timestamp", &[(&[Text, Text], Timestamptz)], |c| read(c).map(Datum::Timestamp)),
 ];
 
 /// The patterns that are understood, each before any that it starts with.
 const PATTERNS: &str =
-    "HH24 HH12 HH MI SS MS US AM PM YYYY YY IYYY IW ID MONTH MON MM DAY DY DDD DD D WW Q";
+    "HH24 HH12 HH MI SS MS US AM PM YYYY YY IYYY IW ID MONTH MON MM DAY DY DDD DD D WW W Q";
 /// PostgreSQL's other patterns, or their starts. They must not pass for plain text.
 const OTHER_PATTERNS: &str =
-    "SSSS FF FX Y,YYY IDDD A.M. P.M. A.D. B.C. AD BC CC RM TZ OF TM TH SP I J W Y";
+    "SSSS FF FX Y,YYY IDDD A.M. P.M. A.D. B.C. AD BC CC RM TZ OF TM TH SP I J Y";
 const MONTHS: &str =
     "January February March April May June July August September October November December";
 const WEEKDAYS: &str = "Sunday Monday Tuesday Wednesday Thursday Friday Saturday";
@@ -117,9 +118,33 @@ fn pieces(mut template: &str) -> Result<Vec<Piece<'_>>> {
 
 fn to_char(call: &Call) -> Result<Datum> {
     let moment = time::civil(call.micros(0))?;
+    filled(call.text(1), |pattern| Ok(field(moment, pattern)))
+}
+
+fn interval_to_char(call: &Call) -> Result<Datum> {
+    let interval = call.interval(0);
+    if interval.months < 0 || interval.days < 0 || interval.micros < 0 {
+        return Err(Error::unsupported("to_char of a negative interval"));
+    }
+    let clock = time::civil(interval.micros % time::DAY)?;
+
+    filled(call.text(1), |pattern| match pattern {
+        "YYYY" => Ok(((interval.months / 12).to_string(), 4)),
+        "MM" => Ok(((interval.months % 12).to_string(), 2)),
+        "DD" => Ok((interval.days.to_string(), 2)),
+        "HH24" => Ok(((interval.micros / time::HOUR).to_string(), 2)),
+        "HH12" | "HH" | "MI" | "SS" | "MS" | "US" | "AM" | "PM" => Ok(field(clock, pattern)),
+        _ => Err(Error::unsupported(format!(
+            "the pattern {pattern} for an interval"
+        ))),
+    })
+}
+
+/// A template with each of its patterns replaced.
+fn filled(template: &str, field: impl Fn(&str) -> Result<(String, usize)>) -> Result<Datum> {
     let mut text = String::new();
 
-    for piece in pieces(call.text(1))? {
+    for piece in pieces(template)? {
         match piece {
             Piece::Text(plain) => text.push_str(plain),
             Piece::Field {
@@ -127,8 +152,12 @@ fn to_char(call: &Call) -> Result<Datum> {
                 written,
                 is_padded,
             } => {
-                let (field, width) = field(moment, pattern);
-                let width = if is_padded { width } else { 0 };
+                let (field, width) = field(pattern)?;
+                let width = if is_padded || matches!(pattern, "MS" | "US") {
+                    width
+                } else {
+                    0
+                };
                 text.push_str(&match field.parse::<u32>() {
                     Ok(number) => format!("{number:0width$}"),
                     Err(_) => format!("{:width$}", cased(&field, written)),
@@ -136,7 +165,7 @@ fn to_char(call: &Call) -> Result<Datum> {
             }
         }
     }
-    Ok(Some(text).filter(|_| !call.text(1).is_empty()).into())
+    Ok(Some(text).filter(|_| !template.is_empty()).into())
 }
 
 /// A field, and the width that it is padded to.
@@ -156,7 +185,7 @@ fn field(moment: DateTime, pattern: &str) -> (String, usize) {
         "HH12" | "HH" => (((moment.hour() + 11) % 12 + 1).into(), 2),
         "MI" => (moment.minute().into(), 2),
         "SS" => (moment.second().into(), 2),
-        "MS" => return (format!("{:03}", micros / 1000), 3),
+        "MS" => (micros / 1000, 3),
         "US" => (micros, 6),
         "YYYY" => (date.year().into(), 4),
         "YY" => ((date.year() % 100).into(), 2),
@@ -167,6 +196,7 @@ fn field(moment: DateTime, pattern: &str) -> (String, usize) {
         "DDD" => (date.day_of_year().into(), 3),
         "DD" => (date.day().into(), 2),
         "D" => ((weekday + 1).into(), 1),
+        "W" => (((date.day() + 6) / 7).into(), 1),
         "WW" => (((date.day_of_year() + 6) / 7).into(), 2),
         _ => (((date.month() + 2) / 3).into(), 1),
     };
@@ -196,24 +226,49 @@ fn read(call: &Call) -> Result<i64> {
     };
 
     let mut fields = [1, 1, 1, 0, 0, 0];
+    let mut has_half_days = false;
+    let mut is_afternoon = false;
+    let mut is_after_field = false;
     let mut rest = call.text(0);
     for piece in pieces(call.text(1))? {
         let Piece::Field { pattern, .. } = piece else {
+            if std::mem::take(&mut is_after_field) && rest.starts_with(|c: char| c.is_ascii_digit())
+            {
+                return Err(mismatch());
+            }
             continue;
         };
+        is_after_field = !pattern.starts_with("MON");
         rest = rest.trim_start_matches(|c: char| !c.is_alphanumeric() || c == 'T');
         if rest.is_empty() {
             break;
         }
 
-        let length = if let Some(at) = NUMBERS.iter().position(|&number| number == pattern) {
+        let usual = match pattern {
+            "YY" => "YYYY",
+            "HH" | "HH12" => "HH24",
+            _ => pattern,
+        };
+        let length = if let Some(at) = NUMBERS.iter().position(|&number| number == usual) {
             let length = rest
                 .bytes()
-                .take(if at == 0 { 4 } else { 2 })
+                .take(if pattern == "YYYY" { 4 } else { 2 })
                 .take_while(u8::is_ascii_digit)
                 .count();
             fields[at] = rest[..length].parse().map_err(|_| mismatch())?;
+            if pattern == "YY" {
+                fields[at] += if fields[at] < 70 { 2000 } else { 1900 };
+            }
+            has_half_days |= matches!(pattern, "HH" | "HH12");
             length
+        } else if matches!(pattern, "AM" | "PM") {
+            is_afternoon = match rest.get(..2).map(str::to_ascii_uppercase).as_deref() {
+                Some("AM") => false,
+                Some("PM") => true,
+                _ => return Err(mismatch()),
+            };
+            has_half_days = true;
+            2
         } else if pattern.starts_with("MON") {
             let names = MONTHS
                 .split(' ')
@@ -231,7 +286,13 @@ fn read(call: &Call) -> Result<i64> {
         rest = &rest[length..];
     }
 
-    let [year, month, day, hour, minute, second] = fields;
+    let [year, month, day, mut hour, minute, second] = fields;
+    if has_half_days {
+        if !(1..=12).contains(&hour) {
+            return Err(mismatch());
+        }
+        hour = hour % 12 + if is_afternoon { 12 } else { 0 };
+    }
     if hour > 23 || minute > 59 || second > 59 || rest.starts_with(|c: char| c.is_ascii_digit()) {
         return Err(mismatch());
     }

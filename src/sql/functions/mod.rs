@@ -4,9 +4,13 @@
 
 pub mod aggregate;
 mod array;
+mod digits;
 mod format;
+mod moments;
 mod number;
 mod pattern;
+mod period;
+mod regex;
 mod session;
 mod text;
 mod time;
@@ -18,11 +22,11 @@ use bitflags::bitflags;
 
 use super::error::{Error, Result};
 use super::session::Environment;
-use super::system;
 use super::types::{Datum, Interval, Numeric, Type, cast};
+use super::{engine, system};
 use crate::base::Map;
 pub use aggregate::Aggregate;
-pub use array::{ARRAY, SUBSCRIPT};
+pub use array::{ARRAY, SLICE, SUBSCRIPT};
 pub use text::quote_identifier;
 
 /// The largest value that a function may make, in bytes.
@@ -76,6 +80,18 @@ pub static CAST: Function = function("cast", &[], |call| {
     }
 });
 
+/// Text that is the same just for rows of equal values.
+pub static ROW_KEY: Function = function("row", &[], |call| {
+    check_size(call.args.iter().map(|arg| 2 * arg.bytes()).sum())?;
+
+    let mut key = Vec::new();
+    for (value, &ty) in call.args.iter().zip(call.types) {
+        engine::write_key(value, ty, &mut key);
+    }
+    Ok(String::from_utf8_lossy(&key).into_owned().into())
+})
+.with(Traits::TAKES_NULL);
+
 pub const fn function(
     name: &'static str,
     signatures: &'static [Signature],
@@ -105,7 +121,9 @@ fn by_name() -> &'static Map<&'static str, Vec<&'static Function>> {
             text::FUNCTIONS,
             pattern::FUNCTIONS,
             time::FUNCTIONS,
+            period::FUNCTIONS,
             format::FUNCTIONS,
+            digits::FUNCTIONS,
             array::FUNCTIONS,
             session::FUNCTIONS,
             system::FUNCTIONS,

@@ -6,7 +6,7 @@ use dashu_base::Signed;
 
 use super::{Call, Function, Signature, Traits, function};
 use crate::sql::error::{Error, Result};
-use crate::sql::types::Type::{Element, Float4, Float8, Int2, Int4, Int8, Numeric};
+use crate::sql::types::Type::{Any, Element, Float4, Float8, Int2, Int4, Int8, Numeric};
 use crate::sql::types::cast::finite_float;
 use crate::sql::types::{self, Datum, Rounding};
 
@@ -46,6 +46,10 @@ pub static FUNCTIONS: &[Function] = &[
     function("<<", SHIFT, |c| shift(c, i32::wrapping_shl, i64::wrapping_shl)),
     function(">>", SHIFT, |c| shift(c, i32::wrapping_shr, i64::wrapping_shr)),
     function("-", INTEGER, |c| Datum::integer(-i128::from(c.int(0)), c.result)),
+    function("~", INTEGER, |c| Ok(Datum::Int(!c.int(0)))),
+    function("gcd", INTEGERS, |c| integers(c, gcd)),
+    function("lcm", INTEGERS, |c| integers(c, |a, b| (a * b).abs() / gcd(a, b).max(1))),
+    function("factorial", &[(&[Int8], Numeric)], factorial),
     function("abs", INTEGER, |c| Datum::integer(c.int(0).unsigned_abs(), c.result)),
 
     function("+", NUMERICS, |c| Ok(c.numeric(0).plus(c.numeric(1)).into())),
@@ -58,6 +62,8 @@ pub static FUNCTIONS: &[Function] = &[
     function("-", NUMERIC, |c| Ok(c.numeric(0).negated().into())),
     function("abs", NUMERIC, |c| Ok(c.numeric(0).abs().into())),
     function("trim_scale", NUMERIC, |c| Ok(c.numeric(0).trimmed().into())),
+    function("scale", &[(&[Numeric], Int4)], |c| Datum::integer(c.numeric(0).scale, Int4)),
+    function("min_scale", &[(&[Numeric], Int4)], |c| Datum::integer(c.numeric(0).trimmed().scale, Int4)),
     function("round", PLACES, |c| Ok(c.numeric(0).rounded(c.int(1), Rounding::Nearest).into())),
     function("trunc", PLACES, |c| Ok(c.numeric(0).rounded(c.int(1), Rounding::TowardZero).into())),
     function("log", NUMERICS, |c| Ok(c.numeric(1).log(c.numeric(0))?.into())),
@@ -75,6 +81,10 @@ pub static FUNCTIONS: &[Function] = &[
     function("sin", FLOAT, |c| defined(c, c.float(0).sin())),
     function("cos", FLOAT, |c| defined(c, c.float(0).cos())),
     function("tan", FLOAT, |c| defined(c, c.float(0).tan())),
+    function("cot", FLOAT, |c| Ok(Datum::Float(1.0 / c.float(0).tan()))),
+    function("sinh", FLOAT, |c| Ok(Datum::Float(c.float(0).sinh()))),
+    function("cosh", FLOAT, |c| Ok(Datum::Float(c.float(0).cosh()))),
+    function("tanh", FLOAT, |c| Ok(Datum::Float(c.float(0).tanh()))),
     function("asin", FLOAT, |c| defined(c, c.float(0).asin())),
     function("acos", FLOAT, |c| defined(c, c.float(0).acos())),
     function("atan", FLOAT, |c| defined(c, c.float(0).atan())),
@@ -87,16 +97,18 @@ pub static FUNCTIONS: &[Function] = &[
     function("ceil", INEXACT, |c| whole(c, f64::ceil, Rounding::Up)),
     function("ceiling", INEXACT, |c| whole(c, f64::ceil, Rounding::Up)),
     function("sign", INEXACT, sign),
-    function("sqrt", INEXACT, |c| inexact(c, f64::sqrt, types::Numeric::square_root)),
+    function("sqrt", INEXACT, square_root),
     function("exp", INEXACT, exp),
-    function("ln", INEXACT, |c| inexact(c, f64::ln, types::Numeric::ln)),
-    function("log", INEXACT, |c| inexact(c, f64::log10, |number| number.log(&10.into()))),
-    function("log10", INEXACT, |c| inexact(c, f64::log10, |number| number.log(&10.into()))),
+    function("ln", INEXACT, |c| logarithm(c, f64::ln, types::Numeric::ln)),
+    function("log", INEXACT, |c| logarithm(c, f64::log10, |number| number.log(&10.into()))),
+    function("log10", INEXACT, |c| logarithm(c, f64::log10, |number| number.log(&10.into()))),
     function("^", POWER, power),
     function("pow", POWER, power),
     function("power", POWER, power),
     function("greatest", &[(&[Element], Element)], |c| extreme(c, Ordering::Greater)).with(LENIENT),
     function("least", &[(&[Element], Element)], |c| extreme(c, Ordering::Less)).with(LENIENT),
+    function("num_nulls", &[(&[Any], Int4)], |c| Datum::integer(nulls(c), Int4)).with(LENIENT),
+    function("num_nonnulls", &[(&[Any], Int4)], |c| Datum::integer(c.args.len() - nulls(c), Int4)).with(LENIENT),
     function("width_bucket", &[(&[Float8, Float8, Float8, Int4], Int4)], float_bucket),
     function("width_bucket", &[(&[Numeric, Numeric, Numeric, Int4], Int4)], numeric_bucket),
 ];
@@ -113,6 +125,30 @@ fn division(call: &Call, operation: fn(i128, i128) -> i128) -> Result<Datum> {
         return Err(Error::division_by_zero());
     }
     integers(call, operation)
+}
+
+fn gcd(left: i128, right: i128) -> i128 {
+    if right == 0 {
+        left.abs()
+    } else {
+        gcd(right, left % right)
+    }
+}
+
+fn factorial(call: &Call) -> Result<Datum> {
+    if call.int(0) < 0 {
+        return Err(Error::invalid("a negative number has no factorial"));
+    }
+
+    let mut product = types::Numeric::from(1);
+    for factor in 2..=call.int(0) {
+        product = product.times(&factor.into())?;
+    }
+    Ok(product.into())
+}
+
+fn nulls(call: &Call) -> usize {
+    call.args.iter().filter(|arg| arg.is_null()).count()
 }
 
 fn shift(call: &Call, narrow: fn(i32, u32) -> i32, wide: fn(i64, u32) -> i64) -> Result<Datum> {
@@ -185,6 +221,24 @@ fn inexact(
         Datum::Numeric(number) => Ok(of_numeric(number)?.into()),
         _ => defined(call, of_float(call.float(0))),
     }
+}
+
+fn square_root(call: &Call) -> Result<Datum> {
+    if matches!(call.get(0), Datum::Float(..0.0)) {
+        return Err(Error::no_square_root());
+    }
+    inexact(call, f64::sqrt, types::Numeric::square_root)
+}
+
+fn logarithm(
+    call: &Call,
+    of_float: fn(f64) -> f64,
+    of_numeric: fn(&types::Numeric) -> Result<types::Numeric>,
+) -> Result<Datum> {
+    if matches!(call.get(0), Datum::Float(..=0.0)) {
+        return Err(Error::no_logarithm());
+    }
+    inexact(call, of_float, of_numeric)
 }
 
 fn sign(call: &Call) -> Result<Datum> {

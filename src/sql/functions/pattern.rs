@@ -1,16 +1,14 @@
 //! LIKE, SIMILAR TO and regular expressions.
 
-use std::cell::RefCell;
+use regex_lite::Captures;
 
-use regex_lite::{Captures, Regex, RegexBuilder};
-
-use super::{Call, Function, Signature, check_size, function};
-use crate::base::diagnostic::clipped;
+use super::regex::{matches, with_extents, with_regex};
+use super::{Call, Function, Signature, Traits, check_size, function};
 use crate::base::limits;
 use crate::program::like;
-use crate::sql::error::{Error, Result, state};
+use crate::sql::error::{Error, Result};
 use crate::sql::types::Datum;
-use crate::sql::types::Type::{Array, Bool, Text};
+use crate::sql::types::Type::{Array, Bool, Int4, Text};
 
 /// The most that a text's length times a pattern's may be. One match cannot be interrupted.
 const MATCH_STEPS: usize = 1 << 28;
@@ -29,10 +27,14 @@ pub static FUNCTIONS: &[Function] = &[
     function("regexp_like", &[(&[Text, Text], Bool), (&[Text, Text, Text], Bool)], regexp_like),
     function("regexp_match", &[(&[Text, Text], Array(&Text)), (&[Text, Text, Text], Array(&Text))], regexp_match),
     function("regexp_replace", &[(&[Text, Text, Text], Text), (&[Text, Text, Text, Text], Text)], regexp_replace),
+    function("regexp_count", &[(&[Text, Text], Int4)], regexp_count),
+    function("regexp_substr", TWO, regexp_substr),
+    function("regexp_split_to_array", &[(&[Text, Text], Array(&Text)), (&[Text, Text, Text], Array(&Text))], regexp_split),
+    function("regexp_split_to_table", &[(&[Text, Text], Text), (&[Text, Text, Text], Text)], regexp_split).with(Traits::SET),
     function("substring", TWO, substring),
 ];
 
-fn check_work(text: &str, pattern: &str, steps_per_pair: usize) -> Result<()> {
+pub fn check_work(text: &str, pattern: &str, steps_per_pair: usize) -> Result<()> {
     if pattern.len() > limits::LIKE_BYTES {
         let message = format!("a pattern is longer than {} bytes", limits::LIKE_BYTES);
         return Err(Error::limit(message).help("Shorten it."));
@@ -89,96 +91,8 @@ fn similar_to_escape(call: &Call) -> Result<Datum> {
     Ok((regex + ")$").into())
 }
 
-/// Runs `work` with the second argument as a regular expression. The last one is kept for the next row.
-fn with_regex(
-    call: &Call,
-    flags: &str,
-    work: impl FnOnce(&Regex) -> Result<Datum>,
-) -> Result<Datum> {
-    const STEPS_PER_PAIR: usize = 16;
-    thread_local!(static LAST: RefCell<Option<(String, String, Regex)>> = const { RefCell::new(None) });
-
-    let pattern = call.text(1);
-    check_work(call.text(0), pattern, STEPS_PER_PAIR)?;
-
-    LAST.with_borrow_mut(|last| {
-        let known = last
-            .take()
-            .filter(|(known, known_flags, _)| known == pattern && known_flags == flags);
-        let entry = match known {
-            Some(entry) => entry,
-            None => (pattern.into(), flags.into(), compile(pattern, flags)?),
-        };
-        work(&last.insert(entry).2)
-    })
-}
-
-fn compile(pattern: &str, flags: &str) -> Result<Regex> {
-    const COMPILED_BYTES: usize = 256 << 10;
-
-    if let Some(flag) = flags.chars().find(|flag| !"icg".contains(*flag)) {
-        return Err(Error::unsupported(format!(
-            "the flag `{flag}` of a regular expression"
-        )));
-    }
-
-    let mut translated = String::new();
-    let mut characters = pattern.chars();
-    while let Some(c) = characters.next() {
-        match (c == '\\').then(|| characters.next()).flatten() {
-            None => translated.push(c),
-            Some('y') => translated.push_str("\\b"),
-            Some('Y') => translated.push_str("\\B"),
-            Some('m') => translated.push_str("\\b{start}"),
-            Some('M') => translated.push_str("\\b{end}"),
-            Some('Z') => translated.push_str("\\z"),
-            Some(next) if "dDsSwWAnrtfv".contains(next) => translated.extend(['\\', next]),
-            Some(next) if next.is_ascii_alphanumeric() => {
-                return Err(Error::unsupported(format!(
-                    "`\\{next}` in a regular expression"
-                )));
-            }
-            Some(next) => translated.push_str(&format!("\\x{{{:x}}}", u32::from(next))),
-        }
-    }
-
-    RegexBuilder::new(&translated)
-        .case_insensitive(flags.rfind('i') > flags.rfind('c'))
-        .dot_matches_new_line(true)
-        .size_limit(COMPILED_BYTES)
-        .build()
-        .map_err(|error| {
-            let message = format!(
-                "I cannot use the regular expression `{}`: {error}",
-                clipped(pattern)
-            );
-            Error::new(state::INVALID_REGULAR_EXPRESSION, message)
-                .help("Correct it, or make it simpler.")
-        })
-}
-
 fn flags<'c>(call: &'c Call, at: usize) -> &'c str {
     if call.has(at) { call.text(at) } else { "" }
-}
-
-/// PostgreSQL takes the longest of the alternatives that match, and this library takes the first.
-/// They agree if no alternative could begin as another does.
-fn check_alternatives(pattern: &str) -> Result<()> {
-    let branches: Vec<&str> = pattern
-        .split(['|', '(', ')'])
-        .filter(|branch| !branch.is_empty())
-        .collect();
-    let is_prefix = |(at, branch): (usize, &&str)| {
-        branches[at + 1..]
-            .iter()
-            .any(|later| later.len() > branch.len() && later.starts_with(branch))
-    };
-
-    if pattern.contains('|') && branches.iter().enumerate().any(is_prefix) {
-        return Err(Error::unsupported("an alternative that starts a later one")
-            .help("Put the longer alternative first."));
-    }
-    Ok(())
 }
 
 fn regexp_like(call: &Call) -> Result<Datum> {
@@ -198,8 +112,7 @@ fn groups(found: Captures) -> Vec<Datum> {
 }
 
 fn regexp_match(call: &Call) -> Result<Datum> {
-    check_alternatives(call.text(1))?;
-    with_regex(call, flags(call, 2), |regex| {
+    with_extents(call, flags(call, 2), |regex| {
         Ok(regex
             .captures(call.text(0))
             .map(groups)
@@ -209,8 +122,7 @@ fn regexp_match(call: &Call) -> Result<Datum> {
 }
 
 fn substring(call: &Call) -> Result<Datum> {
-    check_alternatives(call.text(1))?;
-    with_regex(call, "", |regex| {
+    with_extents(call, "", |regex| {
         Ok(regex
             .captures(call.text(0))
             .map(|found| groups(found).swap_remove(0))
@@ -218,16 +130,46 @@ fn substring(call: &Call) -> Result<Datum> {
     })
 }
 
+fn regexp_count(call: &Call) -> Result<Datum> {
+    with_extents(call, "", |regex| {
+        Datum::integer(matches(regex, call.text(0)).count(), Int4)
+    })
+}
+
+fn regexp_substr(call: &Call) -> Result<Datum> {
+    with_extents(call, "", |regex| {
+        Ok(regex.find(call.text(0)).map(|found| found.as_str()).into())
+    })
+}
+
+/// An empty match splits nothing at either end, or right after another match.
+fn regexp_split(call: &Call) -> Result<Datum> {
+    let text = call.text(0);
+    check_size(text.len().saturating_mul(size_of::<Datum>()))?;
+
+    with_extents(call, flags(call, 2), |regex| {
+        let mut parts = Vec::new();
+        let mut done = 0;
+        for found in regex.find_iter(text) {
+            if found.start() < text.len() && found.end() > done {
+                parts.push(text[done..found.start()].into());
+                done = found.end();
+            }
+        }
+        parts.push(text[done..].into());
+        Ok(Datum::Array(parts))
+    })
+}
+
 fn regexp_replace(call: &Call) -> Result<Datum> {
     let text = call.text(0);
     let flags = flags(call, 3);
     let most = if flags.contains('g') { usize::MAX } else { 1 };
-    check_alternatives(call.text(1))?;
 
-    with_regex(call, flags, |regex| {
+    with_extents(call, flags, |regex| {
         let mut replaced = String::new();
         let mut done = 0;
-        for found in regex.captures_iter(text).take(most) {
+        for found in matches(regex, text).take(most) {
             let whole = found.get(0).expect("group 0 is the match");
             replaced.push_str(&text[done..whole.start()]);
             expand(call.text(2), &found, &mut replaced)?;

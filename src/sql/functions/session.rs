@@ -4,7 +4,7 @@ use super::{Call, Function, Signature, Traits, function};
 use crate::base::diagnostic::clipped;
 use crate::sql::error::{Error, Result, state};
 use crate::sql::types::Type::{
-    Any, Bool, Date, Interval, Name, Regtype, Text, Time, Timestamp, Timestamptz,
+    Any, Bool, Date, Int4, Interval, Name, Regtype, Text, Time, Timestamp, Timestamptz,
 };
 use crate::sql::types::{Datum, time};
 
@@ -31,6 +31,7 @@ pub static FUNCTIONS: &[Function] = &[
     fact("current_setting", &[(&[Text], Text), (&[Text, Bool], Text)], current_setting),
     fact("now", NOW, now),
     fact("current_timestamp", NOW, now),
+    fact("current_timestamp", &[(&[Int4], Timestamptz)], |c| super::period::rounded(c.environment.session.now, c.int(0))),
     fact("transaction_timestamp", NOW, now),
     fact("statement_timestamp", NOW, now),
     fact("localtimestamp", &[(&[], Timestamp)], now),

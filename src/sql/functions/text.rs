@@ -1,12 +1,13 @@
 //! The functions of text. Positions count characters, from 1. As in the C collation, only ASCII has case.
 
+use md5::{Digest, Md5};
 use sqlparser::keywords::{RESERVED_FOR_COLUMN_ALIAS, RESERVED_FOR_TABLE_ALIAS};
 
 use super::{Call, Function, Signature, Traits, check_size, function};
 use crate::base::Map;
 use crate::sql::error::{Error, Result};
 use crate::sql::types::Datum;
-use crate::sql::types::Type::{Any, Array, Bool, Bpchar, Int4, Text, Varchar};
+use crate::sql::types::Type::{Any, Array, Bool, Bpchar, Int4, Int8, Text, Varchar};
 
 const TEXT: &[Signature] = &[(&[Text], Text)];
 const MEASURE: &[Signature] = &[(&[Text], Int4)];
@@ -26,6 +27,10 @@ pub static FUNCTIONS: &[Function] = &[
     function("char_length", MEASURE, |c| Ok(length(c.text(0)).into())),
     function("character_length", MEASURE, |c| Ok(length(c.text(0)).into())),
     function("octet_length", MEASURE, |c| Datum::integer(c.text(0).len(), Int4)),
+    function("bit_length", MEASURE, |c| Datum::integer(8 * c.text(0).len(), Int4)),
+    function("md5", TEXT, md5),
+    function("to_hex", &[(&[Int4], Text)], |c| Ok(format!("{:x}", c.int(0) as i32).into())),
+    function("to_hex", &[(&[Int8], Text)], |c| Ok(format!("{:x}", c.int(0)).into())),
     function("ascii", MEASURE, |c| Datum::integer(c.text(0).chars().next().map_or(0, u32::from), Int4)),
     function("chr", &[(&[Int4], Text)], chr),
     function("lower", TEXT, |c| Ok(c.text(0).to_ascii_lowercase().into())),
@@ -50,7 +55,9 @@ pub static FUNCTIONS: &[Function] = &[
     function("split_part", &[(&[Text, Text, Int4], Text)], split_part),
     function("string_to_array", &[(&[Text, Text], Array(&Text))], string_to_array).with(Traits::TAKES_NULL),
     function("quote_ident", TEXT, |c| Ok(quote_identifier(c.text(0)).into())),
-    function("quote_literal", TEXT, |c| Ok(quote_literal(c.text(0)).into())),
+    function("string_to_table", &[(&[Text, Text], Text)], string_to_array).with(Traits::TAKES_NULL).with(Traits::SET),
+    function("quote_literal", &[(&[Any], Text)], quoted),
+    function("quote_nullable", &[(&[Any], Text)], quoted).with(Traits::TAKES_NULL),
     function("varchar", &[(&[Varchar, Int4], Varchar)], |c| Ok(split(c.text(0), c.int(1)).0.into())),
     function("bpchar", &[(&[Bpchar, Int4], Bpchar)], |c| padding(c).map(|[text, fill]| (text + &fill).into())),
 ];
@@ -79,6 +86,21 @@ pub fn quote_literal(text: &str) -> String {
         "{prefix}'{}'",
         text.replace('\\', "\\\\").replace('\'', "''")
     )
+}
+
+fn quoted(call: &Call) -> Result<Datum> {
+    let text = match call.get(0) {
+        Datum::Bool(holds) => Some(holds.to_string().into()),
+        _ => call.shown(0),
+    };
+    Ok(text
+        .map_or("NULL".into(), |text| quote_literal(&text))
+        .into())
+}
+
+fn md5(call: &Call) -> Result<Datum> {
+    let digest: [u8; 16] = Md5::digest(call.text(0)).into();
+    Ok(format!("{:032x}", u128::from_be_bytes(digest)).into())
 }
 
 fn length(text: &str) -> i64 {

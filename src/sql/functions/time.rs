@@ -135,7 +135,7 @@ pub fn age(left: i64, right: i64) -> Result<Datum> {
 }
 
 /// A unit by its usual name, whichever of PostgreSQL's spellings it has.
-fn unit(written: &str) -> String {
+pub fn unit(written: &str) -> String {
     const UNITS: &str =
         "microsecond millisecond second minute hour day week month year decade century millennium";
 

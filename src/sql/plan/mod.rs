@@ -259,6 +259,20 @@ impl AggregateCall {
 pub struct ColumnIds(u32);
 
 impl ColumnIds {
+    /// For ids that no column of `plan` has.
+    pub fn after(plan: &Plan) -> Self {
+        let mut last = 0;
+        plan.part().visit(&mut |part| {
+            if let Part::Plan(plan) = part {
+                last = plan
+                    .columns
+                    .iter()
+                    .fold(last, |last, column| last.max(column.id.0));
+            }
+        });
+        Self(last)
+    }
+
     pub fn fresh(&mut self, ty: Type) -> Column {
         self.0 += 1;
         Column {

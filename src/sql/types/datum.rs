@@ -102,6 +102,13 @@ impl Datum {
             _ => Some(text.into()),
         };
 
+        if datum.is_none() && is_ambiguous_date(trimmed, ty) {
+            return Err(
+                Error::unsupported("a date with its year last, or in two digits,")
+                    .help("Write it as in `2024-01-31`, or use `to_date`."),
+            );
+        }
+
         let state = match ty {
             Type::Date | Type::Time | Type::Timestamp | Type::Timestamptz | Type::Interval => {
                 state::INVALID_DATETIME_FORMAT
@@ -138,7 +145,7 @@ impl Datum {
         })
     }
 
-    /// Numbers have no exponent and no trailing zeros, and booleans are `true` and `false`.
+    /// Numbers have no exponent and no trailing zeros, text has no padding, and booleans are words.
     pub fn plain(&self, ty: Type) -> Plain {
         match self {
             Datum::Null => Plain::Null,
@@ -149,6 +156,9 @@ impl Datum {
             }
             Datum::Float(float) if float.is_finite() => Plain::Number((float + 0.0).to_string()),
             Datum::Numeric(number) => Plain::Number(number.trimmed().to_string()),
+            Datum::Text(text) if ty == Type::Bpchar => {
+                Plain::Text(text.trim_end_matches(' ').into())
+            }
             Datum::Term(term) if term.near.is_some() => Plain::Number(term.spelling.clone()),
             Datum::Term(term) => Plain::Term(term.spelling.clone()),
             _ => Plain::Text(self.text(ty).unwrap_or_default().into()),
@@ -279,9 +289,26 @@ fn moment(text: &str, ty: Type) -> Option<i64> {
         "infinity" => Some(i64::MAX),
         "-infinity" => Some(i64::MIN),
         "epoch" => Some(0),
-        _ if ty == Type::Timestamptz => calendar::instant(text).map(time::micros),
-        _ => calendar::timestamp(text).map(time::micros),
+        _ if ty == Type::Timestamptz => Some(time::micros(calendar::instant(text)?) + carry(text)),
+        _ => Some(time::micros(calendar::timestamp(text)?) + carry(text)),
     }
+}
+
+/// 1 if the digits past a microsecond round up.
+fn carry(text: &str) -> i64 {
+    let fraction = text.rsplit_once('.').map_or("", |(_, fraction)| fraction);
+    let mut digits = fraction.bytes().take_while(u8::is_ascii_digit);
+    digits.nth(6).is_some_and(|digit| digit >= b'5').into()
+}
+
+/// PostgreSQL would guess the order of its fields from a setting.
+fn is_ambiguous_date(text: &str, ty: Type) -> bool {
+    let convention = calendar::Convention {
+        order: Some(calendar::Order::Mdy),
+        since: Some(1970),
+    };
+    matches!(ty, Type::Date | Type::Timestamp | Type::Timestamptz)
+        && calendar::Moment::read(text, convention).is_some()
 }
 
 fn uuid(text: &str) -> Option<String> {

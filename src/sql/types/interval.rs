@@ -30,7 +30,11 @@ impl Interval {
             return Interval::parse_iso(designated);
         }
 
-        let text = text.trim_start_matches('@');
+        let text = text
+            .trim_start_matches('@')
+            .replace("- ", "-")
+            .replace("+ ", "+");
+        let text = text.as_str();
         let (mut rest, sign) = text
             .strip_suffix("ago")
             .map_or((text, 1.0), |rest| (rest, -1.0));
@@ -39,6 +43,7 @@ impl Interval {
             let (amount, unit, later) = amount_and_unit(rest)?;
             let part = match unit {
                 "" if amount.contains(':') => clock(amount)?,
+                "" if amount[1..].contains('-') => years_and_months(amount)?,
                 "" if later.contains(':') => Interval::of(amount, "day")?,
                 "" if later.trim().is_empty() => Interval::of(amount, "second")?,
                 _ => Interval::of(amount, unit)?,
@@ -181,6 +186,22 @@ fn amount_and_unit(text: &str) -> Option<(&str, &str, &str)> {
             .unwrap_or(rest.len()),
     );
     (!amount.is_empty()).then_some((amount, unit, rest))
+}
+
+/// `1-2`.
+fn years_and_months(text: &str) -> Option<Interval> {
+    let (years, months) = text.trim_start_matches(['-', '+']).split_once('-')?;
+    let months = months.parse::<u8>().ok().filter(|&months| months < 12)?;
+    let total = years
+        .parse::<i32>()
+        .ok()?
+        .checked_mul(12)?
+        .checked_add(months.into())?;
+    Some(Interval::new(
+        if text.starts_with('-') { -total } else { total },
+        0,
+        0,
+    ))
 }
 
 fn clock(text: &str) -> Option<Interval> {

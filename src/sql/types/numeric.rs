@@ -224,7 +224,7 @@ impl Numeric {
 
     pub fn square_root(&self) -> Result<Numeric> {
         if self.digits.is_negative() {
-            return Err(Error::invalid("a negative number has no square root"));
+            return Err(Error::no_square_root());
         }
         let (weight, _) = self.leading_group();
         Ok(self.square_root_to(inexact_places(2 * weight + 1, self.scale)))

@@ -50,9 +50,16 @@ impl Numeric {
             return Ok(self.rounded(inexact_places(0, 0).into(), Rounding::Nearest));
         }
 
+        self.power_to(exponent, |magnitude| {
+            inexact_places(magnitude, self.scale.max(exponent.scale))
+        })
+    }
+
+    /// A power of a positive number. `places` is given the power of ten of the result.
+    fn power_to(&self, exponent: &Numeric, places: impl Fn(i64) -> u32) -> Result<Numeric> {
         let magnitude =
             (self.rough_ln() * exponent.to_float() * LOG10_E).clamp(-3000.0, 3000.0) as i64;
-        let places = inexact_places(magnitude, self.scale.max(exponent.scale));
+        let places = places(magnitude);
         let further = magnitude.max(0) + exponent.magnitude().clamp(0, 1000);
         self.ln_to(places + GUARD_PLACES + further as u32)
             .times(exponent)?
@@ -63,11 +70,14 @@ impl Numeric {
         let base = self.trimmed();
         let count = exponent.unsigned_abs();
         let length = (base.magnitude().max(0) + i64::from(base.scale) + 1) as u64;
+        let places = inexact_places(0, self.scale);
         if length.saturating_mul(count) > MOST_DIGITS as u64 {
-            return Err(Error::out_of_range("numeric"));
+            if !base.digits.is_positive() {
+                return Err(Error::out_of_range("numeric"));
+            }
+            return self.power_to(&exponent.into(), |_| places);
         }
 
-        let places = inexact_places(0, self.scale);
         let exact = Numeric {
             digits: base.digits.pow(count as usize),
             scale: base.scale * count as u32,
@@ -81,7 +91,7 @@ impl Numeric {
     /// About the power of ten of its natural logarithm.
     fn logarithm_magnitude(&self) -> Result<i64> {
         if self.digits <= IBig::ZERO {
-            return Err(Error::invalid("only a positive number has a logarithm"));
+            return Err(Error::no_logarithm());
         }
 
         let excess = self.minus(&1.into());

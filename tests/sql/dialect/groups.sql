@@ -47,58 +47,92 @@ SELECT count(*) FILTER (WHERE vip), sum(CASE WHEN vip THEN 1 ELSE 0 END), avg(vi
 | 2 | 2 | 0.50000000000000000000 | 80.0000000000000000 |
 
 SELECT sum(DISTINCT qty), avg(DISTINCT price), count(DISTINCT (item, qty)), count(DISTINCT item || qty) FROM sale;
-! 0A000 a row as a value is not supported
+# sum numeric, avg numeric, count int8, count int8
+| 14 | 253.8180000000000000 | 6 | 5 |
 
 SELECT string_agg(item, ', ' ORDER BY id DESC), string_agg(DISTINCT item, '/' ORDER BY item), array_agg(qty ORDER BY id), array_agg(DISTINCT customer) FROM sale;
 # string_agg text, string_agg text, array_agg _int8, array_agg _int8
 | ink, desk, pen, pad, pen, ink, pen | desk/ink/pad/pen | {3,1,3,10,NULL,1,0} | {1,2,3,NULL} |
 
 SELECT (array_agg(item ORDER BY at DESC NULLS LAST))[1], (array_agg(id ORDER BY id))[2:4] FROM sale;
-! 0A000 a field, a slice or a second subscript is not supported
+# array_agg text, array_agg _int8
+| pen | {2,3,4} |
 
 SELECT stddev(qty), stddev_pop(price), variance(qty), var_pop(weight), corr(qty, price), covar_samp(qty, weight) FROM sale;
 # stddev numeric, stddev_pop numeric, variance numeric, var_pop float8, corr float8, covar_samp float8
 | 3.6331804249169900 | 464.326988470649 | 13.2000000000000000 | 214.11284722222226 | -0.39385278302455046 | -6.3375 |
 
 SELECT regr_slope(price, qty), regr_intercept(price, qty), regr_r2(price, qty), regr_count(price, qty), regr_avgx(price, qty), regr_avgy(price, qty), regr_sxx(price, qty), regr_syy(price, qty), regr_sxy(price, qty) FROM sale;
-! 0A000 the function regr_slope is not supported
+# regr_slope float8, regr_intercept float8, regr_r2 float8, regr_count int8, regr_avgx float8, regr_avgy float8, regr_sxx float8, regr_syy float8, regr_sxy float8
+| -59.039565217391306 | 466.3804347826087 | 0.15512001469618358 | 5 | 3.6 | 253.83800000000002 | 55.2 | 1240387.9588800003 | -3258.9840000000004 |
 
 SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY price), percentile_disc(0.9) WITHIN GROUP (ORDER BY qty DESC), mode() WITHIN GROUP (ORDER BY item) FROM sale;
 # percentile_cont float8, percentile_disc int8, mode text
 | 2.62 | 0 | pen |
 
 SELECT percentile_cont(ARRAY[0.25, 0.5, 0.75]) WITHIN GROUP (ORDER BY qty), percentile_disc(ARRAY[0, 1]) WITHIN GROUP (ORDER BY item) FROM sale;
-! 42883 there is no function `percentile_cont(bigint, numeric[])`
+# percentile_cont _float8, percentile_disc _text
+| {1,2,3} | {desk,pen} |
 
 SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY at - '2023-01-01'), avg(at - '2023-01-01'), max(at) - min(at) FROM sale;
-! 42883 there is no function `percentile_cont(interval, numeric)`
+# percentile_cont interval, avg interval, ?column? interval
+| 390 days 07:30:00 | 401 days 17:12:31.583333 | 105 days 17:14:50 |
 
 SELECT bool_and(vip), bool_or(vip), every(id > 0), bit_or(id), bit_and(id), bit_xor(id) FROM customer;
-! 0A000 the function bit_or is not supported
+# bool_and bool, bool_or bool, every bool, bit_or int8, bit_and int8, bit_xor int8
+| f | t | t | 7 | 0 | 1 |
 
 SELECT item, customer, sum(qty) FROM sale WHERE id < 4 GROUP BY ROLLUP (item, customer) ORDER BY 1, 2;
-! 0A000 ROLLUP is not supported
+# item text, customer int8, sum numeric
+| ink | 1 | 1 |
+| ink | NULL | 1 |
+| pen | 1 | 3 |
+| pen | 2 | 3 |
+| pen | NULL | 6 |
+| NULL | NULL | 7 |
 
 SELECT city, vip, grouping(city, vip), count(*) FROM customer WHERE id < 4 GROUP BY CUBE (city, vip) ORDER BY 3, 1, 2;
-! 0A000 the function grouping is not supported
+# city text, vip bool, grouping int4, count int8
+| Bern | t | 0 | 1 |
+| Bern | NULL | 0 | 1 |
+| Oslo | f | 0 | 1 |
+| Bern | NULL | 1 | 2 |
+| Oslo | NULL | 1 | 1 |
+| NULL | f | 2 | 1 |
+| NULL | t | 2 | 1 |
+| NULL | NULL | 2 | 1 |
+| NULL | NULL | 3 | 3 |
 
 SELECT coalesce(upper(item), 'all'), count(*) FROM sale GROUP BY GROUPING SETS ((item), ()) HAVING count(*) > 1 ORDER BY grouping(item), item;
-! 0A000 the function grouping is not supported
+# coalesce text, count int8
+| INK | 2 |
+| PEN | 3 |
+| all | 7 |
 
 SELECT item, label, count(*) FROM tag WHERE item = 'pen' GROUP BY item, ROLLUP (label) ORDER BY 2;
-! 0A000 ROLLUP is not supported
+# item text, label text, count int8
+| pen | cheap | 1 |
+| pen | office | 2 |
+| pen | NULL | 3 |
 
 SELECT item, count(*), sum(qty) FROM sale WHERE false GROUP BY ROLLUP (item);
-! 0A000 ROLLUP is not supported
+# item text, count int8, sum numeric
+| NULL | 0 | NULL |
 
 SELECT extract(year FROM at) AS year, sum(qty), rank() OVER (ORDER BY sum(qty)) FROM sale GROUP BY ROLLUP (year) ORDER BY 2;
-! 0A000 ROLLUP is not supported
+# year numeric, sum numeric, rank int8
+| NULL | 0 | 1 |
+| 2023 | 1 | 2 |
+| 2024 | 17 | 3 |
+| NULL | 18 | 4 |
 
 SELECT item, count(DISTINCT label) FROM tag WHERE item = 'pen' GROUP BY GROUPING SETS (item, item);
-! 0A000 GROUPING SETS is not supported
+# item text, count int8
+| pen | 2 |
+| pen | 2 |
 
 SELECT grouping(item) FROM sale GROUP BY qty;
-! 0A000 the function grouping is not supported
+! 42803 an argument of grouping is no key of the GROUP BY
 
 SELECT count(*) FROM sale GROUP BY ();
 # count int8
@@ -134,3 +168,15 @@ SELECT DISTINCT item, label FROM tag ORDER BY 1 NULLS FIRST, 2;
 
 SELECT count(t.*), count(*) FROM customer c LEFT JOIN (SELECT customer FROM sale) t ON t.customer = c.id;
 ! 0A000 a named argument, or a whole row as one, is not supported
+
+SELECT unnest(string_to_array(lower(name), ' ')) AS word, count(*) FROM customer WHERE id < 3 GROUP BY word ORDER BY 1;
+# word text, count int8
+| ada | 1 |
+| bob | 1 |
+| byron | 1 |
+
+SELECT qty = ANY (ARRAY[id, 3]), count(*) FROM sale GROUP BY qty = ANY (ARRAY[id, 3]) ORDER BY 1;
+# ?column? bool, count int8
+| f | 4 |
+| t | 2 |
+| NULL | 1 |

@@ -151,3 +151,7 @@ SELECT j.item FROM sale JOIN tag USING (item) AS j WHERE id = 2;
 
 SELECT id FROM customer, sale;
 ! 42702 more than one column is called `id`
+
+SELECT count(*) FROM sale s JOIN (VALUES ('1'), ('x')) v(code) ON s.id + 0 = v.code::int WHERE v.code ~ '^[0-9]$';
+# count int8
+| 1 |

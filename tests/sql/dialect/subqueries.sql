@@ -36,7 +36,9 @@ SELECT id FROM customer WHERE id NOT IN (SELECT customer FROM sale);
 # id int8
 
 SELECT id FROM customer c WHERE NOT EXISTS (SELECT FROM sale WHERE customer = c.id) ORDER BY 1;
-! 0A000 an empty select list is not supported
+# id int8
+| 4 |
+| 5 |
 
 SELECT id, id IN (SELECT customer FROM sale), id > ALL (SELECT qty FROM sale WHERE qty < 4), id < ANY (SELECT referrer FROM customer) FROM customer ORDER BY 1;
 # id int8, ?column? bool, ?column? bool, ?column? bool
@@ -55,13 +57,21 @@ SELECT id FROM sale WHERE (item, price) IN (SELECT item, max(price) FROM sale GR
 | 6 |
 
 SELECT id FROM sale WHERE (item, qty) = (SELECT item, qty FROM sale WHERE id = 1) ORDER BY 1;
-! 42601 a subquery that is used as a value has 2 columns
+# id int8
+| 1 |
+| 3 |
 
 SELECT id FROM sale WHERE (item, id) > ('pad', 4) OR ROW(item, qty) IN (('ink', 1), ('desk', 2)) ORDER BY 1;
-! 0A000 the function row is not supported
+# id int8
+| 1 |
+| 2 |
+| 3 |
+| 5 |
 
 SELECT (qty, price) IS NULL, (qty, price) IS NOT NULL FROM sale WHERE id > 5 ORDER BY id;
-! 0A000 a row as a value is not supported
+# ?column? bool, ?column? bool
+| f | t |
+| f | f |
 
 SELECT item, (SELECT count(*) FROM tag t WHERE t.item = s.item) FROM sale s GROUP BY item ORDER BY 1;
 # item text, count int8
@@ -71,7 +81,7 @@ SELECT item, (SELECT count(*) FROM tag t WHERE t.item = s.item) FROM sale s GROU
 | pen | 3 |
 
 SELECT customer FROM sale s GROUP BY customer HAVING EXISTS (SELECT 1 FROM customer c WHERE c.id = s.customer AND c.id < max(s.id)) ORDER BY 1;
-! 42803 an aggregate cannot stand here
+! 0A000 an aggregate of an outer query's columns alone is not supported
 
 SELECT id, (SELECT count(*) FROM (SELECT DISTINCT item FROM sale WHERE customer = c.id) d) FROM customer c ORDER BY 1;
 # id int8, count int8
@@ -183,7 +193,10 @@ SELECT id FROM (SELECT id FROM sale ORDER BY id DESC) s LIMIT 2 /* in order */;
 | 6 |
 
 SELECT qty FROM sale ORDER BY qty FETCH FIRST 2 ROWS WITH TIES;
-! 0A000 FETCH with TIES, PERCENT or a LIMIT is not supported
+# qty int8
+| 0 |
+| 1 |
+| 1 |
 
 SELECT id FROM sale ORDER BY id OFFSET 1 ROW FETCH NEXT 2 ROWS ONLY;
 # id int8
@@ -194,7 +207,7 @@ SELECT id FROM sale ORDER BY id LIMIT (SELECT count(*) / 3 FROM sale);
 ! 0A000 a number of rows that is not a constant is not supported
 
 SELECT id FROM sale ORDER BY id LIMIT -1;
-! 22023 a number of rows cannot be negative
+! 2201W a number of rows cannot be negative
 
 SELECT id FROM sale ORDER BY item = 'pen' DESC, -id LIMIT 1 + 1;
 # id int8

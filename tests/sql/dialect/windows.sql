@@ -41,7 +41,14 @@ SELECT id, avg(price) OVER w, max(item) OVER w, sum(weight) OVER w, stddev(qty) 
 | 7 | 1249.9500000000000000 | ink | 41.25 | 0.70710678118654752440 |
 
 SELECT id, lag(price) OVER w, lead(qty, 2, 0) OVER w, at - lag(at) OVER w AS gap, lag(id, -1) OVER w FROM sale WINDOW w AS (ORDER BY id) ORDER BY id;
-! 0A000 lag or lead by other than a constant that is 0 or more is not supported
+# id int8, lag numeric, lead int8, gap interval, lag int8
+| 1 | NULL | 3 | NULL | 2 |
+| 2 | 1.25 | 10 | 15 days 05:30:00 | 3 |
+| 3 | 12.75 | NULL | 11 days 09:00:00 | 4 |
+| 4 | 1.25 | 1 | 28 days 23:59:59.5 | 5 |
+| 5 | 3.99 | 0 | 45 days 12:00:00.5 | 6 |
+| 6 | 1.15 | 0 | -105 days -17:14:50 | 7 |
+| 7 | 1249.95 | 0 | NULL | NULL |
 
 SELECT id, first_value(item) OVER w, last_value(item) OVER w, nth_value(item, 2) OVER w FROM sale WINDOW w AS (PARTITION BY customer ORDER BY id ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING) ORDER BY id;
 # id int8, first_value text, last_value text, nth_value text
@@ -87,7 +94,7 @@ SELECT id, sum(id) OVER (ORDER BY item GROUPS BETWEEN 1 PRECEDING AND CURRENT RO
 | 7 | 15 | 3 |
 
 SELECT id, sum(id) OVER (ORDER BY id ROWS BETWEEN 1 PRECEDING AND 1 FOLLOWING EXCLUDE CURRENT ROW) FROM sale ORDER BY id;
-! 42601 I cannot read this SQL: I expected ), but found EXCLUDE
+! 0A000 EXCLUDE in a window's frame is not supported
 
 SELECT id, string_agg(item, '') OVER (ORDER BY id ROWS 1 PRECEDING), array_agg(id) OVER (PARTITION BY item ORDER BY id) FROM sale ORDER BY id;
 # id int8, string_agg text, array_agg _int8
@@ -113,7 +120,7 @@ SELECT n, sum(x) OVER (ORDER BY n ROWS 1 PRECEDING) FROM (VALUES (1, 1.125), (2,
 # n int4, sum numeric
 | 1 | 1.125 |
 | 2 | 3.625 |
-| 3 | 5.500 |
+| 3 | 5.5 |
 
 SELECT item, id FROM (SELECT *, row_number() OVER (PARTITION BY item ORDER BY price DESC NULLS LAST, id) AS place FROM sale) s WHERE place = 1 ORDER BY 1;
 # item text, id int8
