@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import analytics
 import classics
 import driver
 import peers
@@ -285,6 +286,16 @@ def serving(_: argparse.Namespace) -> Rows:
     return server.rows()
 
 
+def aggregates(_: argparse.Namespace) -> Rows:
+    """Public aggregates and joins over 1,000,000 rows. It needs PostgreSQL installed"""
+    return analytics.rows(analytics.fill_sales)
+
+
+def tpch(_: argparse.Namespace) -> Rows:
+    """The queries of TPC-H at scale 0.1, over PUBLIC tables. It needs PostgreSQL installed"""
+    return analytics.rows(analytics.fill_tpch)
+
+
 BENCHMARKS: list[Callable[[argparse.Namespace], Rows]] = [
     decisions,
     setup,
@@ -297,6 +308,8 @@ BENCHMARKS: list[Callable[[argparse.Namespace], Rows]] = [
     networks,
     checking,
     serving,
+    aggregates,
+    tpch,
     editing,
 ]
 

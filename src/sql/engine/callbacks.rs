@@ -48,6 +48,8 @@ pub struct Aggregation {
     pub args: Vec<Code>,
     pub result: Type,
     pub is_moving: bool,
+    /// Whether the values are to be sorted once they have all come.
+    pub sorts: bool,
 }
 
 /// What every callback has.
@@ -321,8 +323,11 @@ impl functions::Aggregate<Box<Accumulator>, Value> for Aggregator {
     fn finalize(
         &self,
         _: &mut Context,
-        accumulator: Option<Box<Accumulator>>,
+        mut accumulator: Option<Box<Accumulator>>,
     ) -> rusqlite::Result<Value> {
+        if let Some(accumulator) = accumulator.as_mut().filter(|_| self.aggregation.sorts) {
+            accumulator.sort();
+        }
         self.around.watch.release(
             accumulator
                 .as_ref()

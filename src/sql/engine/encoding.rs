@@ -30,6 +30,12 @@ pub fn collation(ty: Type) -> Option<&'static str> {
     }
 }
 
+/// Whether a type is kept as an integer. All columns of one must have that affinity, or SQLite will not
+/// look one up by another.
+pub fn is_integer(ty: Type) -> bool {
+    collation(ty).is_none() && !ty.is_float()
+}
+
 pub fn compare_lengths(left: &str, right: &str) -> Ordering {
     left.get(..LENGTH_DIGITS).cmp(&right.get(..LENGTH_DIGITS))
 }

@@ -118,6 +118,7 @@ impl Generator {
                     args,
                     result: expr.ty,
                     is_moving: false,
+                    sorts: false,
                 };
                 format!(
                     "(SELECT {} FROM ({}))",
@@ -233,11 +234,15 @@ impl Generator {
             }
         }
 
+        // SQLite would sort the values of a percentile by putting them in a B-tree, one by one.
+        let is_quick = |key: &SortKey| !key.descending && key.expr.ty.is_number();
+        let sorts = call.function.is_within_group() && call.order.iter().all(is_quick);
+
         let distinct = if call.is_distinct { "DISTINCT " } else { "" };
         let arguments = format!(
             "{distinct}{}{}",
             inputs.join(", "),
-            self.order_by(&call.order)
+            self.order_by(if sorts { &[] } else { &call.order })
         );
         let mut sql = match native {
             Some("count") if inputs.is_empty() => "count(*)".into(),
@@ -248,6 +253,7 @@ impl Generator {
                     args,
                     result: call.ty,
                     is_moving,
+                    sorts,
                 }),
                 &arguments,
             ),

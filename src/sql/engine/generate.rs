@@ -4,7 +4,7 @@ use rusqlite::types::Value;
 
 use super::block::{Block, Joins, Stage, balanced, compound};
 use super::callbacks::Callback;
-use super::encoding::collation;
+use super::encoding::{collation, is_integer};
 use super::joins;
 use super::load::Load;
 use crate::base::{Map, Set, deeply};
@@ -161,7 +161,7 @@ impl Generator {
 
     pub(super) fn select(&self, block: &Block) -> String {
         let item = |(at, column): (usize, &Column)| {
-            format!("{} AS a{at}", collated(&self.names[&column.id], column.ty))
+            format!("{} AS a{at}", output(&self.names[&column.id], column.ty))
         };
         block.sql(
             &block
@@ -476,6 +476,18 @@ fn is_flat(plan: &Plan) -> bool {
         plan.operator,
         Scan { .. } | Supplied(_) | Values(_) | WorkTable(_) | Filter(_) | Project(_) | Join { .. }
     ) && plan.inputs.iter().all(is_flat)
+}
+
+/// An item of a select list, with the collation or the affinity of its type.
+pub fn output(sql: &str, ty: Type) -> String {
+    let is_column = sql.split_once(".a").is_some_and(|(alias, number)| {
+        alias.bytes().all(|byte| byte.is_ascii_alphanumeric()) && number.parse::<usize>().is_ok()
+    });
+
+    if is_integer(ty) && !is_column {
+        return format!("CAST({sql} AS INTEGER)");
+    }
+    collated(sql, ty)
 }
 
 /// SQLite hands a collation up through operators and functions, so each use states its own.

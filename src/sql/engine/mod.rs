@@ -10,6 +10,7 @@ mod expression;
 mod generate;
 mod joins;
 mod load;
+mod matrix;
 mod sources;
 mod watch;
 

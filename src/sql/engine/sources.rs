@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::block::{Block, compound};
 use super::callbacks::{Callback, is_plain_list};
-use super::generate::Generator;
+use super::generate::{Generator, output};
 use super::load::{Load, Rows, table_name};
 use crate::program::Place;
 use crate::sql::catalog::Table;
@@ -134,7 +134,9 @@ impl Generator {
             let items: Vec<String> = row
                 .iter()
                 .enumerate()
-                .map(|(at, value)| format!("{} AS a{at}", self.operand(value)))
+                .map(|(at, value)| {
+                    format!("{} AS a{at}", output(&self.expression(value), value.ty))
+                })
                 .collect();
             selects.push(Block::default().sql(&items));
         }

@@ -241,6 +241,12 @@ impl Accumulator {
         self.add_exact(first, -1)
     }
 
+    /// Puts its rows in the order of their first arguments.
+    pub fn sort(&mut self) {
+        let rows = self.rows.make_contiguous();
+        rows.sort_by(|left, right| left[0].compare(&right[0]));
+    }
+
     /// The memory that its rows take.
     pub fn bytes(&self) -> usize {
         self.bytes

@@ -1,5 +1,7 @@
 //! The operators and functions of dates, times and intervals.
 
+use std::borrow::Cow;
+
 use super::{Call, Function, Signature, function};
 use crate::base::diagnostic::clipped;
 use crate::sql::error::{Error, Result};
@@ -135,16 +137,22 @@ pub fn age(left: i64, right: i64) -> Result<Datum> {
 }
 
 /// A unit by its usual name, whichever of PostgreSQL's spellings it has.
-pub fn unit(written: &str) -> String {
-    const UNITS: &str =
-        "microsecond millisecond second minute hour day week month year decade century millennium";
+pub fn unit(written: &str) -> Cow<'_, str> {
+    #[rustfmt::skip]
+    const UNITS: [&str; 12] = [
+        "year", "month", "day", "week", "hour", "minute", "second", "millisecond", "microsecond", "decade",
+        "century", "millennium",
+    ];
+    if UNITS.contains(&written) || matches!(written, "quarter" | "epoch" | "dow") {
+        return written.into();
+    }
 
     let written = written.to_lowercase();
     let length = types::Interval::unit(&written);
     let usual = UNITS
-        .split(' ')
-        .find(|&unit| unit == written || length.is_some() && types::Interval::unit(unit) == length);
-    usual.map_or(written, String::from)
+        .into_iter()
+        .find(|&unit| length.is_some() && types::Interval::unit(unit) == length);
+    usual.map_or(written.into(), Cow::from)
 }
 
 fn no_such_unit(call: &Call) -> Error {
@@ -164,11 +172,7 @@ fn date_part(call: &Call) -> Result<Datum> {
 }
 
 fn extract(call: &Call, source: &Datum) -> Result<types::Numeric> {
-    let unit = match call.text(0) {
-        "year" => "year",
-        "month" => "month",
-        other => &unit(other),
-    };
+    let unit = &*unit(call.text(0));
     let seconds = |micros: i128| types::Numeric::scaled(micros.into(), -6);
 
     let field = match (source, unit) {
