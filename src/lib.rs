@@ -51,3 +51,4 @@ pub use cli::main;
 pub use formats::{Format, Import, import};
 pub use guard::{Answer, Cell, Decision, Denial, Guard, Leak, Noise, Outcome};
 pub use model::{ColumnInfo, Marginal, Model, Options, Probability};
+pub use store::DurableGuard;

@@ -66,6 +66,7 @@ codes! {
     DuplicateRows "duplicate-rows",
     TellingOrder "telling-order",
     StaleHistory "stale-history",
+    Behind "behind",
     ImpossibleDatabase "impossible-database",
     ConstraintViolated "constraint-violated",
     // Networks and compiled models.

@@ -86,6 +86,10 @@ pub const ROW_BYTES: u64 = 64 << 20;
 pub const LOGGED_BYTES: usize = 256 << 10;
 /// The longest name of a private row in a history, in bytes.
 pub const ROW_NAME_BYTES: usize = 4 << 20;
+/// The most nodes, in all, of the networks from other versions that one decision builds.
+pub const HELD_NODES: usize = 5_000_000;
+/// The most combinations of rows that showing a mixture of versions to be possible lists at once.
+pub const MIXTURE_COMBINATIONS: usize = 1 << 16;
 /// The most rows of a reply that could come from other private rows than they do.
 pub const UNPLACED_ROWS: u64 = 256;
 /// The longest LIKE pattern, in bytes.

@@ -12,6 +12,7 @@
 
 mod answer;
 mod decide;
+mod held;
 mod history;
 mod lineage;
 mod noise;
@@ -24,6 +25,9 @@ mod turn;
 mod user;
 
 use std::sync::Arc;
+use std::time::SystemTime;
+
+use jiff::Timestamp;
 
 use crate::base::report::Report;
 use crate::base::{Code, Diagnostic, Fallible, Map};
@@ -35,12 +39,10 @@ pub use answer::World;
 pub use answer::{Reply, Rows};
 #[cfg(feature = "server")]
 pub use history::AnswerCopy;
-pub use history::{
-    Basis, Event, LoggedAnswer, Permit, Record, RowName, Verdict, Version, Versions,
-};
+pub use history::{Basis, Event, Heading, LoggedAnswer, Past, Permit, Record, Succession, Terms, Verdict, Version};
 pub use lineage::TracedQuery;
 pub use outcome::{
-    Answer, Cell, Decision, Denial, Leak, Noise, Outcome, PossibleAnswer, Rendering,
+    Answer, Cell, Decision, Denial, Leak, Noise, Outcome, PossibleAnswer, Rendering, describe_held,
 };
 #[cfg(feature = "server")]
 pub use policy::Group;
@@ -52,7 +54,7 @@ pub use query::{BeliefQuery, Query, without_terminator};
 pub use turn::Ruling;
 pub use turn::{Forecast, Request};
 pub use user::why::Explanation;
-pub use user::{SecretStatus, TableAllowance, User};
+pub use user::{SecretStatus, Standing, TableAllowance, User};
 
 /// The SQLSTATE of an error that is for the operator, since it may speak of the model.
 pub const INTERNAL_ERROR: &str = "XX000";
@@ -60,7 +62,10 @@ pub const INTERNAL_ERROR: &str = "XX000";
 /// A guarded database, with the history of each user.
 pub struct Guard {
     pub(crate) policy: Arc<Policy>,
+    pub(crate) past: Arc<Past>,
     pub(crate) world: Arc<World>,
+    /// The versions so far, where there is no store to keep them. Empty until the first reload.
+    log: Vec<Arc<Version>>,
     /// By the key of their group.
     accounts: Map<String, Account>,
     warnings: Vec<Diagnostic>,
@@ -70,6 +75,8 @@ pub struct Guard {
 pub(crate) struct Account {
     pub user: User,
     pub history: Vec<Event>,
+    /// If their last answer read held rows, the time of the oldest.
+    pub held: Option<Timestamp>,
 }
 
 impl Guard {
@@ -92,6 +99,13 @@ impl Guard {
 
         let outcome = account.ask(query, Rendering::Cells, &request, world, |_| Ok(()));
         outcome.map_err(|error| self.report(error, query))
+    }
+
+    /// If the last answer to `user` read rows that are held from before a [`reload`](Self::reload),
+    /// the time when the oldest of them was read. They should be told, whether or not it has changed.
+    pub fn held_since(&self, user: &str) -> Option<SystemTime> {
+        let account = self.accounts.get(self.policy.group_key(&user_name(user)))?;
+        account.held.map(SystemTime::from)
     }
 
     /// The decision that [`ask`](Self::ask) would make. Nothing is learned.
@@ -136,8 +150,9 @@ impl Guard {
             .accounts
             .entry_ref(self.policy.group_key(name))
             .or_insert_with(|| Account {
-                user: User::new(self.policy.group_of(name), &self.policy),
+                user: User::new(self.policy.group_of(name), &self.past),
                 history: Vec::new(),
+                held: None,
             });
         (account, &self.world)
     }
@@ -157,8 +172,11 @@ impl Account {
         world: &World,
         record: impl FnOnce(&Event) -> Fallible<()>,
     ) -> Fallible<Outcome> {
+        self.held = None;
         let turn = self.user.ask(text, rendering, request, world, record);
         let mut turn = turn.map_err(|error| error.diagnostic)?;
+
+        self.held = turn.reply.as_ref().ok().and_then(|reply| reply.held);
 
         // An error in working out the reply is an answer too, so the permit stands.
         let outcome = match turn.reply {

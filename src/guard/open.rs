@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Guard;
 use super::answer::{World, sample};
-use super::history::Basis;
+use super::history::{Past, Succession, Successor, Version};
 use super::policy::Policy;
 use crate::base::report::Report;
 use crate::base::{Fallible, Map};
@@ -33,58 +33,92 @@ impl Guard {
         Ok(())
     }
 
-    /// Switches to another model and its data, provided that every answer so far still holds in it.
+    /// Goes over to another model, or to today's data, as a new version.
+    ///
+    /// Users with secrets go on seeing the private rows that they have read as they were, so no
+    /// change to those can tell them anything. If the model or its data is bad, nothing changes.
+    pub fn reload(&mut self, model: &Model) -> Result<(), Report> {
+        let mut log = self.log.clone();
+        if log.is_empty() {
+            let first = self.successor(Succession::new(&self.policy), false);
+            log.push(Arc::new(first.version));
+        }
+
+        self.reload_with(model, |guard| {
+            let mut succession = Succession::new(&guard.policy);
+            for version in &log {
+                succession.add(version).expect("they were made in order");
+            }
+
+            log.push(Arc::new(guard.follow(succession, false)));
+            guard.log = log;
+            Ok(())
+        })
+    }
+
     /// `number` makes the new reading a version, after those that the users' events refer to.
-    pub(crate) fn reload(
+    pub(crate) fn reload_with(
         &mut self,
         model: &Model,
-        number: impl FnOnce(&Guard, &Guard) -> Fallible<()>,
+        number: impl FnOnce(&mut Guard) -> Fallible<()>,
     ) -> Result<(), Report> {
         let reopen = || {
             let mut guard = Guard::read(model)?;
-            number(self, &guard)?;
-            guard.take_on_users_of(self)?;
+            number(&mut guard)?;
             Ok(guard)
         };
 
-        *self = reopen().map_err(|error| model.report(error))?;
+        let mut guard = reopen().map_err(|error| model.report(error))?;
+        // A stored history is read again when it is needed.
+        if !guard.log.is_empty() {
+            guard.take_on_users_of(self);
+        }
+        *self = guard;
         Ok(())
     }
 
-    /// Makes the data of `next` the version after this guard's, where there is no store to ask.
-    pub(crate) fn number_successor(&self, next: &Guard) -> Fallible<()> {
-        let mut versions = self.world.versions().clone();
-        if versions.latest() == 0 {
-            versions.advance(Basis::of(&self.policy), Default::default(), Vec::new());
-        }
+    /// Makes this reading the version after those of `succession`. Nobody has used the guard yet.
+    pub(crate) fn follow(&mut self, succession: Succession, is_echo: bool) -> Version {
+        let successor = self.successor(succession, is_echo);
+        let world = Arc::get_mut(&mut self.world).expect("the guard is new");
 
-        let before = self.world.names(&self.policy).into_iter().collect();
-        versions.advance(
-            Basis::of(&next.policy),
-            before,
-            next.world.names(&next.policy),
-        );
-        *next.world.versions() = versions;
-        Ok(())
+        world.version = successor.past.current;
+        *world.versions() = successor.versions;
+        self.past = Arc::new(successor.past);
+        successor.version
+    }
+
+    fn successor(&self, succession: Succession, is_echo: bool) -> Successor {
+        succession.finish(self.world.names(&self.policy), self.world.time, is_echo)
     }
 
     /// A guard on a model that differs from this one's only in what it asks of the same beliefs.
     pub(super) fn with_same_rows(&self, model: &Model) -> Fallible<Guard> {
         let mut guard = Guard::over(model, Some(self.world.private.clone()))?;
-        *guard.world.versions() = self.world.versions().clone();
+        let world = Arc::get_mut(&mut guard.world).expect("the guard is new");
+        world.version = self.world.version;
+        world.time = self.world.time;
+        *world.versions() = self.world.versions().clone();
 
-        guard.take_on_users_of(self)?;
+        guard.past = Arc::new(self.past.under(&guard.policy));
+        guard.log = self.log.clone();
+        guard.take_on_users_of(self);
         Ok(guard)
     }
 
-    fn take_on_users_of(&mut self, earlier: &Guard) -> Fallible<()> {
-        // Who colludes may have changed, so each event goes by who asked.
-        for event in earlier.accounts.values().flat_map(|it| &it.history) {
-            let (account, world) = self.account(&event.user);
-            account.user.replay(event, world)?;
-            account.history.push(event.clone());
+    fn take_on_users_of(&mut self, earlier: &Guard) {
+        // Where colluders' histories are merged, the order must be the same in every run.
+        let mut accounts = Vec::from_iter(&earlier.accounts);
+        accounts.sort_by_key(|(key, _)| *key);
+
+        for (_, earlier) in accounts {
+            // Who colludes may have changed, so each event goes by who asked.
+            for event in &earlier.history {
+                let (account, world) = self.account(&event.user);
+                account.user.replay(event, world);
+                account.history.push(event.clone());
+            }
         }
-        Ok(())
     }
 
     /// Which beliefs the policy has never depends on a private row, since the catalog follows from them.
@@ -109,8 +143,11 @@ impl Guard {
         let opened = opened.unwrap_or_else(|| sample::draw(&policy, model.options.seed))?;
         policy.refusal = policy.refusal.or(opened.refusal);
 
+        let policy = Arc::new(policy);
         Ok(Guard {
-            policy: Arc::new(policy),
+            past: Arc::new(Past::new(&policy)),
+            log: Vec::new(),
+            policy,
             world: Arc::new(opened.world),
             accounts: Map::new(),
             warnings: Vec::new(),

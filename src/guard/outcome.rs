@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use jiff::Timestamp;
 use serde_json::{Value as Json, json};
 
 use crate::base::diagnostic::listed;
@@ -39,6 +40,9 @@ pub enum Denial {
     NoBelief,
     /// A noisy answer would spend more than this secret leaves.
     Allowance(String),
+    /// It reads rows that are held from an earlier version, and the belief might rule out their
+    /// mixture with newer ones.
+    Mixture,
     /// It cannot be answered exactly, and has no noisy form either.
     NoNoisyForm {
         /// Why it cannot be answered exactly.
@@ -138,6 +142,11 @@ impl Noise {
             intervals => format!("{intervals}, 95 times in 100 ({cost})"),
         }
     }
+}
+
+/// What to say of an answer that read held rows, the oldest of them from `time`.
+pub fn describe_held(time: Timestamp) -> String {
+    format!("it shows private rows as they were at {time:.0}, when you first read them")
 }
 
 impl Answer {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::answer::{Reply, World};
 use super::failure;
-use super::history::{Event, NoisyRecord, Permit, Record, Verdict};
+use super::history::{Event, HeldRow, NoisyRecord, Permit, Record, Verdict};
 use super::lineage::TracedQuery;
 use super::noise::Entropy;
 use super::outcome::{Decision, Denial, Noise, Rendering};
@@ -53,6 +53,7 @@ pub struct Ruling {
     /// What must be durable before it is.
     pub event: Event,
     traced: TracedQuery,
+    held: Vec<HeldRow>,
     noisy: Option<(Box<NoisyAnswer>, NoisyRecord)>,
 }
 
@@ -88,7 +89,7 @@ impl User {
         let mut traced = TracedQuery::attempt(query, &self.policy).map_err(failure)?;
         let judgement = self.judge(&mut traced, request)?;
         let ruling = self
-            .rule(traced, judgement, request, world.version())
+            .rule(traced, judgement, request, world.version)
             .map_err(failure)?;
         record(&ruling.event).map_err(failure)?;
         Ok(self.carry_out(ruling, world))
@@ -96,10 +97,12 @@ impl User {
 
     /// An exact answer if that is safe, and otherwise a noisy one if that is. Nothing is learned or spent.
     pub fn judge(&mut self, traced: &mut TracedQuery, request: &Request) -> Result<Judgement> {
+        self.require_belief().map_err(failure)?;
         self.admit_unbelieved(traced, request)?;
 
         let decision = match &traced.past_limit {
             Some(limit) => Err(limit.clone()),
+            None if self.reads_mixture(&traced.lineage) => Ok(Decision::Deny(Denial::Mixture)),
             None if request.unguarded && !traced.query.lacks_belief() => self
                 .check_limits(&traced.lineage)
                 .map(|()| Decision::Permit),
@@ -183,10 +186,14 @@ impl User {
             })
         };
 
+        let mut held = Vec::new();
         let mut noisy = None;
         let verdict = match judgement {
             Judgement::Denied(denial) => Verdict::Deny(denial),
-            Judgement::Exact => permit(Record::new(&traced, &self.policy, version)?),
+            Judgement::Exact => {
+                held = self.holds.held_in(&traced.lineage);
+                permit(Record::new(&traced, &held, &self.policy, version)?)
+            }
             Judgement::Noisy(mut answer) => {
                 let seeded = request.seed.map(fastrand::Rng::with_seed);
                 let mut entropy = seeded.map_or_else(Entropy::system, Entropy::Seeded);
@@ -206,6 +213,7 @@ impl User {
         Ok(Ruling {
             event,
             traced,
+            held,
             noisy,
         })
     }
@@ -215,6 +223,7 @@ impl User {
         let Ruling {
             event,
             traced,
+            held,
             noisy,
         } = ruling;
         self.count_event(&event);
@@ -222,28 +231,27 @@ impl User {
         let reply = match (&event.verdict, noisy) {
             (Verdict::Deny(denial), _) => Err(denial.clone()),
             (Verdict::Permit(_), Some((answer, record))) => {
-                self.take_on(record, true);
+                self.take_on(record, world.version);
                 Ok(self.noisy_reply(traced, *answer, world))
             }
-            (Verdict::Permit(permit), None) => Ok(self.exact_reply(traced, permit, world)),
+            (Verdict::Permit(permit), None) => Ok(self.exact_reply(traced, &held, permit, world)),
         };
         Turn { event, reply }
     }
 
-    fn exact_reply(&mut self, traced: TracedQuery, permit: &Permit, world: &World) -> Reply {
+    fn exact_reply(&mut self, traced: TracedQuery, held: &[HeldRow], permit: &Permit, world: &World) -> Reply {
         if permit.unguarded {
             self.expect_unjudged_answer();
         }
 
-        let learned = self.learn(&traced.lineage, world);
-        let learned = learned.expect("judging a query checks the limits of learning");
-        Reply::new(
-            traced,
-            learned.counts,
-            &self.policy,
-            world,
-            self.first_belief(),
-        )
+        let (view, held) = self.view(&traced.lineage, held, world);
+        let learned = self.learn(&traced.lineage, &view);
+        let counts = learned.expect("judging checks the limits of learning").counts;
+        self.hold(&traced.lineage, &counts);
+
+        let mut reply = Reply::new(traced, counts, &self.policy, &view, self.first_belief());
+        reply.held = held;
+        reply
     }
 
     /// Whether `traced` can be decided before the answers to `pending` are known, with the same outcome.

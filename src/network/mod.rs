@@ -2,6 +2,7 @@
 
 mod belief;
 mod causes;
+mod codec;
 mod cycles;
 pub mod evaluate;
 pub mod formula;

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use jiff::Timestamp;
 use serde_json::{Value as Json, json};
 
 use super::command::COMMANDS;
@@ -28,10 +29,10 @@ pub fn write_reply(
             serde_json::to_writer(&mut *out, &warned)?
         }
         // By far the commonest reply, and building it would cost as much as deciding it.
-        Reply::Asked(Outcome::Answered(Answer::Boolean(true))) => {
+        Reply::Asked(Outcome::Answered(Answer::Boolean(true)), None) => {
             return out.write_all(b"{\"decision\":\"permit\",\"result\":true}\n");
         }
-        Reply::Asked(Outcome::Answered(Answer::Boolean(false))) => {
+        Reply::Asked(Outcome::Answered(Answer::Boolean(false)), None) => {
             return out.write_all(b"{\"decision\":\"permit\",\"result\":false}\n");
         }
         _ => serde_json::to_writer(&mut *out, &describe(reply, session))?,
@@ -90,14 +91,14 @@ pub fn event(event: &Event) -> Json {
 
 fn describe(reply: &Reply, session: &Session) -> Json {
     match reply {
-        Reply::Asked(asked) => outcome(asked),
+        Reply::Asked(asked, held) => with_held(outcome(asked), *held),
         Reply::Tried(forecast) => decision(forecast),
         Reply::Explained(forecast) => merged(decision(forecast), route(forecast)),
         Reply::Share(shares) => json!({"share": shares}),
         Reply::Allowances(tables) => {
             json!({"allowance": tables.iter().map(allowance).collect::<Json>()})
         }
-        Reply::Observed(given) => answer(given),
+        Reply::Observed(given, held) => with_held(answer(given), *held),
         Reply::Belief(belief) => probability("belief", belief),
         Reply::User => json!({"user": session.user}),
         Reply::SecretAdded(command) => json!({"added": command}),
@@ -117,6 +118,13 @@ fn describe(reply: &Reply, session: &Session) -> Json {
         }
         Reply::Quit => json!({"quit": true}),
     }
+}
+
+fn with_held(mut reply: Json, held: Option<Timestamp>) -> Json {
+    if let Some(time) = held {
+        reply["held"] = format!("{time:.3}").into();
+    }
+    reply
 }
 
 fn outcome(outcome: &Outcome) -> Json {
@@ -195,6 +203,7 @@ fn denial(denied: &Denial) -> Json {
     match denied {
         Denial::Threshold(found) => leak(found),
         Denial::Budget => json!({"decision": "deny", "reason": "budget"}),
+        Denial::Mixture => json!({"decision": "deny", "reason": "mixture"}),
         Denial::NoBelief => json!({"decision": "deny", "reason": "no-belief"}),
         Denial::Allowance(secret) => {
             json!({"decision": "deny", "reason": "allowance", "secret": secret})

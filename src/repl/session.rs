@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use jiff::Timestamp;
+
 use super::command::Command;
 use crate::base::diagnostic::counted;
 use crate::base::report::Report;
@@ -14,7 +16,7 @@ use crate::guard::{
 use crate::model::{Model, Probability};
 use crate::program::{Program, traps, user_name};
 use crate::sql;
-use crate::store::{AnswerEntry, Answers, Store, Turn};
+use crate::store::{Reading, Store};
 
 pub struct Session {
     pub guard: Guard,
@@ -32,10 +34,11 @@ pub struct Session {
 }
 
 pub enum Reply {
-    Asked(Outcome),
+    /// With the time of the oldest held row that it read.
+    Asked(Outcome, Option<Timestamp>),
     Tried(Forecast),
     Explained(Forecast),
-    Observed(Answer),
+    Observed(Answer, Option<Timestamp>),
     Belief(Probability),
     User,
     Share(u32),
@@ -76,13 +79,9 @@ impl Session {
         })
     }
 
-    /// Takes on every user's stored history, and stores all events from now on.
+    /// Stores all events from now on. Each user's stored history is read when it is first needed.
     pub fn restore(&mut self, store: Store) -> Result<(), Report> {
-        store.add_version(&self.guard)?;
-        for name in store.users()? {
-            catch_up(&store, &mut self.guard, &name)?;
-        }
-
+        store.add_version(&mut self.guard, Reading::Own)?;
         self.store = Some(store);
         Ok(())
     }
@@ -153,7 +152,7 @@ impl Session {
         self.prepare_for(&command)?;
 
         Ok(Some(match command {
-            Command::Ask(text) => Reply::Asked(self.ask(text, self.request())?),
+            Command::Ask(text) => Reply::Asked(self.ask(text, self.request())?, self.held()),
             Command::Observe(text) => self.observe(text)?,
             Command::Try(text) => Reply::Tried(self.try_out(text)?),
             Command::Explain(text) => Reply::Explained(self.try_out(text)?),
@@ -181,10 +180,10 @@ impl Session {
             }
             Command::History => Reply::History(self.history().to_vec()),
             Command::Why => Reply::Why(self.why()?),
-            Command::Undo => Reply::Undone(self.undo()?),
+            Command::Undo => Reply::Undone(self.undo()),
             Command::Reset => {
                 let events = self.history().len();
-                self.rewind(0)?;
+                self.rewind(0);
                 Reply::Reset(events)
             }
             Command::Reload => Reply::Reloaded(self.reload()?),
@@ -205,10 +204,14 @@ impl Session {
                     .help("To experiment, use `:try`, or start the REPL without `--history`."))
             }
             Command::Try(_) | Command::Explain(_) | Command::Allowance | Command::Belief(_) | Command::Secrets | Command::History | Command::Why => {
-                catch_up(store, &mut self.guard, &self.user).map(drop)
+                store.catch_up(&mut self.guard, &self.user).map(drop)
             }
             _ => Ok(()),
         }
+    }
+
+    fn held(&mut self) -> Option<Timestamp> {
+        self.guard.account(&self.user).0.held
     }
 
     fn request(&self) -> Request {
@@ -222,7 +225,7 @@ impl Session {
         request.seed = self.seeds.as_mut().map(|seeds| seeds.u64(..));
 
         let outcome = match &self.store {
-            Some(store) => ask_durably(store, &mut self.guard, text, self.rendering, &request),
+            Some(store) => store.ask(&mut self.guard, text, self.rendering, &request),
             None => {
                 let (account, world) = self.guard.account(&self.user);
                 account.ask(text, self.rendering, &request, world, |_| Ok(()))
@@ -238,8 +241,8 @@ impl Session {
         };
 
         Ok(match self.ask(text, request)? {
-            Outcome::Answered(answer) if answer.noise().is_none() => Reply::Observed(answer),
-            other => Reply::Asked(other),
+            Outcome::Answered(answer) if answer.noise().is_none() => Reply::Observed(answer, self.held()),
+            other => Reply::Asked(other, None),
         })
     }
 
@@ -284,72 +287,32 @@ impl Session {
             .map_err(|error| self.guard.report(error, ""))
     }
 
-    fn undo(&mut self) -> Result<Option<Event>, Report> {
+    fn undo(&mut self) -> Option<Event> {
         let history = self.history();
-        let Some(position) = history.iter().rposition(|event| !event.is_denied()) else {
-            return Ok(None);
-        };
+        let position = history.iter().rposition(|event| !event.is_denied())?;
 
         let undone = history[position].clone();
-        self.rewind(position)?;
-        Ok(Some(undone))
+        self.rewind(position);
+        Some(undone)
     }
 
-    fn rewind(&mut self, position: usize) -> Result<(), Report> {
+    fn rewind(&mut self, position: usize) {
         let (account, world) = self.guard.account(&self.user);
-        match account.user.rewound(&account.history[..position], world) {
-            Ok(earlier) => account.user = earlier,
-            Err(error) => return Err(self.guard.report(error, "")),
-        }
-
+        account.user = account.user.rewound(&account.history[..position], world);
         account.history.truncate(position);
         self.tried
             .retain(|_, (event, _)| !account.user.group.members.contains(&event.user));
-        Ok(())
     }
 
     fn reload(&mut self) -> Result<Report, Report> {
         let model = Model::load(&self.path, self.guard.policy.model.options.clone())?;
-        self.guard.reload(&model, |old, new| match &self.store {
-            Some(store) => store.add_version(new),
-            None => old.number_successor(new),
-        })?;
+        match &self.store {
+            Some(store) => store.reload(&mut self.guard, &model)?,
+            None => self.guard.reload(&model)?,
+        }
 
         self.is_sampled = !model.has_database();
         self.tried.clear();
         Ok(self.guard.warnings())
     }
-}
-
-/// Locks a user, and adds what other processes have stored to their history.
-fn catch_up<'s>(store: &'s Store, guard: &mut Guard, user: &str) -> Fallible<Turn<'s>> {
-    let (account, world) = guard.account(user);
-    let history = &mut account.history;
-    store.begin(&mut account.user, world, Answers::Read, |event| {
-        history.push(event)
-    })
-}
-
-fn ask_durably(
-    store: &Store,
-    guard: &mut Guard,
-    text: &str,
-    rendering: Rendering,
-    request: &Request,
-) -> Fallible<Outcome> {
-    let user = &*request.user;
-    let turn = catch_up(store, guard, user)?;
-    let (account, world) = guard.account(user);
-    let outcome = account.ask(text, rendering, request, world, |event| {
-        turn.commit([event])
-    })?;
-
-    if let Some(Verdict::Permit(permit)) = account.history.last().map(|event| &event.verdict)
-        && let Some(answer) = &permit.answer
-    {
-        // The permit is on record, so the answer is owed even if its copy cannot be written.
-        let position = account.user.events_of(user);
-        let _ = store.add_answers(&[AnswerEntry::new(user, position, answer)]);
-    }
-    Ok(outcome)
 }

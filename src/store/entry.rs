@@ -1,6 +1,7 @@
 //! The rows of a store's tables, and what they stand for.
 
 use std::io::{Read, Write};
+use std::sync::Arc;
 
 use flate2::Compression;
 use flate2::read::ZlibDecoder;
@@ -9,17 +10,19 @@ use jiff::Timestamp;
 
 use super::json;
 use crate::base::codec::{Reader, Writer};
-use crate::guard::{Basis, Event, LoggedAnswer, Permit, Record, RowName, Verdict, Version};
+use crate::guard::{Basis, Event, Heading, LoggedAnswer, Permit, Record, Terms, Verdict, Version};
 
 /// A row of `atk_events`.
 pub struct Entry {
+    /// Its place among everyone's events. It is 0 until it is stored.
+    pub id: i64,
     pub user: String,
     /// Its place in the user's history, from 1.
     pub position: u64,
     /// Microseconds since 1970.
     pub time: i64,
     pub query: String,
-    /// `permit`, `deny`, or `observe` for what was asked past the guard.
+    /// `permit`, `deny`, `observe` for what was asked past the guard, or `afresh`.
     pub decision: String,
     /// The reason for a denial, in JSON. For a permit from format 1, its answer.
     pub detail: String,
@@ -37,15 +40,38 @@ pub struct AnswerEntry {
     pub answer: String,
 }
 
+/// A row of `atk_adopted`: the record for a permit of format 1.
+pub struct AdoptedEntry {
+    pub user: String,
+    pub position: u64,
+    pub version: i64,
+    pub record: Vec<u8>,
+}
+
 /// A row of `atk_versions`.
 pub struct VersionEntry {
     pub version: i64,
+    pub previous: i64,
     pub time: i64,
-    pub public_hash: i64,
-    pub possible_hash: i64,
-    /// A list of the names of rows, packed.
+    /// 0 or 1.
+    pub is_echo: i64,
+    /// Its basis and its terms, packed.
+    pub terms: Vec<u8>,
+    /// Its rows and its snapshots, packed.
     pub changes: Vec<u8>,
 }
+
+/// A version, for the operator.
+pub struct VersionSummary {
+    pub version: i64,
+    pub time: i64,
+    pub is_echo: bool,
+    pub bytes: i64,
+    /// How many permits refer to it.
+    pub answers: i64,
+}
+
+const AFRESH: &str = "afresh";
 
 impl Entry {
     /// Nothing in it depends on the event's answer.
@@ -63,6 +89,7 @@ impl Entry {
         };
 
         Self {
+            id: 0,
             user: event.user.to_string(),
             position,
             time: Timestamp::now().as_microsecond(),
@@ -75,7 +102,27 @@ impl Entry {
         }
     }
 
-    /// `None` if it is damaged.
+    /// The operator's word that the user's earlier events no longer count.
+    pub fn afresh(user: &str, position: u64) -> Self {
+        Self {
+            id: 0,
+            user: user.to_owned(),
+            position,
+            time: Timestamp::now().as_microsecond(),
+            query: String::new(),
+            decision: AFRESH.to_owned(),
+            detail: String::new(),
+            version: None,
+            record: None,
+            answer: None,
+        }
+    }
+
+    pub fn is_afresh(&self) -> bool {
+        self.decision == AFRESH
+    }
+
+    /// `None` if it is damaged, or is no query.
     pub(super) fn event(&self) -> Option<Event> {
         let verdict = match &*self.decision {
             "permit" | "observe" => Verdict::Permit(self.permit()?),
@@ -108,14 +155,25 @@ impl Entry {
         Some(Permit {
             unguarded,
             record: Some(record),
-            answer: self.answer.as_deref().and_then(read_answer),
+            answer: read_answer(self.answer.as_deref().unwrap_or(&self.detail)),
         })
     }
+}
 
-    /// Its time as RFC 3339 writes it, in UTC.
-    pub fn timestamp(&self) -> String {
-        let time = Timestamp::from_microsecond(self.time).unwrap_or_default();
-        format!("{time:.3}")
+/// A stored time as RFC 3339 writes it, in UTC.
+pub fn timestamp(microseconds: i64) -> String {
+    let time = Timestamp::from_microsecond(microseconds).unwrap_or_default();
+    format!("{time:.3}")
+}
+
+impl AdoptedEntry {
+    pub fn new(entry: &Entry, record: &Record) -> Self {
+        Self {
+            user: entry.user.clone(),
+            position: entry.position,
+            version: record.version.cast_signed(),
+            record: pack(&record.bytes),
+        }
     }
 }
 
@@ -131,33 +189,38 @@ impl AnswerEntry {
 
 impl VersionEntry {
     pub fn new(version: &Version) -> Self {
+        let heading = &version.heading;
+        let mut terms = Writer::default();
+        heading.basis.write(&mut terms);
+        heading.terms.write(&mut terms);
+
         let mut changes = Writer::default();
-        changes.list(&version.changes, |writer, name| {
-            writer.bytes(name.as_bytes())
-        });
+        version.write_changes(&mut changes);
 
         Self {
-            version: version.number.cast_signed(),
-            time: Timestamp::now().as_microsecond(),
-            public_hash: version.basis.public.cast_signed(),
-            possible_hash: version.basis.possible.cast_signed(),
+            version: heading.number.cast_signed(),
+            previous: heading.previous.cast_signed(),
+            time: heading.time.as_microsecond(),
+            is_echo: heading.is_echo.into(),
+            terms: pack(terms.as_bytes()),
             changes: pack(changes.as_bytes()),
         }
     }
 
     /// `None` if it is damaged.
     pub fn read(&self) -> Option<Version> {
-        let bytes = unpack(&self.changes)?;
-        let changes = Reader::new(&bytes).list(|reader| reader.bytes().map(RowName::from_bytes));
-
-        Some(Version {
+        let terms = unpack(&self.terms)?;
+        let mut terms = Reader::new(&terms);
+        let heading = Heading {
             number: self.version.cast_unsigned(),
-            basis: Basis {
-                public: self.public_hash.cast_unsigned(),
-                possible: self.possible_hash.cast_unsigned(),
-            },
-            changes: changes.ok()?,
-        })
+            previous: self.previous.cast_unsigned(),
+            time: Timestamp::from_microsecond(self.time).ok()?,
+            is_echo: self.is_echo != 0,
+            basis: Basis::read(&mut terms).ok()?,
+            terms: Arc::new(Terms::read(&mut terms).ok()?),
+        };
+
+        Version::read(heading, &mut Reader::new(&unpack(&self.changes)?)).ok()
     }
 }
 

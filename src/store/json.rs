@@ -57,6 +57,7 @@ pub fn write_denial(denial: &Denial) -> Json {
     match denial {
         Denial::Threshold(leak) => write_leak(leak),
         Denial::Budget => json!({"reason": "budget"}),
+        Denial::Mixture => json!({"reason": "mixture"}),
         Denial::NoBelief => json!({"reason": "no-belief"}),
         Denial::Allowance(secret) => json!({"reason": "allowance", "secret": secret}),
         Denial::NoNoisyForm { exact, reason } => {
@@ -69,6 +70,7 @@ pub fn read_denial(detail: &Json) -> Option<Denial> {
     Some(match detail["reason"].as_str()? {
         "threshold" => Denial::Threshold(Box::new(read_leak(detail)?)),
         "budget" => Denial::Budget,
+        "mixture" => Denial::Mixture,
         "no-belief" => Denial::NoBelief,
         "allowance" => Denial::Allowance(text(&detail["secret"])?),
         "no-noisy-form" => Denial::NoNoisyForm {

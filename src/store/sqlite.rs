@@ -11,10 +11,10 @@ use std::sync::Mutex;
 use rusqlite::{Connection, ErrorCode, OpenFlags, Params, Row, TransactionBehavior, params};
 
 use super::backend::{
-    Access, Answers, Backend, FORMAT, Locked, PAGE, check_format, failure, lock_key, select_entries,
+    self, Access, Answers, Backend, FORMAT, Locked, PAGE, VersionChange, check_format, failure, lock_key, select_entries,
 };
 use super::batch::Batcher;
-use super::entry::{AnswerEntry, Entry, VersionEntry};
+use super::entry::{AnswerEntry, Entry, VersionEntry, VersionSummary};
 use crate::base::sync::lock;
 use crate::base::{Code, Diagnostic, Fallible};
 use crate::data::{disk, sqlite::connect};
@@ -42,11 +42,21 @@ const MIGRATIONS: [&str; FORMAT as usize] = [
         answer TEXT NOT NULL,
         PRIMARY KEY (user_name, position)
     ) STRICT;
+    CREATE INDEX atk_unversioned ON atk_events (user_name, position)
+        WHERE version IS NULL AND decision IN ('permit', 'observe');
+    CREATE TABLE atk_adopted (
+        user_name TEXT NOT NULL,
+        position INTEGER NOT NULL,
+        version INTEGER NOT NULL,
+        record BLOB NOT NULL,
+        PRIMARY KEY (user_name, position)
+    ) STRICT;
     CREATE TABLE atk_versions (
         version INTEGER PRIMARY KEY,
+        previous INTEGER NOT NULL,
         time_us INTEGER NOT NULL,
-        public_hash INTEGER NOT NULL,
-        possible_hash INTEGER NOT NULL,
+        is_echo INTEGER NOT NULL,
+        terms BLOB NOT NULL,
         changes BLOB NOT NULL
     ) STRICT",
 ];
@@ -187,13 +197,27 @@ impl Backend for Sqlite {
         self.read(SELECT, [], |row| row.get(0))
     }
 
-    fn log(&self, user: Option<&str>, after: i64) -> Fallible<Vec<(i64, Entry)>> {
+    fn log(&self, user: Option<&str>, after: i64) -> Fallible<Vec<Entry>> {
         let select = select_entries(self.format, Answers::Read);
         let sql = format!(
             "{select} WHERE id > ?1 AND (?2 IS NULL OR user_name = ?2) ORDER BY id LIMIT {PAGE}"
         );
-        self.read(&sql, params![after, user], |row| {
-            Ok((row.get(0)?, entry(row)?))
+        self.read(&sql, params![after, user], entry)
+    }
+
+    fn versions(&self) -> Fallible<Vec<VersionSummary>> {
+        if self.format == 1 {
+            return Ok(Vec::new());
+        }
+
+        self.read(backend::VERSION_SUMMARIES, [], |row| {
+            Ok(VersionSummary {
+                version: row.get(0)?,
+                time: row.get(1)?,
+                is_echo: row.get(2)?,
+                bytes: row.get(3)?,
+                answers: row.get(4)?,
+            })
         })
     }
 
@@ -230,28 +254,41 @@ impl Locked for Turn<'_> {
             .read(&sql, params![user, known.cast_signed()], entry)
     }
 
-    fn active_users(&mut self, after: i64) -> Fallible<Vec<(String, i64)>> {
+    fn active_users(&mut self, after: i64) -> Fallible<Vec<String>> {
         // The `+` keeps SQLite from walking all of the index by user.
         const SELECT: &str =
-            "SELECT user_name, max(id) FROM atk_events WHERE id > ? GROUP BY +user_name";
+            "SELECT user_name FROM atk_events WHERE id > ? GROUP BY +user_name";
         self.store
-            .read(SELECT, [after], |row| Ok((row.get(0)?, row.get(1)?)))
+            .read(SELECT, [after], |row| row.get(0))
     }
 
     fn version_after(&mut self, version: u64) -> Fallible<Option<VersionEntry>> {
-        const SELECT: &str = "SELECT version, time_us, public_hash, possible_hash, changes
-            FROM atk_versions WHERE version > ? ORDER BY version LIMIT 1";
-
-        let mut found = self.store.read(SELECT, [version.cast_signed()], |row| {
+        let values = [version.cast_signed()];
+        let mut found = self.store.read(backend::VERSION_AFTER, values, |row| {
             Ok(VersionEntry {
                 version: row.get(0)?,
-                time: row.get(1)?,
-                public_hash: row.get(2)?,
-                possible_hash: row.get(3)?,
-                changes: row.get(4)?,
+                previous: row.get(1)?,
+                time: row.get(2)?,
+                is_echo: row.get(3)?,
+                terms: row.get(4)?,
+                changes: row.get(5)?,
             })
         })?;
         Ok(found.pop())
+    }
+
+    fn used_versions(&mut self) -> Fallible<Vec<i64>> {
+        self.store.read(backend::USED_VERSIONS, [], |row| row.get(0))
+    }
+
+    fn unadopted_users(&mut self) -> Fallible<Vec<String>> {
+        self.store.read(backend::UNADOPTED_USERS, [], |row| row.get(0))
+    }
+
+    fn horizon(&mut self, version: u64) -> Fallible<[Option<i64>; 2]> {
+        let both = |row: &Row| Ok([row.get(0)?, row.get(1)?]);
+        let mut found = self.store.read(backend::HORIZON, [version.cast_signed()], both)?;
+        Ok(found.pop().unwrap_or_default())
     }
 
     fn commit(self: Box<Self>, entries: Vec<Entry>) -> Fallible<()> {
@@ -262,17 +299,22 @@ impl Locked for Turn<'_> {
         outcome.unwrap_or_else(|| Err(failure("write", &store.name, "the writer stopped")))
     }
 
-    fn commit_version(self: Box<Self>, it: &VersionEntry) -> Fallible<()> {
-        const INSERT: &str = "INSERT INTO atk_versions VALUES (?, ?, ?, ?, ?)";
-        let values = params![
-            it.version,
-            it.time,
-            it.public_hash,
-            it.possible_hash,
-            it.changes
-        ];
-        self.store
-            .write(|connection| connection.execute(INSERT, values).map(drop))
+    fn commit_version(self: Box<Self>, change: &VersionChange) -> Fallible<()> {
+        self.store.write(|connection| {
+            for version in &change.removed {
+                connection.execute("DELETE FROM atk_versions WHERE version = ?", [version])?;
+            }
+            for it in &change.added {
+                let values = params![it.version, it.previous, it.time, it.is_echo, it.terms, it.changes];
+                connection.execute("INSERT INTO atk_versions VALUES (?, ?, ?, ?, ?, ?)", values)?;
+            }
+
+            let mut adopt = connection.prepare("INSERT INTO atk_adopted VALUES (?, ?, ?, ?)")?;
+            for it in &change.adopted {
+                adopt.execute(params![it.user, it.position.cast_signed(), it.version, it.record])?;
+            }
+            Ok(())
+        })
     }
 }
 
@@ -294,7 +336,7 @@ fn migrate(writer: &mut Connection, format: i32) -> rusqlite::Result<()> {
     // The log is cut back after a large record, and not kept at its largest.
     writer.execute_batch(
         "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;
-        PRAGMA journal_size_limit = 8388608",
+        PRAGMA journal_size_limit = 8388608; PRAGMA secure_delete = ON",
     )?;
 
     // This also shows at once whether the file can be written.
@@ -311,6 +353,7 @@ fn migrate(writer: &mut Connection, format: i32) -> rusqlite::Result<()> {
 
 fn entry(row: &Row) -> rusqlite::Result<Entry> {
     Ok(Entry {
+        id: row.get(0)?,
         user: row.get(1)?,
         position: row.get::<_, i64>(2)?.cast_unsigned(),
         time: row.get(3)?,

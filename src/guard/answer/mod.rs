@@ -11,4 +11,4 @@ pub use evidence::evidence;
 #[cfg(feature = "server")]
 pub use reply::Rows;
 pub use reply::{Reply, formula_answer};
-pub use world::World;
+pub use world::{View, World};

@@ -2,7 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use super::world::World;
+use jiff::Timestamp;
+
+use super::world::View;
 use crate::base::{Value, limits};
 use crate::guard::lineage::{Run, TracedQuery};
 use crate::guard::outcome::{Answer, Cell, Noise};
@@ -17,6 +19,8 @@ use crate::sql::types::Datum;
 pub struct Reply {
     /// Set if the rows are not exact.
     pub noise: Option<Noise>,
+    /// If it reads rows that are held from other versions, the time of the oldest.
+    pub held: Option<Timestamp>,
     traced: TracedQuery,
     source: Source,
 }
@@ -50,7 +54,7 @@ impl Reply {
         mut traced: TracedQuery,
         counts: Vec<u64>,
         policy: &Policy,
-        world: &World,
+        view: &View,
         belief: usize,
     ) -> Self {
         let Body::Sql(sql) = &mut traced.query.body else {
@@ -65,11 +69,11 @@ impl Reply {
                 Box::new(move |traced, sql, sink| finish(traced, sql, &counts, sink))
             }
             Route::Cells(cells) => {
-                let is_there = |table, row: &[Value]| world.has(table, row, policy, belief);
+                let is_there = view.has(&traced.lineage, policy, belief);
                 let revealed = std::mem::take(cells).reveal(is_there);
                 let revealed = sql
                     .statement
-                    .with_unbelieved(revealed, world.private.clone());
+                    .with_unbelieved(revealed, view.world.private.clone());
                 Box::new(move |_, sql, sink| sql.statement.run(&revealed, &sql.control, sink))
             }
             Route::Public | Route::NoBelief => return Reply::public(traced),
@@ -88,6 +92,7 @@ impl Reply {
     pub fn computed(traced: TracedQuery, computation: Computation) -> Self {
         Self {
             noise: None,
+            held: None,
             source: Source::Computed(computation),
             traced,
         }
@@ -97,6 +102,7 @@ impl Reply {
     pub fn from_counts(traced: TracedQuery, counts: &[u64]) -> Self {
         Self {
             noise: None,
+            held: None,
             source: Source::Runs(traced.lineage.runs(counts)),
             traced,
         }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::base::Set;
 use crate::base::limits::Budget;
-use crate::guard::lineage::Observable;
+use crate::guard::lineage::{GroundQuery, Observable};
 use crate::guard::policy::Belief;
 use crate::inference::{BeliefState, Inferred, Odds, Subnetwork, Threshold};
 use crate::network::{Literal, Network, NodeId};
@@ -69,6 +69,20 @@ pub struct Violation {
     pub before: Odds,
     pub after: Odds,
     pub values: Vec<OutputValue>,
+}
+
+impl Violation {
+    /// The candidates that it is about, by their places in the lineage, and how often each is there.
+    pub fn counts(&self, query: &GroundQuery) -> Vec<(u32, u64)> {
+        let mut values = self.values.clone();
+        values.sort_unstable();
+
+        let count = |it: &OutputValue| {
+            let candidate = &query.candidates[it.candidate];
+            (candidate.source, candidate.certain + u64::from(it.value))
+        };
+        values.iter().map(count).collect()
+    }
 }
 
 impl Output {

@@ -8,6 +8,8 @@ mod rows;
 mod strict;
 
 use super::lineage::{GroundQuery, Observable};
+use super::noise::Ledger;
+use super::policy::Policy;
 use crate::base::Set;
 use crate::base::limits::{self, Budget};
 use crate::base::sync::Semaphore;
@@ -20,6 +22,27 @@ pub use strict::OverThreshold;
 static WIDE_DECISIONS: Semaphore = Semaphore::new(limits::WIDE_DECISIONS);
 
 impl Judge<'_> {
+    /// A violation that some answer has, alone or with the noisy answers that `ledger` has paid for.
+    pub fn search(
+        self,
+        state: &mut BeliefState,
+        query: &GroundQuery,
+        over_threshold: &mut OverThreshold,
+        ledger: &Ledger,
+        policy: &Policy,
+    ) -> Inferred<Option<Violation>> {
+        let nodes = self.belief.compiled.network.len() as u64;
+        let steps = limits::DECISION_STEPS + limits::DECISION_STEPS_PER_NODE * nodes;
+        let budget = &mut Budget::new(steps);
+
+        let capped = &self.secrets_to_cap(state, query, over_threshold, budget)?;
+        let found = Judge { capped, ..self }.decide(state, query, budget)?;
+        if found.is_some() || ledger.is_empty() {
+            return Ok(found);
+        }
+        self.decide_with_noise(state, query, ledger, policy, &mut Budget::new(steps))
+    }
+
     /// A violation, if any answer that the user thinks possible has one.
     pub fn decide(
         self,

@@ -2,7 +2,11 @@
 
 mod name;
 mod noisy;
+mod past;
 mod record;
+mod snapshot;
+mod terms;
+mod version;
 mod versions;
 
 use std::sync::Arc;
@@ -11,8 +15,12 @@ use super::outcome::{Answer, Cell, Denial, Noise};
 use crate::base::limits;
 pub use name::RowName;
 pub use noisy::{NoisyRecord, Question};
-pub use record::{Recalled, RecalledLineage, Record};
-pub use versions::{Basis, Version, Versions};
+pub use past::{Past, SnapshotId};
+pub use record::{HeldRow, Recalled, RecalledLineage, Record};
+pub use snapshot::{Snapshot, SnapshotBelief, SnapshotRow};
+pub use terms::Terms;
+pub use version::{Basis, Heading, Version};
+pub use versions::{Succession, Successor, Versions};
 
 /// One query in a user's history.
 #[derive(Clone, Debug)]
@@ -34,7 +42,7 @@ pub enum Verdict {
 pub struct Permit {
     /// Whether it was asked past the guard.
     pub unguarded: bool,
-    /// What was asked. A history of format 1 has only the text and the answer.
+    /// What was asked. Format 1 has only the text and the answer, until a version adopts it.
     pub record: Option<Record>,
     /// For people to read. It follows the permit, so a crash can lose it.
     pub answer: Option<LoggedAnswer>,

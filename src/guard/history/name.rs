@@ -3,6 +3,7 @@
 use crate::base::codec::{Damaged, Decoded, Reader, Writer};
 use crate::base::relation::Row;
 use crate::base::{Constant, Symbols, Value, deeply, limits};
+use crate::guard::policy::{Policy, RowId};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct RowName(Box<[u8]>);
@@ -19,6 +20,25 @@ impl RowName {
         writer.text(table);
         write_values(values, symbols, &mut writer);
         Self(writer.into_bytes().into())
+    }
+
+    pub fn of(row: RowId, policy: &Policy) -> Self {
+        let table = &policy.program().predicates[row.table].name;
+        RowName::new(table, policy.possible.values(row), &policy.model.symbols)
+    }
+
+    /// The possible private row that has this name today. `symbols` are a layer over the policy's.
+    pub fn find(&self, policy: &Policy, symbols: &mut Symbols) -> Decoded<Option<RowId>> {
+        let program = policy.program();
+        let (table, values) = self.read(symbols)?;
+        let is_private = |&id: &_| {
+            program.is_table(id) && !policy.is_partial(id) && !program.predicates[id].is_public()
+        };
+
+        let table = program.predicates.find(table, values.len());
+        Ok(table
+            .filter(is_private)
+            .and_then(|id| policy.possible.find(id, &values)))
     }
 
     pub fn from_bytes(bytes: &[u8]) -> Self {

@@ -22,6 +22,8 @@ pub struct NoisyRecord {
     /// Empty, as are the charges, if the question had been answered before.
     pub draws: Arc<[i128]>,
     pub charges: Vec<TableCharge>,
+    /// The charges on units that are gone, each by its table and key. With no key, on a whole table.
+    pub former: Vec<(RowName, f64)>,
 }
 
 impl NoisyRecord {
@@ -47,10 +49,12 @@ impl NoisyRecord {
             question: read_array(reader)?,
             draws: reader.list(|reader| read_array(reader).map(i128::from_le_bytes))?,
             charges: Vec::new(),
+            former: Vec::new(),
         };
 
         for _ in 0..reader.count()? {
-            record.charges.extend(read_charges(reader, policy)?);
+            let charges = read_charges(reader, policy, &mut record.former)?;
+            record.charges.extend(charges);
         }
         Ok(record)
     }
@@ -81,7 +85,7 @@ fn write_charge(charge: &TableCharge, policy: &Policy, writer: &mut Writer) {
 }
 
 /// If a column has gained or lost its belief since, the charge goes to all that its table has now.
-fn read_charges(reader: &mut Reader, policy: &Policy) -> Decoded<Vec<TableCharge>> {
+fn read_charges(reader: &mut Reader, policy: &Policy, former: &mut Vec<(RowName, f64)>) -> Decoded<Vec<TableCharge>> {
     let name = reader.text()?;
     let whole_name = reader.text()?;
     let on_all = read_epsilon(reader)?;
@@ -105,14 +109,21 @@ fn read_charges(reader: &mut Reader, policy: &Policy) -> Decoded<Vec<TableCharge
     let mut charges: Vec<TableCharge> = tables.into_iter().map(blank).collect();
 
     let mut symbols = Symbols::layer(&policy.model.symbols);
+    former.push((RowName::new(name, &[], &symbols), on_all));
     for _ in 0..reader.count()? {
-        let name = RowName::from_bytes(reader.bytes()?);
-        let (_, key) = name.read(&mut symbols)?;
+        let written = RowName::from_bytes(reader.bytes()?);
+        let (_, key) = written.read(&mut symbols)?;
         let epsilon = read_epsilon(reader)?;
 
+        let mut is_gone = true;
         for charge in &mut charges {
-            let unit = policy.find_unit(charge.table, &key);
-            charge.on_some.extend(unit.map(|unit| (unit.row, epsilon)));
+            if let Some(unit) = policy.find_unit(charge.table, &key) {
+                charge.on_some.push((unit.row, epsilon));
+                is_gone &= policy.unit_table_name(charge.table) != name;
+            }
+        }
+        if is_gone {
+            former.push((RowName::new(name, &key, &symbols), epsilon));
         }
     }
     Ok(charges)

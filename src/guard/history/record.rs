@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::name::RowName;
 use super::noisy::NoisyRecord;
 use crate::base::codec::{Damaged, Decoded, Reader, Writer, ensure};
-use crate::base::{Code, Diagnostic, Fallible, Set, Symbols, limits};
+use crate::base::{Code, Diagnostic, Fallible, Map, Set, Symbols, limits};
 use crate::guard::lineage::{Candidate, Gate, Lineage, TracedQuery};
 use crate::guard::outcome::Rendering;
 use crate::guard::policy::Policy;
@@ -35,6 +35,15 @@ pub struct RecalledLineage {
     pub is_repeatable: bool,
     /// For each gate of the circuit, its name if it is a row.
     pub names: Vec<Option<RowName>>,
+    pub held: Vec<HeldRow>,
+}
+
+/// A row that an answer reads from another version than its own.
+#[derive(Clone, Copy, PartialEq)]
+pub struct HeldRow {
+    /// The number of its gate.
+    pub gate: usize,
+    pub version: u64,
 }
 
 /// The first word of a record.
@@ -45,7 +54,7 @@ const ROW: u32 = 0;
 const OTHER_GATES: [Gate; 4] = [Gate::All, Gate::Term, Gate::AnyTerm, Gate::Iff];
 
 impl Record {
-    pub fn new(traced: &TracedQuery, policy: &Policy, version: u64) -> Fallible<Self> {
+    pub fn new(traced: &TracedQuery, held: &[HeldRow], policy: &Policy, version: u64) -> Fallible<Self> {
         let lineage = &traced.lineage;
         let mut writer = Writer::default();
         let rendering = Rendering::ALL
@@ -58,6 +67,10 @@ impl Record {
         writer.flag(lineage.is_assumed);
         write_gates(lineage, policy, &mut writer)?;
         write_candidates(lineage, &mut writer);
+        writer.list(held, |writer, row| {
+            writer.count(row.gate);
+            writer.long(row.version);
+        });
 
         let bytes = writer.into_bytes().into();
         Ok(Self { version, bytes })
@@ -85,9 +98,9 @@ fn write_gates(lineage: &Lineage, policy: &Policy, writer: &mut Writer) -> Falli
             continue;
         };
 
-        let table = &policy.program().predicates[id.table].name;
-        let name = RowName::new(table, policy.possible.values(id), &policy.model.symbols);
+        let name = RowName::of(id, policy);
         if !name.is_whole() {
+            let table = &policy.program().predicates[id.table].name;
             let megabytes = limits::ROW_NAME_BYTES >> 20;
             let message = format!("a possible row of `{table}` is larger than {megabytes} MB");
             return Err(Diagnostic::error(Code::Limit, message).help("Ask about smaller rows."));
@@ -146,17 +159,51 @@ fn read_literals(reader: &mut Reader, next: usize) -> Decoded<Vec<Literal>> {
 }
 
 impl RecalledLineage {
+    /// Each row, with the version that it was read from. `version` is that of the record.
+    pub fn versions_read(&self, version: u64) -> Vec<HeldRow> {
+        let held: Map<usize, u64> = self.held.iter().map(|it| (it.gate, it.version)).collect();
+        let rows = (0..self.names.len()).filter(|&gate| self.names[gate].is_some());
+
+        let read = |gate| HeldRow {
+            gate,
+            version: held.get(&gate).copied().unwrap_or(version),
+        };
+        rows.map(read).collect()
+    }
+
+    /// The same, reading what `earlier` held from the same versions. `None` if it lacks a row of that.
+    pub fn extending(mut self, earlier: &RecalledLineage) -> Option<Self> {
+        let named = self.names.iter().enumerate();
+        let gates: Map<&RowName, usize> = named.filter_map(|(at, it)| Some((it.as_ref()?, at))).collect();
+        if !earlier.names.iter().flatten().all(|it| gates.contains_key(it)) {
+            return None;
+        }
+
+        for row in &earlier.held {
+            let gate = gates[earlier.names[row.gate].as_ref()?];
+            self.held.push(HeldRow { gate, ..*row });
+        }
+        Some(self)
+    }
+
     fn read(reader: &mut Reader, policy: &Policy) -> Decoded<Self> {
         let mut recalled = Self {
             rendering: Rendering::ALL[reader.below(Rendering::ALL.len())? as usize],
             is_repeatable: reader.flag()?,
             lineage: Lineage::default(),
             names: Vec::new(),
+            held: Vec::new(),
         };
 
         recalled.lineage.is_assumed = reader.flag()?;
         recalled.read_gates(reader, policy)?;
         recalled.read_candidates(reader)?;
+        recalled.held = reader.list(|reader| {
+            Ok(HeldRow {
+                gate: reader.below(recalled.names.len())? as usize,
+                version: reader.long()?,
+            })
+        })?;
         Ok(recalled)
     }
 
@@ -167,9 +214,9 @@ impl RecalledLineage {
             let kind = reader.below(1 + OTHER_GATES.len())?;
             if kind == ROW {
                 let name = RowName::from_bytes(reader.bytes()?);
-                self.lineage
-                    .circuit
-                    .add(row_gate(&name, policy, &mut symbols)?, []);
+                let row = name.find(policy, &mut symbols)?;
+                let gate = row.map_or(Gate::FormerRow, Gate::Row);
+                self.lineage.circuit.add(gate, []);
                 self.names.push(Some(name));
                 continue;
             }
@@ -213,17 +260,3 @@ impl RecalledLineage {
     }
 }
 
-fn row_gate(name: &RowName, policy: &Policy, symbols: &mut Symbols) -> Decoded<Gate> {
-    let program = policy.program();
-    let (table, values) = name.read(symbols)?;
-    let table = program.predicates.find(table, values.len());
-    let table = table.filter(|&id| program.is_table(id) && !policy.is_partial(id));
-
-    Ok(
-        match table.and_then(|id| policy.possible.find(id, &values)) {
-            Some(id) if program.predicates[id.table].is_public() => Gate::FormerRow(true),
-            Some(id) => Gate::Row(id),
-            None => Gate::FormerRow(false),
-        },
-    )
-}

@@ -1,171 +1,189 @@
-//! Each reading of the data is a version. What is kept of one is how its private rows differ from
-//! those of the version before.
+//! How the private rows of every known version differ from those being served, and how a new
+//! reading takes its place after the stored ones.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use smallvec::SmallVec;
+use jiff::Timestamp;
 
 use super::name::RowName;
-use crate::base::relation::Relation;
-use crate::base::{Map, Set, hash};
+use super::past::{Past, Retired, SnapshotId, Toggles};
+use super::snapshot::{Fingerprint, Packed};
+use super::version::{Basis, Heading, Version};
+use crate::base::codec::{Decoded, ensure};
+use crate::base::{Fallible, Map, Set};
 use crate::guard::policy::Policy;
 
-pub struct Version {
-    /// From 1.
-    pub number: u64,
-    pub basis: Basis,
-    /// The private rows that it has and the version before lacks, and the other way round.
-    pub changes: Vec<RowName>,
-}
-
-/// Fingerprints of all that a query's lineage follows from. No private row goes into them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Basis {
-    /// The tables' names and columns, and the public rows.
-    pub public: u64,
-    /// The private rows that the beliefs allow.
-    pub possible: u64,
-}
-
-/// The versions that are known, as differences from the one that is being served.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Versions {
-    current: u64,
-    /// The current one is missing until it is stored or succeeded.
-    bases: BTreeMap<u64, Basis>,
+    /// Those after the current one too, as far as they have been met.
+    headings: BTreeMap<u64, Heading>,
     /// For each row, the versions in which it came or went, apart from the very first.
-    changes: Map<RowName, SmallVec<[u64; 2]>>,
-}
-
-impl Default for Versions {
-    fn default() -> Self {
-        Self {
-            current: 1,
-            bases: BTreeMap::new(),
-            changes: Map::new(),
-        }
-    }
+    changes: Map<RowName, Toggles>,
 }
 
 impl Versions {
-    pub fn current(&self) -> u64 {
-        self.current
-    }
-
     /// The highest number that is known, or 0.
     pub fn latest(&self) -> u64 {
-        self.bases.last_key_value().map_or(0, |(number, _)| *number)
+        self.headings.last_key_value().map_or(0, |it| *it.0)
     }
 
-    pub fn knows(&self, version: u64) -> bool {
-        version == self.current || self.bases.contains_key(&version)
+    pub fn heading(&self, version: u64) -> Option<&Heading> {
+        self.headings.get(&version)
     }
 
-    pub fn basis(&self, version: u64) -> Option<Basis> {
-        self.bases.get(&version).copied()
-    }
+    /// Takes note of the version after the latest. Fails if it is a difference from another.
+    pub fn add(&mut self, version: &Version) -> Decoded<()> {
+        let number = version.heading.number;
+        ensure(version.heading.previous == self.latest() && number > self.latest())?;
 
-    /// Takes note of the version after the latest.
-    pub fn add(&mut self, version: &Version) {
         // No comparison reaches back past the first version.
-        if !self.bases.is_empty() {
-            for name in &version.changes {
-                let versions = self.changes.entry(name.clone()).or_default();
-                versions.push(version.number);
+        if !self.headings.is_empty() {
+            for name in &version.rows {
+                self.changes.entry(name.clone()).or_default().0.push(number);
             }
         }
-        self.bases.insert(version.number, version.basis);
+        self.headings.insert(number, version.heading.clone());
+        Ok(())
     }
 
-    /// Makes a new version the current one. It has the private rows `rows`, where the latest had `before`.
-    pub fn advance(
-        &mut self,
-        basis: Basis,
-        mut before: Set<RowName>,
-        rows: Vec<RowName>,
-    ) -> Version {
-        let mut changes = rows;
-        changes.retain(|name| !before.remove(name));
-        changes.extend(before);
-        changes.sort_unstable();
-
-        self.current = self.latest() + 1;
-        let version = Version {
-            number: self.current,
-            basis,
-            changes,
-        };
-        self.add(&version);
-        version
-    }
-
-    /// Whether the row is there in one of `version` and the current version, and not in the other.
-    pub fn differs(&self, name: &RowName, version: u64) -> bool {
-        let between = version.min(self.current) + 1..=version.max(self.current);
-        let changes = self.changes.get(name).into_iter().flatten();
-        changes.filter(|it| between.contains(it)).count() % 2 == 1
+    /// Whether the row is there in one of two versions, and not in the other.
+    pub fn differs(&self, name: &RowName, first: u64, second: u64) -> bool {
+        let changes = self.changes.get(name);
+        changes.is_some_and(|it| it.is_there_in(first) != it.is_there_in(second))
     }
 }
 
-impl Basis {
-    pub fn of(policy: &Policy) -> Self {
-        let program = policy.program();
-        let symbols = &policy.model.symbols;
-        let mut basis = Basis {
-            public: 0,
-            possible: 0,
-        };
-
-        // Sums, so that the order of tables and of rows does not matter.
-        for id in program.tables().filter(|&id| !policy.is_partial(id)) {
-            let predicate = &program.predicates[id];
-            let fingerprint = |rows: &Relation| {
-                let names = rows
-                    .rows()
-                    .map(|row| RowName::new(&predicate.name, row, symbols));
-                names
-                    .map(|name| hash::stable(name.as_bytes()))
-                    .fold(0, u64::wrapping_add)
-            };
-
-            let columns = predicate.table.iter().flat_map(|table| &table.columns);
-            let heading = format!("{} {:?}", predicate.signature(), Vec::from_iter(columns));
-            basis.public = basis.public.wrapping_add(hash::stable(heading.as_bytes()));
-
-            let sum = if predicate.is_public() {
-                &mut basis.public
-            } else {
-                &mut basis.possible
-            };
-            *sum = sum.wrapping_add(fingerprint(policy.possible.of(id)));
-        }
-        basis
-    }
+/// Goes through the stored versions, to find how a new reading differs from them.
+pub struct Succession {
+    past: Past,
+    versions: Versions,
+    /// The private rows of the latest version.
+    rows: Set<RowName>,
+    snapshots: Map<Fingerprint, Toggles>,
+    todays: Set<Fingerprint>,
+    retired: BTreeMap<Fingerprint, Packed>,
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+/// A new reading, as a version and as the guard uses it.
+pub struct Successor {
+    pub version: Version,
+    pub past: Past,
+    pub versions: Versions,
+}
 
-    #[test]
-    fn a_row_differs_where_it_has_changed_an_odd_number_of_times() {
-        let name = |text: &str| RowName::from_bytes(text.as_bytes());
-        let basis = Basis {
-            public: 0,
-            possible: 0,
-        };
-
-        let mut versions = Versions::default();
-        let mut before = Set::new();
-        for rows in [&["ann", "bob"][..], &["bob"], &["ann", "bob", "cy"]] {
-            let rows: Vec<RowName> = rows.iter().map(|row| name(row)).collect();
-            versions.advance(basis, before, rows.clone());
-            before = rows.into_iter().collect();
+impl Succession {
+    pub fn new(policy: &Arc<Policy>) -> Self {
+        let past = Past::new(policy);
+        Self {
+            todays: past.fingerprints().iter().map(|it| it.1).collect(),
+            past,
+            versions: Versions::default(),
+            rows: Set::new(),
+            snapshots: Map::new(),
+            retired: BTreeMap::new(),
         }
+    }
 
-        let differing = |row| [1, 2, 3].map(|version| versions.differs(&name(row), version));
-        assert_eq!(differing("ann"), [false, true, false]);
-        assert_eq!(differing("bob"), [false, false, false]);
-        assert_eq!(differing("cy"), [true, true, false]);
+    pub fn latest(&self) -> u64 {
+        self.versions.latest()
+    }
+
+    /// Takes in the version after the latest.
+    pub fn add(&mut self, version: &Version) -> Decoded<()> {
+        let number = version.heading.number;
+        self.versions.add(version)?;
+
+        for name in &version.rows {
+            if !self.rows.remove(name) {
+                self.rows.insert(name.clone());
+            }
+        }
+        for snapshot in &version.gained {
+            let fingerprint = snapshot.fingerprint();
+            self.toggle(fingerprint, number);
+            if !self.todays.contains(&fingerprint) {
+                snapshot.rows()?;
+                self.retired.insert(fingerprint, snapshot.clone());
+            }
+        }
+        for &fingerprint in &version.lost {
+            self.toggle(fingerprint, number);
+        }
+        Ok(())
+    }
+
+    /// Fails if a `ROW NUMBER` table is not the latest version's with rows added at the end.
+    pub fn check_appended(&self) -> Fallible<()> {
+        let latest = self.versions.heading(self.latest());
+        latest.map_or(Ok(()), |it| it.terms.check_appended(&self.past.policy))
+    }
+
+    /// Makes the reading with the private rows `rows` the next version.
+    pub fn finish(mut self, mut rows: Vec<RowName>, time: Timestamp, is_echo: bool) -> Successor {
+        rows.retain(|name| !self.rows.remove(name));
+        rows.extend(std::mem::take(&mut self.rows));
+        rows.sort_unstable();
+
+        let terms = self.past.terms(self.past.current).clone();
+        let mut version = Version {
+            heading: Heading {
+                number: self.latest() + 1,
+                previous: self.latest(),
+                time,
+                is_echo,
+                basis: Basis::of(&self.past.policy, self.past.contents(), &terms),
+                terms,
+            },
+            rows,
+            gained: Vec::new(),
+            lost: Vec::new(),
+        };
+        self.compare_snapshots(&mut version);
+        self.versions.add(&version).expect("it follows the latest");
+
+        self.past.current = version.heading.number;
+        self.past.headings = self.versions.headings.clone();
+        Successor {
+            version,
+            past: self.past,
+            versions: self.versions,
+        }
+    }
+
+    /// Puts the changes into `version`, and what the guard needs of them into the past.
+    fn compare_snapshots(&mut self, version: &mut Version) {
+        let Heading {
+            number, previous, ..
+        } = version.heading;
+        let first = self.versions.headings.keys().next().unwrap_or(&number);
+
+        let mut newer = Map::new();
+        for &(cluster, fingerprint) in self.past.fingerprints() {
+            let mut versions = self.snapshots.remove(&fingerprint).unwrap_or_default();
+            if !versions.is_there_in(previous) {
+                versions.0.push(number);
+                let snapshot = self.past.packed(SnapshotId::Today(cluster));
+                version.gained.push(snapshot);
+            }
+            if versions.0[..] != [*first] {
+                newer.insert(fingerprint, versions);
+            }
+        }
+        self.past.newer = newer;
+
+        for (fingerprint, snapshot) in std::mem::take(&mut self.retired) {
+            let mut versions = self.snapshots.remove(&fingerprint).unwrap_or_default();
+            if versions.is_there_in(previous) {
+                versions.0.push(number);
+                version.lost.push(fingerprint);
+            }
+            self.past.retired.push(Retired { snapshot, versions });
+        }
+    }
+
+    fn toggle(&mut self, fingerprint: Fingerprint, version: u64) {
+        let versions = self.snapshots.entry(fingerprint).or_default();
+        versions.0.push(version);
     }
 }

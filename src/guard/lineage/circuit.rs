@@ -1,7 +1,7 @@
 //! A Boolean circuit over private rows. Unlike a network's gates, it belongs to no belief.
 
 use crate::base::index::Lists;
-use crate::guard::policy::{PossibleRows, RowId};
+use crate::guard::policy::RowId;
 use crate::network::{Literal, Network, NodeId};
 
 /// Each gate comes after its inputs. An input is a [`Literal`] whose node is the number of a gate.
@@ -14,8 +14,8 @@ pub struct Circuit {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Gate {
     Row(RowId),
-    /// A row from a history that is no possible private row today, and whether it is there.
-    FormerRow(bool),
+    /// A row from a history that is no possible private row today.
+    FormerRow,
     All,
     /// As `All`, but only read by an `AnyTerm`, which may factor out what its terms share.
     Term,
@@ -42,11 +42,21 @@ impl Circuit {
         self.gates[number as usize]
     }
 
-    pub fn rows(&self) -> impl Iterator<Item = RowId> {
-        self.gates.iter().filter_map(|gate| match gate {
-            Gate::Row(row) => Some(*row),
+    pub fn inputs(&self, number: u32) -> &[Literal] {
+        self.inputs.get(number)
+    }
+
+    /// Each possible row that it reads, with the number of its gate.
+    pub fn numbered_rows(&self) -> impl Iterator<Item = (usize, RowId)> {
+        let gates = self.gates.iter().enumerate();
+        gates.filter_map(|(at, gate)| match gate {
+            Gate::Row(row) => Some((at, *row)),
             _ => None,
         })
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = RowId> {
+        self.numbered_rows().map(|(_, row)| row)
     }
 
     /// Tells whether an output holds. `row_value` gets each row's gate, with its number.
@@ -56,7 +66,7 @@ impl Circuit {
 
         for (at, (gate, inputs)) in self.gates().enumerate() {
             let value = match gate {
-                Gate::Row(_) | Gate::FormerRow(_) => row_value(at, gate),
+                Gate::Row(_) | Gate::FormerRow => row_value(at, gate),
                 Gate::All | Gate::Term => inputs.iter().all(|&input| holds(&values, input)),
                 Gate::AnyTerm => inputs.iter().any(|&input| holds(&values, input)),
                 Gate::Iff => holds(&values, inputs[0]) == holds(&values, inputs[1]),
@@ -67,10 +77,10 @@ impl Circuit {
     }
 
     /// Adds the gates to the network of one belief, and tells what an output means there.
+    /// `row_meaning` gets each row's gate, with its number.
     pub fn lower(
         &self,
-        possible: &PossibleRows,
-        belief: usize,
+        row_meaning: &dyn Fn(usize, Gate) -> Literal,
         network: &mut Network,
     ) -> impl Fn(Literal) -> Literal + use<> {
         let mut lowered = Vec::with_capacity(self.gates.len());
@@ -78,8 +88,7 @@ impl Circuit {
         for (gate, inputs) in self.gates() {
             let meaning = |&input: &Literal| meaning(&lowered, input);
             let literal = match gate {
-                Gate::Row(row) => possible.literal(belief, row),
-                Gate::FormerRow(is_there) => Literal::constant(is_there),
+                Gate::Row(_) | Gate::FormerRow => row_meaning(lowered.len(), gate),
                 Gate::All => network.and(inputs.iter().map(meaning).collect()),
                 Gate::Iff => network.iff(meaning(&inputs[0]), meaning(&inputs[1])),
                 Gate::AnyTerm => self.lower_terms(inputs, &lowered, network),

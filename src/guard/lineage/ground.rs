@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::Lineage;
+use super::{Gate, Lineage};
 use crate::base::{Code, Diagnostic, Fallible, Map, Set, limits};
 use crate::guard::policy::PossibleRows;
 use crate::guard::query::Window;
@@ -43,7 +43,20 @@ impl GroundQuery {
         belief: usize,
         network: &mut Network,
     ) -> Fallible<Self> {
-        let lower = lineage.circuit.lower(possible, belief, network);
+        let row_meaning = |_, gate| match gate {
+            Gate::Row(row) => possible.literal(belief, row),
+            _ => unreachable!("a former row has no meaning under today's beliefs"),
+        };
+        Self::with_rows(lineage, &row_meaning, network)
+    }
+
+    /// The same in any network. `row_meaning` gets each row's gate, with its number.
+    pub fn with_rows(
+        lineage: &Lineage,
+        row_meaning: &dyn Fn(usize, Gate) -> Literal,
+        network: &mut Network,
+    ) -> Fallible<Self> {
+        let lower = lineage.circuit.lower(row_meaning, network);
         let mut candidates = Vec::new();
         let mut filled = 0;
 

@@ -5,6 +5,7 @@
 //! the policy alone.
 
 mod circuit;
+mod excerpt;
 mod ground;
 mod trace;
 

@@ -7,5 +7,5 @@ mod sampler;
 
 pub use allowance::{Allowance, Allowances, Findings, LARGEST, Limit};
 pub use exposure::Exposure;
-pub use ledger::{Ledger, TableCharge};
+pub use ledger::{Ledger, TableCharge, sum};
 pub use sampler::{Entropy, half_width};

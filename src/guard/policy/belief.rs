@@ -2,13 +2,13 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::units::UnitIndex;
+use super::units::{UnitIndex, UnitLiteral};
 use crate::base::limits::{self, Budget};
 use crate::base::{Fallible, Rational};
 use crate::inference::{BeliefState, Engine, Inferred, Odds, Threshold, Watched};
 use crate::model::Model;
-use crate::network::Compiled;
-use crate::program::{BeliefId, Secret};
+use crate::network::{Compiled, Literal};
+use crate::program::BeliefId;
 
 pub struct Belief {
     pub id: BeliefId,
@@ -22,7 +22,7 @@ pub struct Belief {
 }
 
 /// What a `SECRET` command holds a belief below.
-enum Bound {
+pub enum Bound {
     Threshold(Threshold),
     /// The prior odds, times the odds of this.
     Gain(Threshold),
@@ -38,21 +38,44 @@ impl Belief {
             &mut Budget::new(limits::INFERENCE_STEPS),
         );
 
+        let secrets = model.program.secrets.iter();
+        let bounds = secrets.map(|it| Bound::new(&it.threshold, it.gain.as_ref()));
+        engine
+            .and_then(|engine| Belief::watching(id, compiled.clone(), engine, bounds.collect()))
+            .map_err(|failure| blame.explain(failure))
+    }
+
+    /// A belief that no program stands behind: it is put together from what a history has kept.
+    pub fn assembled(
+        compiled: Compiled,
+        evidence: &[Literal],
+        bounds: Vec<Bound>,
+        units: Vec<UnitLiteral>,
+        budget: &mut Budget,
+    ) -> Inferred<Self> {
+        let engine = Engine::new(compiled.network.clone(), evidence, None, budget)?;
+        let mut belief = Belief::watching(BeliefId::DEFAULT, Arc::new(compiled), engine, bounds)?;
+
+        belief.units = belief.by_component(units).into();
+        Ok(belief)
+    }
+
+    fn watching(
+        id: BeliefId,
+        compiled: Arc<Compiled>,
+        engine: Engine,
+        bounds: Vec<Bound>,
+    ) -> Inferred<Self> {
         let mut belief = Self {
             id,
-            compiled: compiled.clone(),
-            engine: Arc::new(engine.map_err(|failure| blame.explain(failure))?),
-            bounds: model.program.secrets.iter().map(Bound::of).collect(),
+            compiled,
+            engine: Arc::new(engine),
+            bounds,
             priors: OnceLock::new(),
             units: OnceLock::new(),
         };
-        if model
-            .program
-            .secrets
-            .iter()
-            .any(|secret| secret.gain.is_some())
-        {
-            belief.priors().map_err(|failure| blame.explain(failure))?;
+        if belief.bounds.iter().any(|it| matches!(it, Bound::Gain(_))) {
+            belief.priors()?;
         }
 
         let watched = belief.watched();
@@ -126,10 +149,10 @@ impl Belief {
 }
 
 impl Bound {
-    fn of(secret: &Secret) -> Self {
-        match &secret.gain {
+    pub fn new(threshold: &Rational, gain: Option<&Rational>) -> Self {
+        match gain {
             Some(gain) => Bound::Gain(Threshold::new(&(gain / (gain + Rational::ONE)))),
-            None => Bound::Threshold(Threshold::new(&secret.threshold)),
+            None => Bound::Threshold(Threshold::new(threshold)),
         }
     }
 }

@@ -36,6 +36,10 @@ impl Group {
         all.filter(|name| self.members.contains(name)).collect()
     }
 
+    pub fn is_among(&self, users: &Users) -> bool {
+        overlap(&self.members, users)
+    }
+
     fn of(members: Users) -> Self {
         let key = key_of(&members).to_owned();
         Self { key, members }
@@ -98,6 +102,20 @@ impl Policy {
     pub fn group_key<'a>(&'a self, user: &'a str) -> &'a str {
         let colluding = self.collusions.iter().find(|it| it.users.contains(user));
         colluding.map_or(user, |collusion| key_of(&collusion.users))
+    }
+
+    /// Those who hold the belief at this position.
+    pub fn holders(&self, belief: usize) -> Users {
+        let blocks = &self.program().beliefs;
+        let id = self.beliefs[belief].id;
+        if id != BeliefId::DEFAULT {
+            return blocks[id].users.clone();
+        }
+
+        let others = blocks.iter().skip(1);
+        let mut users = others.fold(Users::default(), |all, it| union(&all, &it.users));
+        users.except = !users.except;
+        users
     }
 
     /// Members with different evidence could pool it, and would then hold a belief that nobody wrote.

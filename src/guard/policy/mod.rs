@@ -1,6 +1,7 @@
 //! What decisions are made from: the compiled beliefs and the secrets. No private row is in here.
 
 mod belief;
+mod clusters;
 mod groups;
 mod names;
 mod possible;
@@ -17,7 +18,8 @@ use crate::program::{BeliefId, Collusion, Program};
 use crate::sql::catalog::Catalog;
 use crate::sql::format1;
 use crate::syntax;
-pub use belief::Belief;
+pub use belief::{Belief, Bound};
+pub use clusters::ClusterId;
 pub use groups::Group;
 pub use possible::{PossibleRows, RowId};
 pub use units::{Unit, UnitLiteral};
@@ -30,6 +32,9 @@ pub struct Policy {
     pub possible: PossibleRows,
     /// None of these overlap.
     collusions: Vec<Collusion>,
+    /// Whether someone with a secret, or a group with one, may hold the top-level clauses alone.
+    needs_default: bool,
+    clusters: clusters::ClusterLabels,
     pub(super) findings: Findings,
     /// Why those who hold the top-level clauses alone get no answers, if they do not.
     pub(super) refusal: Option<Diagnostic>,
@@ -69,6 +74,8 @@ impl Policy {
         let policy = Policy {
             beliefs: beliefs?,
             collusions: groups::merged(&model.program),
+            needs_default: model.program.needs_default() || !model.program.collusions.is_empty(),
+            clusters: OnceLock::new(),
             model,
             possible,
             findings: Findings::default(),

@@ -127,7 +127,7 @@ impl Policy {
     }
 
     /// The private tables and columns that have a belief, and that users can ask about.
-    fn private_tables(&self) -> impl Iterator<Item = PredicateId> {
+    pub(super) fn private_tables(&self) -> impl Iterator<Item = PredicateId> {
         let program = self.program();
         let tables = program.tables();
         tables.filter(|&id| !program.predicates[id].is_public() && !self.is_partial(id))
@@ -165,11 +165,18 @@ impl Policy {
             }
         }
 
-        all.sort_unstable_by_key(|it| (it.unit, it.literal));
+        belief.by_component(all)
+    }
+}
+
+impl Belief {
+    pub(super) fn by_component(&self, mut units: Vec<UnitLiteral>) -> Lists<UnitLiteral> {
+        units.sort_unstable_by_key(|it| (it.unit, it.literal));
         let with_component =
-            |it: &UnitLiteral| Some((belief.engine.component(it.literal.node)?.0, *it));
-        Lists::group(belief.compiled.network.len(), || {
-            all.iter().filter_map(with_component)
+            |it: &UnitLiteral| Some((self.engine.component(it.literal.node)?.0, *it));
+
+        Lists::group(self.compiled.network.len(), || {
+            units.iter().filter_map(with_component)
         })
     }
 }

@@ -1,6 +1,5 @@
 //! What a user knows under one belief.
 
-use crate::base::limits::{self, Budget};
 use crate::base::{Fallible, Set};
 use crate::guard::answer::evidence;
 use crate::guard::decide::{Judge, OverThreshold, Protection, Violation};
@@ -68,18 +67,8 @@ impl Alternative {
         ledger: &Ledger,
         policy: &Policy,
     ) -> Inferred<Option<Violation>> {
-        let nodes = policy.beliefs[self.belief].compiled.network.len() as u64;
-        let steps = limits::DECISION_STEPS + limits::DECISION_STEPS_PER_NODE * nodes;
-        let budget = &mut Budget::new(steps);
         let judge = self.judge(protections, policy);
-        let state = &mut self.state;
-
-        let capped = &judge.secrets_to_cap(state, query, &mut self.over_threshold, budget)?;
-        let found = Judge { capped, ..judge }.decide(state, query, budget)?;
-        if found.is_some() || ledger.is_empty() {
-            return Ok(found);
-        }
-        judge.decide_with_noise(state, query, ledger, policy, &mut Budget::new(steps))
+        judge.search(&mut self.state, query, &mut self.over_threshold, ledger, policy)
     }
 
     /// Takes the user to know a reply, and gives the evidence that it is.

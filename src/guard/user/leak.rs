@@ -2,6 +2,7 @@
 
 use super::{Finding, User};
 use crate::base::limits;
+use crate::guard::held::HeldLeak;
 use crate::guard::lineage::TracedQuery;
 use crate::guard::outcome::{Cell, Leak, PossibleAnswer};
 use crate::guard::policy::Policy;
@@ -13,7 +14,7 @@ impl User {
         let policy = &self.policy;
         let belief = &policy.beliefs[self.alternatives[finding.alternative].belief];
         let instance = finding.violation.secret as usize;
-        let probability = |odds: Odds| Probability::approximate(odds.probability()).value();
+        let counts = finding.violation.counts(&finding.query);
 
         Leak {
             secret: belief
@@ -22,19 +23,28 @@ impl User {
             before: probability(finding.violation.before),
             after: probability(finding.violation.after),
             threshold: belief.shown_threshold(finding.violation.secret),
-            answer: possible_answer(finding, traced, policy),
+            answer: possible_answer(&counts, traced, policy),
+        }
+    }
+
+    pub(super) fn describe_held_leak(&self, leak: HeldLeak, traced: &TracedQuery) -> Leak {
+        Leak {
+            secret: leak.secret,
+            before: probability(leak.before),
+            after: probability(leak.after),
+            threshold: leak.threshold,
+            answer: possible_answer(&leak.counts, traced, &self.policy),
         }
     }
 }
 
-fn possible_answer(finding: Finding, traced: &TracedQuery, policy: &Policy) -> PossibleAnswer {
-    let mut values = finding.violation.values;
-    values.sort_unstable();
-    let counts = values.iter().map(|it| {
-        let candidate = &finding.query.candidates[it.candidate];
-        (candidate.source, candidate.certain + u64::from(it.value))
-    });
+fn probability(odds: Odds) -> f64 {
+    Probability::approximate(odds.probability()).value()
+}
 
+/// `counts` has some candidates, and how often each is there.
+fn possible_answer(counts: &[(u32, u64)], traced: &TracedQuery, policy: &Policy) -> PossibleAnswer {
+    let counts = counts.iter().copied();
     let total = counts.clone().map(|(_, count)| count).sum();
     match traced.query.body.selection() {
         Some(it) if it.formula.columns().len() == 0 => return PossibleAnswer::Boolean(total > 0),

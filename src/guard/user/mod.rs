@@ -3,6 +3,7 @@
 mod allowances;
 mod alternative;
 mod beliefs;
+mod held;
 mod leak;
 mod noisy;
 mod replay;
@@ -10,21 +11,23 @@ pub mod why;
 
 use std::sync::Arc;
 
-use super::answer::World;
+use super::answer::View;
 use super::decide::{OverThreshold, Protection, Violation};
-use super::history::{Event, Question};
+use super::held::Holds;
+use super::history::{Event, Past, Question};
 use super::lineage::{GroundQuery, Lineage, TracedQuery};
 use super::noise::Ledger;
 use super::outcome::{Decision, Denial};
 use super::policy::{Group, Policy};
 use crate::base::diagnostic::clipped;
-use crate::base::{Fallible, Map};
+use crate::base::{Diagnostic, Fallible, Map};
 use crate::inference::Inferred;
 use crate::network::Literal;
 use crate::program::{BeliefId, Secret};
 pub use allowances::TableAllowance;
 use alternative::Alternative;
 pub use beliefs::SecretStatus;
+pub use held::Standing;
 pub use noisy::{NoisePlan, Share, Sums};
 
 /// Users who collude count as one, who holds all their beliefs and is kept from all their secrets.
@@ -34,10 +37,18 @@ pub struct User {
     pub last_seen: i64,
     /// For each member, how many of their events have been taken on.
     events: Map<Arc<str>, u64>,
+    /// Why they get no answers, until the operator starts them afresh.
+    pub suspension: Option<Diagnostic>,
+    /// Roughly how much they have learned, in gates, and so how much memory they take.
+    pub weight: u64,
     pub(super) policy: Arc<Policy>,
+    past: Arc<Past>,
+    pub(super) holds: Holds,
     alternatives: Vec<Alternative>,
     /// For each of the program's secrets.
     protections: Vec<Protection>,
+    /// Whether they may know less than they are taken to.
+    is_strict: bool,
     ledger: Ledger,
     /// The noise of each question that has been answered from this version of the data.
     draws: Map<Question, Arc<[i128]>>,
@@ -59,7 +70,8 @@ pub struct Learned {
 }
 
 impl User {
-    pub fn new(group: Group, policy: &Arc<Policy>) -> Self {
+    pub fn new(group: Group, past: &Arc<Past>) -> Self {
+        let policy = &past.policy;
         let program = policy.program();
         let members = group.representatives(program);
 
@@ -85,13 +97,28 @@ impl User {
                 .map(|at| Alternative::new(at, policy))
                 .collect(),
             protections: program.secrets.iter().map(protection).collect(),
+            holds: Holds::new(&group, past),
             group,
+            suspension: None,
+            weight: 0,
+            past: past.clone(),
+            is_strict: false,
             last_seen: 0,
             events: Map::new(),
             policy: policy.clone(),
             ledger: Ledger::default(),
             draws: Map::new(),
         }
+    }
+
+    /// The same user, with no history.
+    pub fn blank(&self) -> User {
+        User::new(self.group.clone(), &self.past)
+    }
+
+    /// Takes a member's events up to `position` to be dealt with, though they were not replayed.
+    pub fn skip_to(&mut self, member: &str, position: u64) {
+        self.events.insert(member.into(), position);
     }
 
     pub fn events(&self) -> &Map<Arc<str>, u64> {
@@ -123,7 +150,7 @@ impl User {
         }
 
         Ok(match self.find_violation(&traced.lineage)? {
-            Ok(None) => Decision::Permit,
+            Ok(None) => self.decide_held(traced),
             Ok(Some(finding)) => {
                 let leak = self.describe_leak(finding, traced);
                 Decision::Deny(Denial::Threshold(Box::new(leak)))
@@ -133,7 +160,7 @@ impl User {
     }
 
     /// Reads the private rows of a lineage, and takes the user to know the reply.
-    pub(super) fn learn(&mut self, lineage: &Lineage, world: &World) -> Fallible<Learned> {
+    pub(super) fn learn(&mut self, lineage: &Lineage, view: &View) -> Fallible<Learned> {
         self.require_belief()?;
         if lineage.is_assumed {
             self.become_strict();
@@ -141,15 +168,16 @@ impl User {
 
         let policy = &*self.policy;
         let mut learned = Learned {
-            counts: world.counts(lineage, policy, self.first_belief()),
+            counts: view.counts(lineage, policy, self.first_belief()),
             evidence: Vec::new(),
         };
         if lineage.circuit.is_empty() {
             return Ok(learned);
         }
 
+        self.weight += lineage.circuit.gates().len() as u64;
         for (at, alternative) in self.alternatives.iter_mut().enumerate() {
-            let own_counts = (at > 0).then(|| world.counts(lineage, policy, alternative.belief));
+            let own_counts = (at > 0).then(|| view.counts(lineage, policy, alternative.belief));
             let counts = own_counts.as_ref().unwrap_or(&learned.counts);
             learned
                 .evidence
@@ -169,7 +197,7 @@ impl User {
     #[cfg(feature = "server")]
     pub(super) fn are_related(&self, first: &Lineage, second: &Lineage) -> bool {
         let mut alternatives = self.alternatives.iter();
-        alternatives.any(|alternative| alternative.relates(first, second, &self.policy))
+        self.holds.has_changes() || alternatives.any(|alternative| alternative.relates(first, second, &self.policy))
     }
 
     /// Fails if the user could not be taken to know the reply.
@@ -228,10 +256,16 @@ impl User {
     }
 
     fn become_strict(&mut self) {
+        self.is_strict = true;
         self.protections = self.strict_protections();
     }
 
+    /// Fails if they are suspended, or have no belief to be judged by.
     pub(super) fn require_belief(&self) -> Fallible<()> {
+        if let Some(suspension) = &self.suspension {
+            return Err(suspension.clone());
+        }
+
         match &self.policy.refusal {
             Some(refusal) if self.alternatives.is_empty() => Err(refusal.clone().note(format!(
                 "No BELIEF block covers `{}`, who therefore holds the top-level clauses alone.",

@@ -82,6 +82,7 @@ impl User {
             Ok(limit) => return Err(self.out_of_allowance(limit)),
             Err(_) => return Err(Denial::Budget),
         }
+        self.check_held_noise(&touched, &ledger)?;
         Ok(plan)
     }
 
@@ -92,11 +93,12 @@ impl User {
     }
 
     /// Takes on the charges of a noisy answer. Its draws only serve again on the same data.
-    pub(in crate::guard) fn take_on(&mut self, record: NoisyRecord, is_current: bool) {
+    pub(in crate::guard) fn take_on(&mut self, record: NoisyRecord, version: u64) {
         for charge in &record.charges {
             self.ledger.add(charge);
         }
-        if is_current && !record.draws.is_empty() {
+        self.holds.note_noise(version, record.former);
+        if version == self.past.current && !record.draws.is_empty() {
             self.draws.insert(record.question, record.draws);
         }
         self.become_strict();
@@ -242,6 +244,7 @@ impl NoisePlan {
             epsilon: 0.0,
             draws: Arc::default(),
             charges: Vec::new(),
+            former: Vec::new(),
         };
         let Some(charges) = self.charges.take() else {
             return Ok(record);

@@ -3,135 +3,270 @@
 use super::User;
 use crate::base::diagnostic::clipped;
 use crate::base::{Code, Diagnostic, Fallible};
-use crate::guard::answer::{World, formula_answer};
-use crate::guard::history::{
-    Event, LoggedAnswer, Permit, Recalled, RecalledLineage, Record, Verdict,
-};
-use crate::guard::lineage::{Gate, Lineage, TracedQuery};
+use crate::guard::answer::{View, World, formula_answer};
+use crate::guard::held::Fact;
+use crate::guard::history::{Event, HeldRow, Permit, Recalled, RecalledLineage, Record, Verdict};
+use crate::guard::lineage::{Gate, TracedQuery};
+use crate::guard::policy::ClusterId;
 use crate::guard::query::Query;
 use crate::network::Literal;
 
-impl User {
-    /// Takes on an event, if its answer still holds. Gives the evidence that it is under each belief.
-    pub fn replay(&mut self, event: &Event, world: &World) -> Fallible<Vec<Vec<Literal>>> {
-        let mut evidence = Vec::new();
-        if let Verdict::Permit(permit) = &event.verdict
-            && let Some(lineage) = self.recall(event, permit, world)?
-        {
-            self.expect_unjudged_answer();
-            let learned = self.learn(&lineage, world);
-            evidence = learned.map_err(|error| unreadable(event, &error))?.evidence;
-        }
+/// For each of a user's beliefs, the evidence that an answer is.
+type Evidence = Vec<Vec<Literal>>;
 
+/// How the row of one gate of an earlier answer stands today.
+#[derive(Clone, Copy, PartialEq)]
+enum Fate {
+    InCluster(ClusterId),
+    /// It was in doubt then. Now it is gone, or is not.
+    Former,
+    /// It was not in doubt then, and is not now.
+    Settled,
+}
+
+impl User {
+    /// Takes on an event. One that cannot be taken on suspends the user, and stops nobody else.
+    pub fn replay(&mut self, event: &Event, world: &World) -> Evidence {
         self.count_event(event);
-        Ok(evidence)
+        let (Verdict::Permit(permit), None) = (&event.verdict, &self.suspension) else {
+            return Vec::new();
+        };
+
+        self.replay_permit(event, permit, world)
+            .unwrap_or_else(|reason| {
+                let position = self.events_of(&event.user);
+                self.suspend(&event.user, reason.note(format!("It is their event {position}.")));
+                Vec::new()
+            })
+    }
+
+    /// `member` is the one whose history is at fault.
+    pub fn suspend(&mut self, member: &str, reason: Diagnostic) {
+        let mut suspension = reason.help(format!(
+            "Go back to the model, the data or the history that it fits. Or let them start afresh, with `atk history HISTORY --afresh {}`.",
+            clipped(member)
+        ));
+        suspension.code = Code::StaleHistory;
+        suspension.message = format!("`{}` is suspended: {}", clipped(member), suspension.message);
+        self.suspension.get_or_insert(suspension);
     }
 
     /// The same user, with these events for a history.
-    pub fn rewound(&self, events: &[Event], world: &World) -> Fallible<User> {
-        let mut earlier = User::new(self.group.clone(), &self.policy);
+    pub fn rewound(&self, events: &[Event], world: &World) -> User {
+        let mut earlier = self.blank();
         for event in events {
-            earlier.replay(event, world)?;
+            earlier.replay(event, world);
         }
-        Ok(earlier)
+        earlier
     }
 
-    /// The lineage of an exact answer. A noisy one has none, and goes on the ledger.
-    fn recall(
-        &mut self,
-        event: &Event,
-        permit: &Permit,
-        world: &World,
-    ) -> Fallible<Option<Lineage>> {
+    /// The record for a permit from a history of format 1, if today's data gives the answer that it got.
+    pub fn adopt(&self, event: &Event, permit: &Permit, world: &World) -> Fallible<Record> {
+        let traced = self
+            .require_belief()
+            .and_then(|()| Query::bind_format1(&event.query, &self.policy))
+            .and_then(|query| TracedQuery::new(query, &self.policy))
+            .map_err(|error| unreadable(event, &error))?;
+
+        let lineage = &traced.lineage;
+        let counts = world.today().counts(lineage, &self.policy, self.first_belief());
+        let answer = formula_answer(&traced, &lineage.runs(&counts));
+
+        let logged = permit.answer.as_ref().map(|it| &it.answer);
+        if logged != Some(&answer) {
+            return Err(changed(event));
+        }
+        Record::new(&traced, &[], &self.policy, world.version)
+    }
+
+    fn replay_permit(&mut self, event: &Event, permit: &Permit, world: &World) -> Fallible<Evidence> {
         self.require_belief()
             .map_err(|error| unreadable(event, &error))?;
 
-        let record = match (&permit.record, &permit.answer) {
-            (Some(record), _) if world.versions().knows(record.version) => record,
-            (None, Some(answer)) => return self.recall_format1(event, answer, world).map(Some),
-            _ => return Err(damaged(event)),
+        // A user's events of format 1 are adopted all or none, so one of them will fail here.
+        let Some(record) = &permit.record else {
+            let record = Some(self.adopt(event, permit, world)?);
+            let adopted = Permit { record, ..permit.clone() };
+            return self.replay_permit(event, &adopted, world);
         };
+        let is_known = |version| version == world.version || world.versions().heading(version).is_some();
 
         match record.recall(&self.policy).map_err(|_| damaged(event))? {
-            Recalled::Exact(recalled) => self
-                .recall_exact(event, recalled, record.version, world)
-                .map(Some),
+            _ if !is_known(record.version) => Err(damaged(event)),
             Recalled::Noisy(noisy) => {
-                self.take_on(noisy, record.version == world.version());
-                Ok(None)
+                self.take_on(noisy, record.version);
+                Ok(Vec::new())
+            }
+            Recalled::Exact(recalled) if !recalled.held.iter().all(|it| is_known(it.version)) => {
+                Err(damaged(event))
+            }
+            Recalled::Exact(recalled) => {
+                let again = self.trace_again(event, &recalled, record.version);
+                self.replay_exact(event, &again.unwrap_or(recalled), record.version, world)
             }
         }
     }
 
-    fn recall_exact(
-        &self,
+    fn replay_exact(
+        &mut self,
         event: &Event,
-        recalled: RecalledLineage,
+        recalled: &RecalledLineage,
         version: u64,
         world: &World,
-    ) -> Fallible<Lineage> {
-        if !still_holds(&recalled, version, world) {
-            return Err(changed(event));
+    ) -> Fallible<Evidence> {
+        let lineage = &recalled.lineage;
+        if lineage.circuit.is_empty() {
+            return Ok(Vec::new());
         }
 
-        // A record cannot name a row that the beliefs of its day ruled out, yet the user saw it absent.
-        if recalled.is_repeatable
-            && beliefs_differ(version, world)
-            && let Ok(query) =
-                Query::bind(&event.query, &event.user, recalled.rendering, &self.policy)
-            && !query.lacks_belief()
-            && let Ok(traced) = TracedQuery::new(query, &self.policy)
-            && let Ok(Recalled::Exact(again)) =
-                Record::new(&traced, &self.policy, version)?.recall(&self.policy)
-        {
-            return match still_holds(&again, version, world) {
-                true => Ok(again.lineage),
-                false => Err(changed(event)),
-            };
+        let read = recalled.versions_read(version);
+        let (fates, held) = self.hold_again(recalled, &read, version);
+        let name = |gate: usize| recalled.names[gate].clone().expect("it is a row");
+        let view = world.view(&held, name);
+
+        // This only happens where a user had no secrets, or had not yet joined their group.
+        if held != read {
+            let counts = |view: &View| view.counts(lineage, &self.policy, self.first_belief());
+            let told = lineage.runs(&counts(&world.view(&read, name)));
+            match (told == lineage.runs(&counts(&view)), self.has_secrets()) {
+                (true, _) => {}
+                (false, true) => return Err(changed(event)),
+                (false, false) => return Ok(Vec::new()),
+            }
         }
-        Ok(recalled.lineage)
+
+        self.expect_unjudged_answer();
+        if lineage.is_assumed {
+            self.become_strict();
+        }
+        let learned = self.learn_again(recalled, &fates, &view);
+        learned.map_err(|error| unreadable(event, &error))
     }
 
-    fn recall_format1(
+    /// Holds the rows of an answer from `version`. Gives the fate of each gate that is a row, and the
+    /// version that the user now has it from.
+    fn hold_again(
+        &mut self,
+        recalled: &RecalledLineage,
+        read: &[HeldRow],
+        version: u64,
+    ) -> (Vec<Option<Fate>>, Vec<HeldRow>) {
+        let start = self.first_guarded_version(version);
+        let has_secrets = self.has_secrets();
+        let mut fates = vec![None; recalled.names.len()];
+        let mut held = Vec::new();
+
+        for &HeldRow { gate, version: own } in read {
+            let name = recalled.names[gate].as_ref().expect("it is a row");
+            let cluster = match recalled.lineage.circuit.gate(gate as u32) {
+                Gate::Row(row) => self.policy.cluster_of(row),
+                _ => None,
+            };
+
+            let mut from = if start == version && has_secrets { own } else { start };
+            let mut fate = cluster.map_or(Fate::Settled, Fate::InCluster);
+            if has_secrets && self.holds.hold(name, cluster, from) {
+                if from != start {
+                    self.holds.hold(name, cluster, start);
+                }
+                from = self.holds.hold_on(name, cluster).map_or(from, |it| it.version);
+                fate = cluster.map_or(Fate::Former, Fate::InCluster);
+            }
+
+            fates[gate] = Some(fate);
+            held.push(HeldRow { gate, version: from });
+        }
+        (fates, held)
+    }
+
+    /// The first version from this one in which the user had a secret. With none today, nothing is held.
+    fn first_guarded_version(&self, version: u64) -> u64 {
+        let is_guarded = |&it: &u64| self.past.terms(it).has_secrets_for(&self.group);
+        let later = self.past.since(version).map(|heading| heading.number);
+
+        let first = [version].into_iter().chain(later).find(is_guarded);
+        first.filter(|_| self.has_secrets()).unwrap_or(self.past.current)
+    }
+
+    /// Today's network learns the parts of the answer that it can express. All parts are remembered.
+    fn learn_again(
+        &mut self,
+        recalled: &RecalledLineage,
+        fates: &[Option<Fate>],
+        view: &View,
+    ) -> Fallible<Evidence> {
+        let lineage = &recalled.lineage;
+        let policy = self.policy.clone();
+        let belief = self.first_belief();
+        let settled = |at: usize| {
+            let value = || view.value(at, lineage.circuit.gate(at as u32), &policy, belief);
+            (fates[at] == Some(Fate::Settled)).then(value)
+        };
+
+        let is_todays = |(gate, _): (Gate, _)| gate != Gate::FormerRow;
+        if self.past.is_steady() && lineage.circuit.gates().all(is_todays) {
+            return Ok(self.learn(lineage, view)?.evidence);
+        }
+
+        let counts = view.counts(lineage, &policy, belief);
+        let mut expressible = Vec::new();
+        for candidates in lineage.separable() {
+            let excerpt = lineage.excerpt(&candidates, settled);
+            let fate = |at: usize| fates[excerpt.gates[at] as usize];
+            let cluster = |at| match fate(at) {
+                Some(Fate::InCluster(cluster)) => Some(cluster),
+                _ => None,
+            };
+
+            let is_expressible = (0..excerpt.gates.len()).all(|at| {
+                fate(at) != Some(Fate::Former) && cluster(at).is_none_or(|it| self.holds.is_possible(it))
+            });
+            if is_expressible {
+                expressible.extend_from_slice(&candidates);
+            }
+
+            if self.has_secrets() {
+                let name = |&gate: &u32| {
+                    let is_open = fates[gate as usize] != Some(Fate::Settled);
+                    recalled.names[gate as usize].clone().filter(|_| is_open)
+                };
+                let fact = Fact {
+                    names: excerpt.gates.iter().map(name).collect(),
+                    counts: candidates.iter().map(|&it| counts[it as usize]).collect(),
+                    lineage: excerpt.lineage,
+                };
+                self.holds.remember(fact, cluster);
+            }
+        }
+
+        expressible.sort_unstable();
+        let excerpt = lineage.excerpt(&expressible, settled);
+        let learned = self.learn(&excerpt.lineage, &view.of_excerpt(&excerpt.gates))?;
+        Ok(learned.evidence)
+    }
+
+    /// A record cannot name a row that the beliefs of its day ruled out, yet the user saw it absent.
+    /// So where only the beliefs have changed, the query is traced under today's.
+    fn trace_again(
         &self,
         event: &Event,
-        logged: &LoggedAnswer,
-        world: &World,
-    ) -> Fallible<Lineage> {
-        let traced = Query::bind_format1(&event.query, &self.policy)
-            .and_then(|query| TracedQuery::new(query, &self.policy))
-            .map_err(|error| unreadable(event, &error))?;
-
-        let counts = world.counts(&traced.lineage, &self.policy, self.first_belief());
-        if formula_answer(&traced, &traced.lineage.runs(&counts)) != logged.answer {
-            return Err(changed(event));
+        recalled: &RecalledLineage,
+        version: u64,
+    ) -> Option<RecalledLineage> {
+        let then = self.past.heading(version)?.basis;
+        let now = self.past.heading(self.past.current)?.basis;
+        if !recalled.is_repeatable || then.public != now.public || then.possible == now.possible {
+            return None;
         }
-        Ok(traced.lineage)
-    }
-}
 
-/// Whether today's rows give the reply that those of `version` gave.
-fn still_holds(recalled: &RecalledLineage, version: u64, world: &World) -> bool {
-    let RecalledLineage { lineage, names, .. } = recalled;
-    let versions = world.versions();
-    let is_private_row = |gate| matches!(gate, Gate::Row(id) if world.holds(id));
-    let differs = |at: usize| {
-        names[at]
-            .as_ref()
-            .is_some_and(|it| versions.differs(it, version))
-    };
+        let query = Query::bind(&event.query, &event.user, recalled.rendering, &self.policy).ok()?;
+        let traced = TracedQuery::new(query, &self.policy).ok()?;
+        let record = Record::new(&traced, &[], &self.policy, version).ok()?;
 
-    let then = lineage.counts(|at, gate| is_private_row(gate) != differs(at));
-    let now = lineage.counts(|_, gate| is_private_row(gate) || gate == Gate::FormerRow(true));
-    then == now || lineage.runs(&then) == lineage.runs(&now)
-}
-
-/// Whether the beliefs allowed other rows in `version` than they do now, over the same public rows.
-fn beliefs_differ(version: u64, world: &World) -> bool {
-    let versions = world.versions();
-    match (versions.basis(version), versions.basis(versions.current())) {
-        (Some(then), Some(now)) => then.public == now.public && then.possible != now.possible,
-        _ => false,
+        match record.recall(&self.policy) {
+            Ok(Recalled::Exact(again)) => again.extending(recalled),
+            _ => None,
+        }
     }
 }
 
@@ -144,15 +279,11 @@ fn unreadable(event: &Event, error: &Diagnostic) -> Diagnostic {
 }
 
 fn stale(event: &Event, reason: &str) -> Diagnostic {
-    let message = format!("an answer that `{}` was given no longer holds", event.user);
-    Diagnostic::error(Code::StaleHistory, message)
+    Diagnostic::error(Code::StaleHistory, "an answer that they were given no longer holds")
         .note(format!("The query was `{}`, and {reason}.", clipped(&event.query)))
-        .help("The guarantee is for data that does not change. Restore the data and the tables, or start a new history.")
 }
 
 fn damaged(event: &Event) -> Diagnostic {
-    let message = format!("the record of a query by `{}` is damaged", event.user);
-    Diagnostic::error(Code::History, message)
+    Diagnostic::error(Code::History, "the record of one of their queries is damaged")
         .note(format!("The query was `{}`.", clipped(&event.query)))
-        .help("Restore the history from a backup. Without every answer, the guard cannot know what a user believes.")
 }

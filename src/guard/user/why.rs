@@ -61,10 +61,10 @@ impl User {
 
         // Going through it all again costs a little here, and spares every decision the bookkeeping.
         let policy = &self.policy;
-        let mut earlier = User::new(self.group.clone(), policy);
+        let mut earlier = self.blank();
         let mut evidence = Vec::new();
         for event in before {
-            evidence.push(earlier.replay(event, world)?);
+            evidence.push(earlier.replay(event, world));
         }
 
         let Event { query, user, .. } = &explanation.denied;

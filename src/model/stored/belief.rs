@@ -13,9 +13,6 @@ use crate::network::{
 };
 use crate::program::{ClauseId, Program};
 
-const WEIGHTS: u32 = 0;
-const FUNCTION: u32 = 1;
-const SUM: u32 = 2;
 
 const EVIDENCE_FALSE: u32 = 0;
 const EVIDENCE_TRUE: u32 = 1;
@@ -172,7 +169,7 @@ fn write_network(
             .iter()
             .for_each(|parent| nodes.word(parent.0));
     });
-    out.list(tables, write_table);
+    out.list(tables, |out, table| table.write(out));
     out.list(lists, |out, clauses| {
         out.list(clauses, |out, clause| out.word(clause.0))
     });
@@ -181,7 +178,10 @@ fn write_network(
 
 fn read_network(reader: &mut Reader, program: &Program) -> Decoded<(Network, Origins)> {
     let (mut network, mut origins) = (Network::default(), Origins::default());
-    let tables: Vec<TableId> = reader.list(|reader| Ok(network.intern(read_table(reader)?)))?;
+    // Each state stands for an atom that is stored later, so there are no more of them than words.
+    let most_states = reader.words_left();
+    let tables: Vec<TableId> =
+        reader.list(|reader| Ok(network.intern(Table::read(reader, most_states)?)))?;
     for _ in 0..reader.count()? {
         let clauses: Vec<ClauseId> =
             reader.list(|reader| reader.below(program.clauses.len()).map(ClauseId))?;
@@ -200,62 +200,6 @@ fn read_network(reader: &mut Reader, program: &Program) -> Decoded<(Network, Ori
         network.add(table, &parents);
     }
     Ok((network, origins))
-}
-
-fn write_table(out: &mut Writer, table: &Table) {
-    out.word(table.states);
-    out.list(&table.parents, |out, &states| out.word(states));
-    match &table.law {
-        Law::Weights(weights) => {
-            out.word(WEIGHTS);
-            out.list(weights, Writer::rational);
-        }
-        Law::Function(states) => {
-            out.word(FUNCTION);
-            out.list(states, |out, &state| out.word(state));
-        }
-        Law::Sum => out.word(SUM),
-    }
-}
-
-fn read_table(reader: &mut Reader) -> Decoded<Table> {
-    // Each state stands for an atom that is stored later, so there are no more of them than words.
-    let mut states = |reader: &mut Reader| {
-        reader
-            .count()
-            .and_then(|states| ensure(states >= 2).map(|()| states as u32))
-    };
-    let mut table = Table {
-        states: states(reader)?,
-        parents: reader.list(&mut states)?,
-        law: Law::Sum,
-    };
-    match reader.word()? {
-        WEIGHTS => {
-            let weights: Vec<Rational> = reader.list(Reader::rational)?;
-            let adds_up = |row: &[Rational]| {
-                row.iter()
-                    .fold(Rational::ZERO, |sum, weight| sum + weight)
-                    .is_one()
-            };
-            ensure(
-                weights.len() as u64 == table.configurations().saturating_mul(table.states.into()),
-            )?;
-            ensure(
-                weights.iter().all(number::is_probability)
-                    && weights.chunks(table.states as usize).all(adds_up),
-            )?;
-            table = Table::new(table.states, table.parents, weights);
-        }
-        FUNCTION => {
-            let forced: Box<[u32]> = reader.list(|reader| reader.below(table.states as usize))?;
-            ensure(forced.len() as u64 == table.configurations())?;
-            table.law = Law::Function(forced);
-        }
-        SUM => ensure(matches!(*table.parents, [left, right] if left + right - 1 == table.states))?,
-        _ => return Err(Damaged),
-    }
-    Ok(table)
 }
 
 fn read_atoms(

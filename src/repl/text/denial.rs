@@ -10,6 +10,9 @@ pub fn reason(denial: &Denial) -> String {
         Denial::Budget => {
             "the search ran out of its budget before it could show that every answer is safe".into()
         }
+        Denial::Mixture => {
+            "the belief might rule out the mixture of held rows and newer ones around it".into()
+        }
         Denial::NoBelief => {
             "it reads a private column that has no belief, which only noise can protect".into()
         }

@@ -6,13 +6,14 @@ mod table;
 mod why;
 
 use ariadne::{Color, Fmt};
+use jiff::Timestamp;
 
 use super::command::{COMMANDS, STATEMENTS};
 use super::session::{Reply, Session};
 use crate::base::diagnostic::{clipped, counted, listed};
 use crate::base::number::rounded;
 use crate::base::text::printable;
-use crate::guard::{Answer, Decision, Event, Forecast, Noise, Outcome, Permit, Record, Verdict};
+use crate::guard::{Answer, Decision, Event, Forecast, Noise, Outcome, Permit, Record, Verdict, describe_held};
 use crate::model::Probability;
 use crate::syntax::on_one_line;
 pub use denial::reason;
@@ -38,11 +39,17 @@ impl Page<'_> {
     fn reply(&mut self, reply: &Reply) {
         let user = &self.session.user;
         match reply {
-            Reply::Asked(Outcome::Answered(answer)) => self.answer("permit", Color::Green, answer),
-            Reply::Asked(Outcome::Denied(denial)) => {
+            Reply::Asked(Outcome::Answered(answer), held) => {
+                self.answer("permit", Color::Green, answer);
+                self.held(*held);
+            }
+            Reply::Asked(Outcome::Denied(denial), _) => {
                 self.tagged("deny", Color::Red, &reason(denial))
             }
-            Reply::Observed(answer) => self.answer("unguarded", Color::Yellow, answer),
+            Reply::Observed(answer, held) => {
+                self.answer("unguarded", Color::Yellow, answer);
+                self.held(*held);
+            }
             Reply::Tried(forecast) => self.decision(forecast),
             Reply::Explained(forecast) => self.route(forecast),
             Reply::Belief(belief) => self.belief(belief),
@@ -67,7 +74,7 @@ impl Page<'_> {
             Reply::Reset(events) => self.line(&format!("Took back {}.", counted(*events, "event"))),
             Reply::Reloaded(warnings) => {
                 self.out += &warnings.draw(self.colour);
-                self.line("Reloaded. Every answer so far still holds.");
+                self.line("Reloaded. Users with secrets keep the private rows that they have read.");
             }
             Reply::Help => self.help(),
             Reply::Quit => {}
@@ -98,6 +105,12 @@ impl Page<'_> {
         self.lines(table::of_cells(columns, rows));
         if let Some(noise) = answer.noise() {
             self.noise(noise, columns);
+        }
+    }
+
+    fn held(&mut self, held: Option<Timestamp>) {
+        if let Some(time) = held {
+            self.tagged("held", Color::Yellow, &describe_held(time));
         }
     }
 

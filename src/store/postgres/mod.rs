@@ -8,8 +8,8 @@ mod schema;
 
 use postgres::Row;
 
-use super::backend::{Access, Answers, Backend, Locked, PAGE, lock_key, select_entries};
-use super::entry::{AnswerEntry, Entry, VersionEntry};
+use super::backend::{self, Access, Answers, Backend, Locked, PAGE, VersionChange, lock_key, select_entries};
+use super::entry::{AnswerEntry, Entry, VersionEntry, VersionSummary};
 use crate::base::Fallible;
 use crate::data::postgres::Address;
 use pool::{Lease, Pool};
@@ -52,7 +52,7 @@ impl Backend for Postgres {
         })
     }
 
-    fn log(&self, user: Option<&str>, after: i64) -> Fallible<Vec<(i64, Entry)>> {
+    fn log(&self, user: Option<&str>, after: i64) -> Fallible<Vec<Entry>> {
         let select = select_entries(self.format, Answers::Read);
         let sql = format!(
             "{select} WHERE id > $1 AND ($2::text IS NULL OR user_name = $2) ORDER BY id LIMIT {PAGE}"
@@ -60,9 +60,18 @@ impl Backend for Postgres {
 
         self.pool.lease().run("read", |link| {
             let rows = link.query(&sql, &[&after, &user])?;
-            rows.iter()
-                .map(|row| Ok((row.try_get(0)?, entry(row)?)))
-                .collect()
+            rows.iter().map(entry).collect()
+        })
+    }
+
+    fn versions(&self) -> Fallible<Vec<VersionSummary>> {
+        if self.format == 1 {
+            return Ok(Vec::new());
+        }
+
+        self.pool.lease().run("read", |link| {
+            let rows = link.query(backend::VERSION_SUMMARIES, &[])?;
+            rows.iter().map(version_summary).collect()
         })
     }
 
@@ -89,7 +98,7 @@ impl Backend for Postgres {
 
 impl Locked for Lease<'_> {
     fn entries(&mut self, user: &str, known: u64, answers: Answers) -> Fallible<Vec<Entry>> {
-        let select = select_entries(super::backend::FORMAT, answers);
+        let select = select_entries(backend::FORMAT, answers);
         let sql = format!(
             "{select} WHERE user_name = $1 AND position > $2 ORDER BY position LIMIT {PAGE}"
         );
@@ -100,25 +109,43 @@ impl Locked for Lease<'_> {
         })
     }
 
-    fn active_users(&mut self, after: i64) -> Fallible<Vec<(String, i64)>> {
+    fn active_users(&mut self, after: i64) -> Fallible<Vec<String>> {
         const SELECT: &str =
-            "SELECT user_name, max(id) FROM atk_events WHERE id > $1 GROUP BY user_name";
+            "SELECT user_name FROM atk_events WHERE id > $1 GROUP BY user_name";
 
         self.run("read", |link| {
             let rows = link.query(SELECT, &[&after])?;
             rows.iter()
-                .map(|row| Ok((row.try_get(0)?, row.try_get(1)?)))
+                .map(|row| row.try_get(0))
                 .collect()
         })
     }
 
     fn version_after(&mut self, version: u64) -> Fallible<Option<VersionEntry>> {
-        const SELECT: &str = "SELECT version, time_us, public_hash, possible_hash, changes
-            FROM atk_versions WHERE version > $1 ORDER BY version LIMIT 1";
-
         self.run("read", |link| {
-            let rows = link.query(SELECT, &[&version.cast_signed()])?;
+            let rows = link.query(backend::VERSION_AFTER, &[&version.cast_signed()])?;
             rows.first().map(version_entry).transpose()
+        })
+    }
+
+    fn used_versions(&mut self) -> Fallible<Vec<i64>> {
+        self.run("read", |link| {
+            let rows = link.query(backend::USED_VERSIONS, &[])?;
+            rows.iter().map(|row| row.try_get(0)).collect()
+        })
+    }
+
+    fn unadopted_users(&mut self) -> Fallible<Vec<String>> {
+        self.run("read", |link| {
+            let rows = link.query(backend::UNADOPTED_USERS, &[])?;
+            rows.iter().map(|row| row.try_get(0)).collect()
+        })
+    }
+
+    fn horizon(&mut self, version: u64) -> Fallible<[Option<i64>; 2]> {
+        self.run("read", |link| {
+            let rows = link.query(backend::HORIZON, &[&version.cast_signed()])?;
+            Ok([rows[0].try_get(0)?, rows[0].try_get(1)?])
         })
     }
 
@@ -144,17 +171,34 @@ impl Locked for Lease<'_> {
         )
     }
 
-    fn commit_version(self: Box<Self>, it: &VersionEntry) -> Fallible<()> {
-        const INSERT: &str = "INSERT INTO atk_versions VALUES ($1, $2, $3, $4, $5)";
+    fn commit_version(mut self: Box<Self>, change: &VersionChange) -> Fallible<()> {
+        const DELETE: &str = "DELETE FROM atk_versions WHERE version = $1";
+        const INSERT: &str = "INSERT INTO atk_versions VALUES ($1, $2, $3, $4, $5, $6)";
+        const ADOPT: &str = "INSERT INTO atk_adopted
+            SELECT * FROM unnest($1::text[], $2::bigint[], $3::bigint[], $4::bytea[])";
+
+        self.run("write", |link| {
+            for version in &change.removed {
+                link.query(DELETE, &[version])?;
+            }
+            for it in &change.added {
+                link.query(
+                    INSERT,
+                    &[&it.version, &it.previous, &it.time, &it.is_echo, &it.terms, &it.changes],
+                )?;
+            }
+            Ok(())
+        })?;
+
+        let adopted = &change.adopted;
         Lease::commit(
             *self,
-            INSERT,
+            ADOPT,
             &[
-                &it.version,
-                &it.time,
-                &it.public_hash,
-                &it.possible_hash,
-                &it.changes,
+                &column(adopted, |it| &it.user),
+                &column(adopted, |it| it.position.cast_signed()),
+                &column(adopted, |it| it.version),
+                &column(adopted, |it| &it.record),
             ],
         )
     }
@@ -167,6 +211,7 @@ fn column<'i, I, T>(items: &'i [I], field: impl Fn(&'i I) -> T) -> Vec<T> {
 
 fn entry(row: &Row) -> Result<Entry, postgres::Error> {
     Ok(Entry {
+        id: row.try_get(0)?,
         user: row.try_get(1)?,
         position: row.try_get::<_, i64>(2)?.cast_unsigned(),
         time: row.try_get(3)?,
@@ -182,9 +227,20 @@ fn entry(row: &Row) -> Result<Entry, postgres::Error> {
 fn version_entry(row: &Row) -> Result<VersionEntry, postgres::Error> {
     Ok(VersionEntry {
         version: row.try_get(0)?,
+        previous: row.try_get(1)?,
+        time: row.try_get(2)?,
+        is_echo: row.try_get(3)?,
+        terms: row.try_get(4)?,
+        changes: row.try_get(5)?,
+    })
+}
+
+fn version_summary(row: &Row) -> Result<VersionSummary, postgres::Error> {
+    Ok(VersionSummary {
+        version: row.try_get(0)?,
         time: row.try_get(1)?,
-        public_hash: row.try_get(2)?,
-        possible_hash: row.try_get(3)?,
-        changes: row.try_get(4)?,
+        is_echo: row.try_get::<_, i64>(2)? != 0,
+        bytes: row.try_get(3)?,
+        answers: row.try_get(4)?,
     })
 }

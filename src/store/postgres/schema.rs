@@ -22,6 +22,7 @@ const MIGRATIONS: [&str; FORMAT as usize] = [
     CREATE TABLE atk_format (format integer NOT NULL);
     INSERT INTO atk_format VALUES (1)",
     // The new tables go beside the old, and whoever may read or add events may do the same to them.
+    // Whoever adds versions also drops those that nobody needs.
     "ALTER TABLE atk_events ADD COLUMN version bigint, ADD COLUMN record bytea;
     SELECT set_config('search_path', relnamespace::regnamespace::text, true)
         FROM pg_class WHERE oid = 'atk_events'::regclass;
@@ -31,11 +32,21 @@ const MIGRATIONS: [&str; FORMAT as usize] = [
         answer text NOT NULL,
         PRIMARY KEY (user_name, position)
     );
+    CREATE INDEX atk_unversioned ON atk_events (user_name, position)
+        WHERE version IS NULL AND decision IN ('permit', 'observe');
+    CREATE TABLE atk_adopted (
+        user_name text NOT NULL,
+        position bigint NOT NULL,
+        version bigint NOT NULL,
+        record bytea NOT NULL,
+        PRIMARY KEY (user_name, position)
+    );
     CREATE TABLE atk_versions (
         version bigint PRIMARY KEY,
+        previous bigint NOT NULL,
         time_us bigint NOT NULL,
-        public_hash bigint NOT NULL,
-        possible_hash bigint NOT NULL,
+        is_echo bigint NOT NULL,
+        terms bytea NOT NULL,
         changes bytea NOT NULL
     );
     DO $$ DECLARE granted record; BEGIN
@@ -44,7 +55,11 @@ const MIGRATIONS: [&str; FORMAT as usize] = [
             FROM pg_class, aclexplode(coalesce(relacl, acldefault('r', relowner)))
             WHERE oid = 'atk_events'::regclass AND privilege_type IN ('SELECT', 'INSERT')
         LOOP
-            EXECUTE format('GRANT %s ON atk_answers, atk_versions TO %s', granted.privilege_type, granted.role);
+            EXECUTE format('GRANT %s ON atk_answers, atk_adopted, atk_versions TO %s',
+                granted.privilege_type, granted.role);
+            IF granted.privilege_type = 'INSERT' THEN
+                EXECUTE format('GRANT DELETE ON atk_versions TO %s', granted.role);
+            END IF;
         END LOOP;
     END $$",
 ];

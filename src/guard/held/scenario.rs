@@ -1,0 +1,253 @@
+//! A small network for the rows around a query, as one version's belief had them.
+//!
+//! Rows that its snapshots lack come from the nearest version that has them, as if they were
+//! independent of the rest.
+
+use std::sync::Arc;
+
+use super::holds::Holds;
+use super::ties::Fact;
+use crate::base::index::{IdVec, Lists};
+use crate::base::limits::Budget;
+use crate::base::Map;
+use crate::guard::answer::evidence;
+use crate::guard::decide::{Judge, OverThreshold, Protection, Violation};
+use crate::guard::history::{RowName, Snapshot, SnapshotBelief, Terms};
+use crate::guard::lineage::{GroundQuery, Lineage};
+use crate::guard::noise::{Exposure, Ledger, TableCharge};
+use crate::guard::policy::{Belief, Bound, Policy, Unit, UnitLiteral};
+use crate::inference::{BeliefState, Failure, Inferred, Subnetwork};
+use crate::network::{Atoms, Compiled, GroundSecret, Literal, Network, NodeId, Origins};
+use crate::program::PredicateId;
+
+/// What a decision needs to know of the user, besides their holds.
+#[derive(Clone, Copy)]
+pub struct Judging<'a> {
+    pub ledger: &'a Ledger,
+    /// Whether all their secrets count as `STRICT`.
+    pub is_strict: bool,
+}
+
+/// A snapshot that goes into a scenario, with one of its beliefs.
+#[derive(Clone, Copy)]
+pub struct Source<'s> {
+    pub snapshot: &'s Snapshot,
+    pub belief: &'s SnapshotBelief,
+    pub terms: &'s Terms,
+}
+
+pub struct Scenario {
+    pub belief: Belief,
+    state: BeliefState,
+    rows: Map<RowName, Literal>,
+    /// Each instance of a secret has a protection and a bound of its own.
+    protections: Vec<Protection>,
+    pub secrets: Vec<String>,
+    ledger: Ledger,
+}
+
+/// A scenario's units are simply numbered, as the rows of one table.
+const UNITS: PredicateId = PredicateId(0);
+
+#[derive(Default)]
+struct Builder {
+    network: Network,
+    rows: Map<RowName, Literal>,
+    evidence: Vec<Literal>,
+    secrets: Vec<GroundSecret>,
+    texts: Vec<String>,
+    bounds: Vec<Bound>,
+    protections: Vec<Protection>,
+    units: Vec<UnitLiteral>,
+    charges: Vec<(u32, f64)>,
+}
+
+impl Scenario {
+    /// Each row gets its meaning from the first of `sources` that has it.
+    pub fn new(
+        sources: &[Source],
+        holds: &Holds,
+        judging: Judging,
+        budget: &mut Budget,
+    ) -> Inferred<Self> {
+        let mut builder = Builder::default();
+        for source in sources {
+            builder.add(source, holds, judging);
+        }
+
+        let mut ledger = Ledger::default();
+        if !builder.charges.is_empty() {
+            ledger.add(&TableCharge {
+                table: UNITS,
+                on_all: 0.0,
+                on_some: builder.charges,
+            });
+        }
+
+        let compiled = Compiled {
+            network: Arc::new(builder.network),
+            atoms: Atoms::new(IdVec::default(), IdVec::default()),
+            origins: Origins::default(),
+            queries: Vec::new(),
+            evidence: Vec::new(),
+            secrets: builder.secrets,
+            secret_args: Lists::default(),
+        };
+        let evidence = &builder.evidence;
+        let belief = Belief::assembled(compiled, evidence, builder.bounds, builder.units, budget)?;
+
+        Ok(Self {
+            state: BeliefState::new(&belief.engine),
+            belief,
+            rows: builder.rows,
+            protections: builder.protections,
+            secrets: builder.texts,
+            ledger,
+        })
+    }
+
+    pub fn learn(&mut self, fact: &Fact) -> Inferred<()> {
+        self.state.network.begin_question();
+        let query = self.ground(&fact.lineage, &fact.names)?;
+
+        let claims = evidence(&fact.lineage, &query, &fact.counts, &mut self.state.network);
+        self.state.learn(&claims);
+        Ok(())
+    }
+
+    /// A violation that some answer has. `names` has those of the lineage's rows, by gate.
+    pub fn search(
+        &mut self,
+        lineage: &Lineage,
+        names: &[Option<RowName>],
+        policy: &Policy,
+    ) -> Inferred<Option<(GroundQuery, Violation)>> {
+        self.state.network.begin_question();
+        let query = self.ground(lineage, names)?;
+
+        let judge = Judge {
+            belief: &self.belief,
+            protections: &self.protections,
+            capped: &[],
+        };
+        let over_threshold = &mut OverThreshold::default();
+        let found = judge.search(&mut self.state, &query, over_threshold, &self.ledger, policy)?;
+        Ok(found.map(|violation| (query, violation)))
+    }
+
+    /// A secret that the noise on the ledger could lift.
+    pub fn overdrawn(&mut self, policy: &Policy, budget: &mut Budget) -> Inferred<Option<u32>> {
+        let nodes = self.belief.compiled.network.nodes();
+        let mut subnetworks: Vec<Subnetwork> = nodes.filter_map(|it| self.state.subnetwork(it)).collect();
+        subnetworks.sort_unstable();
+        subnetworks.dedup();
+
+        let judge = Judge {
+            belief: &self.belief,
+            protections: &self.protections,
+            capped: &[],
+        };
+        for subnetwork in subnetworks.chunks(1) {
+            let spent = |unit| self.ledger.spent(unit);
+            let exposure = Exposure::new(judge, policy, &self.state, subnetwork, &spent);
+            if exposure.is_nil() {
+                continue;
+            }
+            if let Some(exposed) = exposure.find_now(&mut self.state, subnetwork, budget)? {
+                return Ok(Some(exposed.secret));
+            }
+        }
+        Ok(None)
+    }
+
+    fn ground(&mut self, lineage: &Lineage, names: &[Option<RowName>]) -> Inferred<GroundQuery> {
+        let meaning = |name: &Option<RowName>| match name {
+            Some(name) => self.rows.get(name).copied().ok_or(Failure::Exhausted),
+            None => Ok(Literal::FALSE),
+        };
+        let meanings: Vec<Literal> = names.iter().map(meaning).collect::<Inferred<_>>()?;
+
+        let query = GroundQuery::with_rows(lineage, &|at, _| meanings[at], &mut self.state.network);
+        query.map_err(|_| Failure::Exhausted)
+    }
+}
+
+impl Builder {
+    fn add(&mut self, source: &Source, holds: &Holds, judging: Judging) {
+        let rows = source.snapshot.rows.iter().zip(&source.belief.rows);
+        let wanted: Vec<_> = rows.filter(|it| !self.rows.contains_key(&it.0.name)).collect();
+        if wanted.is_empty() {
+            return;
+        }
+
+        let moved = self.copy(&source.belief.network);
+        let evidence = source.belief.evidence.iter();
+        self.evidence.extend(evidence.map(|&it| moved(it)));
+        if wanted.len() == source.snapshot.rows.len() {
+            self.add_secrets(source, &moved, holds, judging);
+        }
+
+        let mut units = Map::new();
+        for (row, &literal) in wanted {
+            let literal = moved(literal);
+            self.rows.insert(row.name.clone(), literal);
+            if judging.ledger.is_empty() || literal.as_constant().is_some() {
+                continue;
+            }
+
+            let (name, spent) = holds.spent(row, judging.ledger);
+            let row = *units.entry(name).or_insert_with(|| {
+                self.charges.push((self.charges.len() as u32, spent));
+                self.charges.len() as u32 - 1
+            });
+            let unit = Unit { table: UNITS, row };
+            self.units.push(UnitLiteral { unit, literal });
+        }
+    }
+
+    /// Adds a network, and tells what its literals have become.
+    fn copy(&mut self, network: &Network) -> impl Fn(Literal) -> Literal + use<> {
+        let first = self.network.len() as u32;
+        let mut tables = Map::new();
+
+        for node in network.nodes() {
+            let intern = || self.network.intern(network.table(node).clone());
+            let table = *tables.entry(network.table_id(node)).or_insert_with(intern);
+            let parents = network.parents(node).iter().map(|it| NodeId(first + it.0));
+            self.network.add(table, &Vec::from_iter(parents));
+        }
+
+        move |mut literal| {
+            if literal.as_constant().is_none() {
+                literal.node.0 += first;
+            }
+            literal
+        }
+    }
+
+    fn add_secrets(
+        &mut self,
+        source: &Source,
+        moved: &impl Fn(Literal) -> Literal,
+        holds: &Holds,
+        judging: Judging,
+    ) {
+        for secret in &source.belief.secrets {
+            let terms = source.terms.secrets.get(secret.command);
+            let Some(terms) = terms.filter(|it| holds.group.is_among(&it.users)) else {
+                continue;
+            };
+
+            self.secrets.push(GroundSecret {
+                secret: self.secrets.len() as u32,
+                literal: moved(secret.literal),
+            });
+            self.texts.push(secret.text.clone());
+            self.bounds.push(Bound::new(&terms.threshold, terms.gain.as_ref()));
+            self.protections.push(match terms.is_strict || judging.is_strict {
+                true => Protection::Strict,
+                false => Protection::Threshold,
+            });
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! A turn: a user's history, locked and read to its end.
+
+use std::sync::Arc;
+
+use super::Store;
+use super::backend::{Answers, Locked, PAGE};
+use super::entry::Entry;
+use crate::base::{Code, Diagnostic, Fallible, Map};
+use crate::guard::{Event, User, World};
+
+pub struct Turn<'s> {
+    locked: Box<dyn Locked + 's>,
+    /// How many events each member has.
+    events: Map<Arc<str>, u64>,
+    /// Whether another process has read the data since this one did.
+    pub is_behind: bool,
+}
+
+impl Store {
+    /// Locks `user`, and has them take on the events that they lack. Those are added to `history`, with
+    /// their answers, if it is given.
+    pub fn begin(
+        &self,
+        user: &mut User,
+        world: &World,
+        mut history: Option<&mut Vec<Event>>,
+    ) -> Fallible<Turn<'_>> {
+        let answers = history.as_ref().map_or(Answers::Skip, |_| Answers::Read);
+        let mut locked = self.0.lock(&user.group.key)?;
+
+        let [kept, latest] = locked.horizon(world.version)?;
+        if kept.is_some_and(|it| it.cast_unsigned() != world.version) {
+            return Err(behind());
+        }
+
+        let mut entries = new_entries(&mut *locked, user, answers)?;
+        if entries.iter().any(Entry::is_afresh) {
+            *user = user.blank();
+            history.iter_mut().for_each(|history| history.clear());
+            entries = new_entries(&mut *locked, user, answers)?;
+        }
+        let last_seen = entries.iter().map(|it| it.id).fold(user.last_seen, i64::max);
+
+        for entry in since_afresh(entries, user) {
+            self.learn_of_version(&mut *locked, &entry, world)?;
+            let event = self.replay(&entry, user, world);
+            if let Some(history) = &mut history {
+                history.extend(event);
+            }
+        }
+        user.last_seen = last_seen;
+
+        Ok(Turn {
+            locked,
+            events: user.events().clone(),
+            is_behind: latest.is_some_and(|it| it.cast_unsigned() > world.version),
+        })
+    }
+
+    /// From now on, the guard takes `user` to know nothing. Their events stay in the log.
+    /// `false` if they have none.
+    pub fn start_afresh(&self, user: &str) -> Fallible<bool> {
+        let mut locked = self.0.lock(user)?;
+        let Some(last) = entries_after(&mut *locked, user, 0, Answers::Skip)?.pop() else {
+            return Ok(false);
+        };
+
+        locked.commit(vec![Entry::afresh(user, last.position + 1)])?;
+        Ok(true)
+    }
+
+    /// A history that is damaged suspends its user.
+    fn replay(&self, entry: &Entry, user: &mut User, world: &World) -> Option<Event> {
+        let position = user.events_of(&entry.user) + 1;
+        let event = entry.event().filter(|_| entry.position == position);
+
+        match &event {
+            Some(event) => _ = user.replay(event, world),
+            None => {
+                let problem = format!("their event {position} is missing or cannot be read");
+                user.suspend(&entry.user, self.damaged(&problem));
+                user.skip_to(&entry.user, entry.position);
+            }
+        }
+        event
+    }
+
+    /// Another process may have answered from a later reading. That is only of use here if nothing
+    /// but private rows can differ in it.
+    fn learn_of_version(&self, locked: &mut dyn Locked, entry: &Entry, world: &World) -> Fallible<()> {
+        let wanted = entry.version.unwrap_or(0).cast_unsigned();
+        if wanted <= world.version {
+            return Ok(());
+        }
+
+        let mut versions = world.versions();
+        while versions.latest() < wanted {
+            let next = self.version_after(locked, versions.latest())?;
+            versions.add(&next.ok_or_else(behind)?).map_err(|_| behind())?;
+        }
+
+        let basis = |version| versions.heading(version).map(|it| it.basis);
+        match basis(wanted) == basis(world.version) {
+            true => Ok(()),
+            false => Err(behind()),
+        }
+    }
+}
+
+impl Turn<'_> {
+    /// Adds the events to the history, and returns once they are on disk.
+    ///
+    /// After a failure nobody knows whether they were stored. The user has been told nothing, and
+    /// their next turn takes on whatever was.
+    pub fn commit<'e>(mut self, events: impl IntoIterator<Item = &'e Event>) -> Fallible<()> {
+        let entries = events.into_iter().map(|event| {
+            let position = self.events.entry(event.user.clone()).or_default();
+            *position += 1;
+            Entry::new(*position, event)
+        });
+
+        match Vec::from_iter(entries) {
+            entries if entries.is_empty() => Ok(()),
+            entries => self.locked.commit(entries),
+        }
+    }
+}
+
+/// The error for a process whose version is too old to go on with.
+pub fn behind() -> Diagnostic {
+    Diagnostic::error(Code::Behind, "the history has moved on to a newer version of the data")
+        .help("Read the model and the data again. In the REPL, that is `:reload`.")
+}
+
+/// All of a user's entries after the first `known`.
+pub(super) fn entries_after(
+    locked: &mut dyn Locked,
+    user: &str,
+    known: u64,
+    answers: Answers,
+) -> Fallible<Vec<Entry>> {
+    let mut entries = Vec::<Entry>::new();
+    loop {
+        let known = entries.last().map_or(known, |last| last.position);
+        let page = locked.entries(user, known, answers)?;
+        let is_last = page.len() < PAGE;
+
+        entries.extend(page);
+        if is_last {
+            return Ok(entries);
+        }
+    }
+}
+
+/// Those of all the members, in the order in which they were written.
+fn new_entries(locked: &mut dyn Locked, user: &User, answers: Answers) -> Fallible<Vec<Entry>> {
+    if user.group.is_one_user() {
+        let name = &user.group.key;
+        return entries_after(locked, name, user.events_of(name), answers);
+    }
+
+    // Members only write under their group's lock, so their ids rise in the order of commits.
+    let mut entries = Vec::new();
+    for member in locked.active_users(user.last_seen)? {
+        if user.group.members.contains(&member) {
+            entries.extend(entries_after(locked, &member, user.events_of(&member), answers)?);
+        }
+    }
+    entries.sort_by_key(|entry| entry.id);
+    Ok(entries)
+}
+
+/// Leaves out what each member asked before they last started afresh.
+fn since_afresh(mut entries: Vec<Entry>, user: &mut User) -> Vec<Entry> {
+    for entry in entries.iter().filter(|it| it.is_afresh()) {
+        user.skip_to(&entry.user, entry.position);
+    }
+    entries.retain(|entry| entry.position > user.events_of(&entry.user));
+    entries
+}
