@@ -97,6 +97,12 @@ pub const LIKE_BYTES: usize = 1000;
 /// The most connections that one process makes to a history in PostgreSQL.
 #[cfg(feature = "postgres")]
 pub const HISTORY_CONNECTIONS: usize = 20;
+/// The gates that a server's users may have learned, together, before the idlest are let go from memory.
+#[cfg(feature = "server")]
+pub const LEARNED_GATES: u64 = 1_000_000;
+/// The latest users, who stay in memory whatever they have learned.
+#[cfg(feature = "server")]
+pub const RESIDENT_USERS: usize = 16;
 /// The time that a client has to log in.
 #[cfg(feature = "server")]
 pub const LOGIN_SECONDS: u64 = 20;

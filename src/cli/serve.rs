@@ -130,7 +130,7 @@ impl Serve {
         let (guard, warnings) = source.read(accounts)?;
 
         let store = Store::open(&self.history, Access::Write)?;
-        let service = Service::new(&guard, store, Box::new(move || source.read_again()))?;
+        let service = Service::new(guard, store, Box::new(move || source.read_again()))?;
         Ok((service, warnings))
     }
 }

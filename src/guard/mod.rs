@@ -25,7 +25,7 @@ mod turn;
 mod user;
 
 use std::sync::Arc;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use jiff::Timestamp;
 
@@ -39,7 +39,9 @@ pub use answer::World;
 pub use answer::{Reply, Rows};
 #[cfg(feature = "server")]
 pub use history::AnswerCopy;
-pub use history::{Basis, Event, Heading, LoggedAnswer, Past, Permit, Record, Succession, Terms, Verdict, Version};
+pub use history::{
+    Basis, Event, Heading, LoggedAnswer, Past, Permit, Record, Succession, Terms, Verdict, Version,
+};
 pub use lineage::TracedQuery;
 pub use outcome::{
     Answer, Cell, Decision, Denial, Leak, Noise, Outcome, PossibleAnswer, Rendering, describe_held,
@@ -105,7 +107,8 @@ impl Guard {
     /// the time when the oldest of them was read. They should be told, whether or not it has changed.
     pub fn held_since(&self, user: &str) -> Option<SystemTime> {
         let account = self.accounts.get(self.policy.group_key(&user_name(user)))?;
-        account.held.map(SystemTime::from)
+        let microseconds = account.held?.as_microsecond().unsigned_abs();
+        Some(SystemTime::UNIX_EPOCH + Duration::from_micros(microseconds))
     }
 
     /// The decision that [`ask`](Self::ask) would make. Nothing is learned.

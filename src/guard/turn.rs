@@ -63,6 +63,14 @@ pub struct Turn {
     pub reply: std::result::Result<Reply, Denial>,
 }
 
+impl Ruling {
+    /// Takes back a ruling that was not recorded.
+    #[cfg(feature = "server")]
+    pub fn withdraw(self) -> TracedQuery {
+        self.traced
+    }
+}
+
 impl Request {
     pub fn by(user: &str) -> Self {
         Self {
@@ -239,14 +247,22 @@ impl User {
         Turn { event, reply }
     }
 
-    fn exact_reply(&mut self, traced: TracedQuery, held: &[HeldRow], permit: &Permit, world: &World) -> Reply {
+    fn exact_reply(
+        &mut self,
+        traced: TracedQuery,
+        held: &[HeldRow],
+        permit: &Permit,
+        world: &World,
+    ) -> Reply {
         if permit.unguarded {
             self.expect_unjudged_answer();
         }
 
         let (view, held) = self.view(&traced.lineage, held, world);
         let learned = self.learn(&traced.lineage, &view);
-        let counts = learned.expect("judging checks the limits of learning").counts;
+        let counts = learned
+            .expect("judging checks the limits of learning")
+            .counts;
         self.hold(&traced.lineage, &counts);
 
         let mut reply = Reply::new(traced, counts, &self.policy, &view, self.first_belief());

@@ -47,7 +47,8 @@ impl Table {
                 table = Table::new(table.states, table.parents, weights);
             }
             FUNCTION => {
-                let forced: Box<[u32]> = reader.list(|reader| reader.below(table.states as usize))?;
+                let forced: Box<[u32]> =
+                    reader.list(|reader| reader.below(table.states as usize))?;
                 ensure(forced.len() as u64 == table.configurations())?;
                 table.law = Law::Function(forced);
             }

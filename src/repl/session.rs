@@ -16,7 +16,7 @@ use crate::guard::{
 use crate::model::{Model, Probability};
 use crate::program::{Program, traps, user_name};
 use crate::sql;
-use crate::store::{Reading, Store};
+use crate::store::{Occasion, Store};
 
 pub struct Session {
     pub guard: Guard,
@@ -81,7 +81,7 @@ impl Session {
 
     /// Stores all events from now on. Each user's stored history is read when it is first needed.
     pub fn restore(&mut self, store: Store) -> Result<(), Report> {
-        store.add_version(&mut self.guard, Reading::Own)?;
+        store.add_version(&mut self.guard, Occasion::Own)?;
         self.store = Some(store);
         Ok(())
     }
@@ -241,7 +241,9 @@ impl Session {
         };
 
         Ok(match self.ask(text, request)? {
-            Outcome::Answered(answer) if answer.noise().is_none() => Reply::Observed(answer, self.held()),
+            Outcome::Answered(answer) if answer.noise().is_none() => {
+                Reply::Observed(answer, self.held())
+            }
             other => Reply::Asked(other, None),
         })
     }

@@ -12,6 +12,7 @@ mod listener;
 mod log;
 mod login;
 mod queue;
+mod reading;
 mod rows;
 mod service;
 mod session;

@@ -1,25 +1,29 @@
 //! Where one user's queries wait, from all of their connections, and the turns that serve them.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::error::{Error, Served};
-use super::log::log_error;
-use crate::base::Fallible;
+use super::log::{log, log_error};
 use crate::base::sync::lock;
+use crate::base::text::printable;
+use crate::base::{Code, Fallible};
 use crate::guard::{
-    Forecast, Group, Policy, Reply, Request, Ruling, TableAllowance, TracedQuery, User, World,
-    failure,
+    Denial, Forecast, Group, Past, Reply, Request, Ruling, TableAllowance, TracedQuery, User,
+    World, failure,
 };
 use crate::store::batch::Batcher;
-use crate::store::{Answers, Store};
+use crate::store::{self, Store};
 
 pub struct UserQueue {
     group: Group,
-    policy: Arc<Policy>,
+    past: Arc<Past>,
     world: Arc<World>,
     jobs: Batcher<Job, Served<Done>>,
-    /// A turn takes the user out, so a panic leaves nothing half-changed.
+    /// A turn takes the user out, so a panic or a failure leaves nothing half-changed.
     user: Mutex<Option<User>>,
+    /// That of the user, when their last turn ended.
+    pub weight: AtomicU64,
 }
 
 pub struct Job {
@@ -36,28 +40,31 @@ pub enum Task {
 pub enum Done {
     Answered {
         reply: Box<Reply>,
-        /// The place of its event in the user's history.
-        position: u64,
+        /// The place of its event in the user's history, if it has one.
+        position: Option<u64>,
     },
     Foreseen(Forecast),
     Allowances(Vec<TableAllowance>),
+    /// Nothing was done, since the history has moved on to a newer version.
+    Behind,
 }
 
 /// A job that waited with others, and what has come of it.
 enum Progress {
     Waiting(Box<Job>),
-    Ruled,
+    Ruled(Request),
     Finished(Served<Done>),
 }
 
 impl UserQueue {
-    pub fn new(group: Group, policy: &Arc<Policy>, world: &Arc<World>) -> Self {
+    pub fn new(group: Group, past: &Arc<Past>, world: &Arc<World>) -> Self {
         Self {
             group,
-            policy: policy.clone(),
+            past: past.clone(),
             world: world.clone(),
             jobs: Batcher::new(),
             user: Mutex::default(),
+            weight: AtomicU64::new(0),
         }
     }
 
@@ -67,48 +74,84 @@ impl UserQueue {
         done.unwrap_or_else(|| Err(unrecorded()))
     }
 
-    /// Takes on the stored history now, and not at the first query.
-    pub fn catch_up(&self, store: &Store) -> Fallible<()> {
-        self.with_user(|user| self.turn(user, &mut [], store))
-    }
-
     /// Takes turns until each of the jobs that have waited together is finished.
     fn serve(&self, jobs: Vec<Job>, store: &Store) -> Vec<Served<Done>> {
         let waiting = jobs.into_iter().map(|job| Progress::Waiting(Box::new(job)));
         let mut jobs: Vec<Progress> = waiting.collect();
 
-        let served = self.with_user(|user| {
-            while jobs.iter().any(|job| matches!(job, Progress::Waiting(_))) {
-                self.turn(user, &mut jobs, store)?;
-            }
-            Ok(())
-        });
-        served.unwrap_or_else(log_error);
+        let served = self.take_turns(&mut jobs, store);
+        let is_behind = served.as_ref().is_err_and(|it| it.code == Code::Behind);
+        if !is_behind {
+            served.unwrap_or_else(log_error);
+        }
 
         let outcomes = jobs.into_iter().map(|job| match job {
             Progress::Finished(done) => done,
+            _ if is_behind => Ok(Done::Behind),
             _ => Err(unrecorded()),
         });
         outcomes.collect()
     }
 
-    fn with_user(&self, work: impl FnOnce(&mut User) -> Fallible<()>) -> Fallible<()> {
+    fn take_turns(&self, jobs: &mut [Progress], store: &Store) -> Fallible<()> {
         let kept = lock(&self.user).take();
-        let mut user = kept.unwrap_or_else(|| User::new(self.group.clone(), &self.policy));
+        let mut is_up_to_date = kept.is_some();
+        let mut user = kept.unwrap_or_else(|| User::new(self.group.clone(), &self.past));
 
-        let outcome = work(&mut user);
+        while jobs.iter().any(|job| matches!(job, Progress::Waiting(_))) {
+            if is_up_to_date && store.can_append(&user) && jobs.iter().all(Progress::is_query) {
+                is_up_to_date = self.unlocked_turn(&mut user, jobs, store);
+            } else {
+                self.turn(&mut user, jobs, store)?;
+            }
+        }
+
+        self.weight.store(user.weight, Relaxed);
         *lock(&self.user) = Some(user);
-        outcome
+        Ok(())
     }
 
     /// As [`User::ask`], for all the waiting queries whose decisions do not hang on each other's answers.
     /// One commit serves them all.
     fn turn(&self, user: &mut User, jobs: &mut [Progress], store: &Store) -> Fallible<()> {
-        let turn = store.begin(user, &self.world, Answers::Skip, drop)?;
+        let turn = store.begin(user, &self.world, None)?;
+        if turn.is_behind {
+            return Err(store::behind());
+        }
 
+        let rulings = self.rule_on_all(user, jobs);
+        turn.commit(rulings.iter().map(|ruling| &ruling.event))?;
+        self.carry_out(user, jobs, rulings);
+        Ok(())
+    }
+
+    /// The same, on the chance that no other process has served the user. `false` if one may have.
+    fn unlocked_turn(&self, user: &mut User, jobs: &mut [Progress], store: &Store) -> bool {
+        let rulings = self.rule_on_all(user, jobs);
+        if store.append(user, &self.world, rulings.iter().map(|it| &it.event)) {
+            self.carry_out(user, jobs, rulings);
+            return true;
+        }
+
+        let mut rulings = rulings.into_iter();
+        for progress in jobs {
+            if let Progress::Ruled(request) = progress
+                && let Some(ruling) = rulings.next()
+            {
+                *progress = Progress::Waiting(Box::new(Job {
+                    request: request.clone(),
+                    task: Task::Ask(ruling.withdraw()),
+                }));
+            }
+        }
+        false
+    }
+
+    fn rule_on_all(&self, user: &mut User, jobs: &mut [Progress]) -> Vec<Ruling> {
         let mut rulings = Vec::new();
-        for progress in jobs.iter_mut() {
-            *progress = match std::mem::replace(progress, Progress::Ruled) {
+        for progress in jobs {
+            let taken = Progress::Finished(Ok(Done::Behind));
+            *progress = match std::mem::replace(progress, taken) {
                 Progress::Waiting(job) if job.can_go_ahead(user, &rulings) => {
                     let progress = self.rule(user, *job, &mut rulings);
                     progress.unwrap_or_else(|error| Progress::Finished(Err(error)))
@@ -116,25 +159,32 @@ impl UserQueue {
                 other => other,
             };
         }
+        rulings
+    }
 
-        turn.commit(rulings.iter().map(|ruling| &ruling.event))?;
+    fn carry_out(&self, user: &mut User, jobs: &mut [Progress], rulings: Vec<Ruling>) {
+        let ruled = jobs
+            .iter_mut()
+            .filter(|job| matches!(job, Progress::Ruled(_)));
 
-        let ruled = jobs.iter_mut().filter(|job| matches!(job, Progress::Ruled));
         for (progress, ruling) in ruled.zip(rulings) {
             let turn = user.carry_out(ruling, &self.world);
             *progress = Progress::Finished(match turn.reply {
                 Ok(reply) => Ok(Done::Answered {
                     reply: Box::new(reply),
-                    position: user.events_of(&turn.event.user),
+                    position: Some(user.events_of(&turn.event.user)),
                 }),
-                Err(_) => Err(Error::denied()),
+                Err(denial) => Err(denied(&denial, &turn.event.user)),
             });
         }
-        Ok(())
     }
 
     fn rule(&self, user: &mut User, job: Job, rulings: &mut Vec<Ruling>) -> Served<Progress> {
         let Job { request, task } = job;
+        if let Some(suspension) = &user.suspension {
+            log_error(suspension.clone());
+            return Err(suspended());
+        }
         let finished = |done| Ok(Progress::Finished(Ok(done)));
 
         let mut traced = match task {
@@ -153,9 +203,16 @@ impl UserQueue {
             return Ok(Progress::Waiting(Box::new(Job { request, task })));
         }
 
-        let ruling = user.rule(traced, judgement, &request, self.world.version());
+        let ruling = user.rule(traced, judgement, &request, self.world.version);
         rulings.push(ruling.map_err(failure)?);
-        Ok(Progress::Ruled)
+        Ok(Progress::Ruled(request))
+    }
+}
+
+impl Progress {
+    /// Whether it is no dry run. One of those leaves no event by which to tell that it was out of date.
+    fn is_query(&self) -> bool {
+        !matches!(self, Progress::Waiting(job) if !matches!(job.task, Task::Ask(_)))
     }
 }
 
@@ -166,6 +223,21 @@ impl Job {
             Task::ShowAllowance => true,
         }
     }
+}
+
+fn denied(denial: &Denial, user: &str) -> Error {
+    if *denial.exact() == Denial::Mixture {
+        log(&format!(
+            "`{}` is denied on rows that they hold: the belief might rule out their mixture with newer ones.\n",
+            printable(user)
+        ));
+    }
+    Error::denied()
+}
+
+fn suspended() -> Error {
+    Error::new("42501", "this account is suspended")
+        .hint("Ask the operator, whose log has the cause.")
 }
 
 /// The cause may speak of private rows, so only the operator gets it.

@@ -1,44 +1,41 @@
 //! The guard and the store, shared by all connections.
 
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
-use super::error::Served;
+use super::error::{Error, Served};
 use super::log::{log, log_error};
-use super::queue::{Done, Job, Task, UserQueue};
+use super::queue::{Done, Job, Task};
+use super::reading::Reading;
 use super::rows::{Place, Rows};
 use crate::base::report::Report;
 use crate::base::sync::lock;
-use crate::base::{Code, Diagnostic, Fallible, Map};
+use crate::base::{Code, Diagnostic, Fallible};
 use crate::guard::{
-    Context, Decision, Guard, Policy, Query, Rendering, Reply, Request, TableAllowance,
-    TracedQuery, World, failure,
+    Context, Decision, Guard, Query, Rendering, Reply, Request, TableAllowance, TracedQuery,
+    describe_held, failure,
 };
 use crate::sql::Output;
 use crate::sql::catalog::Catalog;
 use crate::sql::engine::Control;
 use crate::sql::session::Session;
 use crate::sql::types::{Datum, Type};
-use crate::store::{AnswerLog, Store};
+use crate::store::{AnswerLog, Occasion, Store};
+
+/// How long a server that failed to catch up refuses statements before it tries again.
+const RETRY: Duration = Duration::from_secs(5);
 
 pub struct Service {
     reading: Mutex<Arc<Reading>>,
     reopen: Reopen,
+    /// Held during a reload. It has the time when the last one failed, if it did.
+    reloading: Mutex<Option<Instant>>,
     store: Arc<Store>,
     answers: Arc<AnswerLog>,
 }
 
 /// Reads the model and the data again.
 pub type Reopen = Box<dyn Fn() -> Result<Guard, Report> + Send + Sync>;
-
-/// One version of the model and the data. A statement keeps to the one that it began with.
-///
-/// Two of these share a history as two servers do, so a reload need not wait for any statement.
-struct Reading {
-    policy: Arc<Policy>,
-    world: Arc<World>,
-    /// By the key of their group.
-    queues: Mutex<Map<String, Arc<UserQueue>>>,
-}
 
 /// A query, with all that comes with it.
 pub struct Ask<'a> {
@@ -57,8 +54,9 @@ pub struct Answered {
 }
 
 impl Service {
-    pub fn new(guard: &Guard, store: Store, reopen: Reopen) -> Fallible<Self> {
-        let reading = Reading::new(guard, &store)?;
+    pub fn new(mut guard: Guard, store: Store, reopen: Reopen) -> Fallible<Self> {
+        store.add_version(&mut guard, Occasion::Own)?;
+        let reading = Reading::new(&guard);
         let store = Arc::new(store);
         let answers = AnswerLog::start(store.clone(), log_error).map_err(|error| {
             Diagnostic::error(Code::Server, format!("I cannot start a thread: {error}"))
@@ -68,6 +66,7 @@ impl Service {
         Ok(Self {
             reading: Mutex::new(Arc::new(reading)),
             reopen,
+            reloading: Mutex::default(),
             store,
             answers: Arc::new(answers),
         })
@@ -75,23 +74,8 @@ impl Service {
 
     /// Goes over to today's model and data. If they are bad, the version before goes on serving.
     pub(super) fn reload(&self) {
-        let read = (self.reopen)().and_then(|guard| Ok(Reading::new(&guard, &self.store)?));
-
-        match read {
-            Ok(reading) => {
-                let version = reading.world.version();
-                let earlier = std::mem::replace(&mut *lock(&self.reading), Arc::new(reading));
-                log(&format!("Now serving version {version}.\n"));
-                drop(earlier);
-            }
-            Err(report) => {
-                log_error(report);
-                log(&format!(
-                    "Still serving version {}.\n",
-                    self.reading().world.version()
-                ));
-            }
-        }
+        let _alone = lock(&self.reloading);
+        self.read_again(Occasion::Own);
     }
 
     pub(super) fn catalog(&self) -> Arc<Catalog> {
@@ -99,38 +83,40 @@ impl Service {
     }
 
     pub(super) fn ask(&self, user: &str, ask: Ask) -> Served<Answered> {
-        let reading = self.reading();
-        let (request, traced) = reading.trace(user, ask)?;
+        let done = self.up_to_date(|reading| {
+            let (request, traced) = trace(user, &ask, reading)?;
 
-        // A pool's `SELECT 1` or a look at the catalog reveals nothing, and would only clutter the log.
-        if !traced.query.reads_a_table() {
-            return Ok(Answered::of(Reply::public(traced), None));
-        }
-
-        let user = request.user.clone();
-        match reading.submit(request, Task::Ask(traced), &self.store)? {
-            Done::Answered { reply, position } => {
-                let log = self.answers.clone();
-                Ok(Answered::of(
-                    *reply,
-                    Some(Place {
-                        log,
-                        user,
-                        position,
-                    }),
-                ))
+            // A pool's `SELECT 1` or a look at the catalog reveals nothing, and would only clutter the log.
+            if !traced.query.reads_a_table() {
+                let reply = Box::new(Reply::public(traced));
+                return Ok(Done::Answered {
+                    reply,
+                    position: None,
+                });
             }
-            _ => unreachable!("a query is answered or denied"),
-        }
+            let task = Task::Ask(traced);
+            reading.submit(Job { request, task }, &self.store)
+        })?;
+        let Done::Answered { reply, position } = done else {
+            unreachable!("a query is answered or denied");
+        };
+
+        let place = position.map(|position| Place {
+            log: self.answers.clone(),
+            user: user.into(),
+            position,
+        });
+        Ok(Answered::of(*reply, place))
     }
 
     /// A dry run: it gives the decision as its one row, and teaches the user nothing.
     pub(super) fn explain(&self, user: &str, ask: Ask) -> Served<Answered> {
-        let reading = self.reading();
-        let (request, traced) = reading.trace(user, ask)?;
-        let Done::Foreseen(forecast) =
-            reading.submit(request, Task::Foresee(traced), &self.store)?
-        else {
+        let done = self.up_to_date(|reading| {
+            let (request, traced) = trace(user, &ask, reading)?;
+            let task = Task::Foresee(traced);
+            reading.submit(Job { request, task }, &self.store)
+        })?;
+        let Done::Foreseen(forecast) = done else {
             unreachable!("a dry run gives a forecast");
         };
 
@@ -152,9 +138,13 @@ impl Service {
     }
 
     pub(super) fn allowance(&self, user: &str) -> Served<Answered> {
-        let done = self
-            .reading()
-            .submit(Request::by(user), Task::ShowAllowance, &self.store)?;
+        let done = self.up_to_date(|reading| {
+            let job = Job {
+                request: Request::by(user),
+                task: Task::ShowAllowance,
+            };
+            reading.submit(job, &self.store)
+        })?;
         let Done::Allowances(tables) = done else {
             unreachable!("that is what was asked for");
         };
@@ -174,56 +164,79 @@ impl Service {
     fn reading(&self) -> Arc<Reading> {
         lock(&self.reading).clone()
     }
+
+    /// Does `work` on the newest version. If another process has read a newer one, this catches up first.
+    fn up_to_date(&self, work: impl Fn(&Reading) -> Served<Done>) -> Served<Done> {
+        const MOST_ATTEMPTS: usize = 4;
+
+        for _ in 0..MOST_ATTEMPTS {
+            let reading = self.reading();
+            match work(&reading)? {
+                Done::Behind => self.catch_up(reading.version()),
+                done => return Ok(done),
+            }
+        }
+        Err(Error::new(
+            "57P03",
+            "this server is behind the others, and cannot catch up",
+        )
+        .hint("Try again later. The server's log has the cause."))
+    }
+
+    fn catch_up(&self, outdated: u64) {
+        let mut failed_at = lock(&self.reloading);
+        let has_just_failed = failed_at.is_some_and(|it| it.elapsed() < RETRY);
+
+        if self.reading().version() == outdated && !has_just_failed {
+            log("Another process has read the data. Catching up.\n");
+            *failed_at = (!self.read_again(Occasion::Echo)).then(Instant::now);
+        }
+    }
+
+    /// Whether it worked.
+    fn read_again(&self, occasion: Occasion) -> bool {
+        let read = (self.reopen)().and_then(|mut guard| {
+            // Statements wait from when the version is stored, so all else is made ready before.
+            guard.policy.catalog();
+            self.store.add_version(&mut guard, occasion)?;
+            Ok(Reading::new(&guard))
+        });
+
+        match read {
+            Ok(reading) => {
+                let version = reading.version();
+                let earlier = std::mem::replace(&mut *lock(&self.reading), Arc::new(reading));
+                log(&format!("Now serving version {version}.\n"));
+                drop(earlier);
+                true
+            }
+            Err(report) => {
+                log_error(report);
+                log(&format!(
+                    "Still serving version {}.\n",
+                    self.reading().version()
+                ));
+                false
+            }
+        }
+    }
 }
 
-impl Reading {
-    /// Stores the guard's data as a version, and fails if a stored answer no longer holds.
-    fn new(guard: &Guard, store: &Store) -> Fallible<Self> {
-        store.add_version(guard)?;
-        let reading = Self {
-            policy: guard.policy.clone(),
-            world: guard.world.clone(),
-            queues: Mutex::default(),
-        };
+fn trace(user: &str, ask: &Ask, reading: &Reading) -> Served<(Request, TracedQuery)> {
+    let request = Request {
+        shares: ask.share,
+        ..Request::by(user)
+    };
+    let context = Context {
+        session: ask.session.clone(),
+        parameters: ask.parameters,
+        control: ask.control.clone(),
+        rendering: Rendering::Wire,
+    };
 
-        for name in store.users()? {
-            reading.queue(&name).catch_up(store)?;
-        }
-        reading.policy.catalog();
-        Ok(reading)
-    }
-
-    fn trace(&self, user: &str, ask: Ask) -> Served<(Request, TracedQuery)> {
-        let request = Request {
-            shares: ask.share,
-            ..Request::by(user)
-        };
-        let context = Context {
-            session: ask.session.clone(),
-            parameters: ask.parameters,
-            control: ask.control,
-            rendering: Rendering::Wire,
-        };
-
-        let query = Query::sql(ask.text, context, &self.policy)?;
-        Ok((
-            request,
-            TracedQuery::attempt(query, &self.policy).map_err(failure)?,
-        ))
-    }
-
-    fn submit(&self, request: Request, task: Task, store: &Store) -> Served<Done> {
-        self.queue(&request.user)
-            .submit(Job { request, task }, store)
-    }
-
-    fn queue(&self, user: &str) -> Arc<UserQueue> {
-        let new = || UserQueue::new(self.policy.group_of(user), &self.policy, &self.world);
-
-        let mut queues = lock(&self.queues);
-        let queue = queues.entry_ref(self.policy.group_key(user));
-        queue.or_insert_with(|| Arc::new(new())).clone()
-    }
+    let query = Query::sql(ask.text, context, &reading.policy)?;
+    let traced = TracedQuery::attempt(query, &reading.policy).map_err(failure)?;
+    Ok((request, traced))
 }
 
 impl Answered {
@@ -234,9 +247,12 @@ impl Answered {
             format!("this answer is noisy: {}", noise.describe(&names))
         });
 
+        let held = reply.held.map(describe_held);
+        let held = held.map(|it| format!("this answer is held: {it}"));
+
         Self {
             columns,
-            notices: notice.into_iter().collect(),
+            notices: notice.into_iter().chain(held).collect(),
             rows: Rows::of_reply(reply, place),
         }
     }

@@ -37,6 +37,17 @@ pub trait Backend: Send + Sync {
     /// Waits until nobody else holds this user's history.
     fn lock<'s>(&'s self, user: &str) -> Fallible<Box<dyn Locked + 's>>;
 
+    /// Whether [`append`](Self::append) is worth trying.
+    fn appends(&self) -> bool {
+        false
+    }
+
+    /// Adds one user's entries without waiting for their lock, and returns once they are on disk.
+    /// `false` unless the lock was free, and nobody had added an event of theirs or a later version.
+    fn append(&self, _entries: Vec<Entry>, _version: u64) -> bool {
+        false
+    }
+
     /// Waits until nobody else is adding a version.
     fn lock_versions<'s>(&'s self) -> Fallible<Box<dyn Locked + 's>>;
 

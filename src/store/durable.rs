@@ -4,7 +4,7 @@ use std::time::SystemTime;
 
 use super::entry::AnswerEntry;
 use super::turn::Turn;
-use super::{Access, Reading, Store};
+use super::{Access, Occasion, Store};
 use crate::base::Fallible;
 use crate::base::report::Report;
 use crate::guard::{Decision, Guard, Outcome, Rendering, Request, Verdict};
@@ -24,14 +24,16 @@ impl DurableGuard {
         let mut guard = Guard::open(model)?;
         let store = Store::open(history, Access::Write)?;
 
-        store.add_version(&mut guard, Reading::Own)?;
+        store.add_version(&mut guard, Occasion::Own)?;
         Ok(Self { guard, store })
     }
 
     /// As [`Guard::ask`]. The event is on disk before any private row is read.
     pub fn ask(&mut self, user: &str, query: &str) -> Result<Outcome, Report> {
         let request = Request::by(&user_name(user));
-        let outcome = self.store.ask(&mut self.guard, query, Rendering::Cells, &request);
+        let outcome = self
+            .store
+            .ask(&mut self.guard, query, Rendering::Cells, &request);
         outcome.map_err(|error| self.guard.report(error, query))
     }
 
@@ -65,7 +67,7 @@ impl Store {
     }
 
     pub fn reload(&self, guard: &mut Guard, model: &Model) -> Result<(), Report> {
-        guard.reload_with(model, |next| self.add_version(next, Reading::Own))
+        guard.reload_with(model, |next| self.add_version(next, Occasion::Own))
     }
 
     pub fn ask(

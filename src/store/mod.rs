@@ -33,7 +33,7 @@ pub use entry::AnswerEntry;
 pub use entry::{Entry, VersionSummary, timestamp};
 #[cfg(feature = "server")]
 pub use turn::behind;
-pub use versions::Reading;
+pub use versions::Occasion;
 
 pub struct Store(Box<dyn Backend>);
 

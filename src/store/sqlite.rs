@@ -11,7 +11,8 @@ use std::sync::Mutex;
 use rusqlite::{Connection, ErrorCode, OpenFlags, Params, Row, TransactionBehavior, params};
 
 use super::backend::{
-    self, Access, Answers, Backend, FORMAT, Locked, PAGE, VersionChange, check_format, failure, lock_key, select_entries,
+    self, Access, Answers, Backend, FORMAT, Locked, PAGE, VersionChange, check_format, failure,
+    lock_key, select_entries,
 };
 use super::batch::Batcher;
 use super::entry::{AnswerEntry, Entry, VersionEntry, VersionSummary};
@@ -256,10 +257,8 @@ impl Locked for Turn<'_> {
 
     fn active_users(&mut self, after: i64) -> Fallible<Vec<String>> {
         // The `+` keeps SQLite from walking all of the index by user.
-        const SELECT: &str =
-            "SELECT user_name FROM atk_events WHERE id > ? GROUP BY +user_name";
-        self.store
-            .read(SELECT, [after], |row| row.get(0))
+        const SELECT: &str = "SELECT user_name FROM atk_events WHERE id > ? GROUP BY +user_name";
+        self.store.read(SELECT, [after], |row| row.get(0))
     }
 
     fn version_after(&mut self, version: u64) -> Fallible<Option<VersionEntry>> {
@@ -278,16 +277,20 @@ impl Locked for Turn<'_> {
     }
 
     fn used_versions(&mut self) -> Fallible<Vec<i64>> {
-        self.store.read(backend::USED_VERSIONS, [], |row| row.get(0))
+        self.store
+            .read(backend::USED_VERSIONS, [], |row| row.get(0))
     }
 
     fn unadopted_users(&mut self) -> Fallible<Vec<String>> {
-        self.store.read(backend::UNADOPTED_USERS, [], |row| row.get(0))
+        self.store
+            .read(backend::UNADOPTED_USERS, [], |row| row.get(0))
     }
 
     fn horizon(&mut self, version: u64) -> Fallible<[Option<i64>; 2]> {
         let both = |row: &Row| Ok([row.get(0)?, row.get(1)?]);
-        let mut found = self.store.read(backend::HORIZON, [version.cast_signed()], both)?;
+        let mut found = self
+            .store
+            .read(backend::HORIZON, [version.cast_signed()], both)?;
         Ok(found.pop().unwrap_or_default())
     }
 
@@ -305,13 +308,25 @@ impl Locked for Turn<'_> {
                 connection.execute("DELETE FROM atk_versions WHERE version = ?", [version])?;
             }
             for it in &change.added {
-                let values = params![it.version, it.previous, it.time, it.is_echo, it.terms, it.changes];
+                let values = params![
+                    it.version,
+                    it.previous,
+                    it.time,
+                    it.is_echo,
+                    it.terms,
+                    it.changes
+                ];
                 connection.execute("INSERT INTO atk_versions VALUES (?, ?, ?, ?, ?, ?)", values)?;
             }
 
             let mut adopt = connection.prepare("INSERT INTO atk_adopted VALUES (?, ?, ?, ?)")?;
             for it in &change.adopted {
-                adopt.execute(params![it.user, it.position.cast_signed(), it.version, it.record])?;
+                adopt.execute(params![
+                    it.user,
+                    it.position.cast_signed(),
+                    it.version,
+                    it.record
+                ])?;
             }
             Ok(())
         })

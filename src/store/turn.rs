@@ -39,7 +39,10 @@ impl Store {
             history.iter_mut().for_each(|history| history.clear());
             entries = new_entries(&mut *locked, user, answers)?;
         }
-        let last_seen = entries.iter().map(|it| it.id).fold(user.last_seen, i64::max);
+        let last_seen = entries
+            .iter()
+            .map(|it| it.id)
+            .fold(user.last_seen, i64::max);
 
         for entry in since_afresh(entries, user) {
             self.learn_of_version(&mut *locked, &entry, world)?;
@@ -55,6 +58,24 @@ impl Store {
             events: user.events().clone(),
             is_behind: latest.is_some_and(|it| it.cast_unsigned() > world.version),
         })
+    }
+
+    /// Whether a turn of `user`, who has had one, may be tried with [`append`](Self::append).
+    #[cfg(feature = "server")]
+    pub fn can_append(&self, user: &User) -> bool {
+        self.0.appends() && user.group.is_one_user() && user.suspension.is_none()
+    }
+
+    /// Commits events that were decided without the lock. `false` if the turn must be taken again with it.
+    #[cfg(feature = "server")]
+    pub fn append<'e>(
+        &self,
+        user: &User,
+        world: &World,
+        events: impl IntoIterator<Item = &'e Event>,
+    ) -> bool {
+        let entries = numbered(events, user.events().clone());
+        entries.is_empty() || self.0.append(entries, world.version)
     }
 
     /// From now on, the guard takes `user` to know nothing. Their events stay in the log.
@@ -87,7 +108,12 @@ impl Store {
 
     /// Another process may have answered from a later reading. That is only of use here if nothing
     /// but private rows can differ in it.
-    fn learn_of_version(&self, locked: &mut dyn Locked, entry: &Entry, world: &World) -> Fallible<()> {
+    fn learn_of_version(
+        &self,
+        locked: &mut dyn Locked,
+        entry: &Entry,
+        world: &World,
+    ) -> Fallible<()> {
         let wanted = entry.version.unwrap_or(0).cast_unsigned();
         if wanted <= world.version {
             return Ok(());
@@ -96,7 +122,9 @@ impl Store {
         let mut versions = world.versions();
         while versions.latest() < wanted {
             let next = self.version_after(locked, versions.latest())?;
-            versions.add(&next.ok_or_else(behind)?).map_err(|_| behind())?;
+            versions
+                .add(&next.ok_or_else(behind)?)
+                .map_err(|_| behind())?;
         }
 
         let basis = |version| versions.heading(version).map(|it| it.basis);
@@ -112,24 +140,35 @@ impl Turn<'_> {
     ///
     /// After a failure nobody knows whether they were stored. The user has been told nothing, and
     /// their next turn takes on whatever was.
-    pub fn commit<'e>(mut self, events: impl IntoIterator<Item = &'e Event>) -> Fallible<()> {
-        let entries = events.into_iter().map(|event| {
-            let position = self.events.entry(event.user.clone()).or_default();
-            *position += 1;
-            Entry::new(*position, event)
-        });
-
-        match Vec::from_iter(entries) {
+    pub fn commit<'e>(self, events: impl IntoIterator<Item = &'e Event>) -> Fallible<()> {
+        match numbered(events, self.events) {
             entries if entries.is_empty() => Ok(()),
             entries => self.locked.commit(entries),
         }
     }
 }
 
+/// `counts` say how many events each user has so far.
+fn numbered<'e>(
+    events: impl IntoIterator<Item = &'e Event>,
+    mut counts: Map<Arc<str>, u64>,
+) -> Vec<Entry> {
+    let mut entries = Vec::new();
+    for event in events {
+        let position = counts.entry(event.user.clone()).or_default();
+        *position += 1;
+        entries.push(Entry::new(*position, event));
+    }
+    entries
+}
+
 /// The error for a process whose version is too old to go on with.
 pub fn behind() -> Diagnostic {
-    Diagnostic::error(Code::Behind, "the history has moved on to a newer version of the data")
-        .help("Read the model and the data again. In the REPL, that is `:reload`.")
+    Diagnostic::error(
+        Code::Behind,
+        "the history has moved on to a newer version of the data",
+    )
+    .help("Read the model and the data again. In the REPL, that is `:reload`.")
 }
 
 /// All of a user's entries after the first `known`.
@@ -163,7 +202,12 @@ fn new_entries(locked: &mut dyn Locked, user: &User, answers: Answers) -> Fallib
     let mut entries = Vec::new();
     for member in locked.active_users(user.last_seen)? {
         if user.group.members.contains(&member) {
-            entries.extend(entries_after(locked, &member, user.events_of(&member), answers)?);
+            entries.extend(entries_after(
+                locked,
+                &member,
+                user.events_of(&member),
+                answers,
+            )?);
         }
     }
     entries.sort_by_key(|entry| entry.id);

@@ -9,7 +9,7 @@ use crate::guard::{Guard, Heading, Succession, User, Verdict, Version};
 
 /// Why the data was read.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Reading {
+pub enum Occasion {
     /// To serve it. Servers with an older version then read it too.
     Own,
     /// Because another process had. Nobody follows this one, so they do not chase each other.
@@ -19,7 +19,7 @@ pub enum Reading {
 
 impl Store {
     /// Stores the reading of a new guard as a version, which its permits then refer to.
-    pub fn add_version(&self, guard: &mut Guard, reading: Reading) -> Fallible<()> {
+    pub fn add_version(&self, guard: &mut Guard, occasion: Occasion) -> Fallible<()> {
         let mut succession = Succession::new(&guard.policy);
         let mut locked = self.0.lock_versions()?;
         let headings = self.read_versions(&mut *locked, &mut succession)?;
@@ -29,7 +29,7 @@ impl Store {
         if !used.is_empty() {
             succession.check_appended()?;
         }
-        let version = guard.follow(succession, reading != Reading::Own);
+        let version = guard.follow(succession, occasion != Occasion::Own);
 
         let mut change = self.drop_unneeded(&mut *locked, &headings, &used)?;
         change.added.push(VersionEntry::new(&version));
@@ -49,7 +49,11 @@ impl Store {
         Ok(())
     }
 
-    pub(super) fn version_after(&self, locked: &mut dyn Locked, number: u64) -> Fallible<Option<Version>> {
+    pub(super) fn version_after(
+        &self,
+        locked: &mut dyn Locked,
+        number: u64,
+    ) -> Fallible<Option<Version>> {
         let Some(entry) = locked.version_after(number)? else {
             return Ok(None);
         };
@@ -58,13 +62,19 @@ impl Store {
         entry.read().map(Some).ok_or_else(damaged)
     }
 
-    fn read_versions(&self, locked: &mut dyn Locked, succession: &mut Succession) -> Fallible<Vec<Heading>> {
+    fn read_versions(
+        &self,
+        locked: &mut dyn Locked,
+        succession: &mut Succession,
+    ) -> Fallible<Vec<Heading>> {
         let mut headings = Vec::new();
 
         while let Some(version) = self.version_after(locked, succession.latest())? {
             if succession.add(&version).is_err() {
                 let number = version.heading.number;
-                return Err(self.damaged(&format!("version {number} does not follow the one before")));
+                return Err(
+                    self.damaged(&format!("version {number} does not follow the one before"))
+                );
             }
             headings.push(version.heading);
         }
@@ -113,7 +123,8 @@ fn needed(headings: &[Heading], used: &Set<u64>) -> Vec<bool> {
     let mut needed = Vec::new();
     for (at, heading) in headings.iter().enumerate() {
         // Earlier answers are held from the version in which their user first has a secret.
-        let starts_holds = follows_answers && !heading.terms.guards_same_users(&headings[at - 1].terms);
+        let starts_holds =
+            follows_answers && !heading.terms.guards_same_users(&headings[at - 1].terms);
         let is_used = used.contains(&heading.number);
 
         needed.push(is_used || starts_holds || heading.number >= oldest_served);

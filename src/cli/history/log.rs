@@ -18,12 +18,20 @@ pub fn list(store: &Store, user: Option<&str>, listing: &mut Listing) -> Done {
 fn describe(entry: &Entry, event: Option<&Event>) -> Json {
     let time = timestamp(entry.time);
     let head = json!({"time": time, "user": entry.user, "position": entry.position});
-    json::merged(head, event.map_or_else(|| json!({"decision": entry.decision}), json::event))
+    json::merged(
+        head,
+        event.map_or_else(|| json!({"decision": entry.decision}), json::event),
+    )
 }
 
 /// The query is given whole, since a user could hide anything in a part that was left out.
 fn line(entry: &Entry, event: Option<&Event>) -> String {
-    let head = format!("{}  {}  {:<7}", timestamp(entry.time), entry.user, entry.decision);
+    let head = format!(
+        "{}  {}  {:<7}",
+        timestamp(entry.time),
+        entry.user,
+        entry.decision
+    );
     let Some(event) = event else {
         return format!("{head} their earlier answers no longer count");
     };

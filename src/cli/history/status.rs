@@ -37,12 +37,18 @@ pub fn list(guard: Guard, store: &Store, only: Option<String>, listing: &mut Lis
 
         if let Some(suspension) = &user.suspension {
             let reason = reason(suspension);
-            listing.add(|| json!({"user": name, "suspended": reason}), || vec![reason.clone()])?;
+            listing.add(
+                || json!({"user": name, "suspended": reason}),
+                || vec![reason.clone()],
+            )?;
             continue;
         }
 
         let standing = user.standing(&name)?;
-        listing.add(|| describe(&name, &standing, world), || lines(&name, &standing, world))?;
+        listing.add(
+            || describe(&name, &standing, world),
+            || lines(&name, &standing, world),
+        )?;
     }
     Ok(())
 }
@@ -72,19 +78,27 @@ fn lines(name: &str, standing: &Standing, world: &World) -> Vec<String> {
 
     for &(version, rows) in &standing.held {
         let rows = counted(rows, "possible row");
-        lines.push(format!("  holds {rows} of version {version}, from {}", time_of(version, world)));
+        lines.push(format!(
+            "  holds {rows} of version {version}, from {}",
+            time_of(version, world)
+        ));
     }
     if standing.held.is_empty() {
         lines.push("  holds no rows".to_owned());
     }
     if standing.mixtures > 0 {
         let groups = counted(standing.mixtures, "group");
-        lines.push(format!("  is denied on {groups} of rows, where the belief might rule out a mixture of versions"));
+        lines.push(format!(
+            "  is denied on {groups} of rows, where the belief might rule out a mixture of versions"
+        ));
     }
 
     for table in &standing.allowances {
         let [spent, epsilon] = [table.spent, table.epsilon].map(|it| rounded(it, 4));
-        lines.push(format!("  has spent ε = {spent} of {epsilon} on {}", table.table));
+        lines.push(format!(
+            "  has spent ε = {spent} of {epsilon} on {}",
+            table.table
+        ));
     }
     lines
 }

@@ -83,7 +83,9 @@ impl World {
 
     /// The private rows that are there.
     pub fn names(&self, policy: &Policy) -> Vec<RowName> {
-        let there = policy.private_rows().filter(|&id| self.holds(id, policy, 0));
+        let there = policy
+            .private_rows()
+            .filter(|&id| self.holds(id, policy, 0));
         there.map(|id| RowName::of(id, policy)).collect()
     }
 
@@ -92,7 +94,8 @@ impl World {
         let mut differing = Set::new();
         if !held.is_empty() {
             let versions = self.versions();
-            let differs = |it: &&HeldRow| versions.differs(&name(it.gate), it.version, self.version);
+            let differs =
+                |it: &&HeldRow| versions.differs(&name(it.gate), it.version, self.version);
             differing.extend(held.iter().filter(differs).map(|it| it.gate));
         }
 

@@ -101,7 +101,11 @@ impl Holds {
     /// Holds what a new answer reads, unless that is held already.
     pub fn hold_today(&mut self, lineage: &Lineage) {
         let policy = &self.past.policy;
-        for cluster in lineage.circuit.rows().filter_map(|it| policy.cluster_of(it)) {
+        for cluster in lineage
+            .circuit
+            .rows()
+            .filter_map(|it| policy.cluster_of(it))
+        {
             self.clusters.entry(cluster).or_insert(self.past.current);
         }
     }
@@ -256,7 +260,10 @@ impl Holds {
 
     fn is_covered(&mut self, version: u64) -> bool {
         let past = &self.past;
-        let cover = || past.terms(past.current).cover(past.terms(version), &self.group);
+        let cover = || {
+            past.terms(past.current)
+                .cover(past.terms(version), &self.group)
+        };
         version == past.current || *self.covered.entry(version).or_insert_with(cover)
     }
 

@@ -33,7 +33,8 @@ impl Holds {
     /// `None` if it cannot be told.
     fn check_mixture(&self, kept: Kept) -> Option<bool> {
         let snapshot = self.past.packed(kept.snapshot).unpack().ok()?;
-        let origins: Vec<Option<Hold>> = Vec::from_iter(snapshot.rows.iter().map(|it| self.origin(&it.name)));
+        let origins: Vec<Option<Hold>> =
+            Vec::from_iter(snapshot.rows.iter().map(|it| self.origin(&it.name)));
 
         let mut rows_by_origin = Map::<Hold, Map<&RowName, usize>>::new();
         for (at, (row, origin)) in snapshot.rows.iter().zip(&origins).enumerate() {
@@ -83,7 +84,10 @@ impl Holds {
         let mut needed = Vec::new();
 
         for belief in &snapshot.beliefs {
-            if self.group.is_among(&terms.beliefs.get(belief.belief)?.holders) {
+            if self
+                .group
+                .is_among(&terms.beliefs.get(belief.belief)?.holders)
+            {
                 needed.extend(support(belief, &number)?);
             }
         }

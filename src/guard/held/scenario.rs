@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use super::holds::Holds;
 use super::ties::Fact;
+use crate::base::Map;
 use crate::base::index::{IdVec, Lists};
 use crate::base::limits::Budget;
-use crate::base::Map;
 use crate::guard::answer::evidence;
 use crate::guard::decide::{Judge, OverThreshold, Protection, Violation};
 use crate::guard::history::{RowName, Snapshot, SnapshotBelief, Terms};
@@ -131,14 +131,21 @@ impl Scenario {
             capped: &[],
         };
         let over_threshold = &mut OverThreshold::default();
-        let found = judge.search(&mut self.state, &query, over_threshold, &self.ledger, policy)?;
+        let found = judge.search(
+            &mut self.state,
+            &query,
+            over_threshold,
+            &self.ledger,
+            policy,
+        )?;
         Ok(found.map(|violation| (query, violation)))
     }
 
     /// A secret that the noise on the ledger could lift.
     pub fn overdrawn(&mut self, policy: &Policy, budget: &mut Budget) -> Inferred<Option<u32>> {
         let nodes = self.belief.compiled.network.nodes();
-        let mut subnetworks: Vec<Subnetwork> = nodes.filter_map(|it| self.state.subnetwork(it)).collect();
+        let mut subnetworks: Vec<Subnetwork> =
+            nodes.filter_map(|it| self.state.subnetwork(it)).collect();
         subnetworks.sort_unstable();
         subnetworks.dedup();
 
@@ -175,7 +182,9 @@ impl Scenario {
 impl Builder {
     fn add(&mut self, source: &Source, holds: &Holds, judging: Judging) {
         let rows = source.snapshot.rows.iter().zip(&source.belief.rows);
-        let wanted: Vec<_> = rows.filter(|it| !self.rows.contains_key(&it.0.name)).collect();
+        let wanted: Vec<_> = rows
+            .filter(|it| !self.rows.contains_key(&it.0.name))
+            .collect();
         if wanted.is_empty() {
             return;
         }
@@ -243,11 +252,13 @@ impl Builder {
                 literal: moved(secret.literal),
             });
             self.texts.push(secret.text.clone());
-            self.bounds.push(Bound::new(&terms.threshold, terms.gain.as_ref()));
-            self.protections.push(match terms.is_strict || judging.is_strict {
-                true => Protection::Strict,
-                false => Protection::Threshold,
-            });
+            self.bounds
+                .push(Bound::new(&terms.threshold, terms.gain.as_ref()));
+            self.protections
+                .push(match terms.is_strict || judging.is_strict {
+                    true => Protection::Strict,
+                    false => Protection::Threshold,
+                });
         }
     }
 }

@@ -47,16 +47,25 @@ struct Scope {
 
 impl Holds {
     /// `belief` is the position of one that the user holds today.
-    pub fn object_to(&mut self, lineage: &Lineage, belief: usize, judging: Judging) -> Option<Objection> {
+    pub fn object_to(
+        &mut self,
+        lineage: &Lineage,
+        belief: usize,
+        judging: Judging,
+    ) -> Option<Objection> {
         self.keep_charged(judging.ledger);
         let policy = self.past.policy.clone();
-        let mut clusters = lineage.circuit.rows().filter_map(|it| policy.cluster_of(it));
+        let mut clusters = lineage
+            .circuit
+            .rows()
+            .filter_map(|it| policy.cluster_of(it));
         if !clusters.any(|cluster| self.ties.has_changed(cluster)) {
             return None;
         }
 
         self.scopes_of(lineage).iter().find_map(|scope| {
-            let excerpt = lineage.excerpt(&scope.candidates, |at| self.settled(lineage, at, belief));
+            let excerpt =
+                lineage.excerpt(&scope.candidates, |at| self.settled(lineage, at, belief));
             let names = self.names_in(&excerpt.lineage);
 
             self.first_objection(scope, judging, |scenario| {
@@ -68,7 +77,9 @@ impl Holds {
                         before: violation.before,
                         after: violation.after,
                         threshold: scenario.belief.shown_threshold(violation.secret),
-                        counts: Vec::from_iter(counts.map(|(at, n)| (scope.candidates[at as usize], n))),
+                        counts: Vec::from_iter(
+                            counts.map(|(at, n)| (scope.candidates[at as usize], n)),
+                        ),
                     })
                 }))
             })
@@ -76,7 +87,11 @@ impl Holds {
     }
 
     /// `ledger` has the new charges, which fall on `charged`.
-    pub fn object_to_noise(&mut self, charged: &Set<ClusterId>, ledger: &Ledger) -> Option<Objection> {
+    pub fn object_to_noise(
+        &mut self,
+        charged: &Set<ClusterId>,
+        ledger: &Ledger,
+    ) -> Option<Objection> {
         self.keep_charged(ledger);
         let policy = self.past.policy.clone();
         let judging = Judging {
@@ -86,7 +101,8 @@ impl Holds {
 
         (0..self.ties.list.len()).find_map(|number| {
             let tie = &self.ties.list[number];
-            let is_charged = |home: &Home| matches!(home, Home::Cluster(it) if charged.contains(it));
+            let is_charged =
+                |home: &Home| matches!(home, Home::Cluster(it) if charged.contains(it));
             if !tie.has_changed || !tie.homes.iter().any(is_charged) {
                 return None;
             }
@@ -96,7 +112,8 @@ impl Holds {
                 ..Scope::default()
             };
             self.first_objection(&scope, judging, |scenario| {
-                let found = scenario.overdrawn(&policy, &mut Budget::new(2 * limits::NOISE_STEPS))?;
+                let found =
+                    scenario.overdrawn(&policy, &mut Budget::new(2 * limits::NOISE_STEPS))?;
                 Ok(found.map(|it| Objection::Overdrawn(scenario.secrets[it as usize].clone())))
             })
         })
@@ -177,16 +194,22 @@ impl Holds {
     /// Those that are kept, and today's.
     fn snapshots_in(&self, scope: &Scope) -> BTreeSet<Kept> {
         let ties = || scope.ties.iter().map(|&it| &self.ties.list[it]);
-        let tied = ties().flat_map(|tie| &tie.homes).filter_map(|home| match home {
-            Home::Cluster(cluster) => Some(cluster),
-            Home::Nowhere(_) => None,
-        });
+        let tied = ties()
+            .flat_map(|tie| &tie.homes)
+            .filter_map(|home| match home {
+                Home::Cluster(cluster) => Some(cluster),
+                Home::Nowhere(_) => None,
+            });
 
         let todays = tied.chain(&scope.clusters).map(|&cluster| Kept {
             version: self.past.current,
             snapshot: SnapshotId::Today(cluster),
         });
-        ties().flat_map(|tie| &tie.kept).copied().chain(todays).collect()
+        ties()
+            .flat_map(|tie| &tie.kept)
+            .copied()
+            .chain(todays)
+            .collect()
     }
 
     fn first_objection(

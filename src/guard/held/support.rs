@@ -40,7 +40,8 @@ impl Constraint {
     /// `None` if that has too many tuples.
     pub fn join(&self, other: &Constraint) -> Option<Constraint> {
         let is_shared = |it: &Variable| self.variables.contains(it);
-        let (shared, added): (Vec<_>, Vec<_>) = other.variables.iter().copied().partition(is_shared);
+        let (shared, added): (Vec<_>, Vec<_>) =
+            other.variables.iter().copied().partition(is_shared);
 
         let mut extensions = Map::<Vec<u32>, Vec<Vec<u32>>>::new();
         for (key, rest) in other.values_of(&shared).zip(other.values_of(&added)) {
@@ -175,5 +176,8 @@ fn possible_states(node: NodeId, network: &Network) -> Option<Constraint> {
     }
 
     let family = network.parents(node).iter().copied().chain([node]);
-    Some(Constraint::new(family.map(Variable::Node).collect(), tuples))
+    Some(Constraint::new(
+        family.map(Variable::Node).collect(),
+        tuples,
+    ))
 }

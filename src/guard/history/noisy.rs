@@ -85,7 +85,11 @@ fn write_charge(charge: &TableCharge, policy: &Policy, writer: &mut Writer) {
 }
 
 /// If a column has gained or lost its belief since, the charge goes to all that its table has now.
-fn read_charges(reader: &mut Reader, policy: &Policy, former: &mut Vec<(RowName, f64)>) -> Decoded<Vec<TableCharge>> {
+fn read_charges(
+    reader: &mut Reader,
+    policy: &Policy,
+    former: &mut Vec<(RowName, f64)>,
+) -> Decoded<Vec<TableCharge>> {
     let name = reader.text()?;
     let whole_name = reader.text()?;
     let on_all = read_epsilon(reader)?;

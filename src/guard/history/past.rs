@@ -35,6 +35,7 @@ pub struct Past {
     pub(super) retired: Vec<Retired>,
     pub(super) contents: OnceLock<Contents>,
     terms: OnceLock<Arc<Terms>>,
+    is_steady: OnceLock<bool>,
     retired_by_row: OnceLock<Map<RowName, SmallVec<[u32; 2]>>>,
 }
 
@@ -61,6 +62,7 @@ impl Past {
             retired: Vec::new(),
             contents: OnceLock::new(),
             terms: OnceLock::new(),
+            is_steady: OnceLock::new(),
             retired_by_row: OnceLock::new(),
         }
     }
@@ -99,6 +101,10 @@ impl Past {
 
     /// Whether every version has today's snapshots and terms, so that only private rows can differ.
     pub fn is_steady(&self) -> bool {
+        *self.is_steady.get_or_init(|| self.find_steady())
+    }
+
+    fn find_steady(&self) -> bool {
         let mut hashes = self.headings.values().map(|it| it.basis.policy);
         let first = hashes.next();
         self.retired.is_empty() && self.newer.is_empty() && hashes.all(|it| Some(it) == first)

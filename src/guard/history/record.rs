@@ -54,7 +54,12 @@ const ROW: u32 = 0;
 const OTHER_GATES: [Gate; 4] = [Gate::All, Gate::Term, Gate::AnyTerm, Gate::Iff];
 
 impl Record {
-    pub fn new(traced: &TracedQuery, held: &[HeldRow], policy: &Policy, version: u64) -> Fallible<Self> {
+    pub fn new(
+        traced: &TracedQuery,
+        held: &[HeldRow],
+        policy: &Policy,
+        version: u64,
+    ) -> Fallible<Self> {
         let lineage = &traced.lineage;
         let mut writer = Writer::default();
         let rendering = Rendering::ALL
@@ -174,8 +179,15 @@ impl RecalledLineage {
     /// The same, reading what `earlier` held from the same versions. `None` if it lacks a row of that.
     pub fn extending(mut self, earlier: &RecalledLineage) -> Option<Self> {
         let named = self.names.iter().enumerate();
-        let gates: Map<&RowName, usize> = named.filter_map(|(at, it)| Some((it.as_ref()?, at))).collect();
-        if !earlier.names.iter().flatten().all(|it| gates.contains_key(it)) {
+        let gates: Map<&RowName, usize> = named
+            .filter_map(|(at, it)| Some((it.as_ref()?, at)))
+            .collect();
+        if !earlier
+            .names
+            .iter()
+            .flatten()
+            .all(|it| gates.contains_key(it))
+        {
             return None;
         }
 
@@ -183,6 +195,7 @@ impl RecalledLineage {
             let gate = gates[earlier.names[row.gate].as_ref()?];
             self.held.push(HeldRow { gate, ..*row });
         }
+        drop(gates);
         Some(self)
     }
 
@@ -259,4 +272,3 @@ impl RecalledLineage {
         Ok(())
     }
 }
-

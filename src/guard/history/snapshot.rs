@@ -120,7 +120,12 @@ impl BeliefContents {
         let network = &compiled.network;
         let bound = policy.cluster_bound();
         let cluster = |node| policy.cluster_of_node(belief, node).0;
-        let around = |literal: Literal| literal.as_constant().is_none().then(|| cluster(literal.node));
+        let around = |literal: Literal| {
+            literal
+                .as_constant()
+                .is_none()
+                .then(|| cluster(literal.node))
+        };
 
         let mut tables = Map::new();
         for node in network.nodes() {

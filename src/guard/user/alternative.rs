@@ -68,7 +68,13 @@ impl Alternative {
         policy: &Policy,
     ) -> Inferred<Option<Violation>> {
         let judge = self.judge(protections, policy);
-        judge.search(&mut self.state, query, &mut self.over_threshold, ledger, policy)
+        judge.search(
+            &mut self.state,
+            query,
+            &mut self.over_threshold,
+            ledger,
+            policy,
+        )
     }
 
     /// Takes the user to know a reply, and gives the evidence that it is.

@@ -59,7 +59,11 @@ impl User {
     }
 
     /// Likewise for noise on `units`, which `ledger` has been charged for.
-    pub(super) fn check_held_noise(&mut self, units: &[Unit], ledger: &Ledger) -> Result<(), Denial> {
+    pub(super) fn check_held_noise(
+        &mut self,
+        units: &[Unit],
+        ledger: &Ledger,
+    ) -> Result<(), Denial> {
         if !self.holds.has_changes() {
             return Ok(());
         }
@@ -110,7 +114,8 @@ impl User {
 
         let belief = self.first_belief();
         for candidates in lineage.separable() {
-            let excerpt = lineage.excerpt(&candidates, |at| self.holds.settled(lineage, at, belief));
+            let excerpt =
+                lineage.excerpt(&candidates, |at| self.holds.settled(lineage, at, belief));
             let cluster = |at: usize| match lineage.circuit.gate(excerpt.gates[at]) {
                 Gate::Row(row) => self.policy.cluster_of(row),
                 _ => None,

@@ -197,7 +197,8 @@ impl User {
     #[cfg(feature = "server")]
     pub(super) fn are_related(&self, first: &Lineage, second: &Lineage) -> bool {
         let mut alternatives = self.alternatives.iter();
-        self.holds.has_changes() || alternatives.any(|alternative| alternative.relates(first, second, &self.policy))
+        self.holds.has_changes()
+            || alternatives.any(|alternative| alternative.relates(first, second, &self.policy))
     }
 
     /// Fails if the user could not be taken to know the reply.

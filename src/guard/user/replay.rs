@@ -35,19 +35,25 @@ impl User {
         self.replay_permit(event, permit, world)
             .unwrap_or_else(|reason| {
                 let position = self.events_of(&event.user);
-                self.suspend(&event.user, reason.note(format!("It is their event {position}.")));
+                self.suspend(
+                    &event.user,
+                    reason.note(format!("It is their event {position}.")),
+                );
                 Vec::new()
             })
     }
 
     /// `member` is the one whose history is at fault.
     pub fn suspend(&mut self, member: &str, reason: Diagnostic) {
-        let mut suspension = reason.help(format!(
-            "Go back to the model, the data or the history that it fits. Or let them start afresh, with `atk history HISTORY --afresh {}`.",
-            clipped(member)
+        let member = clipped(member);
+        let message = format!("`{member}` is suspended: {}", reason.message);
+        let mut suspension = Diagnostic::error(Code::StaleHistory, message).help(format!(
+            "Go back to the model, the data or the history that fitted. Or let them start afresh, with `atk history HISTORY --afresh {member}`."
         ));
-        suspension.code = Code::StaleHistory;
-        suspension.message = format!("`{}` is suspended: {}", clipped(member), suspension.message);
+
+        for note in &reason.notes {
+            suspension = suspension.note(note.clone());
+        }
         self.suspension.get_or_insert(suspension);
     }
 
@@ -69,7 +75,9 @@ impl User {
             .map_err(|error| unreadable(event, &error))?;
 
         let lineage = &traced.lineage;
-        let counts = world.today().counts(lineage, &self.policy, self.first_belief());
+        let counts = world
+            .today()
+            .counts(lineage, &self.policy, self.first_belief());
         let answer = formula_answer(&traced, &lineage.runs(&counts));
 
         let logged = permit.answer.as_ref().map(|it| &it.answer);
@@ -79,17 +87,26 @@ impl User {
         Record::new(&traced, &[], &self.policy, world.version)
     }
 
-    fn replay_permit(&mut self, event: &Event, permit: &Permit, world: &World) -> Fallible<Evidence> {
+    fn replay_permit(
+        &mut self,
+        event: &Event,
+        permit: &Permit,
+        world: &World,
+    ) -> Fallible<Evidence> {
         self.require_belief()
             .map_err(|error| unreadable(event, &error))?;
 
         // A user's events of format 1 are adopted all or none, so one of them will fail here.
         let Some(record) = &permit.record else {
             let record = Some(self.adopt(event, permit, world)?);
-            let adopted = Permit { record, ..permit.clone() };
+            let adopted = Permit {
+                record,
+                ..permit.clone()
+            };
             return self.replay_permit(event, &adopted, world);
         };
-        let is_known = |version| version == world.version || world.versions().heading(version).is_some();
+        let is_known =
+            |version| version == world.version || world.versions().heading(version).is_some();
 
         match record.recall(&self.policy).map_err(|_| damaged(event))? {
             _ if !is_known(record.version) => Err(damaged(event)),
@@ -163,18 +180,28 @@ impl User {
                 _ => None,
             };
 
-            let mut from = if start == version && has_secrets { own } else { start };
+            let mut from = if start == version && has_secrets {
+                own
+            } else {
+                start
+            };
             let mut fate = cluster.map_or(Fate::Settled, Fate::InCluster);
             if has_secrets && self.holds.hold(name, cluster, from) {
                 if from != start {
                     self.holds.hold(name, cluster, start);
                 }
-                from = self.holds.hold_on(name, cluster).map_or(from, |it| it.version);
+                from = self
+                    .holds
+                    .hold_on(name, cluster)
+                    .map_or(from, |it| it.version);
                 fate = cluster.map_or(Fate::Former, Fate::InCluster);
             }
 
             fates[gate] = Some(fate);
-            held.push(HeldRow { gate, version: from });
+            held.push(HeldRow {
+                gate,
+                version: from,
+            });
         }
         (fates, held)
     }
@@ -185,7 +212,9 @@ impl User {
         let later = self.past.since(version).map(|heading| heading.number);
 
         let first = [version].into_iter().chain(later).find(is_guarded);
-        first.filter(|_| self.has_secrets()).unwrap_or(self.past.current)
+        first
+            .filter(|_| self.has_secrets())
+            .unwrap_or(self.past.current)
     }
 
     /// Today's network learns the parts of the answer that it can express. All parts are remembered.
@@ -203,8 +232,7 @@ impl User {
             (fates[at] == Some(Fate::Settled)).then(value)
         };
 
-        let is_todays = |(gate, _): (Gate, _)| gate != Gate::FormerRow;
-        if self.past.is_steady() && lineage.circuit.gates().all(is_todays) {
+        if self.past.is_steady() && !fates.contains(&Some(Fate::Settled)) {
             return Ok(self.learn(lineage, view)?.evidence);
         }
 
@@ -219,7 +247,8 @@ impl User {
             };
 
             let is_expressible = (0..excerpt.gates.len()).all(|at| {
-                fate(at) != Some(Fate::Former) && cluster(at).is_none_or(|it| self.holds.is_possible(it))
+                fate(at) != Some(Fate::Former)
+                    && cluster(at).is_none_or(|it| self.holds.is_possible(it))
             });
             if is_expressible {
                 expressible.extend_from_slice(&candidates);
@@ -259,7 +288,8 @@ impl User {
             return None;
         }
 
-        let query = Query::bind(&event.query, &event.user, recalled.rendering, &self.policy).ok()?;
+        let query =
+            Query::bind(&event.query, &event.user, recalled.rendering, &self.policy).ok()?;
         let traced = TracedQuery::new(query, &self.policy).ok()?;
         let record = Record::new(&traced, &[], &self.policy, version).ok()?;
 
@@ -279,11 +309,20 @@ fn unreadable(event: &Event, error: &Diagnostic) -> Diagnostic {
 }
 
 fn stale(event: &Event, reason: &str) -> Diagnostic {
-    Diagnostic::error(Code::StaleHistory, "an answer that they were given no longer holds")
-        .note(format!("The query was `{}`, and {reason}.", clipped(&event.query)))
+    Diagnostic::error(
+        Code::StaleHistory,
+        "an answer that they were given no longer holds",
+    )
+    .note(format!(
+        "The query was `{}`, and {reason}.",
+        clipped(&event.query)
+    ))
 }
 
 fn damaged(event: &Event) -> Diagnostic {
-    Diagnostic::error(Code::History, "the record of one of their queries is damaged")
-        .note(format!("The query was `{}`.", clipped(&event.query)))
+    Diagnostic::error(
+        Code::History,
+        "the record of one of their queries is damaged",
+    )
+    .note(format!("The query was `{}`.", clipped(&event.query)))
 }

@@ -3,16 +3,15 @@
 use std::sync::Arc;
 
 use super::constants::{Decoder, Encoder};
-use crate::base::codec::{Damaged, Decoded, Reader, Writer, ensure};
+use crate::base::codec::{Decoded, Reader, Writer, ensure};
 use crate::base::index::{IdVec, Lists, NONE};
-use crate::base::{Map, Rational, Symbols, number};
+use crate::base::{Map, Symbols};
 use crate::ground::{AtomId, Extent, PublicRows, Rows};
 use crate::network::{
-    Atoms, Compiled, GroundSecret, Law, Literal, Network, NodeId, Observation, Origins, Source,
-    Table, TableId,
+    Atoms, Compiled, GroundSecret, Literal, Network, NodeId, Observation, Origins, Source, Table,
+    TableId,
 };
 use crate::program::{ClauseId, Program};
-
 
 const EVIDENCE_FALSE: u32 = 0;
 const EVIDENCE_TRUE: u32 = 1;

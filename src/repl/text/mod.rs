@@ -13,7 +13,9 @@ use super::session::{Reply, Session};
 use crate::base::diagnostic::{clipped, counted, listed};
 use crate::base::number::rounded;
 use crate::base::text::printable;
-use crate::guard::{Answer, Decision, Event, Forecast, Noise, Outcome, Permit, Record, Verdict, describe_held};
+use crate::guard::{
+    Answer, Decision, Event, Forecast, Noise, Outcome, Permit, Record, Verdict, describe_held,
+};
 use crate::model::Probability;
 use crate::syntax::on_one_line;
 pub use denial::reason;
@@ -74,7 +76,9 @@ impl Page<'_> {
             Reply::Reset(events) => self.line(&format!("Took back {}.", counted(*events, "event"))),
             Reply::Reloaded(warnings) => {
                 self.out += &warnings.draw(self.colour);
-                self.line("Reloaded. Users with secrets keep the private rows that they have read.");
+                self.line(
+                    "Reloaded. Users with secrets keep the private rows that they have read.",
+                );
             }
             Reply::Help => self.help(),
             Reply::Quit => {}

@@ -1,22 +1,27 @@
 //! A history in PostgreSQL, which any number of servers can share.
 //!
-//! A turn is one transaction, which holds an advisory lock on its user. PostgreSQL itself flushes
-//! the commits of different users together.
+//! A turn is one transaction, which holds an advisory lock on its user.
 
+mod append;
 mod pool;
 mod schema;
 
 use postgres::Row;
 
-use super::backend::{self, Access, Answers, Backend, Locked, PAGE, VersionChange, lock_key, select_entries};
+use super::backend::{
+    self, Access, Answers, Backend, Locked, PAGE, VersionChange, lock_key, select_entries,
+};
+use super::batch::Batcher;
 use super::entry::{AnswerEntry, Entry, VersionEntry, VersionSummary};
 use crate::base::Fallible;
 use crate::data::postgres::Address;
+use append::Append;
 use pool::{Lease, Pool};
 
 pub struct Postgres {
     pool: Pool,
     format: i32,
+    appends: Batcher<Append, bool>,
 }
 
 impl Postgres {
@@ -25,7 +30,11 @@ impl Postgres {
         let format = schema::set_up(&mut address.connect()?, &address.name, access)?;
 
         let pool = Pool::new(address);
-        Ok(Self { pool, format })
+        Ok(Self {
+            pool,
+            format,
+            appends: Batcher::new(),
+        })
     }
 
     fn lock_key<'s>(&'s self, key: u64) -> Fallible<Box<dyn Locked + 's>> {
@@ -76,7 +85,16 @@ impl Backend for Postgres {
     }
 
     fn lock<'s>(&'s self, user: &str) -> Fallible<Box<dyn Locked + 's>> {
-        self.lock_key(lock_key(user) >> 1)
+        self.lock_key(user_key(user))
+    }
+
+    fn appends(&self) -> bool {
+        true
+    }
+
+    fn append(&self, entries: Vec<Entry>, version: u64) -> bool {
+        let write_all = |all: Vec<Append>| append::write(&all, &self.pool);
+        self.appends.submit(Append { entries, version }, write_all) == Some(true)
     }
 
     fn lock_versions<'s>(&'s self) -> Fallible<Box<dyn Locked + 's>> {
@@ -110,14 +128,11 @@ impl Locked for Lease<'_> {
     }
 
     fn active_users(&mut self, after: i64) -> Fallible<Vec<String>> {
-        const SELECT: &str =
-            "SELECT user_name FROM atk_events WHERE id > $1 GROUP BY user_name";
+        const SELECT: &str = "SELECT user_name FROM atk_events WHERE id > $1 GROUP BY user_name";
 
         self.run("read", |link| {
             let rows = link.query(SELECT, &[&after])?;
-            rows.iter()
-                .map(|row| row.try_get(0))
-                .collect()
+            rows.iter().map(|row| row.try_get(0)).collect()
         })
     }
 
@@ -184,7 +199,14 @@ impl Locked for Lease<'_> {
             for it in &change.added {
                 link.query(
                     INSERT,
-                    &[&it.version, &it.previous, &it.time, &it.is_echo, &it.terms, &it.changes],
+                    &[
+                        &it.version,
+                        &it.previous,
+                        &it.time,
+                        &it.is_echo,
+                        &it.terms,
+                        &it.changes,
+                    ],
                 )?;
             }
             Ok(())
@@ -202,6 +224,10 @@ impl Locked for Lease<'_> {
             ],
         )
     }
+}
+
+fn user_key(user: &str) -> u64 {
+    lock_key(user) >> 1
 }
 
 /// One field of each item, as an array for `unnest`.

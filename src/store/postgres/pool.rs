@@ -60,7 +60,8 @@ impl Pool {
         const SETTINGS: &str = "SET lock_timeout = '5min';
             SELECT set_config('synchronous_commit', 'on', false)
                 WHERE current_setting('synchronous_commit') = 'off';
-            SET enable_seqscan = off; SET enable_bitmapscan = off";
+            SET enable_seqscan = off; SET enable_bitmapscan = off; SET jit = off;
+            SET plan_cache_mode = force_generic_plan";
 
         let mut client = self.address.connect()?;
         let configured = client.batch_execute(SETTINGS);
