@@ -65,8 +65,8 @@ codes! {
     NearMiss "near-miss",
     DuplicateRows "duplicate-rows",
     TellingOrder "telling-order",
+    NoAllowance "no-allowance",
     StaleHistory "stale-history",
-    Behind "behind",
     ImpossibleDatabase "impossible-database",
     ConstraintViolated "constraint-violated",
     // Networks and compiled models.

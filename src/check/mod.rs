@@ -1,6 +1,7 @@
 //! Everything that can be said about a model without its private rows: errors, lints and acyclicity.
 
 mod acyclicity;
+mod allowances;
 mod calls;
 pub mod explain;
 mod lints;
@@ -17,6 +18,7 @@ use crate::inference::solve;
 use crate::model::{Blame, Model, Options};
 use crate::network::{Compiled, Literal};
 use crate::program::{Allowed, BeliefId, Files, PredicateId};
+pub use allowances::Audience;
 use never_true::NeverTrue;
 use secrets::Standings;
 pub use secrets::impossible_secrets;
@@ -108,6 +110,23 @@ impl Checked {
             model: Some(model),
             verdicts,
         }
+    }
+
+    /// Works out the allowances for noise, which takes as long as opening a guard, and reports on them.
+    pub fn allowances(&self) -> (Vec<Audience>, Report) {
+        let Some(model) = self.model.as_ref().filter(|_| !self.report.has_errors()) else {
+            return (Vec::new(), Report::new(Vec::new(), &[]));
+        };
+
+        let (audiences, mut diagnostics) = match allowances::audiences(model) {
+            Ok(audiences) => {
+                let warnings = audiences.iter().flat_map(Audience::warnings).collect();
+                (audiences, warnings)
+            }
+            Err(error) => (Vec::new(), vec![error]),
+        };
+        Allowed::of(&model.program.sources).silence(&mut diagnostics);
+        (audiences, Report::new(diagnostics, &model.program.sources))
     }
 
     /// The annotations on `predicate` that a proof of acyclicity rests on, each with its meaning.

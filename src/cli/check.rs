@@ -11,9 +11,10 @@ use crate::base::diagnostic::counted;
 use crate::base::report::Report;
 use crate::base::text::printable;
 use crate::base::{Code, Diagnostic, Fallible};
-use crate::check::{Checked, Premise, Shape, Verdict};
+use crate::check::{Audience, Checked, Premise, Shape, Verdict};
 use crate::data::disk;
 use crate::model::Model;
+use crate::repl;
 
 /// Report every error and warning in a model, and whether each belief is acyclic
 #[derive(Args)]
@@ -38,74 +39,100 @@ pub struct Check {
     json: bool,
 }
 
+/// What has been found in the models so far.
+#[derive(Default)]
+struct Findings {
+    reports: Vec<Report>,
+    beliefs: Vec<Json>,
+    allowances: Vec<Json>,
+    drawing: String,
+}
+
 impl Check {
     pub fn execute(self, console: &Console) -> Done {
-        let (mut beliefs, mut reports, mut drawing) = (Vec::new(), Vec::new(), String::new());
+        let mut findings = Findings::default();
         // A reader who has seen enough must not change the exit status.
         let mut printed = Ok(());
         for (number, path) in self.models.iter().enumerate() {
-            let Checked {
-                report, verdicts, ..
-            } = console.with_progress(|| {
-                Checked::new(
-                    Model::load(path, self.source.options()),
-                    self.graph.is_some().then_some(number),
-                )
-            });
-            drawing.extend(verdicts.iter().map(|verdict| &*verdict.drawing));
-            if self.json {
-                beliefs.extend(verdicts.iter().map(|verdict| describe(path, verdict)));
-            } else {
-                console.show(&report);
-                if !report.is_empty() && !verdicts.is_empty() {
-                    console.notice("");
-                }
-                let text: String = verdicts
-                    .iter()
-                    .map(|verdict| summary(path, verdict))
-                    .collect();
-                printed = printed.and(console.print(&text));
-            }
-            reports.push(report);
+            let text = self.check(number, path, &mut findings, console);
+            printed = printed.and(console.print(&text));
         }
-        let is_drawable = !drawing.is_empty() || !reports.iter().any(Report::has_errors);
-        if let Some(Err(error)) = self
-            .graph
-            .as_ref()
-            .filter(|_| is_drawable)
-            .map(|path| self.draw(path, &drawing))
+
+        let reports = &mut findings.reports;
+        let is_drawable = !findings.drawing.is_empty() || !reports.iter().any(Report::has_errors);
+        if let Some(path) = self.graph.as_ref().filter(|_| is_drawable)
+            && let Err(error) = self.draw(path, &findings.drawing)
         {
-            reports.push(error.into());
-            reports
-                .last()
-                .iter()
-                .filter(|_| !self.json)
-                .for_each(|report| console.show(report));
+            self.report(error.into(), reports, console);
         }
+
         let has_errors = reports.iter().any(Report::has_errors);
         let is_denied = self.deny_warnings && !reports.iter().all(Report::is_empty);
         if self.json {
-            let diagnostics: Json = reports.iter().flat_map(Report::json).collect();
-            printed = console.print(&format!(
-                "{}\n",
-                json!({"beliefs": beliefs, "diagnostics": diagnostics})
-            ));
+            printed = console.print(&format!("{}\n", findings.json()));
         } else if let Some(code) = reports.iter().flat_map(Report::codes).next() {
-            let denial = if is_denied && !has_errors {
-                "Warnings fail this check, because of --deny-warnings. "
-            } else {
-                ""
+            let denial = match is_denied && !has_errors {
+                true => "Warnings fail this check, because of --deny-warnings. ",
+                false => "",
             };
             console.notice("");
             console.notice(&format!(
                 "{denial}For more about a code, try `atk explain {code}`."
             ));
         }
-        if has_errors || is_denied {
-            Err(Failure::Shown)
-        } else {
-            Ok(printed?)
+
+        match has_errors || is_denied {
+            true => Err(Failure::Shown),
+            false => Ok(printed?),
         }
+    }
+
+    /// Adds one model to `findings`, and gives what is to be printed of it.
+    fn check(
+        &self,
+        number: usize,
+        path: &Path,
+        findings: &mut Findings,
+        console: &Console,
+    ) -> String {
+        let (checked, (audiences, on_noise)) = console.with_progress(|| {
+            let model = Model::load(path, self.source.options());
+            let checked = Checked::new(model, self.graph.is_some().then_some(number));
+            let allowances = checked.allowances();
+            (checked, allowances)
+        });
+        let verdicts = checked.verdicts;
+        let is_silent = checked.report.is_empty() && on_noise.is_empty();
+
+        self.report(checked.report, &mut findings.reports, console);
+        self.report(on_noise, &mut findings.reports, console);
+        findings
+            .drawing
+            .extend(verdicts.iter().map(|it| &*it.drawing));
+        if self.json {
+            findings
+                .beliefs
+                .extend(verdicts.iter().map(|it| describe(path, it)));
+            findings
+                .allowances
+                .extend(audiences.iter().map(|it| describe_audience(path, it)));
+            return String::new();
+        }
+
+        if !is_silent && !verdicts.is_empty() {
+            console.notice("");
+        }
+        let beliefs = verdicts.iter().map(|verdict| summary(path, verdict));
+        beliefs
+            .chain(audiences.iter().map(audience_summary))
+            .collect()
+    }
+
+    fn report(&self, report: Report, reports: &mut Vec<Report>, console: &Console) {
+        if !self.json {
+            console.show(&report);
+        }
+        reports.push(report);
     }
 
     fn draw(&self, path: &Path, clusters: &str) -> Fallible<()> {
@@ -132,6 +159,33 @@ impl Check {
             write!(out, "digraph dependencies {{\n{clusters}}}\n")
         })
     }
+}
+
+impl Findings {
+    fn json(&self) -> Json {
+        let diagnostics: Json = self.reports.iter().flat_map(Report::json).collect();
+        let mut all = json!({"beliefs": self.beliefs, "diagnostics": diagnostics});
+
+        if !self.allowances.is_empty() {
+            all["allowances"] = json!(self.allowances);
+        }
+        all
+    }
+}
+
+fn describe_audience(path: &Path, audience: &Audience) -> Json {
+    let tables: Json = audience.tables.iter().map(repl::json::allowance).collect();
+    json!({"model": path.display().to_string(), "users": audience.users, "tables": tables})
+}
+
+fn audience_summary(audience: &Audience) -> String {
+    let heading = format!("Allowances for noise, for {}:", audience.names());
+    let lines = [heading]
+        .into_iter()
+        .chain(repl::text::allowances(&audience.tables));
+    lines
+        .map(|line| printable(&line).into_owned() + "\n")
+        .collect()
 }
 
 fn describe(

@@ -32,6 +32,7 @@ const EXAMPLES: &[Example] = examples! {
     "social" "a habit, inferred from friends",
     "location" "a visit to a clinic, inferred from sightings nearby",
     "differencing" "one row, inferred from two SQL counts",
+    "statistics" "counts of a secret attribute, with noise",
     "cyclic" "a model that fails the proof of acyclicity",
     "acyclic" "the repair of that model",
 };

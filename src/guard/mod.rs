@@ -46,9 +46,7 @@ pub use lineage::TracedQuery;
 pub use outcome::{
     Answer, Cell, Decision, Denial, Leak, Noise, Outcome, PossibleAnswer, Rendering, describe_held,
 };
-#[cfg(feature = "server")]
-pub use policy::Group;
-pub use policy::Policy;
+pub use policy::{Group, Policy};
 #[cfg(feature = "server")]
 pub use query::Context;
 pub use query::{BeliefQuery, Query, without_terminator};

@@ -10,7 +10,6 @@ use crate::base::report::Report;
 use crate::base::{Fallible, Map};
 use crate::data::PrivateRows;
 use crate::model::Model;
-use crate::program::BeliefId;
 
 impl Guard {
     /// Reads the private tables of `model`, and guards them.
@@ -121,24 +120,10 @@ impl Guard {
         }
     }
 
-    /// Which beliefs the policy has never depends on a private row, since the catalog follows from them.
     fn over(model: &Model, private: Option<Arc<PrivateRows>>) -> Fallible<Guard> {
-        let compile = |held: &[BeliefId]| {
-            Policy::new(model, held, |model, possible| {
-                Some(World::open(model, possible, private.as_ref()?))
-            })
-        };
-
-        let held = model.program.held_beliefs();
-        let (mut policy, opened) = match (compile(&held), &held[..]) {
-            // The top-level clauses need not make sense alone, if nothing is kept from those who hold them.
-            (Err(error), [BeliefId::DEFAULT, blocks @ ..]) if !model.program.needs_default() => {
-                let (mut policy, opened) = compile(blocks)?;
-                policy.refusal = Some(error);
-                (policy, opened)
-            }
-            (compiled, _) => compiled?,
-        };
+        let (mut policy, opened) = Policy::new(model, |model, possible| {
+            Some(World::open(model, possible, private.as_ref()?))
+        })?;
 
         let opened = opened.unwrap_or_else(|| sample::draw(&policy, model.options.seed))?;
         policy.refusal = policy.refusal.or(opened.refusal);

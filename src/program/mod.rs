@@ -399,7 +399,6 @@ impl Database {
     }
 }
 
-#[allow(dead_code)]
 #[derive(Clone, Debug)]
 pub struct Secret {
     pub span: Span,
@@ -413,7 +412,6 @@ pub struct Secret {
     pub strict: bool,
 }
 
-#[allow(dead_code)]
 #[derive(Clone, Debug)]
 pub struct Noise {
     pub span: Span,
@@ -423,7 +421,6 @@ pub struct Noise {
 }
 
 /// Users who share what they learn.
-#[allow(dead_code)]
 #[derive(Clone, Debug)]
 pub struct Collusion {
     pub span: Span,

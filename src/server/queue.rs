@@ -80,7 +80,9 @@ impl UserQueue {
         let mut jobs: Vec<Progress> = waiting.collect();
 
         let served = self.take_turns(&mut jobs, store);
-        let is_behind = served.as_ref().is_err_and(|it| it.code == Code::Behind);
+        let is_behind = served
+            .as_ref()
+            .is_err_and(|it| it.code == Code::StaleHistory);
         if !is_behind {
             served.unwrap_or_else(log_error);
         }

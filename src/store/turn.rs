@@ -162,10 +162,10 @@ fn numbered<'e>(
     entries
 }
 
-/// The error for a process whose version is too old to go on with.
+/// The error for a process whose version is too old to go on with. A turn has no other of this code.
 pub fn behind() -> Diagnostic {
     Diagnostic::error(
-        Code::Behind,
+        Code::StaleHistory,
         "the history has moved on to a newer version of the data",
     )
     .help("Read the model and the data again. In the REPL, that is `:reload`.")

@@ -29,7 +29,9 @@ fn each_example_plays_as_its_snapshot_shows() {
             checked.shown()
         );
 
-        let played = sandbox.atk(&format!("repl {name}.atk --transcript played"), script);
+        let command = format!("repl {name}.atk --transcript played");
+        let seed = if name == "statistics" { "--seed 1" } else { "" };
+        let played = sandbox.atk(&format!("{command} {seed}"), script);
         assert_eq!((played.status, &*played.err), (0, ""), "{name}");
         let transcript = std::fs::read_to_string(sandbox.path("played")).unwrap();
         snapshot("examples", name, &transcript);

@@ -97,33 +97,24 @@ fn a_running_process_sees_what_another_has_granted() {
 }
 
 #[test]
-fn a_history_that_no_longer_fits_is_refused() {
+fn damage_suspends_one_user_and_what_is_no_history_is_refused() {
     let sandbox = clinic();
     sandbox.atk(REPL, ":user eve\ncancer(alice)\nsmokes(bob)\n");
     let repl = |history: &str| {
-        sandbox
-            .atk(
-                &format!("repl examples/server/clinic.atk --history {history}"),
-                "",
-            )
-            .shown()
+        let command = format!("repl examples/server/clinic.atk --history {history}");
+        let lines = ":user eve\n:try cancer(bob)\n:user ann\n:try cancer(bob)\n";
+        sandbox.atk(&command, lines).shown()
     };
-    let tamper = |sql: &str| {
-        Connection::open(sandbox.path("h.db"))
-            .unwrap()
-            .execute_batch(sql)
-            .unwrap()
-    };
+
     let mut shown = Vec::new();
-    sandbox.write("examples/server/tables/cancer.csv", "name\nbob\n");
-    shown.push(repl("h.db"));
-    sandbox.copy("examples/server");
     for sql in [
         "UPDATE atk_events SET record = unhex(hex(record) || '00')",
         "DELETE FROM atk_events WHERE id = 1",
+        "UPDATE atk_versions SET changes = x'00'",
         "PRAGMA user_version = 3",
     ] {
-        tamper(sql);
+        let store = Connection::open(sandbox.path("h.db")).unwrap();
+        store.execute_batch(sql).unwrap();
         shown.push(repl("h.db"));
     }
     Connection::open(sandbox.path("data.db"))
@@ -325,4 +316,28 @@ fn no_decision_needs_the_logged_answers() {
             .out
             .ends_with("the answer was not logged\n")
     );
+}
+
+#[test]
+fn format_1_suspends_only_the_user_whose_answer_no_longer_holds() {
+    let sandbox = clinic();
+    std::fs::copy(project("tests/frozen/history-1.db"), sandbox.path("h.db")).unwrap();
+    let cancer = "examples/server/tables/cancer.csv";
+    let rows = std::fs::read_to_string(sandbox.path(cancer)).unwrap();
+    let both = || {
+        sandbox
+            .atk(REPL, "cancer(alice)\n:user doctor\nsmokes(bob)\n")
+            .json()
+    };
+
+    // The doctor had listed everyone with cancer.
+    sandbox.write(cancer, rows.replace("carl\n", ""));
+    assert_eq!(decisions(&both()), ["permit", "stale-history"]);
+
+    // Mallory's answers now belong to a version.
+    sandbox.write(cancer, rows.replace("alice\n", ""));
+    assert_eq!(both()[0]["result"], true);
+
+    sandbox.write(cancer, rows);
+    assert_eq!(decisions(&both()), ["permit", "permit"]);
 }

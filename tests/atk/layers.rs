@@ -36,6 +36,7 @@ const INFERENCE: &[&str] = &[
     "tree",
     "solve",
     "incremental",
+    "influence",
     "state",
 ];
 

@@ -22,9 +22,12 @@ mod import;
 mod layers;
 mod mutation;
 mod near_misses;
+mod noise;
 mod polytrees;
 mod problog;
 mod released_api;
+#[cfg(all(feature = "server", feature = "postgres"))]
+mod reloading;
 mod repl;
 #[cfg(all(feature = "server", feature = "postgres"))]
 mod server;
@@ -38,3 +41,6 @@ mod stdlib;
 mod stored;
 mod support;
 mod tables;
+mod versions;
+#[path = "../oracle/worlds.rs"]
+mod worlds;

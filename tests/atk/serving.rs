@@ -19,7 +19,7 @@ pub fn add_accounts(sandbox: &Sandbox, names: impl IntoIterator<Item = impl std:
 pub struct Server {
     pub process: Child,
     pub port: u16,
-    _log: BufReader<ChildStderr>,
+    log: BufReader<ChildStderr>,
 }
 
 impl Server {
@@ -42,8 +42,25 @@ impl Server {
         Self {
             process,
             port: port.parse().unwrap(),
-            _log: log,
+            log,
         }
+    }
+
+    /// Has it read the model and the data again.
+    pub fn hang_up(&self) {
+        let command = format!("kill -HUP {}", self.process.id());
+        let status = Command::new("sh").args(["-c", &command]).status();
+        assert!(status.unwrap().success());
+    }
+
+    /// What it tells the operator, up to the next line that has `text`.
+    pub fn said(&mut self, text: &str) -> String {
+        let mut said = String::new();
+        while !said.contains(text) {
+            let length = self.log.read_line(&mut said).unwrap();
+            assert!(length > 0, "the server has ended: {said}");
+        }
+        said
     }
 
     pub fn log_in(&self, user: &str, password: &str) -> Result<Client, postgres::Error> {

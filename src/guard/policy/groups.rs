@@ -31,7 +31,11 @@ impl Group {
 
         let secrets = program.secrets.iter().map(|it| &it.users);
         let beliefs = program.beliefs.iter().map(|it| &it.users);
-        let named = secrets.chain(beliefs).flat_map(|users| &users.names);
+        let noise = program.noise.iter().map(|it| &it.users);
+        let named = secrets
+            .chain(beliefs)
+            .chain(noise)
+            .flat_map(|users| &users.names);
         let all = named.map(String::as_str).chain([ANYONE_ELSE]);
         all.filter(|name| self.members.contains(name)).collect()
     }
@@ -40,7 +44,7 @@ impl Group {
         overlap(&self.members, users)
     }
 
-    fn of(members: Users) -> Self {
+    pub fn of(members: Users) -> Self {
         let key = key_of(&members).to_owned();
         Self { key, members }
     }

@@ -45,7 +45,26 @@ pub struct Policy {
 
 impl Policy {
     /// Compiles and calibrates each belief. Work that needs only the networks can go on `meanwhile`.
+    ///
+    /// Which beliefs it has never depends on a private row, since the catalog follows from them.
     pub fn new<T: Send>(
+        model: &Model,
+        meanwhile: impl Fn(&Model, &PossibleRows) -> T + Sync,
+    ) -> Fallible<(Policy, T)> {
+        let held = model.program.held_beliefs();
+
+        match (Policy::of_beliefs(model, &held, &meanwhile), &held[..]) {
+            // The top-level clauses need not make sense alone, if nothing is kept from those who hold them.
+            (Err(error), [BeliefId::DEFAULT, blocks @ ..]) if !model.program.needs_default() => {
+                let (mut policy, other) = Policy::of_beliefs(model, blocks, &meanwhile)?;
+                policy.refusal = Some(error);
+                Ok((policy, other))
+            }
+            (compiled, _) => compiled,
+        }
+    }
+
+    fn of_beliefs<T: Send>(
         model: &Model,
         held: &[BeliefId],
         meanwhile: impl FnOnce(&Model, &PossibleRows) -> T + Send,

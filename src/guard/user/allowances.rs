@@ -6,6 +6,7 @@ use crate::guard::noise::{self, LARGEST};
 use crate::guard::policy::Unit;
 
 /// The allowance of one table or private column.
+#[derive(PartialEq)]
 pub struct TableAllowance {
     pub table: String,
     /// The smallest of any of its rows.

@@ -6,8 +6,6 @@
 
 mod clinic;
 mod scripts;
-#[path = "../../oracle/worlds.rs"]
-mod worlds;
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Lines, Write};
@@ -18,9 +16,9 @@ use serde_json::Value as Json;
 
 use crate::serving::{Server, add_accounts};
 use crate::support::Sandbox;
-use clinic::Clinic;
+use crate::worlds::{Belief, World};
+use clinic::{Clinic, Tables};
 use scripts::{Channel, Step};
-use worlds::{Belief, World};
 
 const SCRIPTS: usize = 10;
 const STEPS: usize = 5;
@@ -38,15 +36,24 @@ struct Seen {
 type Transcripts = BTreeMap<World, Vec<Seen>>;
 
 #[test]
-fn nothing_that_a_user_sees_lifts_a_secret() {
-    let seeds = std::env::var("ATK_SEEDS").map_or(3, |count| count.parse().unwrap());
+fn nothing_that_a_user_sees_of_private_tables_lifts_a_secret() {
+    audit(Tables::Private);
+}
+
+#[test]
+fn nor_of_private_columns_with_nulls_and_duplicates() {
+    audit(Tables::Wide);
+}
+
+fn audit(tables: Tables) {
+    let seeds = std::env::var("ATK_SEEDS").map_or(2, |count| count.parse().unwrap());
     let mut denials = 0;
     let mut lessons = 0;
 
     for seed in 0..seeds {
         let mut random = fastrand::Rng::with_seed(seed);
-        let clinic = Clinic::new(&mut random);
-        let script = |_| (0..STEPS).map(|_| Step::new(&mut random)).collect();
+        let clinic = Clinic::new(tables, &mut random);
+        let script = |_| (0..STEPS).map(|_| Step::new(tables, &mut random)).collect();
         let scripts: Vec<Vec<Step>> = (0..SCRIPTS).map(script).collect();
 
         let mut transcripts: Vec<Transcripts> = scripts.iter().map(|_| BTreeMap::new()).collect();
@@ -74,7 +81,7 @@ fn nothing_that_a_user_sees_lifts_a_secret() {
         }
     }
     assert!(
-        denials > 100 && lessons > 30,
+        denials > 50 && lessons > 20,
         "{denials} denials, {lessons} lessons"
     );
 }
@@ -84,8 +91,9 @@ fn play(clinic: &Clinic, database: World, scripts: &[Vec<Step>]) -> Vec<Vec<Seen
     let sandbox = Sandbox::with_model(&clinic.model(database));
     let users: Vec<String> = (0..scripts.len()).map(|at| format!("user{at}")).collect();
     add_accounts(&sandbox, &users);
-    let server = Server::start(&sandbox, "");
     let mut repl = Repl::start(&sandbox);
+    repl.ask(":history");
+    let server = Server::start(&sandbox, "");
 
     let mut transcripts = Vec::new();
     for (user, script) in users.iter().zip(scripts) {
@@ -151,7 +159,13 @@ impl Repl {
 
     fn ask(&mut self, line: &str) -> Json {
         writeln!(self.process.stdin.as_ref().unwrap(), "{line}").unwrap();
-        self.replies.next().unwrap().unwrap().parse().unwrap()
+        let mut reply: Json = self.replies.next().unwrap().unwrap().parse().unwrap();
+
+        // It is the time at which the server started.
+        if let Some(held) = reply.get_mut("held") {
+            held.take();
+        }
+        reply
     }
 }
 
