@@ -54,7 +54,7 @@ impl Audience {
 
     /// For each table about which they can get no noisy answer.
     pub fn warnings(&self) -> impl Iterator<Item = Diagnostic> {
-        self.tables.iter().filter(|it| it.epsilon == 0.0).map(|it| {
+        self.tables.iter().filter(|it| it.is_blocked).map(|it| {
             let secret = clipped(it.limited_by.as_deref().unwrap_or("a secret"));
             let message = format!(
                 "no statistic of all of `{}` can be given to {}",

@@ -115,7 +115,7 @@ impl Checked {
     /// Works out the allowances for noise, which takes as long as opening a guard, and reports on them.
     pub fn allowances(&self) -> (Vec<Audience>, Report) {
         let Some(model) = self.model.as_ref().filter(|_| !self.report.has_errors()) else {
-            return (Vec::new(), Report::new(Vec::new(), &[]));
+            return (Vec::new(), Report::new(Vec::new(), &Default::default()));
         };
 
         let (audiences, mut diagnostics) = match allowances::audiences(model) {

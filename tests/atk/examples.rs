@@ -32,7 +32,11 @@ fn each_example_plays_as_its_snapshot_shows() {
         let command = format!("repl {name}.atk --transcript played");
         let seed = if name == "statistics" { "--seed 1" } else { "" };
         let played = sandbox.atk(&format!("{command} {seed}"), script);
-        assert_eq!((played.status, &*played.err), (0, ""), "{name}");
+        let is_quiet = played
+            .err
+            .lines()
+            .all(|it| it.contains("drawn from the belief"));
+        assert!(played.status == 0 && is_quiet, "{name}: {}", played.shown());
         let transcript = std::fs::read_to_string(sandbox.path("played")).unwrap();
         snapshot("examples", name, &transcript);
     }

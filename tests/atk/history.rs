@@ -19,6 +19,7 @@ fn clinic() -> Sandbox {
 fn decisions(replies: &[Json]) -> Vec<&str> {
     replies
         .iter()
+        .filter(|reply| reply.get("user").is_none() || reply.get("decision").is_some())
         .map(|reply| {
             reply["decision"]
                 .as_str()

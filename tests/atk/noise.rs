@@ -40,7 +40,7 @@ fn no_mix_of_exact_and_noisy_answers_could_lift_a_secret() {
         let mut decisions = BTreeMap::new();
 
         for database in 0..GENE {
-            let model = Model::from_text("family.atk", family.model(database), Options::default());
+            let model = Model::from_text("family.atk", &family.model(database), Options::default());
             let mut guard = Guard::open(&model.unwrap()).unwrap();
             let mut belief = prior.clone();
             let mut told = Vec::new();
@@ -231,7 +231,7 @@ fn independent_rows_get_nearly_all_that_their_secret_leaves_and_intervals_cover(
     let rows: String = (1..=30).map(|it| format!("ill({it}). ")).collect();
     let text = format!("{INDEPENDENT} DATABASE {{ {rows} }}");
     let mut guard =
-        Guard::open(&Model::from_text("m.atk", text, Options::default()).unwrap()).unwrap();
+        Guard::open(&Model::from_text("m.atk", &text, Options::default()).unwrap()).unwrap();
 
     let mut covered = 0;
     for user in 0..200 {

@@ -183,9 +183,10 @@ impl<'a> Allowances<'a> {
             && self.exposed(component, Rung::at_least(epsilon)).is_none()
     }
 
-    /// Whether a secret of the component is uncertain and has no room at all.
-    pub fn has_secret_over_threshold(&self, component: ComponentId) -> bool {
-        self.rooms(component).any(|(_, room)| room <= 0.0)
+    /// A secret of the component that is uncertain and has no room at all.
+    pub fn secret_over_threshold(&self, component: ComponentId) -> Option<Limit> {
+        let (secret, _) = self.rooms(component).find(|&(_, room)| room <= 0.0)?;
+        self.limited_by(secret, 0.0).limit
     }
 
     /// By the sum over the component's units, and how many those are. For one unit that is exact.

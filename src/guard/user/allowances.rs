@@ -13,6 +13,8 @@ pub struct TableAllowance {
     pub epsilon: f64,
     /// The secret that keeps it from being larger.
     pub limited_by: Option<String>,
+    /// Whether that secret is over its threshold, so that no noise may bear on it.
+    pub is_blocked: bool,
     /// The most that has been spent on one of its rows.
     pub spent: f64,
     /// How many more statements about all of its rows that leaves room for.
@@ -34,22 +36,25 @@ impl User {
             let units: Vec<Unit> = (0..policy.unit_count(table))
                 .map(|row| Unit { table, row })
                 .collect();
-            let allowance = self.allowance(&units);
-            let allowance =
-                allowance.map_err(|failure| policy.blame(self.first_belief()).explain(failure))?;
-            if allowance.limit.is_none() && allowance.epsilon == LARGEST {
+            let explain = |failure| policy.blame(self.first_belief()).explain(failure);
+            let allowance = self.allowance(&units).map_err(explain)?;
+            let blocking = self.blocking_secret(&units).map_err(explain)?;
+            let limit = blocking.or(allowance.limit);
+            if limit.is_none() && allowance.epsilon == LARGEST {
                 continue;
             }
 
             let share = allowance.epsilon / f64::from(answers);
             let spent = self.ledger.most_spent(table);
+            let left = (allowance.epsilon - spent) / share + 1e-6;
             let scale = Rational::try_from(1.0 / share);
             allowances.push(TableAllowance {
                 table: policy.unit_table_name(table).to_owned(),
                 epsilon: allowance.epsilon,
-                limited_by: allowance.limit.map(|limit| limit.show(policy)),
+                limited_by: limit.map(|limit| limit.show(policy)),
+                is_blocked: blocking.is_some(),
                 spent,
-                answers_left: ((allowance.epsilon - spent) / share + 1e-6) as u32,
+                answers_left: if blocking.is_some() { 0 } else { left as u32 },
                 count_within: scale.map_or(f64::INFINITY, |scale| noise::half_width(&scale)),
             });
         }

@@ -130,6 +130,23 @@ impl User {
         Ok(smallest)
     }
 
+    /// A secret around `units` that is at or over its threshold before any query.
+    pub(super) fn blocking_secret(&self, units: &[Unit]) -> Inferred<Option<Limit>> {
+        let policy = &*self.policy;
+        let protections = self.strict_protections();
+
+        for alternative in &self.alternatives {
+            let judge = alternative.judge(&protections, policy);
+            let allowances = Allowances::new(judge, policy, alternative.belief)?;
+            let mut components = alternative.components(units, policy).into_iter();
+
+            if let Some(limit) = components.find_map(|it| allowances.secret_over_threshold(it)) {
+                return Ok(Some(limit));
+            }
+        }
+        Ok(None)
+    }
+
     /// A secret around `units` that noise within `ledger` could lift.
     fn overdrawn(
         &mut self,
@@ -211,7 +228,7 @@ impl Alternative {
 
             let is_safe = subnetwork == Subnetwork::Component(component)
                 && !self.conditioned.contains(&component)
-                && !allowances.has_secret_over_threshold(component)
+                && allowances.secret_over_threshold(component).is_none()
                 && spent.fold(0.0, f64::max) <= allowance
                 && allowances.allows(component, allowance);
             if !is_safe {

@@ -77,7 +77,7 @@ fn a_user_keeps_the_rows_that_they_have_read_and_all_else_is_current() {
 fn the_library_follows_the_same_rules() {
     let sandbox = Sandbox::new();
     let history = sandbox.path("h.db").display().to_string();
-    let model = |rows| Model::from_text("ward.atk", ward(PAIR, rows), Options::default()).unwrap();
+    let model = |rows| Model::from_text("ward.atk", &ward(PAIR, rows), Options::default()).unwrap();
     let yes = Outcome::Answered(Answer::Boolean(true));
 
     let mut guard = DurableGuard::open(&model("ill(1)."), &history).unwrap();
@@ -256,7 +256,7 @@ fn a_group_that_is_formed_later_inherits_what_its_members_hold() {
     let sandbox = Sandbox::new();
     day(&sandbox, &ward(PAIR, "ill(1)."), "ill(1)\n");
 
-    let policy = format!("{PAIR} COLLUDE {{eve, ann}}.");
+    let policy = format!("{PAIR} COLLUDE USERS IN {{eve, ann}}.");
     let replies = day(&sandbox, &ward(&policy, ""), ":user ann\nill(1)\nill(2)\n");
     assert_eq!(gist(&replies), ["true held", "threshold"]);
 }

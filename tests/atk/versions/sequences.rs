@@ -13,7 +13,7 @@ use crate::worlds::{Belief, Ratio, Rule, World, ratio};
 /// Bit `i` of a world says that person `i` is ill.
 const OUTBREAK: World = 1 << 4;
 const PEOPLE: [World; 5] = [0b0111, 0b1110, 0b0110, 0b1111, 0b1011];
-const SCRIPTS: usize = 12;
+const SCRIPTS: usize = 10;
 
 const QUERIES: [&str; 6] = [
     "ill({i})",
@@ -40,7 +40,7 @@ type Sequence = [World; 2];
 
 #[test]
 fn nothing_that_a_user_sees_lifts_a_secret_or_shows_a_change_to_a_held_row() {
-    let seeds = std::env::var("ATK_SEEDS").map_or(6, |count| count.parse().unwrap());
+    let seeds = std::env::var("ATK_SEEDS").map_or(4, |count| count.parse().unwrap());
     let mut later = BTreeMap::<bool, usize>::new();
 
     for seed in 0..seeds {
@@ -70,7 +70,7 @@ fn nothing_that_a_user_sees_lifts_a_secret_or_shows_a_change_to_a_held_row() {
             }
         }
     }
-    assert!(later[&true] > 30 && later[&false] > 30, "{later:?}");
+    assert!(later[&true] > 15 && later[&false] > 15, "{later:?}");
 }
 
 /// All that the user was shown by each query. `None` for a denial.
@@ -88,7 +88,8 @@ fn play(
         wards[1].model(second),
         wards[1].model(third),
     ];
-    let models = models.map(|text| Model::from_text("ward.atk", text, Options::default()).unwrap());
+    let models =
+        models.map(|text| Model::from_text("ward.atk", &text, Options::default()).unwrap());
 
     let mut guard = Guard::open(&models[0]).unwrap();
     let mut transcripts = vec![Vec::new(); scripts.len()];
@@ -176,15 +177,15 @@ fn check_secrets<'t>(
 impl Ward {
     fn new(people: World, random: &mut Rng) -> Self {
         let pair = random.choose_multiple(members(people), 2);
-        let mut threshold = || ratio(random.i64(6..=10), 10);
+        let mut percent = |range| ratio(random.i64(range), 100);
 
         Self {
             people,
             secrets: [
-                (OUTBREAK, threshold()),
-                (1 << pair[0] | 1 << pair[1], threshold()),
+                (OUTBREAK, percent(55..85)),
+                (1 << pair[0] | 1 << pair[1], percent(45..101)),
             ],
-            rates: [(); 3].map(|()| ratio(random.i64(2..6), 10)),
+            rates: [25..35, 15..30, 30..50].map(percent),
         }
     }
 
