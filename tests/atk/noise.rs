@@ -297,7 +297,7 @@ fn gain_and_strict_are_compared_exactly() {
 #[test]
 fn a_check_shows_the_allowances() {
     let sandbox = Sandbox::with_model(&format!(
-        "{INDEPENDENT} SECRET ill(7) FOR eve GAIN 1.5. NOISE FOR {{ann, bob}} ANSWERS 10."
+        "{INDEPENDENT} SECRET ill(7) FOR eve GAIN 1.5. NOISE FOR ann, bob ANSWERS 10."
     ));
     snapshot(
         "check",

@@ -64,7 +64,8 @@ fn nothing_that_a_user_sees_lifts_a_secret_or_shows_a_change_to_a_held_row() {
             if seen([0, 0])[0].is_some() {
                 check_holds(&wards, played.keys().copied(), &seen, &context);
                 check_secrets(&wards, script, &seen, &context);
-                for reply in &seen([0, 0])[script[0].len()..] {
+                let all_ill = wards.each_ref().map(|ward| ward.people);
+                for reply in &seen(all_ill)[script[0].len()..] {
                     *later.entry(reply.is_some()).or_default() += 1;
                 }
             }
