@@ -29,6 +29,14 @@ pub const LISTING_SIZE: u64 = 300_000;
 pub const GROUND_SIZE_PER_ROW: u64 = 50;
 /// Join steps allowed for each unit of ground size.
 pub const JOIN_STEPS_PER_SIZE: u64 = 40;
+/// The size at which a grounding is first looked at for a recursion that has run away.
+pub const REVIEW_SIZE: u64 = 100_000;
+/// Calls, answers, derivations and open terms allowed to grounding from the top down, before the allowance.
+pub const TOP_DOWN_SIZE: u64 = 1_200_000;
+/// Steps allowed for each unit of that size.
+pub const TOP_DOWN_STEPS_PER_SIZE: u64 = 10;
+/// Proofs, and parts of proofs, that one `findall` may list.
+pub const PROOFS: u64 = 2_000_000;
 /// Bytes of numbers and terms that grounding may build.
 pub const BUILT_BYTES: usize = 128 << 20;
 /// Ground rules that may be spent on unfolding the positive cycles of one belief.

@@ -13,7 +13,7 @@ pub fn calls<'c>(clauses: impl Iterator<Item = &'c Clause>) -> Vec<(u32, u32)> {
             clause
                 .body
                 .iter()
-                .filter_map(|literal| Some((first, literal.predicate()?.0))),
+                .filter_map(|literal| Some((first, literal.reads()?.0))),
         );
     }
     arcs

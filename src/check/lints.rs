@@ -119,7 +119,8 @@ fn unused_predicates(
     let has_policy = !program.secrets.is_empty() || program.database.is_some();
     let has_queries = program.goals.iter().any(|goal| goal.observed.is_none());
     // Without a TABLE command users may ask about anything, unless this is just a ProbLog program.
-    if !program.predicates.has_tables && (has_policy || !has_queries) {
+    // A goal in a variable could be anything too.
+    if program.meta.calls_terms || (!program.predicates.has_tables && (has_policy || !has_queries)) {
         return Vec::new();
     }
     let mut roots: Vec<u32> = program

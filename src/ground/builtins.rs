@@ -70,6 +70,9 @@ pub fn run(
             let end = |column| number::to_integer(&whole(column)?).ok_or(Undefined::TooLarge);
             return Ok(Outcome::Range(end(0)?..=end(1)?));
         }
+        Builtin::Call | Builtin::Collect(..) | Builtin::Inspect(_) => {
+            return Err(Undefined::NeedsSearch);
+        }
         Builtin::Is => (0, number(1)?),
         Builtin::Successor if known.contains(0) => (1, whole(0)? + Rational::ONE),
         Builtin::Successor => (0, whole(1)? - Rational::ONE),
@@ -85,7 +88,7 @@ pub fn run(
     holds(bindings.unify(&args[column], value, symbols))
 }
 
-fn has_type(value: Value, kind: Type, symbols: &Symbols) -> bool {
+pub fn has_type(value: Value, kind: Type, symbols: &Symbols) -> bool {
     match (kind, symbols.get(value)) {
         (Type::List, _) => length(value, symbols).is_some(),
         (Type::Integer, Constant::Number(number)) => number.is_int(),

@@ -4,6 +4,7 @@
 //! join goes on, skips the steps that need the missing value, and raises the error if it gets through.
 
 use super::builtins;
+use super::join::with_bindings;
 use super::schedule::{Frame, Grounder, Plan};
 use super::{AtomId, GroundLiteral};
 use crate::base::{Diagnostic, Fallible};
@@ -50,10 +51,7 @@ impl Grounder<'_> {
         step: usize,
         frame: &Frame,
     ) -> Diagnostic {
-        self.with_bindings(
-            undefined.at(plan.order.steps[step].literal.span),
-            plan.clause,
-            frame,
-        )
+        let error = undefined.at(plan.order.steps[step].literal.span);
+        with_bindings(error, plan.clause, &frame.bindings, self.symbols)
     }
 }

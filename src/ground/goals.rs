@@ -3,7 +3,7 @@
 use super::schedule::Grounder;
 use super::{AtomId, GroundGoal};
 use crate::base::relation::{Columns, Row};
-use crate::base::{Code, Diagnostic, Fallible};
+use crate::base::{Code, Diagnostic, Fallible, Symbols, Value};
 use crate::program::{Atom, BeliefId, Bindings, Goal};
 
 impl Grounder<'_> {
@@ -24,12 +24,7 @@ impl Grounder<'_> {
             for row in self.matches(condition, &bindings)? {
                 let extent = &self.ground.extents[condition.predicate];
                 if goal.observed.is_some() && extent.atom(row) != AtomId::CERTAIN {
-                    return Err(Diagnostic::error(
-                        Code::Evidence,
-                        "the body of evidence must be certain",
-                    )
-                    .label(goal.span, "whether this is observed would depend on chance")
-                    .help("Use only facts, PUBLIC tables and built-ins in it."));
+                    return Err(uncertain_evidence(goal));
                 }
                 if bindings.unify_row(&condition.args, extent.rows.row(row), self.symbols) {
                     self.instances(position, &mut bindings, &mut found)?;
@@ -52,16 +47,8 @@ impl Grounder<'_> {
             .observed
             .as_ref()
             .map(|value| bindings.build(value, self.symbols));
-        let observed = match value.map(|value| (value, self.symbols.as_text(value))) {
-            None => None,
-            Some((_, Some("none"))) => return Ok(()),
-            Some((_, Some(text @ ("true" | "false")))) => Some((text == "true") == goal.positive),
-            Some((value, _)) => {
-                return Err(Goal::bad_value(
-                    goal.span,
-                    format!("this gives `{}`", self.symbols.show(value)),
-                ));
-            }
+        let Some(observed) = observed(goal, value, self.symbols)? else {
+            return Ok(());
         };
         let rows = self.matches(&goal.atom, bindings)?;
         let mut add = |args: Row| {
@@ -86,11 +73,7 @@ impl Grounder<'_> {
             bindings.undo(mark);
         }
         if is_empty && observed == Some(true) {
-            return Err(
-                Diagnostic::error(Code::ImpossibleEvidence, "this evidence is impossible")
-                    .label(goal.span, "no clause can derive an instance of it")
-                    .help("Remove it, or add a clause that allows it."),
-            );
+            return Err(impossible_evidence(goal));
         }
         Ok(())
     }
@@ -101,6 +84,7 @@ impl Grounder<'_> {
             .filter(|&column| bindings.is_ground(&atom.args[column]))
             .collect();
         let key = bindings.build_row(known.iter().map(|column| &atom.args[column]), self.symbols);
+        self.note_call(atom.predicate, &atom.args, known);
         self.call(atom.predicate, known, &key, false)?;
         if key.len() == atom.args.len() {
             return Ok(self.ground.extents[atom.predicate]
@@ -114,4 +98,31 @@ impl Grounder<'_> {
             .matches(&self.ground.extents[atom.predicate].rows, &key)
             .collect())
     }
+}
+
+/// What an instance of a goal observes of its atom, given the `value` of its evidence. None if that is `none`.
+pub fn observed(goal: &Goal, value: Option<Value>, symbols: &Symbols) -> Fallible<Option<Option<bool>>> {
+    let Some(value) = value else {
+        return Ok(Some(None));
+    };
+    match symbols.as_text(value) {
+        Some("none") => Ok(None),
+        Some(text @ ("true" | "false")) => Ok(Some(Some((text == "true") == goal.positive))),
+        _ => {
+            let label = format!("this gives `{}`", symbols.show(value));
+            Err(Goal::bad_value(goal.span, label))
+        }
+    }
+}
+
+pub fn uncertain_evidence(goal: &Goal) -> Diagnostic {
+    Diagnostic::error(Code::Evidence, "the body of evidence must be certain")
+        .label(goal.span, "whether this is observed would depend on chance")
+        .help("Use only facts, PUBLIC tables and built-ins in it.")
+}
+
+pub fn impossible_evidence(goal: &Goal) -> Diagnostic {
+    Diagnostic::error(Code::ImpossibleEvidence, "this evidence is impossible")
+        .label(goal.span, "no clause can derive an instance of it")
+        .help("Remove it, or add a clause that allows it.")
 }

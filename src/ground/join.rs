@@ -8,10 +8,10 @@ use super::schedule::{Frame, Grounder, Plan};
 use super::{AtomId, GroundLiteral, Rows};
 use crate::base::diagnostic::clipped;
 use crate::base::relation::{Columns, Index};
-use crate::base::{Code, Diagnostic, Fallible, Span, Value, deeply, limits, number};
+use crate::base::{Code, Diagnostic, Fallible, Span, Symbols, Value, deeply, limits, number};
 use crate::program::builtin::evaluate;
 use crate::program::{
-    Callee, Clause, ClauseId, ClauseKind, Pattern, PredicateId, VariableId, fit_to_one,
+    Bindings, Callee, Clause, ClauseId, ClauseKind, Pattern, PredicateId, Program, VariableId, fit_to_one,
 };
 
 impl Grounder<'_> {
@@ -224,7 +224,10 @@ impl Grounder<'_> {
             .iter()
             .any(|&(_, probability)| probability == Value::NIL)
         {
-            self.compute_probabilities(clause, frame, &mut heads)?;
+            let computed = probabilities(self.program, clause, &frame.bindings, self.symbols)?;
+            for (head, probability) in heads.iter_mut().zip(computed) {
+                head.1 = probability;
+            }
         }
         let is_certain = frame.body.is_empty() && heads.len() == 1 && heads[0].1 == Value::ONE;
         let mut is_new = false;
@@ -266,66 +269,16 @@ impl Grounder<'_> {
         self.grow(id, (heads.len() + frame.body.len() / 8) as u64)
     }
 
-    fn compute_probabilities(
-        &mut self,
-        clause: &Clause,
-        frame: &Frame,
-        heads: &mut [(AtomId, Value)],
-    ) -> Fallible<()> {
-        let mut probabilities = Vec::new();
-        for head in &clause.heads {
-            let computed = head
-                .probability
-                .as_ref()
-                .map_or(Ok(1.into()), |expression| {
-                    evaluate(expression, &frame.bindings, self.symbols)
-                });
-            let probability = computed.map_err(|undefined| {
-                self.with_bindings(undefined.at(clause.span), clause, frame)
-            })?;
-            if !number::is_probability(&probability) {
-                let args = frame.bindings.build_row(&head.atom.args, self.symbols);
-                let atom = clipped(
-                    &self.program.predicates[head.atom.predicate].show(&args, self.symbols),
-                );
-                let error = Diagnostic::error(
-                    Code::Probability,
-                    format!("the probability of `{atom}` is not between 0 and 1"),
-                )
-                .label(
-                    head.atom.span,
-                    format!("it comes to {}", clipped(&number::spell(&probability))),
-                )
-                .help("Check the data that it is computed from, or cap it with `min` and `max`.");
-                return Err(self.with_bindings(error, clause, frame));
-            }
-            probabilities.push(probability);
-        }
-        if let Err(sum) = fit_to_one(&mut probabilities) {
-            let error = Diagnostic::error(
-                Code::Probability,
-                "the probabilities of this disjunction add up to more than 1",
-            )
-            .label(
-                clause.span,
-                format!("they come to {}", clipped(&number::spell(&sum))),
-            )
-            .help("At most one head is chosen. Divide each by the total.");
-            return Err(self.with_bindings(error, clause, frame));
-        }
-        heads
-            .iter_mut()
-            .zip(&probabilities)
-            .for_each(|(head, probability)| head.1 = self.symbols.number(probability));
-        Ok(())
-    }
-
     /// Accounts for something that stays in memory.
     #[inline]
     pub fn grow(&mut self, clause: ClauseId, size: u64) -> Fallible<()> {
-        self.size
-            .spend(size)
-            .map_err(|_| self.endless(clause, "it has made too many atoms, calls and ground rules"))
+        if self.size.spend(size).is_err() {
+            return Err(self.endless(clause, "it has made too many atoms, calls and ground rules"));
+        }
+        match self.size.left() < self.reviews.due {
+            true => self.review(clause),
+            false => Ok(()),
+        }
     }
 
     #[inline]
@@ -348,30 +301,72 @@ impl Grounder<'_> {
         Ok(())
     }
 
-    #[cold]
-    fn endless(&self, clause: ClauseId, reason: &str) -> Diagnostic {
-        Diagnostic::error(Code::EndlessGrounding, "this rule grounds without end, or past the limit")
-            .label(self.program.clauses[clause].span, reason)
-            .help("Give a recursion a bound, such as `N < 100`, and make the literals of a body share variables.")
-    }
+}
 
-    pub fn with_bindings(&self, error: Diagnostic, clause: &Clause, frame: &Frame) -> Diagnostic {
-        match frame.bindings.show(&clause.variables, self.symbols) {
-            Some(case) => error.note(format!("This happens when {case}.")),
-            None => error,
-        }
+pub fn with_bindings(error: Diagnostic, clause: &Clause, bindings: &Bindings, symbols: &Symbols) -> Diagnostic {
+    match bindings.show(&clause.variables, symbols) {
+        Some(case) => error.note(format!("This happens when {case}.")),
+        None => error,
     }
 }
 
-fn unbound_variable(clause: &Clause, variable: VariableId, place: Span) -> Diagnostic {
-    let in_term = clause
-        .heads
-        .iter()
-        .flat_map(|head| &head.atom.args)
-        .any(|arg| {
-            let variables = Pattern::variables([arg]);
-            variables.len() > 1 && variables.contains(&variable)
-        });
+/// The probability of each head of a clause whose body has been matched.
+pub fn probabilities(
+    program: &Program,
+    clause: &Clause,
+    bindings: &Bindings,
+    symbols: &mut Symbols,
+) -> Fallible<SmallVec<[Value; 2]>> {
+    let written = clause.heads.iter().map(|head| head.probability.as_ref()?.as_constant());
+    if let Some(written) = written.collect() {
+        return Ok(written);
+    }
+
+        let mut probabilities = Vec::new();
+        for head in &clause.heads {
+            let computed = head
+                .probability
+                .as_ref()
+                .map_or(Ok(1.into()), |expression| {
+                    evaluate(expression, bindings, symbols)
+                });
+            let probability = computed.map_err(|undefined| {
+                with_bindings(undefined.at(clause.span), clause, bindings, symbols)
+            })?;
+            if !number::is_probability(&probability) {
+                let args = bindings.build_row(&head.atom.args, symbols);
+                let atom = clipped(
+                    &program.predicates[head.atom.predicate].show(&args, symbols),
+                );
+                let error = Diagnostic::error(
+                    Code::Probability,
+                    format!("the probability of `{atom}` is not between 0 and 1"),
+                )
+                .label(
+                    head.atom.span,
+                    format!("it comes to {}", clipped(&number::spell(&probability))),
+                )
+                .help("Check the data that it is computed from, or cap it with `min` and `max`.");
+                return Err(with_bindings(error, clause, bindings, symbols));
+            }
+            probabilities.push(probability);
+        }
+        if let Err(sum) = fit_to_one(&mut probabilities) {
+            let error = Diagnostic::error(
+                Code::Probability,
+                "the probabilities of this disjunction add up to more than 1",
+            )
+            .label(
+                clause.span,
+                format!("they come to {}", clipped(&number::spell(&sum))),
+            )
+            .help("At most one head is chosen. Divide each by the total.");
+            return Err(with_bindings(error, clause, bindings, symbols));
+        }
+    Ok(probabilities.iter().map(|it| symbols.number(it)).collect())
+}
+
+pub fn unbound_variable(clause: &Clause, variable: VariableId, place: Span) -> Diagnostic {
     let variable = &clause.variables[variable];
     let error = Diagnostic::error(
         Code::UnboundVariable,
@@ -383,11 +378,6 @@ fn unbound_variable(clause: &Clause, variable: VariableId, place: Span) -> Diagn
         error
     } else {
         error.label(place, "this needs its value")
-    };
-    let error = match in_term {
-        true => error
-            .note("A call only supplies a term if all of it is known. Pass its parts as separate arguments."),
-        false => error,
     };
     error.help(format!("Add a positive literal that lists its values, such as `item({})`, or always call the clause with it known.", variable.name))
 }

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use crate::base::index::{Id, Lists};
 use crate::base::relation::Columns;
 use crate::base::{Map, Span, deeply, graph};
+use crate::program::meta::Inspection;
 use crate::program::{
     BeliefId, Builtin, Callee, Clause, ClauseId, Literal, Pattern, PredicateId, Program, VariableId,
 };
@@ -37,6 +38,8 @@ pub struct Planner<'p> {
     pub strata: Vec<u32>,
     /// For each predicate, whether it or anything that it calls does arithmetic.
     computes: Vec<bool>,
+    /// For each predicate, whether it or anything that it calls is recursive.
+    pub recurses: Vec<bool>,
     /// For each stratum, whether a recursive call may have a value that no table or earlier call had.
     may_lack_end: Vec<bool>,
     callable: Map<(PredicateId, Columns), bool>,
@@ -71,6 +74,7 @@ impl<'p> Planner<'p> {
             }
         });
         let (mut strata, mut computes) = (vec![0; count], vec![false; count]);
+        let mut recurses = vec![false; count];
         let mut may_lack_end = Vec::new();
         for (stratum, members) in (0..).zip(components.iter()) {
             let defined = members
@@ -91,6 +95,12 @@ impl<'p> Planner<'p> {
                     .predicate()
                     .is_some_and(|id| strata[id.index()] == stratum)
             };
+            let mut called = clauses.clone().flat_map(|clause| &clause.body);
+            let leads_to_recursion = called
+                .any(|it| is_recursive(it) || it.predicate().is_some_and(|id| recurses[id.index()]));
+            for &predicate in members {
+                recurses[predicate as usize] = leads_to_recursion;
+            }
             may_lack_end.push(
                 does && clauses.any(|clause| passes_new_value(clause, &computes, is_recursive)),
             );
@@ -100,6 +110,7 @@ impl<'p> Planner<'p> {
             definitions,
             strata,
             computes,
+            recurses,
             may_lack_end,
             callable: Map::new(),
             assumed: Vec::new(),
@@ -249,17 +260,24 @@ impl<'p> Planner<'p> {
             _ if missing == 0 => true,
             _ if !literal.positive => false,
             Callee::Predicate(predicate) => self.is_callable(predicate, known),
-            Callee::Builtin(Builtin::Unify | Builtin::Successor | Builtin::Plus) => missing == 1,
-            Callee::Builtin(Builtin::Is) => known.contains(1),
-            Callee::Builtin(Builtin::Length | Builtin::Sort) => known.contains(0),
-            Callee::Builtin(Builtin::Between) => known.contains(0) && known.contains(1),
-            Callee::Builtin(
-                Builtin::Numeric(_)
-                | Builtin::Canonical(_)
-                | Builtin::Ordered(_)
-                | Builtin::Type(_),
-            ) => false,
+            Callee::Builtin(builtin) => has_inputs(builtin, known, literal.args.len()),
         }
+    }
+}
+
+/// Whether a built-in can run when its `known` arguments have values.
+pub fn has_inputs(builtin: Builtin, known: Columns, arity: usize) -> bool {
+    let missing = arity - known.len();
+    match builtin {
+        _ if missing == 0 => true,
+        Builtin::Unify | Builtin::Successor | Builtin::Plus => missing == 1,
+        Builtin::Is => known.contains(1),
+        Builtin::Length | Builtin::Sort | Builtin::Call => known.contains(0),
+        Builtin::Between => known.contains(0) && known.contains(1),
+        Builtin::Numeric(_) | Builtin::Canonical(_) | Builtin::Ordered(_) | Builtin::Type(_) => false,
+        Builtin::Inspect(Inspection::Functor) => known.contains(0) || missing == 1,
+        Builtin::Inspect(_) => missing == 1 && arity > 1,
+        Builtin::Collect(..) => true,
     }
 }
 

@@ -1,5 +1,6 @@
 //! The relaxed grounding: every coin comes up, and every negated atom is taken to be false.
 
+use super::growth::Reviews;
 use super::schedule::{Frame, Grounder};
 use super::{AtomId, Extent, PublicRows, Rows, Scope};
 use crate::base::index::{Id, IdVec, Lists};
@@ -59,6 +60,7 @@ pub fn relax(
         Budget::new(size),
         Budget::new(size * limits::JOIN_STEPS_PER_SIZE),
     );
+    grounder.reviews = Reviews::new(size, size);
     for &predicate in listed {
         if grounder.planner.is_callable(predicate, Columns::NONE) {
             grounder.call(predicate, Columns::NONE, &[], false)?;

@@ -3,13 +3,14 @@
 use std::collections::VecDeque;
 use std::rc::Rc;
 
+use super::growth::{Reviews, Series};
 use super::plan::{Definition, Order, Planner};
-use super::{AtomId, Call, Extent, Ground, GroundGoal, GroundLiteral, PublicRows, Rows, Scope};
+use super::{AtomId, Call, Ground, GroundGoal, GroundLiteral, PublicRows, Scope};
 use crate::base::index::{Id, IdVec, Lists, NONE};
 use crate::base::limits::{self, Budget};
 use crate::base::relation::{Columns, Index, Relation, Row};
 use crate::base::{Fallible, Map, Set, Symbols, Value, deeply};
-use crate::program::{BeliefId, Bindings, Clause, ClauseId, PredicateId, Program};
+use crate::program::{BeliefId, Bindings, Clause, ClauseId, Pattern, PredicateId, Program};
 
 /// Atoms are numbered below this, and placeholders from here on, all in 31 bits.
 const LARGEST_SIZE: u32 = 1 << 29;
@@ -37,6 +38,13 @@ pub struct Grounder<'a> {
     pub has_faults: bool,
     /// Present if this is the relaxed grounding.
     pub relaxed: Option<super::relaxed::Instances>,
+    /// Whether a recursive predicate has been called with a term that was only partly known.
+    pub has_partial_call: bool,
+    /// Whether to stop at the first review if so.
+    pub may_hand_over: bool,
+    pub reviews: Reviews,
+    /// For each stratum, how many generations of tasks its latest call has taken.
+    pub rounds: Vec<u32>,
     pub size: Budget,
     pub steps: Budget,
 }
@@ -116,27 +124,14 @@ impl<'a> Grounder<'a> {
         size: u64,
         symbols: &'a mut Symbols,
     ) -> Self {
-        let extent = |(id, rows): (PredicateId, &Option<_>)| Extent {
-            rows: rows.clone().map_or_else(
-                || Rows::Derived(Relation::new(program.predicates[id].arity)),
-                Rows::Public,
-            ),
-            atoms: Vec::new(),
-            complete: rows.is_some(),
-        };
-        let rows: u64 = public
-            .iter()
-            .flatten()
-            .map(|rows| u64::from(rows.len()))
-            .sum();
-        let size = (size + limits::GROUND_SIZE_PER_ROW * (rows + program.clauses.len() as u64))
-            .min(LARGEST_SIZE.into());
+        let allowance = super::allowance(program, public);
+        let size = (size + allowance).min(LARGEST_SIZE.into());
         Self {
             program,
             symbols,
             planner: Planner::new(program, belief),
             ground: Ground {
-                extents: public.enumerate().map(extent).collect(),
+                extents: super::empty_extents(program, public),
                 ..Ground::default()
             },
             progress: public.iter().map(|_| Progress::default()).collect(),
@@ -151,6 +146,10 @@ impl<'a> Grounder<'a> {
             unsettled: Vec::new(),
             has_faults: false,
             relaxed: None,
+            has_partial_call: false,
+            may_hand_over: false,
+            reviews: Reviews::new(size, limits::REVIEW_SIZE + allowance),
+            rounds: vec![0; public.len()],
             size: Budget::new(size),
             steps: Budget::new(size * limits::JOIN_STEPS_PER_SIZE),
         }
@@ -165,11 +164,7 @@ impl<'a> Grounder<'a> {
             let listable = |&id: &PredicateId| {
                 program.predicates.has_tables || self.planner.is_callable(id, Columns::NONE)
             };
-            calls.extend(program.tables().filter(listable).map(|predicate| Call {
-                predicate,
-                known: Columns::NONE,
-                key: Row::new(),
-            }));
+            calls.extend(program.tables().filter(listable).map(Call::whole));
             calls.extend_from_slice(further);
             formulas.extend(program.secrets.iter().map(|secret| &secret.formula));
         }
@@ -229,7 +224,16 @@ impl<'a> Grounder<'a> {
         if recursive {
             return Ok(());
         }
+
+        let mut left_in_round = 0;
+        self.rounds[stratum] = 0;
         while let Some(task) = self.queues[stratum].pop_front() {
+            if left_in_round == 0 {
+                left_in_round = self.queues[stratum].len() + 1;
+                self.rounds[stratum] += 1;
+            }
+            left_in_round -= 1;
+
             deeply(|| match task {
                 Task::Call {
                     predicate,
@@ -355,6 +359,11 @@ impl<'a> Grounder<'a> {
             self.plans.len() as u32,
             self.planner.order(definition, known),
         );
+        for step in &order.steps {
+            if let Some(callee) = step.literal.predicate() {
+                self.note_call(callee, &step.literal.args, step.known);
+            }
+        }
         self.plans.push(Rc::new(Plan {
             id,
             clause_id: definition.0,
@@ -364,6 +373,26 @@ impl<'a> Grounder<'a> {
         }));
         self.plan_ids.insert((definition, known), id);
         self.plans[id as usize].clone()
+    }
+
+    pub fn note_call(&mut self, predicate: PredicateId, args: &[Pattern], known: Columns) {
+        let is_partial = |at| !known.contains(at) && matches!(args[at], Pattern::Compound(..));
+        self.has_partial_call |=
+            self.planner.recurses[predicate.index()] && (0..args.len()).any(is_partial);
+    }
+
+    /// The calls and the atoms of each predicate.
+    pub fn series(&self) -> impl Iterator<Item = Series<'_>> {
+        self.progress.enumerate().flat_map(|(predicate, progress)| {
+            let calls = progress.modes.iter().map(|it| (Some(it.known), &it.keys));
+            let atoms = (None, &*self.ground.extents[predicate].rows);
+
+            calls.chain([atoms]).map(move |(known, rows)| Series {
+                predicate,
+                known,
+                rows,
+            })
+        })
     }
 
     /// Has `frame` resumed at `step` with each later atom that matches `key`.

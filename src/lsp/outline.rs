@@ -166,6 +166,18 @@ impl Reader<'_> {
                 value.iter().for_each(|value| self.variables(value));
             }
             Some(("true" | "fail" | "false", [])) => {}
+            Some(("findall" | "all" | "all_or_none", [template, goal, list])) if role != Role::Head => {
+                self.variables(template);
+                self.goal(goal, role);
+                self.variables(list);
+            }
+            Some(("forall", goals @ [_, _])) if role != Role::Head => {
+                goals.iter().for_each(|goal| self.goal(goal, role));
+            }
+            Some((":", [head, probability])) if role == Role::Head => {
+                self.goal(head, role);
+                self.variables(probability);
+            }
             Some((name, [_, _])) if name == "\\=" || Builtin::operator(name).is_some() => {
                 self.variables(term)
             }

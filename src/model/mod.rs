@@ -5,6 +5,7 @@ mod near;
 mod pedigree;
 mod run;
 mod stored;
+mod subquery;
 mod tables;
 mod values;
 
@@ -178,7 +179,7 @@ impl Model {
             return Ok(compiled);
         }
         let ground = timing::measure("grounding", || {
-            ground::ground(&self.program, belief, &self.public, scope, size, symbols)
+            ground::ground(request(&self.program, belief, &self.public, size), scope, symbols)
         })?;
         let compiled = timing::measure("compiling", || {
             network::compile(&self.program, ground, scope, symbols)
@@ -205,7 +206,7 @@ impl Model {
             && self.program.secrets.is_empty()
             && !self.program.goals.is_empty();
         // To list every list would only find the limit, and slowly.
-        if is_plain && self.program.nests_terms() {
+        if is_plain && (self.program.nests_terms() || self.program.meta.first.is_some()) {
             return compile(limits::GROUND_SIZE, Scope::Goals);
         }
         let counts = self
@@ -319,6 +320,21 @@ impl Model {
 
     pub(crate) fn report(&self, error: Diagnostic) -> Report {
         Report::new(vec![error], &self.program.sources)
+    }
+}
+
+fn request<'a>(
+    program: &'a Program,
+    belief: BeliefId,
+    public: &'a PublicRows,
+    size: u64,
+) -> ground::Request<'a> {
+    ground::Request {
+        program,
+        belief,
+        public,
+        size,
+        solver: subquery::probabilities,
     }
 }
 

@@ -31,9 +31,7 @@ pub fn check(
         let mut symbols = Symbols::layer(symbols);
         // If this fails, so will compiling, which can say why.
         let Ok([fathers, mothers, people]) = ground::list(
-            program,
-            belief,
-            public,
+            super::request(program, belief, public, crate::base::limits::GROUND_SIZE),
             [father, mother, person],
             &mut symbols,
         ) else {

@@ -257,7 +257,7 @@ impl Lowering<'_> {
 
     /// A cycle without the atoms that stand for pieces of clauses. Their negations move to the next atom.
     fn as_written(&self, cycle: &[&Step]) -> Vec<Step> {
-        let is_named = |atom: AtomId| !self.program.predicates[self.ground.atoms[atom].0].auxiliary;
+        let is_named = |atom: AtomId| self.ground.is_named(atom, self.program);
         let first = cycle.iter().position(|step| is_named(step.0)).unwrap_or(0);
         let mut steps = Vec::<Step>::new();
         for &&(reader, rule, literal) in cycle[first..].iter().chain(&cycle[..first]) {
@@ -282,6 +282,9 @@ impl Lowering<'_> {
 
     fn show(&self, atom: AtomId) -> String {
         let (predicate, row) = self.ground.atoms[atom];
+        if row == crate::base::index::NONE {
+            return self.program.predicates[predicate].signature();
+        }
         clipped(
             &self.program.predicates[predicate]
                 .show(self.ground.extents[predicate].rows.row(row), self.symbols),

@@ -1,7 +1,7 @@
 //! Visits the atoms of a ground program parents first, and gives each a literal of the network.
 
 use super::causes::{Builder, Cause, Variable};
-use super::{Literal, NodeId};
+use super::{Literal, Network, NodeId};
 use crate::base::index::{IdVec, Lists};
 use crate::base::limits::{self, Budget};
 use crate::base::{Fallible, Map, Symbols, Value, graph};
@@ -23,6 +23,21 @@ pub struct Lowering<'a> {
 
 /// The literal of an atom that has not been lowered yet.
 pub const PENDING: Literal = Literal::new(NodeId(u32::MAX - 1), 0, true);
+
+/// The network of a ground program, and the literals of some of its atoms.
+pub fn lower(
+    program: &Program,
+    ground: &Ground,
+    atoms: &[AtomId],
+    symbols: &Symbols,
+) -> Fallible<(Network, Vec<Literal>)> {
+    let mut lowering = Lowering::new(program, ground, symbols);
+    lowering.run()?;
+
+    let literal = |&atom| lowering.literal(GroundLiteral::new(atom, true));
+    let literals = atoms.iter().map(literal).collect();
+    Ok((lowering.builder.network, literals))
+}
 
 impl<'a> Lowering<'a> {
     pub fn new(program: &'a Program, ground: &'a Ground, symbols: &'a Symbols) -> Self {
@@ -183,11 +198,10 @@ impl<'a> Lowering<'a> {
             }
             causes.extend(self.cause(rule, head));
         }
-        let is_auxiliary = self.program.predicates[self.ground.atoms[atom].0].auxiliary;
-        self.literals[atom] = if is_auxiliary {
-            self.builder.any_or_alias(causes)
-        } else {
+        self.literals[atom] = if self.ground.is_named(atom, self.program) {
             self.builder.any(causes)
+        } else {
+            self.builder.any_or_alias(causes)
         };
         true
     }

@@ -19,6 +19,7 @@ use crate::base::Map;
 use crate::base::index::{Id, Lists, NONE, id};
 pub use belief::{Atoms, Compiled, GroundSecret, Observation, Source, compile};
 pub use causes::Origins;
+pub use lower::lower;
 pub use table::{Law, Table};
 
 id! {

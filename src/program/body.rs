@@ -20,6 +20,16 @@ pub(super) struct Context<'s> {
     pub scope: Scope<'s>,
 }
 
+impl Context<'_> {
+    pub fn new(span: Span, belief: BeliefId) -> Self {
+        Self {
+            span,
+            belief,
+            scope: Scope::default(),
+        }
+    }
+}
+
 pub(super) enum Body {
     Literal(Literal),
     Not(Span, Box<Body>),
@@ -105,6 +115,10 @@ impl Resolver<'_> {
                 Body::Or(span, parts)
             });
         }
+        if let Some(body) = self.meta_body(context, term)? {
+            return Ok(body);
+        }
+
         let mut builtin = |builtin: Builtin, left: &Term<'s>, right: &Term<'s>| -> Fallible<Body> {
             let mut side = |term| match builtin {
                 Builtin::Is | Builtin::Numeric(_) => self.arithmetic(context, term),
@@ -141,11 +155,18 @@ impl Resolver<'_> {
             .flat_map(|head| head.atom.args.iter().chain(&head.probability));
         let in_heads: Variables = Pattern::variables(in_heads).into_iter().collect();
 
+        let keeps_order = self.reading.keeps_proofs && heads[0].probability.is_none();
+        let branches = match keeps_order {
+            true => self.outer_branches(context, body, &in_heads),
+            false => self.branches(context, body, &in_heads),
+        };
+
         // Branches that bind the same variables share one coin.
         let mut by_coin: BTreeMap<Variables, Vec<Vec<Literal>>> = BTreeMap::new();
-        for branch in self.branches(context, body, &in_heads) {
+        for branch in branches {
             let (literals, bound) = self.conjunction(context, branch, &in_heads);
-            by_coin.entry(bound).or_default().push(literals);
+            let coin = if keeps_order { Variables::new() } else { bound };
+            by_coin.entry(coin).or_default().push(literals);
         }
         if by_coin.is_empty() {
             // `h :- fail.` still defines `h`.
@@ -245,6 +266,37 @@ impl Resolver<'_> {
             body: body.into(),
             variables,
         });
+    }
+
+    /// The branches of a body, in which each inner disjunction has a name. Multiplying those out would
+    /// change the order of the proofs.
+    fn outer_branches<'b>(
+        &mut self,
+        context: &Context,
+        body: &'b Body,
+        in_heads: &Variables,
+    ) -> Vec<Vec<Item<'b>>> {
+        if let Body::Or(_, parts) = body {
+            let branches = |part| self.outer_branches(context, part, in_heads);
+            return parts.iter().flat_map(branches).collect();
+        }
+
+        let outside = in_heads | &body.variables(false);
+        let mut branch = Vec::new();
+        let mut pending = vec![body];
+        while let Some(part) = pending.pop() {
+            match part {
+                Body::Literal(literal) => branch.push(Item::Literal(literal.clone())),
+                Body::Not(span, inner) => branch.push(Item::Not(*span, inner)),
+                Body::And(parts) => pending.extend(parts.iter().rev()),
+                Body::Or(..) => {
+                    let visible = Vec::from_iter(&outside & &part.variables(true));
+                    let atom = self.name_body(context, "either", &visible, part);
+                    branch.push(Item::Literal(Literal::calling(atom, true)));
+                }
+            }
+        }
+        vec![branch]
     }
 
     /// The disjunctive normal form, except that parts which would multiply it too far get a name.

@@ -6,7 +6,8 @@ use dashu_base::{Abs, Signed};
 use dashu_int::IBig;
 use smallvec::SmallVec;
 
-use super::{Bindings, Pattern, dates, rounded};
+use super::meta::{Collection, Inspection};
+use super::{Bindings, Pattern, PredicateId, dates, rounded};
 use crate::base::diagnostic::clipped;
 use crate::base::{
     Code, Constant, Diagnostic, Rational, Span, Symbols, Value, deeply, limits, number,
@@ -30,6 +31,11 @@ pub enum Builtin {
     Length,
     Sort,
     Type(Type),
+    /// `call/N` on a goal that is held in a variable.
+    Call,
+    /// With the predicate that stands for its goal. The arguments are the result, and then those of that predicate.
+    Collect(Collection, PredicateId),
+    Inspect(Inspection),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -133,17 +139,22 @@ impl Builtin {
 
 /// Whether ProbLog has a built-in of this name that AtkLog lacks.
 pub fn is_unsupported(name: &str, arity: usize) -> bool {
-    const ANY_ARITY: &str = "call call_nc call_in_scope try_call subquery subquery_in_scope debugprint write writeln writenl error";
-    const FIXED: &str = "findall/3 findall/4 all/3 all_or_none/3 setof/3 bagof/3 forall/2 aggregate_all/3 once/1 \
-        assert/1 asserta/1 assertz/1 retract/1 retractall/1 clause/2 clause/3 var/1 nonvar/1 ground/1 float/1 \
-        rational/1 callable/1 simple/1 primitive/1 functor/3 arg/3 copy_term/2 compare/3 msort/2 \
-        atom_number/2 atom_concat/3 atom_chars/2 atom_length/2 nl/0 print/1 cut/1 cut/2 possible/1 nocache/2 \
-        sample_uniform1/3 numbervars/2 numbervars/3 varnumbers/2 subsumes_term/2 subsumes_chk/2 seq/1 \
-        create_scope/2 find_scope/2 set_state/1 reset_state/0 check_state/1 print_state/0 cmd_args/1 \
-        consult/1 use_module/1 use_module/2 load_external/1 call_external/2";
+    const ANY_ARITY: &str = "call_in_scope try_call subquery_in_scope";
+    const FIXED: &str = "!/0 ->/2 :/2 findall/4 setof/3 bagof/3 aggregate_all/3 subquery/5 assert/1 asserta/1 assertz/1 \
+        retract/1 retractall/1 clause/2 clause/3 rational/1 copy_term/2 msort/2 atom_concat/3 atom_chars/2 \
+        atom_length/2 possible/1 nocache/2 sample_uniform1/3 numbervars/2 numbervars/3 varnumbers/2 \
+        subsumes_term/2 subsumes_chk/2 seq/1 create_scope/2 find_scope/2 set_state/1 reset_state/0 \
+        check_state/1 print_state/0 cmd_args/1 consult/1 use_module/1 use_module/2 load_external/1 \
+        call_external/2";
     let signature = format!("{name}/{arity}");
     ANY_ARITY.split(' ').any(|known| known == name)
         || FIXED.split_whitespace().any(|known| known == signature)
+}
+
+pub fn unsupported(signature: &str, call: Span) -> Diagnostic {
+    Diagnostic::error(Code::Unsupported, format!("the built-in `{signature}` is not supported"))
+        .label(call, "it is called here")
+        .help("A belief cannot change or read its own clauses, or depend on the order of execution. Say it with rules, `findall/3` or `library(cut)`.")
 }
 
 /// Why an expression has no value.
@@ -156,6 +167,8 @@ pub enum Undefined {
     UnknownFunction(String, usize),
     Inexact(String),
     TooLarge,
+    /// Joins have met a built-in that only the search from the top down can run.
+    NeedsSearch,
 }
 
 impl Undefined {
@@ -208,6 +221,11 @@ impl Undefined {
                     "`{name}` is not supported here, because its value is not an exact rational"
                 ),
                 "Write it as a decimal, or write `exp`, `log` or `sqrt` directly in `is`, where they are rounded.",
+            ),
+            Undefined::NeedsSearch => (
+                Code::UnboundVariable,
+                "this built-in needs to know how it is called".into(),
+                "Call it from a rule of the model.",
             ),
             Undefined::TooLarge => (
                 Code::Limit,

@@ -40,11 +40,7 @@ impl Resolver<'_> {
         body: Option<&Term<'s>>,
         belief: BeliefId,
     ) -> Fallible<()> {
-        let mut context = Context {
-            span,
-            belief,
-            scope: Default::default(),
-        };
+        let mut context = Context::new(span, belief);
         if let Some(("query", args @ [_]) | ("evidence", args @ ([_] | [_, _]))) = head.as_apply() {
             let is_evidence = head.as_apply().is_some_and(|(name, _)| name == "evidence");
             return self.goal(&mut context, is_evidence, args, body);
@@ -66,7 +62,9 @@ impl Resolver<'_> {
     }
 
     fn head<'s>(&mut self, context: &mut Context<'s>, term: &Term<'s>) -> Fallible<Head> {
+        let annotated = annotated_head(term);
         let (probability, term) = match term.as_apply() {
+            _ if let Some((head, probability)) = &annotated => (Some(probability), *head),
             Some(("::", [probability, head])) => (Some(probability), head),
             _ => (None, term),
         };
@@ -188,7 +186,7 @@ impl Resolver<'_> {
         body: Option<&Term<'s>>,
     ) -> Fallible<()> {
         let (term, positive) = without_negation(&args[0]);
-        let atom = self.atom(context, term)?;
+        let atom = self.goal_atom(context, term, body.is_some())?;
         let observed = match args.get(1) {
             None => is_evidence.then(|| Pattern::Constant(self.symbols.text("true"))),
             Some(value) => match (&value.kind, value.as_apply()) {
@@ -279,12 +277,14 @@ impl Resolver<'_> {
         })
     }
 
-    /// Prolog would match `X/Y` with `1/2`. Here it cannot, and that must not pass in silence.
+    /// Prolog would match `X/Y` with `1/2`. In a model with data it cannot, and that must not pass in silence.
     pub(super) fn check_slashes(&mut self) {
-        if let (Some(pattern), Some(fraction)) = (self.slash_pattern, self.fraction) {
+        if let (Some(pattern), Some(fraction)) = (self.slash_pattern, self.fraction)
+            && !self.symbols.has_slash_pairs
+        {
             let error = Diagnostic::error(
                 Code::Unsupported,
-                "`/` cannot make a pair in a program that uses fractions as constants",
+                "`/` cannot make a pair in a model with data or secrets that uses fractions as constants",
             )
             .label(pattern, "this is a pair")
             .label(fraction, "this is one number, so the pair cannot match it")
@@ -372,6 +372,28 @@ pub(super) fn check_arity(arity: usize, span: Span) -> Fallible<()> {
     .help("Leave out what no rule reads, or split it into several predicates."))
 }
 
+/// The two sides of cplint's `head:0.3`. The colon binds tighter than the `/` of `head:1/3`.
+fn annotated_head<'t, 's>(term: &'t Term<'s>) -> Option<(&'t Term<'s>, Term<'s>)> {
+    let TermKind::Apply(operator, sides) = &term.kind else {
+        return None;
+    };
+    match (&**operator, &sides[..]) {
+        (":", [head, probability]) => {
+            let is_arithmetic = matches!(probability.as_apply(), Some(("+" | "-" | "*" | "/" | "**", _)));
+            let is_plain = matches!(probability.kind, TermKind::Number(_) | TermKind::Variable(_));
+            let is_learned = matches!(probability.as_apply(), Some(("t", [_])));
+            (is_arithmetic || is_plain || is_learned).then(|| (head, probability.clone()))
+        }
+        ("+" | "-" | "*" | "/", [left, right]) => {
+            let (head, left) = annotated_head(left)?;
+            let span = left.span.to(right.span);
+            let kind = TermKind::Apply(operator.clone(), vec![left, right.clone()]);
+            Some((head, Term::new(span, kind)))
+        }
+        _ => None,
+    }
+}
+
 fn without_negation<'t, 's>(mut term: &'t Term<'s>) -> (&'t Term<'s>, bool) {
     let mut positive = true;
     while let Some(("\\+", [inner])) = term.as_apply() {
@@ -385,11 +407,11 @@ fn not_an_atom(term: &Term) -> Diagnostic {
         TermKind::Variable(name) => {
             return Diagnostic::error(
                 Code::Unsupported,
-                format!("the variable `{name}` stands where an atom should, and `call` is not supported"),
+                format!("the variable `{name}` stands where an atom should"),
             )
             .label(term.span, "a capitalised word is a variable")
             .help(format!(
-                "If it is a predicate, write `{}` or `'{name}'`. Otherwise write a clause for each predicate that it stands for.",
+                "If it is a predicate, write `{}` or `'{name}'`. A variable can only be a goal in a body, once it has a value.",
                 name.to_lowercase()
             ));
         }
@@ -417,7 +439,7 @@ fn unsupported_operator(name: &str, arity: usize, span: Span) -> Option<Diagnost
         ("!", 0) => (
             Code::Unsupported,
             "the cut, `!`, is not supported",
-            "Make the clauses exclusive with `\\+` instead.",
+            "Make the clauses exclusive with `\\+`, or number them and use `library(cut)`.",
         ),
         ("->", 2) => (
             Code::Unsupported,
@@ -428,11 +450,6 @@ fn unsupported_operator(name: &str, arity: usize, span: Span) -> Option<Diagnost
             Code::Unsupported,
             "scopes, `Scope:Goal`, are not supported",
             "Probabilities take two colons, and rules take `:-`.",
-        ),
-        ("=..", 2) => (
-            Code::Unsupported,
-            "`=..` is not supported",
-            "Match the term with `=`.",
         ),
         ("::", 2) => (
             Code::InvalidClause,

@@ -8,6 +8,7 @@ mod commands;
 pub mod dates;
 pub mod formula;
 pub mod like;
+pub mod meta;
 mod order;
 mod pattern;
 mod resolve;
@@ -30,6 +31,7 @@ pub use builtin::Builtin;
 pub use clauses::fit_to_one;
 pub use commands::user_name;
 pub use formula::OpenFormula;
+pub use meta::{Collection, Meta};
 pub use pattern::{Bindings, Pattern, Variable, VariableId, constant};
 pub use resolve::{Files, include_candidates, resolve};
 pub use schema::{ColumnId, Domain, Place, Schema};
@@ -60,6 +62,8 @@ pub struct Program {
     pub beliefs: IdVec<BeliefId, Belief>,
     /// The user whom the policy names first.
     pub first_user: Option<String>,
+    pub meta: Meta,
+    pub excused: undefined::Excused,
 }
 
 impl Program {
@@ -71,6 +75,12 @@ impl Program {
     pub fn is_table(&self, id: PredicateId) -> bool {
         let predicate = &self.predicates[id];
         predicate.table.is_some() || (!self.predicates.has_tables && !predicate.auxiliary)
+    }
+
+    /// Whether a call to this predicate is a mistake, and not just false.
+    pub fn is_missing(&self, id: PredicateId) -> bool {
+        let predicate = &self.predicates[id];
+        !predicate.is_defined && !self.excused.covers(&predicate.name, predicate.arity)
     }
 
     /// For a column predicate, the predicate that lists its keys, and the argument that they are in.
@@ -218,6 +228,8 @@ impl Predicates {
             table: None,
             column: None,
             auxiliary: false,
+            is_defined: true,
+            twin: None,
             is_unbelieved: false,
         })
     }
@@ -241,6 +253,9 @@ pub struct Predicate {
     pub column: Option<ColumnId>,
     /// It stands for a piece of a clause, such as a negated conjunction; `span` is that piece.
     pub auxiliary: bool,
+    pub is_defined: bool,
+    /// For a predicate of the library, the one whose clauses serve where terms may be partly known.
+    pub twin: Option<PredicateId>,
     is_unbelieved: bool,
 }
 
@@ -355,6 +370,19 @@ impl Literal {
             Callee::Predicate(predicate) => Some(predicate),
             Callee::Builtin(_) => None,
         }
+    }
+
+    /// The predicate that it calls, or whose answers it collects.
+    pub fn reads(&self) -> Option<PredicateId> {
+        match self.callee {
+            Callee::Builtin(Builtin::Collect(_, goal)) => Some(goal),
+            _ => self.predicate(),
+        }
+    }
+
+    pub fn is_meta(&self) -> bool {
+        use Builtin::{Call, Collect, Inspect};
+        matches!(self.callee, Callee::Builtin(Call | Collect(..) | Inspect(_)))
     }
 
     pub fn is_arithmetic(&self) -> bool {

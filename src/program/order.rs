@@ -16,7 +16,7 @@ pub fn warnings(program: &Program) -> Vec<Diagnostic> {
     let suspects: Vec<&Clause> = program
         .clauses
         .iter()
-        .filter(|clause| clause.body.iter().any(is_test))
+        .filter(|clause| clause.body.iter().any(is_test) && !program.is_library(clause.span))
         .collect();
     if suspects.is_empty() {
         return Vec::new();
@@ -47,6 +47,25 @@ pub fn warnings(program: &Program) -> Vec<Diagnostic> {
             })
     };
     suspects.into_iter().filter_map(check).collect()
+}
+
+/// The tests that a warning is about, and any others in their clauses, since each clause gets only one.
+///
+/// A search from the top down would give them Prolog's meaning. It may only do so in a program that
+/// has no other, and no secret that rests on it.
+pub fn early_tests(program: &Program, warnings: &[Diagnostic]) -> Set<Span> {
+    if warnings.is_empty() || is_read_as_prolog(program) {
+        return Set::new();
+    }
+
+    let warned: Set<Span> = warnings.iter().map(|it| it.labels[0].span).collect();
+    let bodies = program.clauses.iter().map(|clause| &clause.body);
+    let suspects = bodies.filter(|body| body.iter().any(|it| warned.contains(&it.span)));
+    suspects.flatten().filter(|it| is_test(it)).map(|it| it.span).collect()
+}
+
+pub fn is_read_as_prolog(program: &Program) -> bool {
+    program.meta.first.is_some() && program.secrets.is_empty()
 }
 
 /// With `by_anyone`, tables, the policy and what nothing calls yet count as asked in any way.
@@ -110,8 +129,8 @@ fn free_arguments(program: &Program, by_anyone: bool) -> Free {
             for literal in &clause.body {
                 calls.extend(
                     literal
-                        .predicate()
-                        .map(|callee| (callee, unbound(&literal.args, &bound))),
+                        .reads()
+                        .map(|callee| (callee, unbound(passed(literal), &bound))),
                 );
                 literal
                     .args
@@ -122,6 +141,11 @@ fn free_arguments(program: &Program, by_anyone: bool) -> Free {
         }
     }
     free
+}
+
+/// The arguments that go to the predicate that a literal reads.
+fn passed(literal: &Literal) -> &[Pattern] {
+    &literal.args[usize::from(literal.predicate().is_none())..]
 }
 
 fn unbound(args: &[Pattern], bound: &[bool]) -> u64 {
@@ -190,7 +214,8 @@ fn early_call(clause: &Clause, mut bound: Vec<bool>) -> Option<Diagnostic> {
             .for_each(|id| bound[id.index()] = true);
     }
     clause.body.iter().find_map(|test| {
-        let loose = test.args.iter().find_map(|arg| arg.unbound(&bound))?;
+        let mut variables = test.variables().into_iter();
+        let loose = variables.find(|id| !bound[id.index()] && seen.contains(id))?;
         Some(warning(test.span, &clause.variables[loose].name).help(
             "Where this rule is called, give that argument its value first, and both will agree.",
         ))

@@ -91,7 +91,7 @@ impl Pattern {
                 return Ok(Pattern::Constant(symbols.text(name)));
             }
             TermKind::Apply(name, args) => {
-                return Ok(match fraction(term) {
+                return Ok(match fraction(term).filter(|_| !symbols.has_slash_pairs) {
                     Some(number) => Pattern::Constant(symbols.number(&number)),
                     None => Pattern::compound(symbols.text(name), all(args, symbols)?, symbols),
                 });
@@ -186,6 +186,10 @@ pub(super) struct Scope<'s> {
 }
 
 impl<'s> Scope<'s> {
+    pub fn has(&self, name: &str) -> bool {
+        self.ids.contains_key(name)
+    }
+
     pub fn id(&mut self, name: &'s str, span: Span) -> VariableId {
         let mut fresh = || {
             self.variables.push(Variable {

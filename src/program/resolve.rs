@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Belief, BeliefId, PredicateId, Program, Schema, Users, order, stdlib, undefined};
+use super::meta::{self, Meaning};
+use super::{Belief, BeliefId, Meta, PredicateId, Program, Schema, Users, order, stdlib, undefined};
 use crate::base::diagnostic::{closest, listed};
 use crate::base::{Code, Diagnostic, Fallible, FileId, Map, Set, SourceFile, Span, Symbols};
 use crate::syntax::ast::{Statement, StatementKind, Term, TermKind};
@@ -15,6 +16,10 @@ pub trait Files {
     /// A name that is the same for every path to one file, if the file exists.
     fn identify(&self, path: &Path) -> Option<PathBuf>;
     fn read(&self, path: &Path) -> Fallible<Arc<SourceFile>>;
+
+    fn module(&self, name: &str) -> Option<Arc<SourceFile>> {
+        stdlib::module(name)
+    }
 
     /// Whether a database that these files name by URL is opened. If not, the model has none.
     fn may_connect(&self) -> bool {
@@ -39,7 +44,35 @@ pub fn resolve(
     files: &dyn Files,
     symbols: &mut Symbols,
 ) -> (Program, Vec<Diagnostic>) {
+    let mut reading = Reading::default();
+    loop {
+        let resolver = read(root.clone(), files, reading, symbols);
+        match resolver.better_reading() {
+            Some(better) => reading = better,
+            None => return resolver.finish(),
+        }
+    }
+}
+
+/// How to read what only the whole program settles. Most programs are read once, with the default.
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Reading {
+    /// The built-ins whose names the program defines for itself.
+    pub own_names: Set<(String, usize)>,
+    /// Whether something may list the proofs of a goal, so that their order matters.
+    pub keeps_proofs: bool,
+    has_slash_pairs: bool,
+}
+
+fn read<'a>(
+    root: Arc<SourceFile>,
+    files: &'a dyn Files,
+    reading: Reading,
+    symbols: &'a mut Symbols,
+) -> Resolver<'a> {
+    symbols.has_slash_pairs = reading.has_slash_pairs;
     let mut resolver = Resolver::new(files, symbols);
+    resolver.reading = reading;
     let everyone = Users {
         except: true,
         ..Users::default()
@@ -76,7 +109,7 @@ pub fn resolve(
             resolver.file(source, belief, loader);
         }
     }
-    resolver.finish()
+    resolver
 }
 
 struct Include {
@@ -96,7 +129,9 @@ pub(super) struct Resolver<'a> {
     /// These wait for the top level, which makes a block's include of the same file redundant.
     block_includes: VecDeque<Include>,
     modules: Map<FileId, Span>,
-    excused: undefined::Excused,
+    pub reading: Reading,
+    /// The names that have been read as built-ins, though a clause could still define them.
+    pub assumed_builtins: Set<(String, usize)>,
     /// For each predicate with a negated head, the predicate that collects those heads.
     pub inhibitors: Map<PredicateId, PredicateId>,
     /// A term such as `1/2`, and one such as `X/Y`, that are data and not arithmetic.
@@ -116,12 +151,51 @@ impl<'a> Resolver<'a> {
             includes: VecDeque::new(),
             block_includes: VecDeque::new(),
             modules: Map::new(),
-            excused: undefined::Excused::default(),
+            reading: Reading::default(),
+            assumed_builtins: Set::new(),
             inhibitors: Map::new(),
             fraction: None,
             slash_pattern: None,
             missing: Vec::new(),
         }
+    }
+
+    /// Another reading, if this one has turned out to be wrong.
+    fn better_reading(&self) -> Option<Reading> {
+        let program = &self.program;
+        let mut reading = self.reading.clone();
+
+        if !self.assumed_builtins.is_empty() {
+            let heads = program.clauses.iter().flat_map(|clause| &clause.heads);
+            let mut defined: Set<PredicateId> = heads.map(|head| head.atom.predicate).collect();
+            defined.extend(self.inhibitors.keys());
+
+            let is_defined = |(name, arity): &&(String, usize)| {
+                let found = program.predicates.find(name, *arity);
+                found.is_some_and(|id| defined.contains(&id) || program.predicates[id].table.is_some())
+            };
+            reading.own_names.extend(self.assumed_builtins.iter().filter(is_defined).cloned());
+        }
+        if reading != self.reading {
+            return Some(reading);
+        }
+
+        // A table or a secret spells a number as `1/2` too.
+        let has_data = program.predicates.has_tables || program.database.is_some() || !program.secrets.is_empty();
+        reading.has_slash_pairs |= self.fraction.is_some() && self.slash_pattern.is_some() && !has_data;
+        reading.keeps_proofs |= Meta::of(program).counts_proofs;
+        (reading != self.reading).then_some(reading)
+    }
+
+    /// Brings in the clauses that `call` needs. `span` is the call.
+    pub(super) fn load_control(&mut self, span: Span) {
+        let source = stdlib::control();
+        self.includes.push_back(Include {
+            identity: source.name.clone().into(),
+            source,
+            belief: BeliefId::DEFAULT,
+            loader: Some(*self.modules.get(&span.file).unwrap_or(&span)),
+        });
     }
 
     fn file(&mut self, source: Arc<SourceFile>, belief: BeliefId, loader: Option<Span>) {
@@ -166,10 +240,13 @@ impl<'a> Resolver<'a> {
                 self.include(file, belief)
             }
             Some(("unknown", [mode])) if matches!(mode.as_apply(), Some(("fail" | "error", []))) => {
-                self.excused.all = matches!(mode.as_apply(), Some(("fail", _)));
+                self.program.excused.all = matches!(mode.as_apply(), Some(("fail", _)));
                 Ok(())
             }
-            Some(("dynamic", signatures @ [_, ..])) => self.excused.add(signatures),
+            Some(("dynamic", signatures @ [_, ..])) => self.program.excused.add(signatures),
+            // Every call has a table, clauses may stand anywhere, and cplint's need no brackets.
+            Some(("table" | "discontiguous", [_, ..]) | ("pita" | "mc" | "begin_lpad" | "end_lpad", [])) => Ok(()),
+            Some((name, args)) if meta::meaning(name, args.len()) == Some(Meaning::Output) => Ok(()),
             other => Err(Diagnostic::error(
                 Code::Unsupported,
                 format!("the directive `{}` is not supported", other.map_or("?", |goal| goal.0)),
@@ -185,7 +262,10 @@ impl<'a> Resolver<'a> {
         }
         let users_directive = *self.modules.get(&file.span.file).unwrap_or(&file.span);
         let ((identity, source), loader) = match file.as_apply() {
-            Some(("library", [module])) => (library(module)?, Some(users_directive)),
+            Some(("library", [module])) if matches!(module.as_apply(), Some(("pita" | "mcintyre", []))) => {
+                return Ok(());
+            }
+            Some(("library", [module])) => (library(module, self.files)?, Some(users_directive)),
             Some((name, [])) => (self.local_file(name, file.span)?, None),
             _ => {
                 return Err(Diagnostic::error(
@@ -277,7 +357,7 @@ impl<'a> Resolver<'a> {
     }
 
     fn finish(mut self) -> (Program, Vec<Diagnostic>) {
-        stdlib::yield_lists(&mut self.program);
+        stdlib::yield_names(&mut self.program);
         self.link_columns();
         self.check_public_tables();
         self.check_slashes();
@@ -294,12 +374,17 @@ impl<'a> Resolver<'a> {
         let Self {
             mut program,
             mut diagnostics,
-            excused,
             modules,
             ..
         } = self;
-        let undefined = undefined::resolve(&mut program, &excused);
-        diagnostics.extend(order::warnings(&program));
+        let undefined = undefined::resolve(&mut program);
+        program.meta = Meta::of(&program);
+
+        let warnings = order::warnings(&program);
+        program.meta.early_tests = order::early_tests(&program, &warnings);
+        if !order::is_read_as_prolog(&program) {
+            diagnostics.extend(warnings);
+        }
         stdlib::record_usage(&program, &modules);
         diagnostics.extend(
             undefined
@@ -310,10 +395,16 @@ impl<'a> Resolver<'a> {
     }
 }
 
-fn library(module: &Term) -> Fallible<(PathBuf, Arc<SourceFile>)> {
+fn library(module: &Term, files: &dyn Files) -> Fallible<(PathBuf, Arc<SourceFile>)> {
     let name = module.as_apply().map_or("?", |(name, _)| name);
-    if let Some(source) = stdlib::module(name) {
+    if let Some(source) = files.module(name) {
         return Ok((source.name.clone().into(), source));
+    }
+    if ["assert", "scope", "string", "db", "record", "collect", "control", "aproblog"].contains(&name) {
+        let message = format!("ProbLog's module `{name}` is not supported");
+        return Err(Diagnostic::error(Code::Unsupported, message)
+            .label(module.span, "here")
+            .help("Of ProbLog's modules, the library has `aggregate`, `apply`, `cut` and `lists`."));
     }
     let error = Diagnostic::error(
         Code::UnknownModule,

@@ -10,12 +10,23 @@ use crate::syntax::ast::{Statement, StatementKind};
 use crate::syntax::parse_file;
 
 const MODULES: &[(&str, &str)] = &[
+    ("aggregate", include_str!("../../stdlib/aggregate.atk")),
+    ("apply", include_str!("../../stdlib/apply.atk")),
+    ("cut", include_str!("../../stdlib/cut.atk")),
     ("genetics", include_str!("../../stdlib/genetics.atk")),
     ("kinship", include_str!("../../stdlib/kinship.atk")),
     ("lists", include_str!("../../stdlib/lists.atk")),
     ("mobility", include_str!("../../stdlib/mobility.atk")),
     ("social", include_str!("../../stdlib/social.atk")),
 ];
+
+/// The modules that ProbLog has too.
+const PROBLOG: [&str; 4] = ["aggregate", "apply", "cut", "lists"];
+
+/// The clauses behind `call`, which no directive loads.
+pub(super) fn control() -> Arc<SourceFile> {
+    SourceFile::new(format!("{FOLDER}/control.atk"), include_str!("../../stdlib/control.atk"))
+}
 
 /// The virtual folder that diagnostics show the modules in.
 pub const FOLDER: &str = "<stdlib>";
@@ -39,8 +50,8 @@ pub fn loaded_at(program: &Program, module: &str) -> Option<Span> {
 
 /// Whether a module keeps this name to itself, as `mobility` does `mobility_step`.
 pub fn is_internal(file: &SourceFile, name: &str) -> bool {
-    name.split_once('_')
-        .is_some_and(|(module, _)| file.name == format!("{FOLDER}/{module}.atk"))
+    let is_own = |(module, _)| file.name == format!("{FOLDER}/{module}.atk");
+    name.split_once('_').is_some_and(is_own) || (name.starts_with('$') && file.name.starts_with(FOLDER))
 }
 
 /// A module refuses bad input with evidence that cannot hold, and gives the remedy in a comment on
@@ -52,17 +63,17 @@ pub fn remedy(program: &Program, span: Span) -> Option<&str> {
     rest.lines().next()?.trim_start().strip_prefix("% ")
 }
 
-/// As in ProbLog, a name that the user defines hides that of `lists`, which goes on calling its own.
+/// As in ProbLog, a name that the user defines hides that of its modules, which go on calling their own.
 /// The other modules are there to be added to.
-pub(super) fn yield_lists(program: &mut Program) {
-    let name = format!("{FOLDER}/lists.atk");
+pub(super) fn yield_names(program: &mut Program) {
+    let names = PROBLOG.map(|module| format!("{FOLDER}/{module}.atk"));
     let files: Vec<FileId> = program
         .sources
         .ids()
-        .filter(|&file| program.sources[file].name == name)
+        .filter(|&file| names.contains(&program.sources[file].name))
         .collect();
     if files.is_empty() {
-        return;
+        return link_twins(program, &Map::new());
     }
     let in_lists = |clause: &Clause| files.contains(&clause.span.file);
     let own = program
@@ -93,24 +104,42 @@ pub(super) fn yield_lists(program: &mut Program) {
             literal.callee = Callee::Predicate(renamed);
         }
     }
+    link_twins(program, &hidden);
 }
 
-/// Whether `lists` defines this predicate.
-pub(super) fn is_in_lists(name: &str, arity: usize) -> bool {
-    let Some(module) = module("lists") else {
-        return false;
-    };
+/// Links each predicate of `lists` to its twin, and keeps the library's own helpers out of the tables.
+fn link_twins(program: &mut Program, hidden: &Map<PredicateId, PredicateId>) {
+    for id in program.predicates.list.ids() {
+        let predicate = &program.predicates[id];
+        let twinned = predicate.name.strip_prefix("lists_open_");
+        let is_helper = twinned.is_some() && program.is_library(predicate.span);
+        if !is_helper && !predicate.name.starts_with('$') {
+            continue;
+        }
+
+        let original = twinned.and_then(|name| program.predicates.find(name, predicate.arity));
+        program.predicates.list[id].auxiliary |=
+            program.is_library(predicate.span) || &*predicate.name == "$each";
+        if let Some(original) = original {
+            program.predicates.list[*hidden.get(&original).unwrap_or(&original)].twin = Some(id);
+        }
+    }
+}
+
+/// Which of ProbLog's modules defines this predicate.
+pub(super) fn module_of(name: &str, arity: usize) -> Option<&'static str> {
     let defines = |statement: &Statement| match &statement.kind {
         StatementKind::Clause { head, .. } => head
             .as_apply()
             .is_some_and(|(known, args)| known == name && args.len() == arity),
         _ => false,
     };
-    module.text.contains(&format!("\n{name}("))
-        && parse_file(FileId::ATTACHED, &module.text)
-            .0
-            .iter()
-            .any(defines)
+    let has_it = |text: &str| {
+        text.contains(&format!("\n{name}(")) && parse_file(FileId::ATTACHED, text).0.iter().any(defines)
+    };
+
+    let mut modules = MODULES.iter().filter(|(module, _)| PROBLOG.contains(module));
+    modules.find(|(_, text)| has_it(text)).map(|it| it.0)
 }
 
 /// Tells each module which of the user's lines lead to each of its clauses, for `Report` to show.

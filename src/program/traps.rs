@@ -62,7 +62,7 @@ fn visit_sites<'p>(program: &'p Program, visit: &mut impl FnMut(Site<'p>)) {
         for literal in clause
             .body
             .iter()
-            .filter(|literal| !literal.is_arithmetic())
+            .filter(|literal| !literal.is_arithmetic() && !literal.is_meta())
         {
             let usage = literal.predicate().map(|predicate| (predicate, false));
             visit(Site {

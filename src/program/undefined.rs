@@ -1,13 +1,13 @@
 //! Settles the names that no clause defines: built-ins, unsupported built-ins and mistakes.
 
-use super::{Builtin, Callee, Predicate, PredicateId, Program, builtin};
+use super::{Builtin, Callee, PredicateId, Program, builtin};
 use crate::base::diagnostic::{Severity, closest};
 use crate::base::index::{Id, Lists};
 use crate::base::{Code, Diagnostic, Fallible, Set, Span, graph, limits, value};
 use crate::syntax::ast::{Term, TermKind};
 
 /// The predicates that are simply false if nothing defines them.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Excused {
     /// `:- unknown(fail).`
     pub all: bool,
@@ -40,12 +40,8 @@ impl Excused {
         Ok(())
     }
 
-    fn covers(&self, predicate: &Predicate) -> bool {
-        self.all
-            || (predicate.table.is_none()
-                && self
-                    .named
-                    .contains(&(predicate.name.to_string(), predicate.arity)))
+    pub fn covers(&self, name: &str, arity: usize) -> bool {
+        self.all || self.named.contains(&(name.to_owned(), arity))
     }
 }
 
@@ -54,7 +50,7 @@ pub fn is_certain(found: &Diagnostic) -> bool {
     found.code == Code::Unsupported || found.fix.is_some()
 }
 
-pub fn resolve(program: &mut Program, excused: &Excused) -> Vec<Diagnostic> {
+pub fn resolve(program: &mut Program) -> Vec<Diagnostic> {
     let mut defined: Vec<bool> = program
         .predicates
         .list
@@ -121,6 +117,7 @@ pub fn resolve(program: &mut Program, excused: &Excused) -> Vec<Diagnostic> {
     {
         // What is left of a name that turned out to be a built-in is no table.
         program.predicates.list[id].auxiliary |= predicate.is_none() && !defined[id.index()];
+        program.predicates.list[id].is_defined = defined[id.index()];
     }
 
     let needed = needed(program, roots.iter().map(|(id, _)| id.0));
@@ -132,13 +129,12 @@ pub fn resolve(program: &mut Program, excused: &Excused) -> Vec<Diagnostic> {
     let report = |id: PredicateId| {
         let (predicate, span) = (&program.predicates[id], uses[id.index()]?);
         if predicate.table.is_none() && builtin::is_unsupported(&predicate.name, predicate.arity) {
-            let error = Diagnostic::error(Code::Unsupported, format!("the built-in `{}` is not supported", predicate.signature()))
-                .label(span, "it is called here")
-                .help("A belief cannot inspect terms, collect answers or have side effects. Say it with plain rules.");
-            return Some(error);
+            return Some(builtin::unsupported(&predicate.signature(), span));
         }
         // A misspelt secret protects nothing, whatever the directive says.
-        let is_excused = excused.covers(predicate) && !in_policy[id.index()];
+        let is_excused = !program.is_missing(id)
+            && (program.excused.all || predicate.table.is_none())
+            && !in_policy[id.index()];
         (!is_excused).then(|| undefined_predicate(program, id, span, &defined, needed[id.index()]))
     };
     undefined
@@ -164,7 +160,7 @@ fn needed(program: &Program, roots: impl Iterator<Item = u32>) -> Vec<bool> {
             .get(predicate)
             .iter()
             .flat_map(|&clause| &program.clauses[clause].body);
-        out.extend(bodies.filter_map(|literal| Some(literal.predicate()?.0)));
+        out.extend(bodies.filter_map(|literal| Some(literal.reads()?.0)));
     });
     let mut needed = vec![false; count];
     reached
@@ -231,8 +227,8 @@ fn undefined_predicate(
             namesake.signature()
         ));
     }
-    if super::stdlib::is_in_lists(&predicate.name, predicate.arity) {
-        return found.help("Load it with `:- use_module(library(lists)).`");
+    if let Some(module) = super::stdlib::module_of(&predicate.name, predicate.arity) {
+        return found.help(format!("Load it with `:- use_module(library({module})).`"));
     }
     match closest(&predicate.name, known.iter().map(|known| &*known.name)) {
         Some(name) => {

@@ -136,6 +136,10 @@ fn not_a_token(span: Span, invalid: &str) -> Diagnostic {
             format!("`{first}` is a typographic quote"),
             "Use the straight quote `'`.",
         ),
+        '.' => (
+            "a range such as `1..3` is not part of the language".to_owned(),
+            "Use a variable, and give it its values with `between/3`, as in `cell(X) :- between(1, 3, X).`",
+        ),
         '#' => (
             "`#` does not start a comment".to_owned(),
             "Comments start with `%`.",
@@ -183,7 +187,7 @@ fn in_words(expected: &[String]) -> String {
             }
             ":" | "->" if expects(expected, "a power") || expects(expected, ";") => continue,
             "a quoted name" if expects(expected, "a name") => continue,
-            "invalid text" | "given" => continue,
+            "invalid text" | "given" | "a directive" => continue,
             _ if name.starts_with("a ") => name.to_owned(),
             _ => format!("`{name}`"),
         };

@@ -40,6 +40,8 @@ pub struct Lexer<'s> {
     previous: Token<'s>,
     /// Open brackets since the start of an argument list, where words are plain again.
     arguments: u32,
+    /// Whether the previous token is a `:-` that starts its statement.
+    is_after_neck: bool,
 }
 
 impl<'s> Lexer<'s> {
@@ -49,6 +51,7 @@ impl<'s> Lexer<'s> {
             context,
             previous: Token::Stop,
             arguments: 0,
+            is_after_neck: false,
         }
     }
 
@@ -93,6 +96,34 @@ impl<'s> Lexer<'s> {
                 self.previous,
                 Token::Stop | Token::OpenBlock | Token::CloseBlock
             )
+    }
+
+    fn starts_range(&self) -> bool {
+        let rest = self.raw.remainder().strip_prefix('.').unwrap_or_default();
+        let has_end = rest.trim_start_matches(' ').starts_with(|c: char| c.is_alphanumeric() || c == '-');
+        self.follows_operand() && has_end && !self.is_number_a_probability(rest)
+    }
+
+    /// In `a..5::b.`, a full stop comes before the probability `.5`.
+    fn is_number_a_probability(&self, rest: &str) -> bool {
+        let is_last_of_clause = self.arguments == 0 && rest.starts_with(|c: char| c.is_ascii_digit());
+        let statement = rest.split(['.', '\n']).next().unwrap_or_default();
+        is_last_of_clause && statement.contains("::")
+    }
+
+    fn starts_directive(&self) -> bool {
+        let precedes_name = matches!(self.peek(), Some(Token::Name(_) | Token::Quoted(_) | Token::OpenList));
+        self.is_after_neck && precedes_name
+    }
+
+    /// Whether an operator stands alone, as in `compare(<, X, Y)`, or before its arguments, as in `>(3)`.
+    fn is_operator_a_name(&self, is_sign: bool) -> bool {
+        use Token::*;
+        let has_arguments = !is_sign && self.raw.remainder().starts_with('(');
+        let stands_alone = matches!(self.peek(), Some(Comma | Close | CloseList | Bar));
+        let follows_opening = matches!(self.previous, Open | OpenList | Comma | If | Comparison(_));
+
+        self.context == Context::Clause && follows_opening && (has_arguments || stands_alone)
     }
 
     fn upper_case_word(&mut self, word: &'s str) -> Option<Token<'s>> {
@@ -165,6 +196,9 @@ impl<'s> Lexer<'s> {
             ("exists", false) if quantifies() => Token::Exists,
             ("forall", false) if quantifies() => Token::Forall,
             ("not", false) if in_formula || (in_term && self.precedes_operand()) => Token::Not,
+            ("dynamic" | "discontiguous" | "table", false) if self.starts_directive() => {
+                Token::Directive(word)
+            }
             ("is", true) if in_term => Token::Comparison(word),
             ("xor", true) if in_term => Token::Additive(word),
             ("mod" | "rem" | "div", true) if in_term => Token::Multiplicative(word),
@@ -194,6 +228,15 @@ impl<'s> Iterator for Lexer<'s> {
             Token::Comment => return Some((start, raw, self.raw.span().end)),
             Token::Variable(word) => self.upper_case_word(word).unwrap_or(raw),
             Token::Name(word) => self.lower_case_word(word).unwrap_or(raw),
+            Token::Comparison(name) | Token::Multiplicative(name) if self.is_operator_a_name(false) => {
+                Token::Name(name)
+            }
+            Token::Sign(name) if self.is_operator_a_name(true) => Token::Name(name),
+            // Neither half of `1..2` may pass for a full stop, or for the number `.2`.
+            Token::Stop if self.starts_range() => {
+                self.raw.bump(1);
+                Token::Invalid(self.raw.slice())
+            }
             // `a(1).5::b.` holds a full stop, where `.5::b.` holds a number.
             Token::Number(digits) if digits.starts_with('.') && self.follows_operand() => {
                 self.split_off(Token::Stop)
@@ -215,6 +258,7 @@ impl<'s> Iterator for Lexer<'s> {
             Token::OpenBlock if self.previous != Token::In => self.context = Context::Clause,
             _ => {}
         }
+        self.is_after_neck = token == Token::If && self.starts_statement();
         self.previous = token;
         Some((start, token, self.raw.span().end))
     }

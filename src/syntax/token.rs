@@ -85,6 +85,8 @@ pub enum Token<'s> {
     Distinct,
     /// A word that says something of a table or a column, such as `KEY`.
     Keyword(&'s str),
+    /// A word that needs no brackets after `:-`, such as `dynamic`.
+    Directive(&'s str),
     Users,
     All,
     In,

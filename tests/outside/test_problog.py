@@ -1,5 +1,7 @@
 """Random programs give the same probabilities as `problog -k sdd`."""
 
+import random
+import re
 import signal
 from pathlib import Path
 
@@ -8,7 +10,7 @@ from problog import get_evaluatable
 from problog.engine_stack import NegativeCycle
 from problog.errors import InconsistentEvidenceError
 from problog.program import PrologString
-from programs import FAMILIES, generate, marginals, seeds
+from programs import FAMILIES, atk, generate, marginals, seeds
 
 PATIENCE_SECONDS = 10
 
@@ -50,3 +52,66 @@ def test_random_programs(family: str, tmp_path: Path) -> None:
             continue
         assert ours == (theirs and pytest.approx(theirs, abs=1e-9)), f"seed {seed}:\n{program}"
     assert len(unanswered) <= len(seeds(60)) // 5, f"ProbLog gave no answer for seeds {unanswered}"
+
+
+def ordinary() -> list[tuple[str, str]]:
+    """The title and the text of each program in `ordinary.pl`."""
+    sections = (Path(__file__).parent / "ordinary.pl").read_text().split("\n%% ")[1:]
+    return [(title, text) for title, _, text in (section.partition("\n") for section in sections)]
+
+
+def spelt_alike(results: dict[str, float] | None) -> dict[str, float]:
+    """ProbLog writes `2.0` for 2, and a tuple without its brackets."""
+    alike: dict[str, float] = {}
+    for atom, probability in (possible(results) or {}).items():
+        key = re.sub(r"[()]|(?<=\d)\.0(?!\d)", "", atom)
+        alike[key] = alike.get(key, 0) + probability
+    return alike
+
+
+@pytest.mark.parametrize(("title", "program"), ordinary(), ids=[title for title, _ in ordinary()])
+def test_ordinary_programs(title: str, program: str, tmp_path: Path) -> None:
+    model = tmp_path / "model.pl"
+    model.write_text(program)
+    theirs = spelt_alike(problog(program))
+    assert theirs
+
+    if refusal := title.partition(" ")[2]:
+        assert f"error[{refusal}]" in atk("run", model).stderr
+    else:
+        assert spelt_alike(marginals(model)) == pytest.approx(theirs, abs=1e-9)
+
+
+def collecting(seed: int) -> str:
+    """Layers of rules over a few facts, and a `findall` or an `all` over the top."""
+    rng = random.Random(seed)
+    lines = [":- use_module(library(lists))."]
+    for name in "ab":
+        lines += [f"{rng.choice(['', '', '0.4::'])}{name}({rng.randint(1, 3)})." for _ in range(rng.randint(1, 3))]
+
+    def body(names: str) -> str:
+        def atom(variable: str) -> str:
+            return f"{rng.choice(names)}({variable})"
+
+        first = rng.choice([atom("X"), atom("X"), "member(X,[2,1,2])", f"({atom('X')} ; {atom('X')})", "X = 3"])
+        tests = [atom("X"), atom("_"), f"\\+ {atom('X')}", "X > 1", f"({atom('X')} ; X = 1)"]
+        return ", ".join([first, *rng.sample(tests, rng.choice([0, 0, 1]))])
+
+    for name, below in [("c", "ab"), ("d", "abc")]:
+        lines += [f"{rng.choice(['', '', '', '0.5::'])}{name}(X) :- {body(below)}." for _ in range(rng.randint(1, 2))]
+    lines.append(f"q(L) :- {rng.choice(['findall', 'findall', 'all'])}(X, ({body('cd')}), L). query(q(_)).")
+    return "\n".join(lines)
+
+
+def test_random_collections(tmp_path: Path) -> None:
+    model, unanswered = tmp_path / "model.pl", []
+    for seed in seeds(100):
+        program = collecting(seed)
+        model.write_text(program)
+        try:
+            theirs = spelt_alike(problog(program))
+        except TimeoutError:
+            unanswered.append(seed)
+            continue
+        assert spelt_alike(marginals(model)) == pytest.approx(theirs, abs=1e-9), f"seed {seed}:\n{program}"
+    assert len(unanswered) <= len(seeds(100)) // 5, f"ProbLog gave no answer for seeds {unanswered}"

@@ -10,7 +10,7 @@ use hashbrown::{DefaultHashBuilder, HashTable};
 
 use super::relation::Row;
 use super::{Map, Rational, deeply, number};
-pub use show::quoted;
+pub use show::{GOAL, quoted};
 
 /// A constant. Equal constants of one [`Symbols`] are equal values.
 ///
@@ -96,6 +96,8 @@ pub struct Symbols {
     compounds: Vec<Compound>,
     compound_ids: HashTable<Value>,
     built_bytes: usize,
+    /// Whether a written `1/2` is a pair, as in Prolog, and not a number.
+    pub has_slash_pairs: bool,
 }
 
 #[derive(Debug)]
@@ -135,6 +137,7 @@ impl Symbols {
             base: Some(base.clone()),
             below,
             hasher: base.hasher.clone(),
+            has_slash_pairs: base.has_slash_pairs,
             ..Self::default()
         }
     }

@@ -6,6 +6,9 @@ use super::{Constant, Symbols, Value};
 use crate::base::text::is_unprintable;
 use crate::base::{deeply, number};
 
+/// The name of a predicate whose atoms are shown as their one argument, which is a goal.
+pub const GOAL: &str = "\0goal";
+
 impl Symbols {
     /// `value` as it is written in a program.
     pub fn show(&self, value: Value) -> String {
@@ -16,6 +19,10 @@ impl Symbols {
 
     /// An atom as it is written in a program, without spaces.
     pub fn show_atom(&self, name: &str, args: &[Value]) -> String {
+        if let (GOAL, &[goal]) = (name, args) {
+            return self.show(goal);
+        }
+
         let mut out = quoted(name);
         self.write_args(args, &mut out);
         out
@@ -64,6 +71,10 @@ impl Symbols {
                     out.push_str(operator);
                     deeply(|| self.write_operand(right, tightness + 1, out));
                 }
+                (_, &[goal]) if self.as_text(functor) == Some("\\+") => {
+                    out.push_str("\\+");
+                    deeply(|| self.write(goal, out));
+                }
                 _ => {
                     self.write(functor, out);
                     deeply(|| self.write_args(args, out));
@@ -78,7 +89,7 @@ impl Symbols {
             return None;
         };
         match self.as_text(functor)? {
-            operator @ "=" => Some((operator, 0)),
+            operator @ ("=" | "<" | ">" | "=<" | ">=" | "==" | "\\=" | "\\==") => Some((operator, 0)),
             operator @ ("+" | "-") => Some((operator, 1)),
             operator @ ("*" | "/") => Some((operator, 2)),
             operator @ (":" | "**" | "^") => Some((operator, 3)),

@@ -27,7 +27,7 @@ mod vacuity;
 mod walks;
 
 use super::{Context, Premise, Shape};
-use crate::base::{Code, Diagnostic, Fallible, Set, Symbols, limits};
+use crate::base::{Code, Diagnostic, Fallible, Set, Span, Symbols, limits};
 use crate::ground::Scope;
 use crate::ground::relaxed::{self, Relaxed, Request};
 use crate::network::Compiled;
@@ -51,6 +51,13 @@ pub struct Analysis {
 
 pub fn analyse(context: &Context, belief: BeliefId, compiled: &Compiled, shape: Shape) -> Analysis {
     let program = &*context.model.program;
+    if let Some(first) = program.meta.first {
+        return Analysis {
+            warnings: vec![not_analysed(first)],
+            ..Analysis::default()
+        };
+    }
+
     let mut symbols = Symbols::layer(&context.model.symbols);
     let relaxed = match relax(context, belief, compiled, &mut symbols) {
         Ok(relaxed) => relaxed,
@@ -267,6 +274,13 @@ fn no_relaxed_grounding(error: &Diagnostic) -> Diagnostic {
     error.labels.iter().take(1).fold(warning, |warning, label| {
         warning.label(label.span, error.message.clone())
     })
+}
+
+fn not_analysed(builtin: Span) -> Diagnostic {
+    Diagnostic::warning(Code::Limit, "I cannot tell whether this model is acyclic")
+        .label(builtin, "the analysis cannot follow this built-in")
+        .note("It knows rules over whole constants, and no goals or terms as data. Answers and decisions are exact all the same.")
+        .help("Say it with plain rules, or accept it with `% atk: allow(limit)`.")
 }
 
 fn too_hard() -> Diagnostic {

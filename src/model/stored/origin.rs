@@ -83,6 +83,7 @@ impl Origin {
     ) -> Result<(Program, Vec<Diagnostic>), Report> {
         let (copies, root) = (Copies::new(self, path), self.root(path));
         let files: &dyn Files = if root.is_file() { &Disk } else { &copies };
+        let files = &WithLibrary { files, origin: self };
         let (program, diagnostics) = program::resolve(files.read(&root)?, files, symbols);
         let changed = program
             .sources
@@ -148,6 +149,35 @@ impl Origin {
 
     fn root(&self, path: &Path) -> PathBuf {
         self.home(path).join(&self.files[0].0)
+    }
+}
+
+/// Files, with the `lists` that the model was compiled with. That module gains predicates, and the
+/// stored networks count on their numbers.
+struct WithLibrary<'a> {
+    files: &'a dyn Files,
+    origin: &'a Origin,
+}
+
+impl Files for WithLibrary<'_> {
+    fn identify(&self, path: &Path) -> Option<PathBuf> {
+        self.files.identify(path)
+    }
+
+    fn read(&self, path: &Path) -> Fallible<Arc<SourceFile>> {
+        self.files.read(path)
+    }
+
+    fn module(&self, name: &str) -> Option<Arc<SourceFile>> {
+        let now = self.files.module(name)?;
+        let mut stored = self.origin.files.iter().filter(|_| name == "lists");
+
+        Some(match stored.find(|(path, _)| *path == now.name) {
+            Some((_, then)) if !says_the_same(&redacted(&now.text), then) => {
+                SourceFile::new(now.name.clone(), &**then)
+            }
+            _ => now,
+        })
     }
 }
 
