@@ -1,6 +1,6 @@
 //! Trading Bayesian networks with other tools.
 //!
-//! `read` turns BIF, XMLBIF, Hugin and UAI files into programs. `write` names the nodes of a compiled
+//! `read` turns BIF, XMLBIF, XDSL, DSC, Hugin and UAI files into programs. `write` names the nodes of a compiled
 //! belief and writes them in those formats, as JSON or as DOT.
 
 mod read;
@@ -9,7 +9,7 @@ mod write;
 use std::path::{Path, PathBuf};
 
 pub use read::{Import, import};
-pub(crate) use read::{UaiOptions, UaiOrder, import_with};
+pub(crate) use read::{ImportOptions, UaiOrder, import_with};
 
 /// What [`Model::export`](crate::Model::export) can write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +29,10 @@ pub enum Format {
     Uai,
     /// A Graphviz drawing.
     Dot,
+    /// GeNIe's XDSL.
+    Xdsl,
+    /// DSC, which bnlearn reads.
+    Dsc,
 }
 
 impl Format {
@@ -37,6 +41,8 @@ impl Format {
         ("json", Format::Json),
         ("bif", Format::Bif),
         ("xmlbif", Format::Xmlbif),
+        ("xdsl", Format::Xdsl),
+        ("dsc", Format::Dsc),
         ("net", Format::Net),
         ("uai", Format::Uai),
         ("dot", Format::Dot),

@@ -345,7 +345,7 @@ fn closed() -> Diagnostic {
 /// The error for a file that does not load, if its name says that it is no program at all.
 fn foreign_network(path: &Path) -> Option<Diagnostic> {
     let extension = path.extension()?.to_str()?.to_lowercase();
-    ["bif", "xmlbif", "xml", "net", "uai"]
+    ["bif", "xmlbif", "xml", "xdsl", "dsc", "net", "uai", "gz"]
         .contains(&&*extension)
         .then(|| {
             Diagnostic::error(

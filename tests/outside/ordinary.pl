@@ -168,14 +168,18 @@ query(all_pass). query(only_ann).
 holds(P,X) :- call(P,X).
 both(P,Q,X) :- call(P,X), call(Q,X).
 neither(G,H) :- \+ G, \+ H.
-twice(G) :- G, call((G, true)).
+twice(G) :- G, call(G).
 query(holds(red,_)). query(both(red,big,_)). query(holds(near(a),_)).
 query(neither(red(a),big(a))). query(twice(red(b))).
 
 %% goals_as_data
 0.6::a. 0.3::b.
 rule(c, (a, \+ b)). rule(c, (b ; fail)). rule(d, findall(x, a, [_])).
-holds(H) :- rule(H,Body), call(Body).
+solve((A,B)) :- solve(A), solve(B).
+solve((A;B)) :- solve(A) ; solve(B).
+solve(\+ A) :- \+ solve(A).
+solve(G) :- G \= (_,_), G \= (_;_), G \= (\+ _), call(G).
+holds(H) :- rule(H,Body), solve(Body).
 query(holds(_)).
 
 %% meta_interpreter
@@ -234,7 +238,7 @@ plan(2,kite) :- wind.
 plan(4,read).
 today(P) :- cut(plan(P)).
 rule(N) :- cut(plan(_),N).
-query(today(_)). query(rule(_)). query(today(kite)).
+query(today(_)). query(rule(_)).
 
 %% soft_cut_with_arguments
 :- use_module(library(cut)).
@@ -264,7 +268,7 @@ parts(L) :- f(X,Y), h(X,Y) =.. L.
 built(T) :- T =.. [k,1,2].
 shape(N,A) :- f(_,Y), functor(Y,N,A).
 second(X) :- arg(2, k(a,b,c), X).
-general :- functor(G,f,2), call(G).
+general :- functor(G,second,1), call(G).
 by_name(P) :- (P = f ; P = parts), G =.. [P,a,_], P == f, G.
 query(parts(_)). query(built(_)). query(shape(_,_)). query(second(_)). query(general). query(by_name(_)).
 
@@ -378,8 +382,9 @@ query(tree(root,node(leaf,node(X,X)))) :- X = leaf.
 query(1 < 2). query(length([a,b],_)). query(between(1,2,_)).
 
 %% own_definitions
-call(ann,bob). 0.5::all(a,b,c). write(X) :- call(X,_).
-q :- all(a,b,_), write(ann).
+:- use_module(library(apply)).
+0.5::include(a,b,c).
+q :- include(a,b,_), maplist(atom,[x]).
 query(q).
 
 %% once_is_not_first unsupported

@@ -1,20 +1,23 @@
 //! From another tool's network to a program with one annotated disjunction for each row of a table.
 
+mod bare_states;
 mod bif;
+mod dsc;
+mod file;
 mod hugin;
 mod net;
 mod program;
 mod rows;
 mod scanner;
 mod uai;
+mod xdsl;
 mod xmlbif;
 
 use std::path::{Path, PathBuf};
 
 use super::{EVIDENCE_COMMENT, Format};
 use crate::base::report::Report;
-use crate::base::{Diagnostic, Fallible, FileId, SourceFile, Sources, limits, text, timing};
-use crate::data::disk;
+use crate::base::{Diagnostic, Fallible, FileId, SourceFile, Sources, timing};
 use net::Net;
 pub use uai::UaiOrder;
 
@@ -28,21 +31,23 @@ pub struct Import {
     pub warnings: Report,
 }
 
-/// What a UAI file does not say for itself.
+/// What a file does not say for itself.
 #[derive(Default)]
-pub struct UaiOptions {
-    /// By default, the order that the file shows.
+pub struct ImportOptions {
+    /// By default, Unicode, or what an XML file declares.
+    pub encoding: Option<&'static encoding_rs::Encoding>,
+    /// For UAI. By default, the order that the file shows.
     pub order: Option<UaiOrder>,
-    /// By default, the evidence file beside the network.
+    /// For UAI. By default, the evidence file beside the network.
     pub evidence: Option<PathBuf>,
 }
 
-/// Reads a BIF, XMLBIF, Hugin or UAI file. The format is told from what the file holds.
+/// Reads a BIF, XMLBIF, XDSL, DSC, Hugin or UAI file, which may be gzipped. The format is told from what the file holds.
 pub fn import(path: impl AsRef<Path>) -> Result<Import, Report> {
-    import_with(path.as_ref(), &UaiOptions::default())
+    import_with(path.as_ref(), &ImportOptions::default())
 }
 
-pub fn import_with(path: &Path, options: &UaiOptions) -> Result<Import, Report> {
+pub fn import_with(path: &Path, options: &ImportOptions) -> Result<Import, Report> {
     let mut sources = Sources::default();
     let mut warnings = Vec::new();
 
@@ -60,18 +65,16 @@ pub fn import_with(path: &Path, options: &UaiOptions) -> Result<Import, Report> 
 
 fn translate(
     path: &Path,
-    options: &UaiOptions,
+    options: &ImportOptions,
     sources: &mut Sources,
     warnings: &mut Vec<Diagnostic>,
 ) -> Fallible<String> {
     let name = path.display().to_string();
-    let bytes = disk::read_bytes(path, limits::SOURCE_BYTES)?;
-    let text = xmlbif::decode_as_declared(&bytes).map_or_else(|| text::decode(&name, bytes), Ok)?;
-    let source = SourceFile::new(&name, text);
+    let source = SourceFile::new(&name, file::read(path, options.encoding)?);
     let file = sources.push(source.clone());
     let text = source.text.trim_end_matches(['\u{1a}', '\0']);
 
-    let format = recognise(text).or(Format::of_path(path));
+    let format = recognise(text).or(Format::of_path(file::unpacked_name(path)));
     if format != Some(Format::Uai) && (options.order.is_some() || options.evidence.is_some()) {
         return Err(net::invalid(format!("`{name}` is not a UAI file"))
             .help("Leave out `--uai-order` and `--evidence`, which only UAI needs."));
@@ -79,17 +82,18 @@ fn translate(
 
     let mut net = match format {
         Some(Format::Bif) => bif::read(file, text)?,
-        Some(Format::Xmlbif) => xmlbif::read(file, text)?,
+        Some(Format::Dsc) => dsc::read(file, text)?,
+        Some(Format::Xmlbif | Format::Xdsl) => xmlbif::read(file, text)?,
         Some(Format::Net) => hugin::read(file, text, warnings)?,
         Some(Format::Uai) => {
             let mut uai = uai::read(file, text, options.order, warnings)?;
-            uai::read_evidence(&mut uai, path, options.evidence.as_deref(), sources)?;
+            uai::read_evidence(&mut uai, &file::unpacked_name(path), options.evidence.as_deref(), sources)?;
             uai.net
         }
         _ => {
             return Err(
                 net::invalid(format!("I cannot tell the format of `{name}`")).help(
-                    "I read BIF, XMLBIF, Hugin (`.net`) and UAI. Unpack a compressed file first.",
+                    "I read BIF, XMLBIF, XDSL, DSC, Hugin (`.net`) and UAI, plain or gzipped. Unpack any other archive first.",
                 ),
             );
         }
@@ -119,6 +123,7 @@ fn recognise(text: &str) -> Option<Format> {
         .to_ascii_lowercase()
     {
         "" if line.starts_with('<') => Some(Format::Xmlbif),
+        "belief" => Some(Format::Dsc),
         "network" | "variable" | "probability" => Some(Format::Bif),
         "net" | "node" | "class" | "discrete" | "potential" => Some(Format::Net),
         "bayes" | "markov" => Some(Format::Uai),

@@ -22,9 +22,10 @@ pub enum Token<'s> {
     End,
 }
 
+#[derive(Clone)]
 pub struct Scanner<'s> {
     file: FileId,
-    text: &'s str,
+    pub text: &'s str,
     syntax: &'static Syntax,
     pub token: Token<'s>,
     pub span: Span,
@@ -49,6 +50,22 @@ impl<'s> Scanner<'s> {
         };
         scanner.advance();
         scanner
+    }
+
+    /// The text after the current token.
+    pub fn rest(&self) -> &'s str {
+        &self.text[self.span.end as usize..]
+    }
+
+    /// The first `length` bytes of that.
+    pub fn ahead(&self, length: usize) -> Span {
+        let start = self.span.end as usize;
+        Span::new(self.file, start..start + length)
+    }
+
+    /// A scanner that has passed over those bytes.
+    pub fn beyond(&self, length: usize) -> Self {
+        Self::at(self.file, self.text, self.syntax, self.span.end as usize + length)
     }
 
     pub fn advance(&mut self) {

@@ -1,4 +1,4 @@
-//! XMLBIF 0.3, and the element names of 0.2.
+//! XMLBIF 0.3, the element names of 0.2, and what XDSL shares with them.
 
 use roxmltree::{Document, Node, ParsingOptions};
 
@@ -30,6 +30,7 @@ pub fn decode_as_declared(bytes: &[u8]) -> Option<String> {
     )
 }
 
+/// Reads XDSL too, if that is what the XML turns out to be.
 pub fn read(file: FileId, text: &str) -> Fallible<Net> {
     // The declaration must come first, but a blank line before it does no harm.
     let offset = text.len() - text.trim_start().len();
@@ -44,6 +45,10 @@ pub fn read(file: FileId, text: &str) -> Fallible<Net> {
         Document::parse_with_options(&text[offset..], options)
     });
     let document = document.map_err(|error| reader.malformed(&text[offset..], &error))?;
+    if is(document.root_element(), &["smile"]) {
+        return super::xdsl::read(document.root_element(), &reader);
+    }
+
     let mut networks = document
         .descendants()
         .filter(|&node| is(node, &["NETWORK"]));
@@ -76,37 +81,30 @@ pub fn read(file: FileId, text: &str) -> Fallible<Net> {
     for definition in children(network, &["DEFINITION", "PROBABILITY"]) {
         let child = net.find(&reader.only(definition, &["FOR"])?)?;
         let parents = net.find_all(&reader.words(definition, &["GIVEN"]))?;
-        let Word { text, span } = reader.only(definition, &["TABLE"])?;
-        let entries = text
-            .split(|c: char| c.is_whitespace() || c == ',')
-            .filter(|word| !word.is_empty());
-        net.reserve(entries.clone().count(), span)?;
-        let weights = entries
-            .map(|word| rows::weight(word, span))
-            .collect::<Fallible<_>>()?;
-        net.define(child, Table::new(span, parents, weights))?;
+        let table = reader.table(reader.only(definition, &["TABLE"])?, parents, &mut net)?;
+        net.define(child, table)?;
     }
     Ok(net)
 }
 
-struct Reader {
+pub struct Reader {
     file: FileId,
     offset: usize,
 }
 
-fn is(node: Node, names: &[&str]) -> bool {
+pub fn is(node: Node, names: &[&str]) -> bool {
     names
         .iter()
         .any(|name| node.tag_name().name().eq_ignore_ascii_case(name))
 }
 
-fn children<'a, 's>(parent: Node<'a, 's>, names: &[&str]) -> impl Iterator<Item = Node<'a, 's>> {
+pub fn children<'a, 's>(parent: Node<'a, 's>, names: &[&str]) -> impl Iterator<Item = Node<'a, 's>> {
     parent.children().filter(move |&child| is(child, names))
 }
 
 impl Reader {
     /// The start of an element's opening tag.
-    fn span(&self, element: Node) -> Span {
+    pub fn span(&self, element: Node) -> Span {
         let (start, text) = (element.range().start, element.document().input_text());
         let length = text[start..]
             .find(|c: char| c == '>' || c.is_whitespace())
@@ -114,7 +112,7 @@ impl Reader {
         Span::new(self.file, self.offset + start..self.offset + start + length)
     }
 
-    fn words(&self, parent: Node, names: &[&str]) -> Vec<Word> {
+    pub fn words(&self, parent: Node, names: &[&str]) -> Vec<Word> {
         let word = |element: Node| {
             let text: String = element
                 .children()
@@ -129,7 +127,7 @@ impl Reader {
         children(parent, names).map(word).collect()
     }
 
-    fn only(&self, parent: Node, names: &[&str]) -> Fallible<Word> {
+    pub fn only(&self, parent: Node, names: &[&str]) -> Fallible<Word> {
         let words = <[Word; 1]>::try_from(self.words(parent, names));
         words.map(|[word]| word).map_err(|words| {
             invalid(format!(
@@ -140,6 +138,18 @@ impl Reader {
             .label(self.span(parent), format!("this has {}", words.len()))
             .help("Correct the element, or save the file again from the tool that made it.")
         })
+    }
+
+    /// A table whose entries are listed with the child changing fastest.
+    pub fn table(&self, list: Word, parents: Vec<usize>, net: &mut Net) -> Fallible<Table> {
+        let Word { text, span } = list;
+        let entries = text
+            .split(|c: char| c.is_whitespace() || c == ',')
+            .filter(|word| !word.is_empty());
+        net.reserve(entries.clone().count(), span)?;
+
+        let weights = entries.map(|word| rows::weight(word, span));
+        Ok(Table::new(span, parents, weights.collect::<Fallible<_>>()?))
     }
 
     fn malformed(&self, text: &str, error: &roxmltree::Error) -> Diagnostic {

@@ -153,6 +153,8 @@ fn write(chart: &Chart, format: Format, out: &mut dyn Write) -> io::Result<()> {
         Format::Json => text::json(chart, out),
         Format::Bif => text::bif(chart, out),
         Format::Xmlbif => text::xmlbif(chart, out),
+        Format::Xdsl => text::xdsl(chart, out),
+        Format::Dsc => text::dsc(chart, out),
         Format::Net => text::hugin(chart, out),
         Format::Uai => text::uai(chart, out),
         Format::Dot => text::dot(chart, out),
@@ -173,7 +175,7 @@ fn evidence_warning(
         (Format::Uai, None) => {
             "Write to a file, and I put the evidence in a second one beside it.".to_owned()
         }
-        (Format::Bif | Format::Xmlbif | Format::Net, _) => {
+        (Format::Bif | Format::Xmlbif | Format::Xdsl | Format::Dsc | Format::Net, _) => {
             "Set it in the tool that loads the network. The comments at the top of the file list it."
                 .to_owned()
         }

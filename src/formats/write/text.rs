@@ -165,6 +165,72 @@ pub fn xmlbif(chart: &Chart, out: &mut dyn Write) -> Result<()> {
     writeln!(out, "</NETWORK>\n</BIF>")
 }
 
+pub fn xdsl(chart: &Chart, out: &mut dyn Write) -> Result<()> {
+    writeln!(out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>")?;
+    for (&node, &state) in &chart.evidence {
+        let node = &chart.nodes[node];
+        let state = &lettered_states(node)[state];
+        writeln!(out, "<!-- {EVIDENCE_COMMENT}{} = {state} -->", node.name)?;
+    }
+
+    writeln!(out, "<smile version=\"1.0\" id=\"belief\">\n  <nodes>")?;
+    let rows = rows(chart, " ", decimal);
+    for node in &chart.nodes {
+        writeln!(out, "    <cpt id=\"{}\">", node.name)?;
+        for state in lettered_states(node) {
+            writeln!(out, "      <state id=\"{state}\" />")?;
+        }
+        if !node.parents.is_empty() {
+            let parents = parent_names(chart, node).join(" ");
+            writeln!(out, "      <parents>{parents}</parents>")?;
+        }
+
+        let probabilities = rows[node.table].join(" ");
+        writeln!(out, "      <probabilities>{probabilities}</probabilities>\n    </cpt>")?;
+    }
+    writeln!(out, "  </nodes>\n</smile>")
+}
+
+/// In GeNIe, the name of a state cannot be a number.
+fn lettered_states(node: &Node) -> Vec<String> {
+    let lettered = |state: &String| {
+        let mut name = state.clone();
+        while name.starts_with(|c: char| c.is_ascii_digit()) || (name != *state && node.states.contains(&name)) {
+            name.insert(0, 's');
+        }
+        name
+    };
+    node.states.iter().map(lettered).collect()
+}
+
+pub fn dsc(chart: &Chart, out: &mut dyn Write) -> Result<()> {
+    writeln!(out, "belief network \"belief\"")?;
+    evidence_comments(chart, "//", "", out)?;
+    for Node { name, states, .. } in &chart.nodes {
+        let count = states.len();
+        let states = states.join("\", \"");
+        writeln!(out, "node {name} {{\n  type : discrete [ {count} ] = {{ \"{states}\" }};\n}}")?;
+    }
+
+    let rows = rows(chart, ", ", decimal);
+    for node in &chart.nodes {
+        if node.parents.is_empty() {
+            writeln!(out, "probability ( {} ) {{\n   {};\n}}", node.name, rows[node.table][0])?;
+            continue;
+        }
+
+        let parents = parent_names(chart, node).join(", ");
+        writeln!(out, "probability ( {} | {parents} ) {{", node.name)?;
+        for (at, row) in rows[node.table].iter().enumerate() {
+            let state = |parent| chart.tables[node.table].parent_state(at, parent).to_string();
+            let states: Vec<String> = (0..node.parents.len()).map(state).collect();
+            writeln!(out, "  ({}) : {row};", states.join(", "))?;
+        }
+        writeln!(out, "}}")?;
+    }
+    Ok(())
+}
+
 pub fn hugin(chart: &Chart, out: &mut dyn Write) -> Result<()> {
     evidence_comments(chart, "%", "", out)?;
     writeln!(out, "net\n{{\n}}")?;

@@ -15,7 +15,10 @@ use super::tables::{AnswerId, CoinId, DerivationId, Event, Premise, Premises, Ta
 use super::term::{Term, ground_row};
 use crate::base::{Code, Diagnostic, Fallible, Map, Set, Span, deeply, limits};
 use crate::ground::endless;
-use crate::program::{Builtin, Callee, ClauseId, PredicateId};
+use crate::program::{Builtin, Callee, ClauseId, Literal, PredicateId};
+
+/// The number of a proof that only negates goals with no answer. It absorbs the other proofs of its answer.
+const TRUE: i64 = 0;
 
 pub struct Prover<'s, 'a> {
     search: &'s mut Search<'a>,
@@ -25,6 +28,8 @@ pub struct Prover<'s, 'a> {
     clock: i64,
     leaves: Map<Leaf, i64>,
     derivations: Map<DerivationId, i64>,
+    /// The derivations that only pass an answer on, so that each of its proofs keeps its own number.
+    aliases: Map<DerivationId, AnswerId>,
     answers: Map<AnswerId, i64>,
     /// The latest answer that is each ground atom. A call for that atom would find it cached.
     atoms: Map<(PredicateId, Rc<[Term]>), AnswerId>,
@@ -43,8 +48,6 @@ enum Leaf {
     Builtin(Builtin, Rc<[Term]>),
     /// The body of a fact that has variables.
     True,
-    /// What a negation negates if its goal has no answer.
-    False,
 }
 
 #[derive(Clone)]
@@ -63,6 +66,7 @@ impl<'s, 'a> Prover<'s, 'a> {
             clock: 0,
             leaves: Map::new(),
             derivations: Map::new(),
+            aliases: Map::new(),
             answers: Map::new(),
             atoms: Map::new(),
             cached: Map::new(),
@@ -129,7 +133,9 @@ impl<'s, 'a> Prover<'s, 'a> {
                 self.atoms.insert(atom, answer);
             }
 
-            let number = match found.answers[answer].derivations[..] {
+            let derivations = &found.answers[answer].derivations;
+            let number = match derivations[..] {
+                _ if derivations.iter().any(|it| self.derivations.get(it) == Some(&TRUE)) => TRUE,
                 [only] if let Some(&number) = self.derivations.get(&only) => number,
                 _ => self.tick(),
             };
@@ -148,19 +154,40 @@ impl<'s, 'a> Prover<'s, 'a> {
         let clause = &self.search.program.clauses[clause_id];
         let is_fact = clause.body.is_empty() && clause.variables.is_empty();
 
-        match (&clause.body[..], &derivation.premises[..], derivation.choice) {
-            (_, _, Some((coin, head))) if is_fact && clause.heads.len() == 1 => {
+        let premises = derivation.premises.iter().copied();
+        let premises: Premises = premises.filter(|&it| !self.is_true(it)).collect();
+        let is_written_as_negation = |literal: &&Literal| {
+            let text = self.search.program.text(literal.span);
+            ["\\+", "not", "forall"].iter().any(|it| text.starts_with(it))
+        };
+        // To ProbLog, `\=` is a built-in like any other.
+        let builtins: Vec<&Literal> = clause
+            .body
+            .iter()
+            .filter(|it| match it.callee {
+                _ if !it.positive => !is_written_as_negation(it),
+                Callee::Builtin(builtin) => !matches!(builtin, Builtin::Call | Builtin::Collect(..)),
+                Callee::Predicate(_) => false,
+            })
+            .collect();
+
+        match (&builtins[..], &premises[..], derivation.choice) {
+            ([], [], Some((coin, head))) if !clause.body.is_empty() || (is_fact && clause.heads.len() == 1) => {
                 self.leaf(Leaf::Choice(coin, head))
             }
-            ([], _, Some(_)) => {
+            ([], [], Some(_)) => {
                 self.leaf(Leaf::True);
                 self.tick()
             }
-            ([], _, None) if is_fact => self.leaf(Leaf::Fact(clause_id)),
-            ([], _, None) => self.leaf(Leaf::True),
-            ([_], &[Premise::Holds(answer)], None) => self.answer_number(answer),
-            ([_], &[Premise::Fails(table)], None) => -match found.tables[table].answers[..] {
-                [] => self.leaf(Leaf::False),
+            ([], [], None) if is_fact => self.leaf(Leaf::Fact(clause_id)),
+            ([], [], None) if clause.body.is_empty() => self.leaf(Leaf::True),
+            ([], [], None) if clause.body.len() == 1 && clause.body[0].positive && derivation.premises.is_empty() => self.tick(),
+            ([], [], None) => TRUE,
+            ([], &[Premise::Holds(answer)], None) => {
+                self.aliases.insert(id, answer);
+                self.answer_number(answer)
+            }
+            ([], &[Premise::Fails(table)], None) => -match found.tables[table].answers[..] {
                 [only] => self.answer_number(only),
                 _ => self.tick(),
             },
@@ -168,6 +195,17 @@ impl<'s, 'a> Prover<'s, 'a> {
                 self.leaf(Leaf::Builtin(builtin, answer.args.clone()))
             }
             _ => self.tick(),
+        }
+    }
+
+    /// Whether ProbLog has no node for a premise.
+    fn is_true(&self, premise: Premise) -> bool {
+        match premise {
+            Premise::Holds(answer) => {
+                let answer = self.cached.get(&answer).unwrap_or(&answer);
+                self.answers.get(answer) == Some(&TRUE)
+            }
+            _ => self.search.found.is_certain(premise),
         }
     }
 
@@ -197,7 +235,7 @@ impl<'s, 'a> Prover<'s, 'a> {
         let found = &self.search.found;
         let mut proofs = Vec::new();
         // A list that another built-in collected, or a NULL, counts as a fact.
-        if self.replayed.contains(&found.answers[answer].table) {
+        if self.replayed.contains(&found.answers[answer].table) && !self.is_true(Premise::Holds(answer)) {
             for derivation in found.answers[answer].derivations.clone() {
                 proofs.extend(deeply(|| self.proofs_by(derivation))?);
             }
@@ -221,10 +259,7 @@ impl<'s, 'a> Prover<'s, 'a> {
 
     fn proofs_by(&mut self, id: DerivationId) -> Fallible<Vec<Proof>> {
         let derivation = &self.search.found.derivations[id];
-        let literals = derivation
-            .clause
-            .map_or(0, |clause| self.search.program.clauses[clause].body.len());
-        let is_alias = literals == 1 && derivation.choice.is_none();
+        let alias = self.aliases.get(&id).copied();
 
         let chosen = derivation.choice.map(|(coin, head)| Premise::Chosen(coin, head));
         let mut proofs = vec![Proof {
@@ -246,7 +281,7 @@ impl<'s, 'a> Prover<'s, 'a> {
                 let premises: Premises = proof.premises.iter().chain(&part.premises).copied().collect();
                 self.spend(1 + premises.len() as u64 / 4)?;
                 product.push(Proof {
-                    rank: if is_alias { part.rank } else { proof.rank },
+                    rank: if alias == Some(answer) { part.rank } else { proof.rank },
                     premises,
                 });
             }
