@@ -32,7 +32,7 @@ pub const JOIN_STEPS_PER_SIZE: u64 = 40;
 /// The size at which a grounding is first looked at for a recursion that has run away.
 pub const REVIEW_SIZE: u64 = 100_000;
 /// Calls, answers, derivations and open terms allowed to grounding from the top down, before the allowance.
-pub const TOP_DOWN_SIZE: u64 = 1_200_000;
+pub const TOP_DOWN_SIZE: u64 = 1_000_000;
 /// Steps allowed for each unit of that size.
 pub const TOP_DOWN_STEPS_PER_SIZE: u64 = 10;
 /// Proofs, and parts of proofs, that one `findall` may list.

@@ -120,7 +120,8 @@ fn unused_predicates(
     let has_queries = program.goals.iter().any(|goal| goal.observed.is_none());
     // Without a TABLE command users may ask about anything, unless this is just a ProbLog program.
     // A goal in a variable could be anything too.
-    if program.meta.calls_terms || (!program.predicates.has_tables && (has_policy || !has_queries)) {
+    if program.meta.calls_terms || (!program.predicates.has_tables && (has_policy || !has_queries))
+    {
         return Vec::new();
     }
     let mut roots: Vec<u32> = program

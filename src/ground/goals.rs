@@ -101,7 +101,11 @@ impl Grounder<'_> {
 }
 
 /// What an instance of a goal observes of its atom, given the `value` of its evidence. None if that is `none`.
-pub fn observed(goal: &Goal, value: Option<Value>, symbols: &Symbols) -> Fallible<Option<Option<bool>>> {
+pub fn observed(
+    goal: &Goal,
+    value: Option<Value>,
+    symbols: &Symbols,
+) -> Fallible<Option<Option<bool>>> {
     let Some(value) = value else {
         return Ok(Some(None));
     };

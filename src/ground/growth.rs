@@ -85,7 +85,9 @@ impl Grounder<'_> {
             return Err(endless(span, reason).note(self.describe(&series)));
         }
 
-        let lengths = self.series().map(|it| ((it.predicate, it.known), it.rows.len()));
+        let lengths = self
+            .series()
+            .map(|it| ((it.predicate, it.known), it.rows.len()));
         self.reviews = Reviews {
             due: self.reviews.due.saturating_sub(self.reviews.interval),
             interval: 2 * self.reviews.interval,
@@ -97,7 +99,9 @@ impl Grounder<'_> {
     #[cold]
     pub fn endless(&self, clause: ClauseId, reason: &str) -> Diagnostic {
         let error = endless(self.program.clauses[clause].span, reason);
-        let recursive = self.series().filter(|it| self.recursive_clause(it).is_some());
+        let recursive = self
+            .series()
+            .filter(|it| self.recursive_clause(it).is_some());
 
         match recursive.max_by_key(|series| series.rows.len()) {
             Some(series) if series.rows.len() > 1 => error.note(self.describe(&series)),
@@ -138,25 +142,37 @@ impl Grounder<'_> {
             let is_beyond = |reach: &Reach| {
                 reach.depth > bound.depth || (reach.number > bound.number && rounds >= LEAST_ROUNDS)
             };
-            let beyond: Columns = growing.iter().filter(|it| is_beyond(&it.1)).map(|it| it.0).collect();
+            let beyond: Columns = growing
+                .iter()
+                .filter(|it| is_beyond(&it.1))
+                .map(|it| it.0)
+                .collect();
 
             let rest = |row: u32| -> Row {
                 let values = series.rows.row(row).iter().enumerate();
-                values.filter(|it| !beyond.contains(it.0)).map(|it| *it.1).collect()
+                values
+                    .filter(|it| !beyond.contains(it.0))
+                    .map(|it| *it.1)
+                    .collect()
             };
             let seen: Set<Row> = (0..*earlier).map(rest).collect();
-            beyond != Columns::NONE && (*earlier..series.rows.len()).all(|row| seen.contains(&rest(row)))
+            beyond != Columns::NONE
+                && (*earlier..series.rows.len()).all(|row| seen.contains(&rest(row)))
         };
         suspects.into_iter().find(has_run_away).map(|it| it.0)
     }
 
     /// What a recursion that ends could reach, given the constants that do not grow.
     fn bound(&self, steady: Reach) -> Reach {
-        const TERMS_OF_A_SUM: f64 = 64.0;
+        const TERMS_OF_A_SUM: f64 = 4.0;
         let written = Written::of(self.program, self.symbols);
         let largest = written.reach.max(steady);
         let public = self.ground.extents.iter().filter(|it| it.atoms.is_empty());
-        let own = self.program.clauses.iter().filter(|it| !self.program.is_library(it.span));
+        let own = self
+            .program
+            .clauses
+            .iter()
+            .filter(|it| !self.program.is_library(it.span));
         let facts = own.count() as u32 + public.map(|it| it.rows.len()).sum::<u32>();
 
         let number = match written.degree {
@@ -175,7 +191,10 @@ impl Grounder<'_> {
         let definitions = self.planner.definitions.get(series.predicate.0);
 
         definitions.iter().map(|it| it.0).find(|&clause| {
-            let mut called = self.program.clauses[clause].body.iter().filter_map(|it| it.predicate());
+            let mut called = self.program.clauses[clause]
+                .body
+                .iter()
+                .filter_map(|it| it.predicate());
             called.any(|id| stratum(id) == stratum(series.predicate))
         })
     }
@@ -189,7 +208,11 @@ impl Grounder<'_> {
         };
         let args: Vec<String> = (0..predicate.arity).map(argument).collect();
 
-        let what = if series.known.is_some() { "calls" } else { "answers" };
+        let what = if series.known.is_some() {
+            "calls"
+        } else {
+            "answers"
+        };
         let name = predicate.show(&[], self.symbols);
         format!("The {what} have come to `{name}({})`.", args.join(","))
     }
@@ -209,7 +232,11 @@ impl Written {
             degree: Some(1),
         };
 
-        for clause in program.clauses.iter().filter(|it| !program.is_library(it.span)) {
+        for clause in program
+            .clauses
+            .iter()
+            .filter(|it| !program.is_library(it.span))
+        {
             for head in &clause.heads {
                 written.add(&head.atom.args, false, symbols);
             }

@@ -11,7 +11,8 @@ use crate::base::relation::{Columns, Index};
 use crate::base::{Code, Diagnostic, Fallible, Span, Symbols, Value, deeply, limits, number};
 use crate::program::builtin::evaluate;
 use crate::program::{
-    Bindings, Callee, Clause, ClauseId, ClauseKind, Pattern, PredicateId, Program, VariableId, fit_to_one,
+    Bindings, Callee, Clause, ClauseId, ClauseKind, Pattern, PredicateId, Program, VariableId,
+    fit_to_one,
 };
 
 impl Grounder<'_> {
@@ -300,10 +301,14 @@ impl Grounder<'_> {
         }
         Ok(())
     }
-
 }
 
-pub fn with_bindings(error: Diagnostic, clause: &Clause, bindings: &Bindings, symbols: &Symbols) -> Diagnostic {
+pub fn with_bindings(
+    error: Diagnostic,
+    clause: &Clause,
+    bindings: &Bindings,
+    symbols: &Symbols,
+) -> Diagnostic {
     match bindings.show(&clause.variables, symbols) {
         Some(case) => error.note(format!("This happens when {case}.")),
         None => error,
@@ -317,52 +322,53 @@ pub fn probabilities(
     bindings: &Bindings,
     symbols: &mut Symbols,
 ) -> Fallible<SmallVec<[Value; 2]>> {
-    let written = clause.heads.iter().map(|head| head.probability.as_ref()?.as_constant());
+    let written = clause
+        .heads
+        .iter()
+        .map(|head| head.probability.as_ref()?.as_constant());
     if let Some(written) = written.collect() {
         return Ok(written);
     }
 
-        let mut probabilities = Vec::new();
-        for head in &clause.heads {
-            let computed = head
-                .probability
-                .as_ref()
-                .map_or(Ok(1.into()), |expression| {
-                    evaluate(expression, bindings, symbols)
-                });
-            let probability = computed.map_err(|undefined| {
-                with_bindings(undefined.at(clause.span), clause, bindings, symbols)
-            })?;
-            if !number::is_probability(&probability) {
-                let args = bindings.build_row(&head.atom.args, symbols);
-                let atom = clipped(
-                    &program.predicates[head.atom.predicate].show(&args, symbols),
-                );
-                let error = Diagnostic::error(
-                    Code::Probability,
-                    format!("the probability of `{atom}` is not between 0 and 1"),
-                )
-                .label(
-                    head.atom.span,
-                    format!("it comes to {}", clipped(&number::spell(&probability))),
-                )
-                .help("Check the data that it is computed from, or cap it with `min` and `max`.");
-                return Err(with_bindings(error, clause, bindings, symbols));
-            }
-            probabilities.push(probability);
-        }
-        if let Err(sum) = fit_to_one(&mut probabilities) {
+    let mut probabilities = Vec::new();
+    for head in &clause.heads {
+        let computed = head
+            .probability
+            .as_ref()
+            .map_or(Ok(1.into()), |expression| {
+                evaluate(expression, bindings, symbols)
+            });
+        let probability = computed.map_err(|undefined| {
+            with_bindings(undefined.at(clause.span), clause, bindings, symbols)
+        })?;
+        if !number::is_probability(&probability) {
+            let args = bindings.build_row(&head.atom.args, symbols);
+            let atom = clipped(&program.predicates[head.atom.predicate].show(&args, symbols));
             let error = Diagnostic::error(
                 Code::Probability,
-                "the probabilities of this disjunction add up to more than 1",
+                format!("the probability of `{atom}` is not between 0 and 1"),
             )
             .label(
-                clause.span,
-                format!("they come to {}", clipped(&number::spell(&sum))),
+                head.atom.span,
+                format!("it comes to {}", clipped(&number::spell(&probability))),
             )
-            .help("At most one head is chosen. Divide each by the total.");
+            .help("Check the data that it is computed from, or cap it with `min` and `max`.");
             return Err(with_bindings(error, clause, bindings, symbols));
         }
+        probabilities.push(probability);
+    }
+    if let Err(sum) = fit_to_one(&mut probabilities) {
+        let error = Diagnostic::error(
+            Code::Probability,
+            "the probabilities of this disjunction add up to more than 1",
+        )
+        .label(
+            clause.span,
+            format!("they come to {}", clipped(&number::spell(&sum))),
+        )
+        .help("At most one head is chosen. Divide each by the total.");
+        return Err(with_bindings(error, clause, bindings, symbols));
+    }
     Ok(probabilities.iter().map(|it| symbols.number(it)).collect())
 }
 

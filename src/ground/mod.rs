@@ -128,7 +128,9 @@ pub fn ground(request: Request, scope: Scope, symbols: &mut Symbols) -> Fallible
     match topdown::ground(request, scope, symbols) {
         Ok(ground) => Ok(ground),
         Err(_) if is_early => join(request, scope, false, symbols).map_err(|stop| stop.error),
-        Err(other) if matches!(other.code, Code::UnboundVariable | Code::LiteralOrder) => Err(error),
+        Err(other) if matches!(other.code, Code::UnboundVariable | Code::LiteralOrder) => {
+            Err(error)
+        }
         Err(other) if other.code == Code::EndlessGrounding && !has_partial_call => Err(error),
         Err(other) => Err(other),
     }

@@ -96,8 +96,9 @@ impl<'p> Planner<'p> {
                     .is_some_and(|id| strata[id.index()] == stratum)
             };
             let mut called = clauses.clone().flat_map(|clause| &clause.body);
-            let leads_to_recursion = called
-                .any(|it| is_recursive(it) || it.predicate().is_some_and(|id| recurses[id.index()]));
+            let leads_to_recursion = called.any(|it| {
+                is_recursive(it) || it.predicate().is_some_and(|id| recurses[id.index()])
+            });
             for &predicate in members {
                 recurses[predicate as usize] = leads_to_recursion;
             }
@@ -274,7 +275,9 @@ pub fn has_inputs(builtin: Builtin, known: Columns, arity: usize) -> bool {
         Builtin::Is => known.contains(1),
         Builtin::Length | Builtin::Sort | Builtin::Call => known.contains(0),
         Builtin::Between => known.contains(0) && known.contains(1),
-        Builtin::Numeric(_) | Builtin::Canonical(_) | Builtin::Ordered(_) | Builtin::Type(_) => false,
+        Builtin::Numeric(_) | Builtin::Canonical(_) | Builtin::Ordered(_) | Builtin::Type(_) => {
+            false
+        }
         Builtin::Inspect(Inspection::Functor) => known.contains(0) || missing == 1,
         Builtin::Inspect(_) => missing == 1 && arity > 1,
         Builtin::Collect(..) => true,

@@ -166,7 +166,9 @@ impl Reader<'_> {
                 value.iter().for_each(|value| self.variables(value));
             }
             Some(("true" | "fail" | "false", [])) => {}
-            Some(("findall" | "all" | "all_or_none", [template, goal, list])) if role != Role::Head => {
+            Some(("findall" | "all" | "all_or_none", [template, goal, list]))
+                if role != Role::Head =>
+            {
                 self.variables(template);
                 self.goal(goal, role);
                 self.variables(list);

@@ -179,7 +179,11 @@ impl Model {
             return Ok(compiled);
         }
         let ground = timing::measure("grounding", || {
-            ground::ground(request(&self.program, belief, &self.public, size), scope, symbols)
+            ground::ground(
+                request(&self.program, belief, &self.public, size),
+                scope,
+                symbols,
+            )
         })?;
         let compiled = timing::measure("compiling", || {
             network::compile(&self.program, ground, scope, symbols)

@@ -379,8 +379,14 @@ fn annotated_head<'t, 's>(term: &'t Term<'s>) -> Option<(&'t Term<'s>, Term<'s>)
     };
     match (&**operator, &sides[..]) {
         (":", [head, probability]) => {
-            let is_arithmetic = matches!(probability.as_apply(), Some(("+" | "-" | "*" | "/" | "**", _)));
-            let is_plain = matches!(probability.kind, TermKind::Number(_) | TermKind::Variable(_));
+            let is_arithmetic = matches!(
+                probability.as_apply(),
+                Some(("+" | "-" | "*" | "/" | "**", _))
+            );
+            let is_plain = matches!(
+                probability.kind,
+                TermKind::Number(_) | TermKind::Variable(_)
+            );
             let is_learned = matches!(probability.as_apply(), Some(("t", [_])));
             (is_arithmetic || is_plain || is_learned).then(|| (head, probability.clone()))
         }

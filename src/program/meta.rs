@@ -117,9 +117,14 @@ impl Meta {
         let is_reached = reached_by_user(program);
         let clauses = program.clauses.iter();
         let reached = clauses.filter(|it| is_reached[it.heads[0].atom.predicate.index()]);
-        let used: Vec<&Literal> = reached.flat_map(|it| &it.body).filter(|it| it.is_meta()).collect();
+        let used: Vec<&Literal> = reached
+            .flat_map(|it| &it.body)
+            .filter(|it| it.is_meta())
+            .collect();
 
-        let calls_terms = used.iter().any(|it| it.callee == Callee::Builtin(Builtin::Call));
+        let calls_terms = used
+            .iter()
+            .any(|it| it.callee == Callee::Builtin(Builtin::Call));
         let collects = |it: &&Literal| matches!(it.callee, Callee::Builtin(Builtin::Collect(..)));
         Self {
             first: used.first().map(|literal| literal.span),
@@ -138,10 +143,20 @@ fn reached_by_user(program: &Program) -> Vec<bool> {
     for clause in program.clauses.iter() {
         let head = clause.heads[0].atom.predicate.0;
         roots.extend((!program.is_library(clause.span)).then_some(head));
-        arcs.extend(clause.body.iter().filter_map(|it| Some((head, it.reads()?.0))));
+        arcs.extend(
+            clause
+                .body
+                .iter()
+                .filter_map(|it| Some((head, it.reads()?.0))),
+        );
     }
     roots.extend(program.goals.iter().map(|goal| goal.atom.predicate.0));
-    for formula in program.secrets.iter().map(|it| &it.formula).chain(&program.constraints) {
+    for formula in program
+        .secrets
+        .iter()
+        .map(|it| &it.formula)
+        .chain(&program.constraints)
+    {
         formula.visit_atoms(&mut |atom| roots.push(atom.predicate.0));
     }
 
@@ -166,8 +181,12 @@ impl Resolver<'_> {
         };
 
         // The library spells a built-in with `$` where a program could have defined the name.
-        if let Some(name) = name.strip_prefix('$').filter(|_| self.program.is_library(span)) {
-            let numbers = (name == "rule_numbers").then_some(Builtin::Inspect(Inspection::RuleNumbers));
+        if let Some(name) = name
+            .strip_prefix('$')
+            .filter(|_| self.program.is_library(span))
+        {
+            let numbers =
+                (name == "rule_numbers").then_some(Builtin::Inspect(Inspection::RuleNumbers));
             return match numbers.or(Builtin::named(name, args.len())) {
                 Some(builtin) => self.literal(context, builtin, args, span),
                 None => Ok(None),
@@ -204,7 +223,8 @@ impl Resolver<'_> {
 
         let signature = (name.to_owned(), args.len());
         let is_builtin = !self.reading.own_names.contains(&signature);
-        self.assumed_builtins.extend(is_builtin.then_some(signature));
+        self.assumed_builtins
+            .extend(is_builtin.then_some(signature));
         is_builtin
     }
 
@@ -269,7 +289,15 @@ impl Resolver<'_> {
 
         for (first, body) in definitions {
             let args = [&[first], &variables[..]].concat().into();
-            self.define_sure(context, Atom { span, predicate, args }, &body);
+            self.define_sure(
+                context,
+                Atom {
+                    span,
+                    predicate,
+                    args,
+                },
+                &body,
+            );
         }
         Ok(Body::Literal(Literal {
             span,
@@ -280,7 +308,11 @@ impl Resolver<'_> {
     }
 
     /// A body that holds if each item of a list does.
-    fn evidence<'s>(&mut self, context: &mut Context<'s>, list: Option<&Term<'s>>) -> Fallible<Body> {
+    fn evidence<'s>(
+        &mut self,
+        context: &mut Context<'s>,
+        list: Option<&Term<'s>>,
+    ) -> Fallible<Body> {
         let Some(list) = list else {
             return Ok(Body::And(Vec::new()));
         };
@@ -329,8 +361,20 @@ impl Resolver<'_> {
             callee: Callee::Builtin(Builtin::Call),
             args: goal.clone(),
         });
-        self.define_sure(&own, Atom { span, predicate, args: goal }, &call);
-        Ok(Atom { span, predicate, args })
+        self.define_sure(
+            &own,
+            Atom {
+                span,
+                predicate,
+                args: goal,
+            },
+            &call,
+        );
+        Ok(Atom {
+            span,
+            predicate,
+            args,
+        })
     }
 
     pub(super) fn define_sure(&mut self, context: &Context, atom: Atom, body: &Body) {

@@ -170,6 +170,13 @@ impl Program {
             .map_or("", |file| &file.text[span.range()])
     }
 
+    /// Whether the negative literal at `span` is `\+`, `not` or `forall`, as opposed to `\=`.
+    pub fn is_written_as_negation(&self, span: Span) -> bool {
+        ["\\+", "not", "forall"]
+            .iter()
+            .any(|word| self.text(span).starts_with(word))
+    }
+
     /// Whether `span` is in a module of the standard library.
     pub fn is_library(&self, span: Span) -> bool {
         self.sources
@@ -382,7 +389,10 @@ impl Literal {
 
     pub fn is_meta(&self) -> bool {
         use Builtin::{Call, Collect, Inspect};
-        matches!(self.callee, Callee::Builtin(Call | Collect(..) | Inspect(_)))
+        matches!(
+            self.callee,
+            Callee::Builtin(Call | Collect(..) | Inspect(_))
+        )
     }
 
     pub fn is_arithmetic(&self) -> bool {

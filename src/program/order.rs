@@ -61,7 +61,11 @@ pub fn early_tests(program: &Program, warnings: &[Diagnostic]) -> Set<Span> {
     let warned: Set<Span> = warnings.iter().map(|it| it.labels[0].span).collect();
     let bodies = program.clauses.iter().map(|clause| &clause.body);
     let suspects = bodies.filter(|body| body.iter().any(|it| warned.contains(&it.span)));
-    suspects.flatten().filter(|it| is_test(it)).map(|it| it.span).collect()
+    suspects
+        .flatten()
+        .filter(|it| is_test(it))
+        .map(|it| it.span)
+        .collect()
 }
 
 pub fn is_read_as_prolog(program: &Program) -> bool {

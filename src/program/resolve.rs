@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::meta::{self, Meaning};
-use super::{Belief, BeliefId, Meta, PredicateId, Program, Schema, Users, order, stdlib, undefined};
+use super::{
+    Belief, BeliefId, Meta, PredicateId, Program, Schema, Users, order, stdlib, undefined,
+};
 use crate::base::diagnostic::{closest, listed};
 use crate::base::{Code, Diagnostic, Fallible, FileId, Map, Set, SourceFile, Span, Symbols};
 use crate::syntax::ast::{Statement, StatementKind, Term, TermKind};
@@ -172,17 +174,24 @@ impl<'a> Resolver<'a> {
 
             let is_defined = |(name, arity): &&(String, usize)| {
                 let found = program.predicates.find(name, *arity);
-                found.is_some_and(|id| defined.contains(&id) || program.predicates[id].table.is_some())
+                found.is_some_and(|id| {
+                    defined.contains(&id) || program.predicates[id].table.is_some()
+                })
             };
-            reading.own_names.extend(self.assumed_builtins.iter().filter(is_defined).cloned());
+            reading
+                .own_names
+                .extend(self.assumed_builtins.iter().filter(is_defined).cloned());
         }
         if reading != self.reading {
             return Some(reading);
         }
 
         // A table or a secret spells a number as `1/2` too.
-        let has_data = program.predicates.has_tables || program.database.is_some() || !program.secrets.is_empty();
-        reading.has_slash_pairs |= self.fraction.is_some() && self.slash_pattern.is_some() && !has_data;
+        let has_data = program.predicates.has_tables
+            || program.database.is_some()
+            || !program.secrets.is_empty();
+        reading.has_slash_pairs |=
+            self.fraction.is_some() && self.slash_pattern.is_some() && !has_data;
         reading.keeps_proofs |= Meta::of(program).counts_proofs;
         (reading != self.reading).then_some(reading)
     }
@@ -262,7 +271,9 @@ impl<'a> Resolver<'a> {
         }
         let users_directive = *self.modules.get(&file.span.file).unwrap_or(&file.span);
         let ((identity, source), loader) = match file.as_apply() {
-            Some(("library", [module])) if matches!(module.as_apply(), Some(("pita" | "mcintyre", []))) => {
+            Some(("library", [module]))
+                if matches!(module.as_apply(), Some(("pita" | "mcintyre", []))) =>
+            {
                 return Ok(());
             }
             Some(("library", [module])) => (library(module, self.files)?, Some(users_directive)),
@@ -400,11 +411,17 @@ fn library(module: &Term, files: &dyn Files) -> Fallible<(PathBuf, Arc<SourceFil
     if let Some(source) = files.module(name) {
         return Ok((source.name.clone().into(), source));
     }
-    if ["assert", "scope", "string", "db", "record", "collect", "control", "aproblog"].contains(&name) {
+    if [
+        "assert", "scope", "string", "db", "record", "collect", "control", "aproblog",
+    ]
+    .contains(&name)
+    {
         let message = format!("ProbLog's module `{name}` is not supported");
         return Err(Diagnostic::error(Code::Unsupported, message)
             .label(module.span, "here")
-            .help("Of ProbLog's modules, the library has `aggregate`, `apply`, `cut` and `lists`."));
+            .help(
+                "Of ProbLog's modules, the library has `aggregate`, `apply`, `cut` and `lists`.",
+            ));
     }
     let error = Diagnostic::error(
         Code::UnknownModule,

@@ -25,7 +25,10 @@ const PROBLOG: [&str; 4] = ["aggregate", "apply", "cut", "lists"];
 
 /// The clauses behind `call`, which no directive loads.
 pub(super) fn control() -> Arc<SourceFile> {
-    SourceFile::new(format!("{FOLDER}/control.atk"), include_str!("../../stdlib/control.atk"))
+    SourceFile::new(
+        format!("{FOLDER}/control.atk"),
+        include_str!("../../stdlib/control.atk"),
+    )
 }
 
 /// The virtual folder that diagnostics show the modules in.
@@ -51,7 +54,8 @@ pub fn loaded_at(program: &Program, module: &str) -> Option<Span> {
 /// Whether a module keeps this name to itself, as `mobility` does `mobility_step`.
 pub fn is_internal(file: &SourceFile, name: &str) -> bool {
     let is_own = |(module, _)| file.name == format!("{FOLDER}/{module}.atk");
-    name.split_once('_').is_some_and(is_own) || (name.starts_with('$') && file.name.starts_with(FOLDER))
+    name.split_once('_').is_some_and(is_own)
+        || (name.starts_with('$') && file.name.starts_with(FOLDER))
 }
 
 /// A module refuses bad input with evidence that cannot hold, and gives the remedy in a comment on
@@ -135,10 +139,13 @@ pub(super) fn module_of(name: &str, arity: usize) -> Option<&'static str> {
         _ => false,
     };
     let has_it = |text: &str| {
-        text.contains(&format!("\n{name}(")) && parse_file(FileId::ATTACHED, text).0.iter().any(defines)
+        text.contains(&format!("\n{name}("))
+            && parse_file(FileId::ATTACHED, text).0.iter().any(defines)
     };
 
-    let mut modules = MODULES.iter().filter(|(module, _)| PROBLOG.contains(module));
+    let mut modules = MODULES
+        .iter()
+        .filter(|(module, _)| PROBLOG.contains(module));
     modules.find(|(_, text)| has_it(text)).map(|it| it.0)
 }
 

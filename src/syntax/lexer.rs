@@ -100,19 +100,25 @@ impl<'s> Lexer<'s> {
 
     fn starts_range(&self) -> bool {
         let rest = self.raw.remainder().strip_prefix('.').unwrap_or_default();
-        let has_end = rest.trim_start_matches(' ').starts_with(|c: char| c.is_alphanumeric() || c == '-');
+        let has_end = rest
+            .trim_start_matches(' ')
+            .starts_with(|c: char| c.is_alphanumeric() || c == '-');
         self.follows_operand() && has_end && !self.is_number_a_probability(rest)
     }
 
     /// In `a..5::b.`, a full stop comes before the probability `.5`.
     fn is_number_a_probability(&self, rest: &str) -> bool {
-        let is_last_of_clause = self.arguments == 0 && rest.starts_with(|c: char| c.is_ascii_digit());
+        let is_last_of_clause =
+            self.arguments == 0 && rest.starts_with(|c: char| c.is_ascii_digit());
         let statement = rest.split(['.', '\n']).next().unwrap_or_default();
         is_last_of_clause && statement.contains("::")
     }
 
     fn starts_directive(&self) -> bool {
-        let precedes_name = matches!(self.peek(), Some(Token::Name(_) | Token::Quoted(_) | Token::OpenList));
+        let precedes_name = matches!(
+            self.peek(),
+            Some(Token::Name(_) | Token::Quoted(_) | Token::OpenList)
+        );
         self.is_after_neck && precedes_name
     }
 
@@ -228,7 +234,9 @@ impl<'s> Iterator for Lexer<'s> {
             Token::Comment => return Some((start, raw, self.raw.span().end)),
             Token::Variable(word) => self.upper_case_word(word).unwrap_or(raw),
             Token::Name(word) => self.lower_case_word(word).unwrap_or(raw),
-            Token::Comparison(name) | Token::Multiplicative(name) if self.is_operator_a_name(false) => {
+            Token::Comparison(name) | Token::Multiplicative(name)
+                if self.is_operator_a_name(false) =>
+            {
                 Token::Name(name)
             }
             Token::Sign(name) if self.is_operator_a_name(true) => Token::Name(name),

@@ -385,3 +385,127 @@ fn the_network_is_never_overwritten() {
         sample("garden.bif")
     );
 }
+
+/// A bin's chances of a good crop are 0.9, 0.5 and 0.1 without frost, and 0 with it.
+fn binned(states: [&str; 3]) -> String {
+    let rows = states.iter().zip(["0.9, 0.1", "0.5, 0.5", "0.1, 0.9"]);
+    let rows: String = rows
+        .map(|(state, row)| format!("  ( {state}, [-5,0] ) 0, 1;\n  ({state}, (0,9]) {row};\n"))
+        .collect();
+
+    format!(
+        "network n {{}}\nvariable soil {{ type discrete [ 3 ] {{ {} }}; }}
+        variable frost {{ type discrete [ 2 ] {{ [-5,0], (0,9] }}; }}
+        variable crop {{ type discrete [ 2 ] {{ good, poor }}; }}
+        probability ( soil ) {{ table 0.5, 0.3, 0.2; }}\nprobability ( frost ) {{ table 0.5, 0.5; }}
+        probability ( crop | soil, frost ) {{\n{rows}}}\n",
+        states.join(", ")
+    )
+}
+
+#[test]
+fn states_may_stand_bare_whatever_they_hold() {
+    for states in [
+        ["[0_1.5]", "_1.5_1e+03]", "Very high"],
+        ["(-0.001, 1.5]", "(1.5, 3.0]", "(3.0, inf)"],
+        ["[0,1)", "[1,2)", "other (rare)"],
+        ["]0,1]", "]1,2]", "[2;3["],
+        ["<=1,000", ">1,000", "a|b"],
+    ] {
+        let (sandbox, output) = import("bins.bif", binned(states));
+        assert_eq!(output.err, "", "{states:?}");
+
+        let chances = exact(&sandbox, "model.atk");
+        assert_eq!(chances["crop(good)"], "31/100");
+        assert_eq!(chances[format!("soil('{}')", states[1])], "3/10");
+    }
+
+    let (_, output) = import(
+        "bins.bif",
+        binned(["(0,1]", "(1,2]", "(2,3]"]).replace("((2,3],", "((2,4],"),
+    );
+    assert!(
+        output
+            .err
+            .contains("I cannot tell which row of `crop` this is"),
+        "{}",
+        output.err
+    );
+}
+
+#[test]
+fn xdsl_and_dsc_come_back_as_they_were_written() {
+    for format in ["xdsl", "dsc"] {
+        let sandbox = Sandbox::with_model(
+            "0.2::n(0); 0.5::n(1); 0.3::n(2). 0.4::a. 0.9::b :- n(1), a. 0.1::b :- n(2). evidence(b).",
+        );
+        let written = sandbox.atk(&format!("compile model.atk -o out.{format}"), "");
+        assert!(
+            written.err.contains("separate-evidence"),
+            "{}",
+            written.shown()
+        );
+        snapshot(
+            "compile",
+            format,
+            &std::fs::read_to_string(sandbox.path(&format!("out.{format}"))).unwrap(),
+        );
+
+        assert_eq!(
+            sandbox
+                .atk(&format!("import out.{format} -o back.atk"), "")
+                .shown(),
+            "[exit 0]"
+        );
+        // (0.18 + 0.012) / 0.21
+        assert_eq!(exact(&sandbox, "back.atk")["a(true)"], "32/35");
+    }
+}
+
+#[test]
+fn xdsl_has_deterministic_nodes_and_names_those_that_it_cannot_read() {
+    let network = |kind: &str| {
+        format!(
+            r#"<smile version="1.0"><nodes>
+            <cpt id="a"><state id="x"/><state id="y"/><probabilities>0.25 0.75</probabilities></cpt>
+            <{kind} id="b"><state id="on"/><state id="off"/><parents>a</parents>
+            <resultingstates>off on</resultingstates></{kind}></nodes><extensions><node id="a"/></extensions></smile>"#
+        )
+    };
+
+    let (sandbox, _) = import("n.xdsl", network("deterministic"));
+    assert_eq!(exact(&sandbox, "model.atk")["b(on)"], "3/4");
+    let (_, output) = import("n.xdsl", network("decision"));
+    assert!(
+        output.err.contains("`decision` nodes are not supported"),
+        "{}",
+        output.err
+    );
+}
+
+#[test]
+fn a_network_may_be_gzipped_or_in_a_named_code_page() {
+    let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::Write::write_all(&mut packer, &sample("garden.bif")).unwrap();
+    let packed = packer.finish().unwrap();
+
+    let (sandbox, _) = import("garden.bif.gz", &packed);
+    assert_eq!(exact(&sandbox, "model.atk")["wet(yes)"], "67/150");
+    let (_, output) = import("garden.bif.gz", &packed[..packed.len() / 2]);
+    assert!(output.err.contains("I cannot unpack"), "{}", output.err);
+
+    let latin =
+        b"variable a { type discrete [2] { s\xed, no }; } probability (a) { table 0.5, 0.5; }";
+    let (sandbox, output) = import("n.bif", latin);
+    assert!(
+        output.err.contains("--encoding windows-1252"),
+        "{}",
+        output.err
+    );
+    assert!(
+        sandbox
+            .atk("import n.bif --encoding windows-1252", "")
+            .out
+            .contains("a(sí)")
+    );
+}

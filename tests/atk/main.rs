@@ -20,6 +20,7 @@ mod help;
 mod history;
 mod import;
 mod layers;
+mod meta;
 mod mutation;
 mod near_misses;
 mod noise;

@@ -5,7 +5,7 @@ use atklog::{Model, Options, Report};
 use crate::import::exact;
 use crate::support::{Sandbox, snapshot};
 
-fn run(program: &str) -> Result<(Vec<String>, Report), Report> {
+pub fn run(program: &str) -> Result<(Vec<String>, Report), Report> {
     let mut options = Options::default();
     options.exact = true;
     let model = Model::from_text("model.pl", program, options)?;
@@ -25,7 +25,7 @@ fn check_warned(program: &str, expected: &str, codes: &[&str]) {
 }
 
 #[track_caller]
-fn check(program: &str, expected: &str) {
+pub fn check(program: &str, expected: &str) {
     check_warned(program, expected, &[]);
 }
 
@@ -243,9 +243,11 @@ fn the_library_has_the_usual_list_predicates() {
             expected,
         );
     }
-    // Prolog would take the first item alone.
-    let open = run(":- use_module(library(lists)). q(R) :- memberchk(R, [1, 2]). query(q(_)).");
-    assert_eq!(open.unwrap_err().codes().next(), Some("unbound-variable"));
+    // Prolog takes the first item alone.
+    check(
+        ":- use_module(library(lists)). q(R) :- memberchk(R, [1, 2]). query(q(_)).",
+        "q(1) 1",
+    );
 }
 
 #[test]
@@ -296,11 +298,11 @@ fn errors_name_their_cause() {
     let programs = [
         "0.5::sleep :- \\+ noise.\nsnore :- sleep.\nnoise :- snore.\nquery(noise).",
         "0.5::key. 0.5::rain.\nlocked :- \\+ key.\n0.5::inside :- key.\nevidence(locked).\nevidence(rain).\nevidence(inside).\nquery(key).",
-        "likes(kim, Anything).\nhappy(P) :- likes(P, What).\nquery(happy(kim)).",
-        "step(move(From, To)) :- To is From + 1.\nq(To) :- step(move(1, To)).\nquery(q(_)).",
+        "likes(kim, Anything).\nquery(likes(kim, _)).",
+        "0.5::lit(1..2).",
         "wrap(core).\nwrap(box(X)) :- wrap(X).\nquery(wrap(_)).",
         "odds(ann, 3).\nP::wins(X) :- odds(X, N), P is N / 2.\nquery(wins(_)).",
-        "p(1).\nq(L) :- findall(X, p(X), L).\nquery(q(_)).",
+        "p(1).\nq(L) :- setof(X, p(X), L).\nquery(q(_)).",
         "p(1).\nq :- p(_), !.\nt(_)::r.\n?::s.",
         "q(L) :- reverse([1], L).\nquery(q(_)).",
         "0.5::a.\nevidence(a, yes).",

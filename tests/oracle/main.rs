@@ -3,6 +3,7 @@
 //! The oracle shares no code with the library, down to its arithmetic. Every case comes from a seed,
 //! and a failure prints the model. `ATK_ORACLE_CASES=50` runs fifty times as many.
 
+mod collections;
 mod formula;
 mod guard;
 mod ladder;

@@ -89,7 +89,9 @@ impl Symbols {
             return None;
         };
         match self.as_text(functor)? {
-            operator @ ("=" | "<" | ">" | "=<" | ">=" | "==" | "\\=" | "\\==") => Some((operator, 0)),
+            operator @ ("=" | "<" | ">" | "=<" | ">=" | "==" | "\\=" | "\\==") => {
+                Some((operator, 0))
+            }
             operator @ ("+" | "-") => Some((operator, 1)),
             operator @ ("*" | "/") => Some((operator, 2)),
             operator @ (":" | "**" | "^") => Some((operator, 3)),

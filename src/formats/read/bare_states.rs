@@ -17,7 +17,9 @@ pub fn divide(text: &str, span: Span, count: usize) -> Option<Vec<Word>> {
     let ways: [Divides; 4] = [
         |_, _| true,
         |state, _| state.matches(['(', '[']).count() <= state.matches([')', ']']).count(),
-        |state, _| !(state.trim_start().starts_with(BRACKETS) && state.matches(BRACKETS).count() == 1),
+        |state, _| {
+            !(state.trim_start().starts_with(BRACKETS) && state.matches(BRACKETS).count() == 1)
+        },
         |_, rest| rest.starts_with(char::is_whitespace),
     ];
 
@@ -58,7 +60,11 @@ pub fn row_name(rest: &str) -> Option<usize> {
     let is_numeric = |c: char| c.is_ascii_digit() || c.is_whitespace() || ",.eE+-".contains(c);
 
     let mut closers = line.match_indices(')').map(|(at, _)| at);
-    closers.find(|&at| rest[at + 1..].trim_start_matches(is_numeric).starts_with(';'))
+    closers.find(|&at| {
+        rest[at + 1..]
+            .trim_start_matches(is_numeric)
+            .starts_with(';')
+    })
 }
 
 /// The states of some parents, for finding them in the names of rows.
@@ -94,8 +100,14 @@ impl Parents {
             for (start, so_far) in ways {
                 for end in start + 1..=pieces.len().min(start + 1 + MOST_COMMAS) {
                     if let Some(&state) = states.get(&pieces[start..end].join(",")) {
-                        let way = so_far.clone().zip(state).map(|(before, state)| [before, vec![state]].concat());
-                        further.entry(end).and_modify(|known| *known = None).or_insert(way);
+                        let way = so_far
+                            .clone()
+                            .zip(state)
+                            .map(|(before, state)| [before, vec![state]].concat());
+                        further
+                            .entry(end)
+                            .and_modify(|known| *known = None)
+                            .or_insert(way);
                     }
                 }
             }
@@ -106,5 +118,7 @@ impl Parents {
 }
 
 fn squeezed(text: &str) -> String {
-    text.chars().filter(|&c| !c.is_whitespace() && c != '"').collect()
+    text.chars()
+        .filter(|&c| !c.is_whitespace() && c != '"')
+        .collect()
 }

@@ -158,14 +158,20 @@ impl Block {
     }
 
     /// Reads the rest of an entry that begins at `start`.
-    pub fn read_weights(&mut self, start: Span, entry: Entry, scanner: &mut Scanner) -> Fallible<()> {
+    pub fn read_weights(
+        &mut self,
+        start: Span,
+        entry: Entry,
+        scanner: &mut Scanner,
+    ) -> Fallible<()> {
         let mut weights = Vec::new();
         while !scanner.eat(';') {
             weights.push(scanner.weight()?);
             scanner.eat(',');
         }
 
-        self.entries.push((start.to(scanner.previous), entry, weights));
+        self.entries
+            .push((start.to(scanner.previous), entry, weights));
         Ok(())
     }
 }
@@ -197,7 +203,10 @@ fn row(scanner: &mut Scanner, parents: usize) -> Fallible<Entry> {
 
     let words = state_list(scanner, ')', parents);
     let is_plain = words.is_ok() && matches!(scanner.token, Token::Word(_));
-    match (!is_plain).then(|| bare_states::row_name(open.rest())).flatten() {
+    match (!is_plain)
+        .then(|| bare_states::row_name(open.rest()))
+        .flatten()
+    {
         Some(length) => {
             let name = open.ahead(length);
             *scanner = open.beyond(length + 1);
@@ -230,9 +239,13 @@ fn check_parents(block: &Word, parents: usize, named: usize, span: Span) -> Fall
     if named == parents {
         return Ok(());
     }
-    Err(invalid(format!("{} has {}", block.shown(), counted(parents, "parent")))
-        .label(span, format!("this row names {}", counted(named, "state")))
-        .help("Name one state of each parent, in order."))
+    Err(invalid(format!(
+        "{} has {}",
+        block.shown(),
+        counted(parents, "parent")
+    ))
+    .label(span, format!("this row names {}", counted(named, "state")))
+    .help("Name one state of each parent, in order."))
 }
 
 /// `text` is that of the whole file.
@@ -293,23 +306,34 @@ pub fn define(block: Block, text: &str, net: &mut Net) -> Fallible<()> {
             }
             Entry::Numbered(positions) => {
                 check_parents(&block.child, parents.len(), positions.len(), span)?;
-                set(configuration(&positions, &parents, span, net)?, span, weights)?;
+                set(
+                    configuration(&positions, &parents, span, net)?,
+                    span,
+                    weights,
+                )?;
             }
             Entry::Row(name, words) => {
                 let by_words = words.map(|words| -> Fallible<Vec<usize>> {
                     check_parents(&block.child, parents.len(), words.len(), span)?;
                     let states = parents.iter().zip(&words);
-                    states.map(|(&parent, state)| net.variables[parent].state(state)).collect()
+                    states
+                        .map(|(&parent, state)| net.variables[parent].state(state))
+                        .collect()
                 });
 
-                let positions = match by_words.unwrap_or_else(|| Err(unknown_row(&block.child, name))) {
-                    Ok(positions) => positions,
-                    Err(error) => {
-                        let bare = bare.get_or_insert_with(|| Parents::new(&parents, net));
-                        bare.find(&text[name.range()]).ok_or(error)?
-                    }
-                };
-                set(configuration(&positions, &parents, span, net)?, span, weights)?;
+                let positions =
+                    match by_words.unwrap_or_else(|| Err(unknown_row(&block.child, name))) {
+                        Ok(positions) => positions,
+                        Err(error) => {
+                            let bare = bare.get_or_insert_with(|| Parents::new(&parents, net));
+                            bare.find(&text[name.range()]).ok_or(error)?
+                        }
+                    };
+                set(
+                    configuration(&positions, &parents, span, net)?,
+                    span,
+                    weights,
+                )?;
             }
         }
     }

@@ -51,7 +51,10 @@ fn unpack(name: &str, packed: &[u8]) -> Fallible<Vec<u8>> {
         return Err(Diagnostic::error(Code::File, message).help("Check that the file is complete."));
     }
     if bytes.len() as u64 > limits::SOURCE_BYTES {
-        let message = format!("`{name}` unpacks to more than {} MB", limits::SOURCE_BYTES >> 20);
+        let message = format!(
+            "`{name}` unpacks to more than {} MB",
+            limits::SOURCE_BYTES >> 20
+        );
         return Err(Diagnostic::error(Code::Limit, message).help("Import a smaller network."));
     }
     Ok(bytes)

@@ -87,7 +87,12 @@ fn translate(
         Some(Format::Net) => hugin::read(file, text, warnings)?,
         Some(Format::Uai) => {
             let mut uai = uai::read(file, text, options.order, warnings)?;
-            uai::read_evidence(&mut uai, &file::unpacked_name(path), options.evidence.as_deref(), sources)?;
+            uai::read_evidence(
+                &mut uai,
+                &file::unpacked_name(path),
+                options.evidence.as_deref(),
+                sources,
+            )?;
             uai.net
         }
         _ => {

@@ -65,7 +65,12 @@ impl<'s> Scanner<'s> {
 
     /// A scanner that has passed over those bytes.
     pub fn beyond(&self, length: usize) -> Self {
-        Self::at(self.file, self.text, self.syntax, self.span.end as usize + length)
+        Self::at(
+            self.file,
+            self.text,
+            self.syntax,
+            self.span.end as usize + length,
+        )
     }
 
     pub fn advance(&mut self) {

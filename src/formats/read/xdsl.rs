@@ -33,7 +33,12 @@ pub fn read(smile: Node, reader: &Reader) -> Fallible<Net> {
 
         let table = match is(node, &["cpt"]) {
             true => reader.table(reader.only(node, &["probabilities"])?, parents, &mut net)?,
-            false => function(reader.only(node, &["resultingstates"])?, child, parents, &mut net)?,
+            false => function(
+                reader.only(node, &["resultingstates"])?,
+                child,
+                parents,
+                &mut net,
+            )?,
         };
         net.define(child, table)?;
     }

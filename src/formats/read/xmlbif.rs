@@ -98,7 +98,10 @@ pub fn is(node: Node, names: &[&str]) -> bool {
         .any(|name| node.tag_name().name().eq_ignore_ascii_case(name))
 }
 
-pub fn children<'a, 's>(parent: Node<'a, 's>, names: &[&str]) -> impl Iterator<Item = Node<'a, 's>> {
+pub fn children<'a, 's>(
+    parent: Node<'a, 's>,
+    names: &[&str],
+) -> impl Iterator<Item = Node<'a, 's>> {
     parent.children().filter(move |&child| is(child, names))
 }
 

@@ -186,7 +186,10 @@ pub fn xdsl(chart: &Chart, out: &mut dyn Write) -> Result<()> {
         }
 
         let probabilities = rows[node.table].join(" ");
-        writeln!(out, "      <probabilities>{probabilities}</probabilities>\n    </cpt>")?;
+        writeln!(
+            out,
+            "      <probabilities>{probabilities}</probabilities>\n    </cpt>"
+        )?;
     }
     writeln!(out, "  </nodes>\n</smile>")
 }
@@ -195,7 +198,9 @@ pub fn xdsl(chart: &Chart, out: &mut dyn Write) -> Result<()> {
 fn lettered_states(node: &Node) -> Vec<String> {
     let lettered = |state: &String| {
         let mut name = state.clone();
-        while name.starts_with(|c: char| c.is_ascii_digit()) || (name != *state && node.states.contains(&name)) {
+        while name.starts_with(|c: char| c.is_ascii_digit())
+            || (name != *state && node.states.contains(&name))
+        {
             name.insert(0, 's');
         }
         name
@@ -209,20 +214,31 @@ pub fn dsc(chart: &Chart, out: &mut dyn Write) -> Result<()> {
     for Node { name, states, .. } in &chart.nodes {
         let count = states.len();
         let states = states.join("\", \"");
-        writeln!(out, "node {name} {{\n  type : discrete [ {count} ] = {{ \"{states}\" }};\n}}")?;
+        writeln!(
+            out,
+            "node {name} {{\n  type : discrete [ {count} ] = {{ \"{states}\" }};\n}}"
+        )?;
     }
 
     let rows = rows(chart, ", ", decimal);
     for node in &chart.nodes {
         if node.parents.is_empty() {
-            writeln!(out, "probability ( {} ) {{\n   {};\n}}", node.name, rows[node.table][0])?;
+            writeln!(
+                out,
+                "probability ( {} ) {{\n   {};\n}}",
+                node.name, rows[node.table][0]
+            )?;
             continue;
         }
 
         let parents = parent_names(chart, node).join(", ");
         writeln!(out, "probability ( {} | {parents} ) {{", node.name)?;
         for (at, row) in rows[node.table].iter().enumerate() {
-            let state = |parent| chart.tables[node.table].parent_state(at, parent).to_string();
+            let state = |parent| {
+                chart.tables[node.table]
+                    .parent_state(at, parent)
+                    .to_string()
+            };
             let states: Vec<String> = (0..node.parents.len()).map(state).collect();
             writeln!(out, "  ({}) : {row};", states.join(", "))?;
         }

@@ -151,6 +151,8 @@ impl<'a> Search<'a> {
         match usage {
             Usage::Positive => {
                 self.inherit_tests(&caller, table);
+                self.found.tables[caller.frame.table].has_pruned |=
+                    self.found.tables[table].has_pruned;
                 if self.found.tables[table].open_at.is_some() {
                     let listeners = self.listeners.entry(table).or_default();
                     listeners.push(caller.clone());
@@ -194,12 +196,33 @@ impl<'a> Search<'a> {
 
         let answers = &self.found.tables[table].answers;
         if answers.iter().any(|&id| self.found.answers[id].is_certain) {
+            if self.program.is_written_as_negation(caller.span) {
+                self.note_pruned(&caller.frame);
+            }
             return Ok(());
         }
 
         let mut frame = caller.frame;
         frame.premises.push(premise);
         self.run(frame)
+    }
+
+    fn note_pruned(&mut self, frame: &Frame) {
+        if !self.program.meta.counts_proofs {
+            return;
+        }
+
+        let head = &self.clause(frame).heads[frame.definition.1 as usize].atom;
+        let head = self.terms.of_patterns(&head.args);
+        let head = self.terms.variant(&head, &frame.store).terms;
+
+        let table = &mut self.found.tables[frame.table];
+        table.has_pruned = true;
+        let position = table.answers.len() as u32;
+        self.found
+            .pruned
+            .entry((frame.table, head[..].into()))
+            .or_insert(position);
     }
 
     /// Notes a test whose outcome could be another if the variables of `terms` had values.
@@ -210,7 +233,10 @@ impl<'a> Search<'a> {
                 Code::LiteralOrder,
                 "the meaning of this test depends on the order of execution",
             )
-            .label(span, "a variable here has no value yet, and could get one later")
+            .label(
+                span,
+                "a variable here has no value yet, and could get one later",
+            )
             .help("Give the variable its value before the test."));
         }
 
@@ -286,7 +312,11 @@ impl<'a> Search<'a> {
     /// The coin of this grounding of the clause.
     fn coin(&mut self, frame: &Frame) -> Fallible<CoinId> {
         let clause = self.clause(frame);
-        let variables: Args = clause.variables.ids().map(|id| Term::Variable(id.0)).collect();
+        let variables: Args = clause
+            .variables
+            .ids()
+            .map(|id| Term::Variable(id.0))
+            .collect();
         let grounding = self.terms.variant(&variables, &frame.store);
 
         if !grounding.variables.is_empty() {

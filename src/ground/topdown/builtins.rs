@@ -185,7 +185,11 @@ impl Search<'_> {
         subgoal: &Subgoal,
         frame: &mut Frame,
     ) -> Fallible<Outcome> {
-        let args: Args = subgoal.args.iter().map(|&it| frame.store.follow(it)).collect();
+        let args: Args = subgoal
+            .args
+            .iter()
+            .map(|&it| frame.store.follow(it))
+            .collect();
         let store = &mut frame.store;
 
         let results = match inspection {
@@ -196,7 +200,11 @@ impl Search<'_> {
             Inspection::AtomNumber => self.atom_number(&args),
             Inspection::RuleNumbers => self.rule_numbers(&args, subgoal.span, store)?,
             Inspection::Error => return Err(self.user_error(&args, subgoal.span, store)),
-            test => return self.test(test, args[0], subgoal.span, frame).map(Outcome::Holds),
+            test => {
+                return self
+                    .test(test, args[0], subgoal.span, frame)
+                    .map(Outcome::Holds);
+            }
         };
         Ok(match results {
             Results::Waits => Outcome::Waits,
@@ -283,7 +291,9 @@ impl Search<'_> {
             return Results::waiting_for(&args[..2]);
         };
 
-        let index = position.as_small().and_then(|it| usize::try_from(it - 1).ok());
+        let index = position
+            .as_small()
+            .and_then(|it| usize::try_from(it - 1).ok());
         match index.and_then(|index| parts.get(index)) {
             Some(&part) => Results::of([args[0], args[1], part]),
             None => Results::None,
@@ -337,7 +347,9 @@ impl Search<'_> {
             store.extend(clause.variables.len() as u32);
             let first = store.extend(goal.variables.len() as u32);
             let called = self.terms.shifted(&parts, first);
-            let head = self.terms.of_patterns(&clause.heads[head as usize].atom.args);
+            let head = self
+                .terms
+                .of_patterns(&clause.heads[head as usize].atom.args);
 
             if self.terms.unify(&head, &called, &mut store) {
                 let number = self.terms.value(head[0], &store);
@@ -359,7 +371,10 @@ impl Search<'_> {
         let message = format!("the program reaches `{}`", self.terms.show("error", &args));
 
         Diagnostic::error(Code::Unsupported, clipped(&message))
-            .label(span, "some world could get here, and that stops all of them")
+            .label(
+                span,
+                "some world could get here, and that stops all of them",
+            )
             .help("Rule this case out with certain literals further to the left.")
     }
 }

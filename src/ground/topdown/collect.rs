@@ -97,7 +97,7 @@ impl Search<'_> {
             Collection::FindAll => prover.proofs(goal)?,
             _ => prover.answers(goal)?,
         };
-        if prover.has_met_cycle {
+        if prover.is_order_unknown {
             self.check_order(&items, caller, collection)?;
         }
 
@@ -148,7 +148,8 @@ impl Search<'_> {
                         self.step(results, step, term, variables, &premises, clause);
                     longer.extend(is_new.then_some(list));
                 }
-                self.check_limits().map_err(|error| too_many_lists(error, items))?;
+                self.check_limits()
+                    .map_err(|error| too_many_lists(error, items))?;
             }
             lists = longer;
         }
@@ -159,7 +160,10 @@ impl Search<'_> {
     fn presence(&mut self, item: &Item, results: TableId, step: i64, clause: ClauseId) -> AnswerId {
         match item.premises[..] {
             [Premise::Holds(answer)] => answer,
-            _ => self.step(results, -step, Term::NIL, 0, &item.premises, clause).0,
+            _ => {
+                self.step(results, -step, Term::NIL, 0, &item.premises, clause)
+                    .0
+            }
         }
     }
 
@@ -200,17 +204,24 @@ impl Search<'_> {
             collection.name()
         );
         Err(Diagnostic::error(Code::Unsupported, message)
-            .label(caller.span, "its goal has a recursion that calls itself back")
+            .label(caller.span, "its goal has a recursion that calls itself back, or finds an answer that a negation first ruled out")
             .help("Pass the list to `sort/2`, `length/2`, `member/2` or `sum_list/2` in the same rule, and to nothing else."))
     }
 
     fn ignores_order(&self, clause: &Clause, at: usize) -> bool {
         const BLIND: [&str; 6] = [
-            "length", "member", "memberchk", "sum_list", "max_list", "min_list",
+            "length",
+            "member",
+            "memberchk",
+            "sum_list",
+            "max_list",
+            "min_list",
         ];
         let list = match clause.body[at].args[0] {
             _ if self.program.is_library(clause.span) => {
-                return self.program.sources[clause.span.file].name.ends_with("aggregate.atk");
+                return self.program.sources[clause.span.file]
+                    .name
+                    .ends_with("aggregate.atk");
             }
             Pattern::Variable(list) => list,
             _ => return false,
@@ -220,9 +231,8 @@ impl Search<'_> {
             Callee::Builtin(builtin) => matches!(builtin, Builtin::Length | Builtin::Sort),
             Callee::Predicate(id) => {
                 let mut definitions = self.planner.definitions.get(id.0).iter();
-                let is_library = |it: &(ClauseId, _)| {
-                    self.program.is_library(self.program.clauses[it.0].span)
-                };
+                let is_library =
+                    |it: &(ClauseId, _)| self.program.is_library(self.program.clauses[it.0].span);
                 BLIND.contains(&&*self.program.predicates[id].name) && definitions.all(is_library)
             }
         };
@@ -240,7 +250,8 @@ impl Search<'_> {
         goal: TableId,
         caller: &Caller,
     ) -> Fallible<()> {
-        let is_instance = |id: &AnswerId| self.found.answers[*id].args[0] == Term::Ground(Value::ONE);
+        let is_instance =
+            |id: &AnswerId| self.found.answers[*id].args[0] == Term::Ground(Value::ONE);
         let answers = self.found.tables[goal].answers.iter().copied();
         let (instances, evidence): (Vec<_>, Vec<_>) = answers.partition(is_instance);
 
@@ -251,11 +262,15 @@ impl Search<'_> {
 
         let impossible = || {
             Diagnostic::error(Code::ImpossibleEvidence, "this evidence is impossible")
-                .label(caller.span, "no world agrees with the evidence of this `subquery`")
+                .label(
+                    caller.span,
+                    "no world agrees with the evidence of this `subquery`",
+                )
                 .help("Give it atoms without variables that can hold together.")
         };
         let given = given.ok_or_else(impossible)?;
-        let solved = (self.request.solver)(self.program, &ground, &targets, given, self.terms.symbols);
+        let solved =
+            (self.request.solver)(self.program, &ground, &targets, given, self.terms.symbols);
         let probabilities = solved
             .map_err(|error| error.label(caller.span, "this `subquery` needs it"))?
             .ok_or_else(impossible)?;

@@ -139,7 +139,8 @@ impl<'a> Export<'a> {
 
             for &derivation in derivations {
                 let derivation = &self.found.derivations[derivation];
-                let (Some(clause), Some(body)) = (derivation.clause, self.body(&derivation.premises))
+                let (Some(clause), Some(body)) =
+                    (derivation.clause, self.body(&derivation.premises))
                 else {
                     continue;
                 };
@@ -233,7 +234,10 @@ impl<'a> Export<'a> {
         }
 
         let choices = self.choices(id).to_vec();
-        let heads = choices.iter().copied().zip(coin.probabilities.iter().copied());
+        let heads = choices
+            .iter()
+            .copied()
+            .zip(coin.probabilities.iter().copied());
         self.add_rule(coin.clause, heads, &[]);
 
         for (head, atom, mut body) in uses {

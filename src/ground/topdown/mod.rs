@@ -54,7 +54,11 @@ pub fn ground(request: Request, scope: Scope, symbols: &mut Symbols) -> Fallible
 }
 
 /// Grounds those of `predicates` that need no arguments.
-pub fn list(request: Request, predicates: &[PredicateId], symbols: &mut Symbols) -> Fallible<Ground> {
+pub fn list(
+    request: Request,
+    predicates: &[PredicateId],
+    symbols: &mut Symbols,
+) -> Fallible<Ground> {
     let mut search = Search::new(request, symbols);
     let mut roots = Roots::default();
 
@@ -69,7 +73,11 @@ impl Search<'_> {
         let program = self.program;
         let mut formulas: Vec<_> = program.constraints.iter().collect();
 
-        for clause in program.clauses.iter().filter(|it| it.kind != ClauseKind::Plain) {
+        for clause in program
+            .clauses
+            .iter()
+            .filter(|it| it.kind != ClauseKind::Plain)
+        {
             self.solve_call(&Call::whole(clause.heads[0].atom.predicate), roots)?;
         }
         if let Scope::Tables(further) = scope {
@@ -105,7 +113,9 @@ impl Search<'_> {
             return Ok(());
         }
         match self.solve_call(&Call::whole(predicate), roots) {
-            Err(error) if matches!(error.code, Code::UnboundVariable | Code::LiteralOrder) => Ok(()),
+            Err(error) if matches!(error.code, Code::UnboundVariable | Code::LiteralOrder) => {
+                Ok(())
+            }
             outcome => outcome,
         }
     }
@@ -120,7 +130,10 @@ impl Search<'_> {
         };
         let args: Args = (0..predicate.arity).map(argument).collect();
 
-        let span = predicate.table.as_ref().map_or(predicate.span, |it| it.span);
+        let span = predicate
+            .table
+            .as_ref()
+            .map_or(predicate.span, |it| it.span);
         self.solve_relation(call.predicate, &args, &store, span, roots)?;
         roots
             .complete

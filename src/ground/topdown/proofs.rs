@@ -23,7 +23,8 @@ const TRUE: i64 = 0;
 pub struct Prover<'s, 'a> {
     search: &'s mut Search<'a>,
     span: Span,
-    pub has_met_cycle: bool,
+    pub is_order_unknown: bool,
+    lists_proofs: bool,
     replayed: Set<TableId>,
     clock: i64,
     leaves: Map<Leaf, i64>,
@@ -61,7 +62,8 @@ impl<'s, 'a> Prover<'s, 'a> {
         Self {
             search,
             span,
-            has_met_cycle: false,
+            is_order_unknown: false,
+            lists_proofs: false,
             replayed: Set::new(),
             clock: 0,
             leaves: Map::new(),
@@ -87,6 +89,7 @@ impl<'s, 'a> Prover<'s, 'a> {
     }
 
     pub fn proofs(&mut self, goal: TableId) -> Fallible<Vec<Item>> {
+        self.lists_proofs = true;
         self.replay(goal)?;
 
         let mut ranked = Vec::new();
@@ -112,7 +115,7 @@ impl<'s, 'a> Prover<'s, 'a> {
                 .extend(table.answers.first().map(|&own| (own, earlier)));
             return Ok(());
         }
-        self.has_met_cycle |= table.is_cyclic;
+        self.is_order_unknown |= table.is_cyclic || (table.is_reordered && self.lists_proofs);
 
         for at in 0..table.events.len() {
             self.spend(0)?;
@@ -135,7 +138,12 @@ impl<'s, 'a> Prover<'s, 'a> {
 
             let derivations = &found.answers[answer].derivations;
             let number = match derivations[..] {
-                _ if derivations.iter().any(|it| self.derivations.get(it) == Some(&TRUE)) => TRUE,
+                _ if derivations
+                    .iter()
+                    .any(|it| self.derivations.get(it) == Some(&TRUE)) =>
+                {
+                    TRUE
+                }
                 [only] if let Some(&number) = self.derivations.get(&only) => number,
                 _ => self.tick(),
             };
@@ -149,30 +157,33 @@ impl<'s, 'a> Prover<'s, 'a> {
         let derivation = &found.derivations[id];
         let answer = &found.answers[derivation.answer];
         let Some(clause_id) = derivation.clause else {
-            return self.leaf(Leaf::Row(found.tables[answer.table].predicate, answer.args.clone()));
+            return self.leaf(Leaf::Row(
+                found.tables[answer.table].predicate,
+                answer.args.clone(),
+            ));
         };
         let clause = &self.search.program.clauses[clause_id];
         let is_fact = clause.body.is_empty() && clause.variables.is_empty();
 
         let premises = derivation.premises.iter().copied();
         let premises: Premises = premises.filter(|&it| !self.is_true(it)).collect();
-        let is_written_as_negation = |literal: &&Literal| {
-            let text = self.search.program.text(literal.span);
-            ["\\+", "not", "forall"].iter().any(|it| text.starts_with(it))
-        };
         // To ProbLog, `\=` is a built-in like any other.
         let builtins: Vec<&Literal> = clause
             .body
             .iter()
             .filter(|it| match it.callee {
-                _ if !it.positive => !is_written_as_negation(it),
-                Callee::Builtin(builtin) => !matches!(builtin, Builtin::Call | Builtin::Collect(..)),
+                _ if !it.positive => !self.search.program.is_written_as_negation(it.span),
+                Callee::Builtin(builtin) => {
+                    !matches!(builtin, Builtin::Call | Builtin::Collect(..))
+                }
                 Callee::Predicate(_) => false,
             })
             .collect();
 
         match (&builtins[..], &premises[..], derivation.choice) {
-            ([], [], Some((coin, head))) if !clause.body.is_empty() || (is_fact && clause.heads.len() == 1) => {
+            ([], [], Some((coin, head)))
+                if !clause.body.is_empty() || (is_fact && clause.heads.len() == 1) =>
+            {
                 self.leaf(Leaf::Choice(coin, head))
             }
             ([], [], Some(_)) => {
@@ -181,7 +192,13 @@ impl<'s, 'a> Prover<'s, 'a> {
             }
             ([], [], None) if is_fact => self.leaf(Leaf::Fact(clause_id)),
             ([], [], None) if clause.body.is_empty() => self.leaf(Leaf::True),
-            ([], [], None) if clause.body.len() == 1 && clause.body[0].positive && derivation.premises.is_empty() => self.tick(),
+            ([], [], None)
+                if clause.body.len() == 1
+                    && clause.body[0].positive
+                    && derivation.premises.is_empty() =>
+            {
+                self.tick()
+            }
             ([], [], None) => TRUE,
             ([], &[Premise::Holds(answer)], None) => {
                 self.aliases.insert(id, answer);
@@ -205,13 +222,17 @@ impl<'s, 'a> Prover<'s, 'a> {
                 let answer = self.cached.get(&answer).unwrap_or(&answer);
                 self.answers.get(answer) == Some(&TRUE)
             }
+            Premise::Fails(table) if self.search.found.tables[table].has_pruned => false,
             _ => self.search.found.is_certain(premise),
         }
     }
 
     fn answer_number(&mut self, answer: AnswerId) -> i64 {
         let answer = self.cached.get(&answer).unwrap_or(&answer);
-        self.answers.get(answer).copied().unwrap_or_else(|| self.tick())
+        self.answers
+            .get(answer)
+            .copied()
+            .unwrap_or_else(|| self.tick())
     }
 
     fn leaf(&mut self, leaf: Leaf) -> i64 {
@@ -235,7 +256,9 @@ impl<'s, 'a> Prover<'s, 'a> {
         let found = &self.search.found;
         let mut proofs = Vec::new();
         // A list that another built-in collected, or a NULL, counts as a fact.
-        if self.replayed.contains(&found.answers[answer].table) && !self.is_true(Premise::Holds(answer)) {
+        if self.replayed.contains(&found.answers[answer].table)
+            && !self.is_true(Premise::Holds(answer))
+        {
             for derivation in found.answers[answer].derivations.clone() {
                 proofs.extend(deeply(|| self.proofs_by(derivation))?);
             }
@@ -261,7 +284,9 @@ impl<'s, 'a> Prover<'s, 'a> {
         let derivation = &self.search.found.derivations[id];
         let alias = self.aliases.get(&id).copied();
 
-        let chosen = derivation.choice.map(|(coin, head)| Premise::Chosen(coin, head));
+        let chosen = derivation
+            .choice
+            .map(|(coin, head)| Premise::Chosen(coin, head));
         let mut proofs = vec![Proof {
             rank: self.derivations.get(&id).copied().unwrap_or(0),
             premises: chosen.into_iter().collect(),
@@ -277,11 +302,23 @@ impl<'s, 'a> Prover<'s, 'a> {
 
             let parts = self.proofs_of(answer)?;
             let mut product = Vec::new();
-            for (proof, part) in proofs.iter().flat_map(|it| parts.iter().map(move |p| (it, p))) {
-                let premises: Premises = proof.premises.iter().chain(&part.premises).copied().collect();
+            for (proof, part) in proofs
+                .iter()
+                .flat_map(|it| parts.iter().map(move |p| (it, p)))
+            {
+                let premises: Premises = proof
+                    .premises
+                    .iter()
+                    .chain(&part.premises)
+                    .copied()
+                    .collect();
                 self.spend(1 + premises.len() as u64 / 4)?;
                 product.push(Proof {
-                    rank: if alias == Some(answer) { part.rank } else { proof.rank },
+                    rank: if alias == Some(answer) {
+                        part.rank
+                    } else {
+                        proof.rank
+                    },
                     premises,
                 });
             }
@@ -305,7 +342,10 @@ impl<'s, 'a> Prover<'s, 'a> {
             Code::Unsupported,
             "`findall/3` cannot count the proofs of a goal that depends on itself",
         )
-        .label(self.span, "a proof of this can go round a cycle any number of times")
+        .label(
+            self.span,
+            "a proof of this can go round a cycle any number of times",
+        )
         .help("Use `all/3` or `all_or_none/3`, which have an item for each answer.")
     }
 }

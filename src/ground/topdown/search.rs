@@ -87,7 +87,8 @@ pub enum Task {
 
 impl<'a> Search<'a> {
     pub fn new(request: Request<'a>, symbols: &'a mut Symbols) -> Self {
-        let size = request.size.min(limits::TOP_DOWN_SIZE) + allowance(request.program, request.public);
+        let size =
+            request.size.min(limits::TOP_DOWN_SIZE) + allowance(request.program, request.public);
         Self {
             program: request.program,
             request,
@@ -119,8 +120,12 @@ impl<'a> Search<'a> {
         }
 
         while let Some(task) = self.tasks.pop() {
-            let outcome = self.perform(task);
-            if let Err(error) = self.check_limits().and(outcome) {
+            // Past a limit, any other error may be an effect of stopping short.
+            let outcome = match self.perform(task) {
+                Err(error) if error.code == Code::EndlessGrounding => Err(error),
+                outcome => self.check_limits().and(outcome),
+            };
+            if let Err(error) = outcome {
                 self.abandon();
                 return Err(error);
             }
@@ -237,6 +242,11 @@ impl<'a> Search<'a> {
         let filled = &mut self.found.tables[table];
         let position = filled.answers.len() as u32;
         filled.answers.push(answer);
+        if !self.found.pruned.is_empty()
+            && let Some(&expected) = self.found.pruned.get(&(table, args.into()))
+        {
+            filled.is_reordered |= expected != position;
+        }
         filled.has_open_answer |= variables > 0;
 
         for listener in self.listeners.get(&table).into_iter().flatten() {
@@ -358,7 +368,10 @@ impl<'a> Search<'a> {
         } else if self.terms.has_looped {
             return Err(
                 Diagnostic::error(Code::Unsupported, "a term cannot hold itself")
-                    .label(span, "this unifies a variable with a term that it is part of")
+                    .label(
+                        span,
+                        "this unifies a variable with a term that it is part of",
+                    )
                     .help("Use a new variable for the larger term."),
             );
         } else {

@@ -22,6 +22,8 @@ pub struct Tables {
     pub coins: IdVec<CoinId, Coin>,
     pub by_call: Map<(PredicateId, Rc<[Term]>), TableId>,
     pub by_answer: Map<(TableId, Rc<[Term]>), AnswerId>,
+    /// For an answer whose first proof failed on a certain negation, the position that it would have had.
+    pub pruned: Map<(TableId, Rc<[Term]>), u32>,
     pub by_grounding: Map<(ClauseId, Rc<[Term]>), CoinId>,
 }
 
@@ -39,6 +41,10 @@ pub struct Table {
     /// stands for all the rest.
     pub tested: u64,
     pub has_open_answer: bool,
+    /// Whether a proof, here or in a callee, failed on a certain negation. Within a `findall`, ProbLog goes
+    /// on with such a proof, and so may meet the answers in another order.
+    pub has_pruned: bool,
+    pub is_reordered: bool,
     /// What happened while it was filled, if the program has a use for the order of proofs.
     pub events: Vec<Event>,
 }
@@ -54,6 +60,8 @@ impl Table {
             is_cyclic: false,
             tested: 0,
             has_open_answer: false,
+            has_pruned: false,
+            is_reordered: false,
             events: Vec::new(),
         }
     }

@@ -83,7 +83,10 @@ impl Origin {
     ) -> Result<(Program, Vec<Diagnostic>), Report> {
         let (copies, root) = (Copies::new(self, path), self.root(path));
         let files: &dyn Files = if root.is_file() { &Disk } else { &copies };
-        let files = &WithLibrary { files, origin: self };
+        let files = &WithLibrary {
+            files,
+            origin: self,
+        };
         let (program, diagnostics) = program::resolve(files.read(&root)?, files, symbols);
         let changed = program
             .sources
