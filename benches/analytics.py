@@ -86,7 +86,10 @@ def fill_tpch(owner: psycopg.Connection) -> Queries:
         columns = [f"{name} {type}" for name, type, *_ in generator.execute(f"DESCRIBE {table}").fetchall()]
         owner.execute(f"CREATE TABLE {table} ({', '.join(columns)}, PRIMARY KEY ({key}))")
 
-        with tempfile.NamedTemporaryFile() as file, owner.cursor().copy(f"COPY {table} FROM STDIN CSV") as copy:
+        with (
+            tempfile.NamedTemporaryFile() as file,
+            owner.cursor().copy(f"COPY {table} FROM STDIN CSV") as copy,
+        ):
             generator.execute(f"COPY {table} TO '{file.name}' (FORMAT csv, HEADER false)")
             copy.write(Path(file.name).read_bytes())
 
@@ -113,7 +116,9 @@ def compare(ours: psycopg.Connection, theirs: psycopg.Connection, queries: Queri
 
     for name, sql in queries.items():
         first = timed(ours, sql)
-        if problem := beside.difference(beside.ask(ours, sql), beside.ask(theirs, sql), beside.is_ordered(sql)):
+        if problem := beside.difference(
+            beside.ask(ours, sql), beside.ask(theirs, sql), beside.is_ordered(sql)
+        ):
             raise SystemExit(f"{name} gives {problem}")
 
         own, other = (min(timed(side, sql) for _ in range(3)) for side in (ours, theirs))

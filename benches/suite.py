@@ -14,7 +14,10 @@ from pathlib import Path
 import analytics
 import classics
 import driver
+import noise
 import peers
+import tables
+import versions
 from driver import Repl
 from hospital import SHAPES, Hospital
 
@@ -296,6 +299,21 @@ def tpch(_: argparse.Namespace) -> Rows:
     return analytics.rows(analytics.fill_tpch)
 
 
+def wide_table(_: argparse.Namespace) -> Rows:
+    """Setting up one CSV file of 15 columns, one of them private with a belief"""
+    return tables.rows()
+
+
+def noisy(_: argparse.Namespace) -> Rows:
+    """Noisy counts, at equal epsilon"""
+    return noise.rows()
+
+
+def reloads(_: argparse.Namespace) -> Rows:
+    """Changing data: 1,000,000 patients, 1% changed a day, 30 days, 100 users"""
+    return versions.rows()
+
+
 BENCHMARKS: list[Callable[[argparse.Namespace], Rows]] = [
     decisions,
     setup,
@@ -310,6 +328,9 @@ BENCHMARKS: list[Callable[[argparse.Namespace], Rows]] = [
     serving,
     aggregates,
     tpch,
+    wide_table,
+    noisy,
+    reloads,
     editing,
 ]
 

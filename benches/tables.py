@@ -1,13 +1,11 @@
 """Times the set-up of one wide CSV file that has a private column.
 
-    ATK=target/release/atk python benches/tables.py [ROWS ...]
-
 Each figure is the best of three runs of `atk repl`, from its start to its first reply.
 """
 
 import random
-import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from driver import Repl, permits
@@ -82,15 +80,11 @@ def measure(model: Path) -> tuple[float, float]:
     return min(runs)
 
 
-def main() -> None:
-    print("| Rows | Set-up | Peak memory |\n|---|---|---|")
-    for rows in map(int, sys.argv[1:] or ["100000", "1000000"]):
+def rows() -> Iterator[tuple[object, ...]]:
+    yield "Rows", "Set-up", "Peak memory"
+    for size in (100_000, 1_000_000):
         with tempfile.TemporaryDirectory() as folder:
-            write_table(Path(folder, "visit.csv"), rows)
+            write_table(Path(folder, "visit.csv"), size)
             write_model(Path(folder, "visit.atk"))
             seconds, megabytes = measure(Path(folder, "visit.atk"))
-        print(f"| {rows:,} | {seconds:.2f} s | {megabytes:.0f} MB |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        yield f"{size:,}", f"{seconds:.2f} s", f"{megabytes:.0f} MB"

@@ -54,7 +54,9 @@ def serving(folder: Path, ill: list[str], users: list[str]) -> Any:
     (folder / "tables" / "cancer.csv").write_text("\n".join(["name", *ill, ""]))
     for user in users:
         cluster.add_user(ATK, folder / "users.txt", user)
-    return cluster.serve(ATK, folder / "model.atk", "--users", folder / "users.txt", "--history", folder / "h.db")
+    return cluster.serve(
+        ATK, folder / "model.atk", "--users", folder / "users.txt", "--history", folder / "h.db"
+    )
 
 
 @pytest.fixture(scope="module")
@@ -148,7 +150,9 @@ def test_results_have_the_bytes_that_postgres_sends(url: str, postgres: str, bin
 
 
 @pytest.mark.parametrize("form", [pq.Format.TEXT, pq.Format.BINARY])
-def test_every_value_that_postgres_writes_is_read_as_a_parameter(url: str, postgres: str, form: pq.Format) -> None:
+def test_every_value_that_postgres_writes_is_read_as_a_parameter(
+    url: str, postgres: str, form: pq.Format
+) -> None:
     with psycopg.connect(url) as ours, psycopg.connect(postgres) as theirs:
         for selection in selections():
             written = theirs.pgconn.exec_params(selection.encode(), [], result_format=form)
@@ -239,7 +243,9 @@ def test_transactions_settings_and_prepared_statements_behave_as_in_postgres(url
 
 
 def test_the_catalog_has_the_columns_that_postgres_has(url: str, postgres: str) -> None:
-    listing = "SELECT table_name, column_name FROM information_schema.columns WHERE table_schema = 'pg_catalog'"
+    listing = (
+        "SELECT table_name, column_name FROM information_schema.columns WHERE table_schema = 'pg_catalog'"
+    )
     with psycopg.connect(url) as ours, psycopg.connect(postgres) as theirs:
         own = set(ours.execute(listing))
         tables = {table for table, _ in own}
@@ -268,7 +274,11 @@ def test_psql_describes_the_model(url: str) -> None:
         "public|cancer|table|pg_database_owner",
         "public|patient|table|pg_database_owner",
     ]
-    assert psql(url, r"\d patient").splitlines()[:3] == ["id|bigint||not null|", "name|text|||", "born|date|||"]
+    assert psql(url, r"\d patient").splitlines()[:3] == [
+        "id|bigint||not null|",
+        "name|text|||",
+        "born|date|||",
+    ]
     assert "private" in psql(url, r"\dt+ cancer")
     assert psql(url, r"\set FETCH_COUNT 2", ALL).split() == NAMES
 
@@ -280,7 +290,9 @@ def test_psql_describes_the_model(url: str) -> None:
 def test_psycopg2_with_a_named_cursor(url: str) -> None:
     with psycopg2.connect(url) as connection, connection.cursor("c") as cursor:
         cursor.itersize = 1
-        cursor.execute("SELECT name FROM patient WHERE seen > %s AND id = ANY(%s) ORDER BY id", [NOON, [1, 2, 3]])
+        cursor.execute(
+            "SELECT name FROM patient WHERE seen > %s AND id = ANY(%s) ORDER BY id", [NOON, [1, 2, 3]]
+        )
         assert list(cursor) == [("bob",), ("carl",)]
 
 
@@ -344,14 +356,23 @@ def test_asyncpg_with_a_pool_arrays_and_a_cursor(url: str) -> None:
 
 @pytest.mark.parametrize("driver", ["psycopg2", "psycopg"])
 def test_sqlalchemy_reflects_the_model(url: str, driver: str) -> None:
-    engine = sqlalchemy.create_engine(url.replace("postgres:", f"postgresql+{driver}:"), poolclass=sqlalchemy.NullPool)
+    engine = sqlalchemy.create_engine(
+        url.replace("postgres:", f"postgresql+{driver}:"), poolclass=sqlalchemy.NullPool
+    )
     metadata = sqlalchemy.MetaData()
     metadata.reflect(engine)
     patient = metadata.tables["patient"]
 
     assert sorted(metadata.tables) == ["cancer", "patient"]
     assert [column.name for column in patient.primary_key] == ["id"]
-    assert [str(column.type) for column in patient.c] == ["BIGINT", "TEXT", "DATE", "TIMESTAMP", "NUMERIC", "BOOLEAN"]
+    assert [str(column.type) for column in patient.c] == [
+        "BIGINT",
+        "TEXT",
+        "DATE",
+        "TIMESTAMP",
+        "NUMERIC",
+        "BOOLEAN",
+    ]
     with engine.connect() as connection:
         later = sqlalchemy.select(patient.c.name).where(patient.c.seen > NOON).order_by(patient.c.id)
         assert connection.scalars(later).all() == ["bob", "carl"]
@@ -366,7 +387,14 @@ def test_adbc_reads_arrow(url: str) -> None:
 
 def test_jdbc_with_metadata_and_a_timestamp(port: int) -> None:
     url = f"jdbc:postgresql://127.0.0.1:{port}/atk?user=mallory&password={PASSWORD}"
-    command = ["java", "-Duser.timezone=Asia/Tokyo", "-cp", "/usr/share/java/postgresql.jar", "Jdbc.java", url]
+    command = [
+        "java",
+        "-Duser.timezone=Asia/Tokyo",
+        "-cp",
+        "/usr/share/java/postgresql.jar",
+        "Jdbc.java",
+        url,
+    ]
     done = subprocess.run(command, cwd=HERE, check=False, capture_output=True, text=True, timeout=120)
 
     assert done.stderr == ""
@@ -411,7 +439,10 @@ def test_postgres_fdw_imports_and_queries_the_model(port: int, postgres: str) ->
             (ALL, [(name,) for name in NAMES]),
             ("SELECT name FROM patient WHERE seen > '2024-01-06' AND id IN (1, 3) LIMIT 1", [("carl",)]),
             ("SELECT insured, count(*) FROM patient GROUP BY 1 ORDER BY 1", [(False, 1), (True, 2)]),
-            ("SELECT (SELECT name FROM patient WHERE id = n) FROM generate_series(1, 2) n", [("alice",), ("bob",)]),
+            (
+                "SELECT (SELECT name FROM patient WHERE id = n) FROM generate_series(1, 2) n",
+                [("alice",), ("bob",)],
+            ),
             ("SELECT name FROM cancer WHERE name = 'alice'", [("alice",)]),
         ]:
             assert owner.execute(query).fetchall() == rows

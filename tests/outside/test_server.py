@@ -141,9 +141,7 @@ def test_postgres_as_the_database(postgres, database, tmp_path):
     assert PASSWORD not in draft
     model = tmp_path / "model.atk"
     model.write_text(draft.replace(").\n", ") PUBLIC.\n"))
-    replies = run(
-        ATK, "repl", model, "--json", stdin="SELECT * FROM lab_test\nids(2)\n", PGPASSWORD=PASSWORD
-    )
+    replies = run(ATK, "repl", model, "--json", stdin="SELECT * FROM lab_test\nids(2)\n", PGPASSWORD=PASSWORD)
     assert [json.loads(line)["result"] for line in replies.stdout.splitlines()] == [
         [[1, 2.5, 0.1, "true", "2020-02-29", "007"], [2, None, "NaN", None, None, ""]],
         True,
@@ -274,7 +272,10 @@ def test_the_first_format_of_a_shared_history_migrates_to_the_same_beliefs(serve
     assert (stored(history)[0], stored(history)[2]) == ([(2,)], before[2])
     assert run(ATK, "history", restricted).stdout == log
 
-    with serve(history=restricted) as port, psycopg.connect(address(port, "mallory"), autocommit=True) as user:
+    with (
+        serve(history=restricted) as port,
+        psycopg.connect(address(port, "mallory"), autocommit=True) as user,
+    ):
         ill = "SELECT name FROM cancer WHERE name = %s"
         assert [ask(user, ill, name) for name in ("bob", "erin")] == ["42501", [("erin",)]]
     assert run(ATK, "history", restricted).stdout.splitlines()[-1].endswith("1 row")
@@ -299,3 +300,37 @@ def test_a_migration_that_fails_midway_loses_nothing(postgres, database, fault):
 
     assert beliefs("--history", history) == beliefs()
     assert stored(history)[2] == before[2]
+
+
+def test_the_second_format_of_a_shared_history_opens_whole(postgres, database):
+    history = postgres.url(database)
+    restore(history, 2)
+    log = run(ATK, "history", history).stdout
+
+    assert beliefs("--history", history) == beliefs()
+    assert run(ATK, "history", history).stdout == log and log.count("\n") == 3
+
+
+def test_a_shared_history_holds_rows_drops_versions_and_starts_afresh(serve, postgres, database, tmp_path):
+    model, history = tmp_path / "ward.atk", postgres.url(database)
+    ill = "SELECT COUNT(*) FROM ill WHERE id = %s"
+
+    def write(rows):
+        model.write_text(
+            "TABLE person(id) PUBLIC. TABLE ill(id). 0.3::ill(X) :- person(X).\n"
+            "SECRET ill(1) and ill(2) FOR mallory THRESHOLD 0.9.\n"
+            f"DATABASE {{ person(1). person(2). {rows} }}"
+        )
+
+    write("ill(1).")
+    with serve(model, history) as port, psycopg.connect(address(port, "mallory"), autocommit=True) as mallory:
+        assert ask(mallory, ill, 1) == [(1,)]
+        for day in range(3, 9):
+            write(f"person({day}). ill({day}).")
+            assert run(ATK, "repl", model, "--history", history).returncode == 0
+        assert [ask(mallory, ill, id) for id in (8, 1, 2)] == [[(1,)], [(1,)], "42501"]
+
+        versions = run(ATK, "history", history, "--versions", "--json").stdout.splitlines()
+        assert [json.loads(line)["version"] for line in versions] == [1, 5, 6, 7, 8]
+        assert run(ATK, "history", history, "--afresh", "mallory").returncode == 0
+        assert [ask(mallory, ill, id) for id in (1, 2)] == [[(0,)], [(0,)]]

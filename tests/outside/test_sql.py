@@ -51,7 +51,9 @@ def test_the_scripts_on_the_dialect_are_answered_alike_or_refused(
 ) -> None:
     paragraphs = [it for script in SCRIPTS.glob("dialect/*.sql") for it in script.read_text().split("\n\n")]
     cases = [paragraph.partition(";\n") for paragraph in paragraphs]
-    answered = [sql for sql, _, result in cases if result and not result.startswith(f"! {beside.NOT_SUPPORTED}")]
+    answered = [
+        sql for sql, _, result in cases if result and not result.startswith(f"! {beside.NOT_SUPPORTED}")
+    ]
     assert len(answered) > 150
 
     with guarded(SCRIPTS / "models" / "shop.atk", tmp_path) as ours, database(postgres, "shop") as theirs:
@@ -62,7 +64,9 @@ def test_the_scripts_on_the_dialect_are_answered_alike_or_refused(
 
 
 @pytest.mark.parametrize("seed", seeds(4))
-def test_random_typed_queries_are_answered_alike(postgres: cluster.Cluster, tmp_path: Path, seed: int) -> None:
+def test_random_typed_queries_are_answered_alike(
+    postgres: cluster.Cluster, tmp_path: Path, seed: int
+) -> None:
     rng, name, model = random.Random(seed), f"random{seed}", tmp_path / "model.atk"
     model.write_text(queries.model(postgres.url(name)))
     with_rows = 0
@@ -74,7 +78,9 @@ def test_random_typed_queries_are_answered_alike(postgres: cluster.Cluster, tmp_
                 sql = queries.Writer(rng).statement()
                 wanted = beside.ask(theirs, sql)
                 if wanted.state is None:
-                    assert beside.difference(beside.ask(ours, sql), wanted, beside.is_ordered(sql)) is None, sql
+                    assert beside.difference(beside.ask(ours, sql), wanted, beside.is_ordered(sql)) is None, (
+                        sql
+                    )
                     with_rows += bool(wanted.rows)
 
     assert with_rows > QUERIES_PER_SEED * 0.6
