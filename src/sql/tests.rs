@@ -205,3 +205,59 @@ fn a_statement_is_stopped_by_time_memory_or_request() {
     );
     assert!(stop(Control::default(), true).contains("cancelled"));
 }
+
+/// Runs a public statement that may hold 1 MB, and gives its error.
+fn failure_in_little_memory(sql: &str) -> Option<String> {
+    let (_, catalog) = open(WARD);
+    let statement = Statement::bind(sql, &catalog, &Arc::default(), &[]).unwrap();
+    let control = Control {
+        memory: 1 << 20,
+        ..Control::default()
+    };
+
+    let outcome = statement.run(Revealed::NONE, &control, &mut |_| ControlFlow::Continue(()));
+    outcome.err().map(|error| error.diagnostic.message.clone())
+}
+
+#[test]
+fn rows_count_against_memory_wherever_they_are_kept() {
+    const MANY: &str = "generate_series(1, 10000) a, generate_series(1, 10000) b";
+    for sql in [
+        format!("SELECT a, b FROM {MANY} ORDER BY a + b"),
+        format!("SELECT (SELECT count(DISTINCT a * b + age) FROM {MANY}) FROM test"),
+        format!("SELECT id FROM test WHERE id IN (SELECT a * b + age FROM {MANY})"),
+        format!("SELECT count(x) FROM test LEFT JOIN (SELECT a * b AS x FROM {MANY}) t ON x = id"),
+        format!(
+            "SELECT count(*) FROM (SELECT DISTINCT a FROM generate_series(1, 2) a) s, (SELECT DISTINCT a, b FROM {MANY}) t"
+        ),
+        format!(
+            "WITH RECURSIVE r(x) AS (SELECT 1 UNION ALL SELECT x FROM r, {MANY}) SELECT max(x) FROM r"
+        ),
+    ] {
+        let failure = failure_in_little_memory(&sql);
+        assert_eq!(
+            failure.as_deref(),
+            Some("the statement needs more than 1 MB"),
+            "{sql}"
+        );
+    }
+}
+
+#[test]
+fn a_subquery_gives_its_memory_back_each_time_it_is_run() {
+    let sql = "SELECT (SELECT count(DISTINCT a + n) FROM generate_series(1, 1000) a) FROM generate_series(1, 100) n";
+    assert_eq!(failure_in_little_memory(sql), None);
+}
+
+#[test]
+fn a_chain_of_queries_that_each_use_a_column_twice_stays_small() {
+    let step = |at: usize| {
+        format!(
+            ", t{} AS (SELECT CASE WHEN x > 0 THEN x END AS x FROM t{at})",
+            at + 1
+        )
+    };
+    let steps: String = (0..40).map(step).collect();
+    let sql = format!("WITH t0 AS (SELECT age AS x FROM test){steps} SELECT max(x) FROM t40");
+    assert_eq!(failure_in_little_memory(&sql), None);
+}

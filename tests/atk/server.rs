@@ -347,6 +347,46 @@ fn connections_and_statements_have_limits() {
 }
 
 #[test]
+fn a_very_wide_statement_is_refused_and_the_server_lives() {
+    let sandbox = pairs();
+    let server = Server::start(&sandbox, "");
+    let mut client = server.client("eve");
+    let ones: String = (0..1000).map(|at| format!("(SELECT 1) t{at}, ")).collect();
+
+    for tables in ["item x, item y", "item x, a y"] {
+        assert_eq!(
+            ask(&mut client, &format!("SELECT COUNT(*) FROM {ones}{tables}")),
+            "54000"
+        );
+    }
+    assert_eq!(
+        ask(&mut client, "SELECT COUNT(*) FROM item x, item y"),
+        "10000"
+    );
+}
+
+#[test]
+fn a_request_to_cancel_stops_the_statement() {
+    let sandbox = pairs();
+    let server = Server::start(&sandbox, "");
+    let mut client = server.client("eve");
+    let token = client.cancel_token();
+
+    let endless = "SELECT count(*) FROM item a, item b, item c, item d, item e, item f";
+    let busy = std::thread::spawn(move || client.simple_query(endless).unwrap_err());
+    while !busy.is_finished() {
+        token.cancel_query(postgres::NoTls).unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(20));
+    }
+
+    let error = busy.join().unwrap();
+    assert_eq!(
+        error.as_db_error().unwrap().message(),
+        "the statement was cancelled"
+    );
+}
+
+#[test]
 fn sigterm_stops_the_server_cleanly() {
     let sandbox = pairs();
     let mut server = Server::start(&sandbox, "");

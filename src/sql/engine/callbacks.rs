@@ -6,6 +6,7 @@
 use std::borrow::Cow;
 use std::cell::Cell;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rusqlite::Connection;
 use rusqlite::functions::{self, Context, FunctionFlags};
@@ -76,6 +77,7 @@ pub fn is_plain_list(arrays: &[Type]) -> bool {
 pub fn register(
     connection: &Connection,
     callbacks: Vec<Callback>,
+    accounts: usize,
     around: &Surroundings,
 ) -> rusqlite::Result<()> {
     let pure = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC;
@@ -110,13 +112,7 @@ pub fn register(
         }
     }
 
-    let watch = around.watch.clone();
-    connection.create_scalar_function("hold", 1, FunctionFlags::SQLITE_UTF8, move |context| {
-        watch
-            .hold(context.get::<i64>(0)? as usize)
-            .map(|()| true)
-            .map_err(|error| watch.fail(error))
-    })?;
+    register_accounts(connection, accounts, &around.watch)?;
     connection.create_scalar_function("field", 2, pure, |context| {
         let at = context.get::<i64>(1)? as usize;
         let packed = context.get_raw(0).as_bytes().unwrap_or_default();
@@ -125,6 +121,42 @@ pub fn register(
             .map_or(Value::Null, encoding::unpack))
     })?;
     connection.create_aggregate_function("gather", -1, pure, Gather(around.watch.clone()))
+}
+
+/// `hold(account, bytes)` is true, `kept(account, value)` is the value, and `restart(account)` is no limit.
+fn register_accounts(
+    connection: &Connection,
+    count: usize,
+    watch: &Arc<Watch>,
+) -> rusqlite::Result<()> {
+    const BYTES_PER_VALUE: usize = 24;
+    let accounts: Arc<[AtomicUsize]> = (0..count).map(|_| AtomicUsize::new(0)).collect();
+    let flags = FunctionFlags::SQLITE_UTF8;
+
+    let hold = {
+        let accounts = accounts.clone();
+        let watch = watch.clone();
+        move |context: &Context, bytes: usize| {
+            let account = &accounts[context.get::<u32>(0)? as usize];
+            account.store(account.load(Relaxed) + bytes, Relaxed);
+            watch.hold(bytes).map_err(|error| watch.fail(error))
+        }
+    };
+    let keep = hold.clone();
+    let watch = watch.clone();
+
+    connection.create_scalar_function("hold", 2, flags, move |context| {
+        hold(context, context.get::<i64>(1)? as usize).map(|()| true)
+    })?;
+    connection.create_scalar_function("kept", 2, flags, move |context| {
+        let length = context.get_raw(1).as_bytes().map_or(0, <[u8]>::len);
+        keep(context, BYTES_PER_VALUE + length)?;
+        context.get::<Value>(1)
+    })?;
+    connection.create_scalar_function("restart", 1, flags, move |context| {
+        watch.release(accounts[context.get::<u32>(0)? as usize].swap(0, Relaxed));
+        Ok(-1)
+    })
 }
 
 /// SQLite keeps the latest result of each call, so the largest one counts as held.

@@ -60,6 +60,12 @@ impl Generator {
     }
 
     fn term(&mut self, expr: &Expr) -> String {
+        let weight = expr.as_column().and_then(|id| self.weights.get(&id));
+        self.program.terms = self
+            .program
+            .terms
+            .saturating_add(weight.copied().unwrap_or(1));
+
         let args = &expr.args[..];
         match &expr.op {
             Op::Column(id) => self.names[id].clone(),
@@ -155,6 +161,9 @@ impl Generator {
                 types: expr.args.iter().map(|arg| arg.ty).collect(),
                 result: expr.ty,
             },
+            Op::Column(id) if let Some(at) = inputs.iter().position(|it| *it == self.names[id]) => {
+                Code::Input(at, expr.ty)
+            }
             _ => {
                 inputs.push(self.expression(expr));
                 Code::Input(inputs.len() - 1, expr.ty)
@@ -190,8 +199,11 @@ impl Generator {
         let is_in = !pairs.is_empty() && pairs.iter().all(is_lookup);
         let repeats = usize::from(!is_in || !plan.is_closed());
         self.repeats += repeats;
-        let block = self.rows(plan);
-        let block = self.held(block, plan);
+        let block = if is_in {
+            self.held_rows(plan)
+        } else {
+            self.rows(plan)
+        };
         self.repeats -= repeats;
 
         if is_in {

@@ -8,13 +8,13 @@ use super::encoding::{collation, is_integer};
 use super::joins;
 use super::load::Load;
 use crate::base::{Map, Set, deeply};
-use crate::sql::plan::{
-    Column, ColumnId, Expr, JoinKind, Op, Operator, Part, Plan, SetOperator, SortKey,
-};
+use crate::sql::plan::{Column, ColumnId, Expr, JoinKind, Operator, Plan, SetOperator, SortKey};
 use crate::sql::types::Type;
 
 /// A sort with a limit up to this keeps too few rows to count.
 const FEW_ROWS: u64 = 1000;
+/// A subquery with a column of more terms than this is not merged into the query around it.
+const MERGED_TERMS: usize = 200;
 
 /// All that SQLite needs to run a plan.
 #[derive(Default)]
@@ -24,6 +24,10 @@ pub struct Program {
     pub constants: Vec<Value>,
     pub callbacks: Vec<Callback>,
     pub loads: Vec<Load>,
+    /// How many places keep rows.
+    pub accounts: usize,
+    /// How many terms the SQL has once SQLite has merged its subqueries.
+    pub terms: usize,
 }
 
 #[derive(Default)]
@@ -37,6 +41,8 @@ pub struct Generator {
     blanks: Set<ColumnId>,
     /// Columns that are worked out only so that SQLite can index them.
     keys: Set<ColumnId>,
+    /// The terms in the expression of a column that is worked out.
+    pub(super) weights: Map<ColumnId, usize>,
     aliases: usize,
     /// How many subqueries around this point are run again for each row.
     pub(super) repeats: usize,
@@ -93,7 +99,7 @@ impl Generator {
             Operator::Distinct => {
                 let block = self.up_to(Stage::Selected, &plan.inputs[0]);
                 self.want_index(block.outputs.iter().map(|column| Some(column.id)));
-                self.held(
+                self.held_apart(
                     Block {
                         stage: Stage::Distinct,
                         is_distinct: true,
@@ -127,9 +133,7 @@ impl Generator {
             return self.wrapped(block, false);
         }
 
-        let repeats = std::mem::take(&mut self.repeats);
         let block = self.held(block, plan);
-        self.repeats = repeats;
         self.wrapped(block, true)
     }
 
@@ -138,13 +142,33 @@ impl Generator {
         self.up_to(Stage::Rows, plan)
     }
 
-    fn wrapped(&mut self, block: Block, is_kept: bool) -> Block {
+    pub(super) fn wrapped(&mut self, mut block: Block, is_kept: bool) -> Block {
+        // Merging blocks copies a column's expression to each of its uses. An OFFSET prevents that.
+        if block.stage < Stage::Limited && self.weight(&block) > MERGED_TERMS {
+            block.tail += " LIMIT -1 OFFSET 0";
+            block.stage = Stage::Limited;
+        }
+        if block.stage == Stage::Limited {
+            for column in &block.outputs {
+                self.weights.remove(&column.id);
+            }
+        }
+
         let mut select = self.select(&block);
         if is_kept {
             let name = self.alias();
             select = format!("WITH {name} AS MATERIALIZED ({select}) SELECT * FROM {name}");
         }
         self.numbered(format!("({select})"), &block.outputs)
+    }
+
+    /// The most terms in any of its columns.
+    fn weight(&self, block: &Block) -> usize {
+        let weights = block
+            .outputs
+            .iter()
+            .filter_map(|column| self.weights.get(&column.id));
+        weights.copied().max().unwrap_or(1)
     }
 
     /// A FROM item whose columns are `a0`, `a1` and so on.
@@ -183,6 +207,14 @@ impl Generator {
             .extend(columns.iter().map(|column| column.id).zip(names));
     }
 
+    /// The SQL for the value of a column.
+    fn definition(&mut self, expr: &Expr, column: &Column) -> String {
+        let before = self.program.terms;
+        let sql = self.expression(expr);
+        self.weights.insert(column.id, self.program.terms - before);
+        sql
+    }
+
     fn project(&mut self, input: &Plan, exprs: &[Expr], columns: &[Column]) -> Block {
         let block = self.rows(input);
 
@@ -190,7 +222,7 @@ impl Generator {
             let name = if self.blanks.contains(&column.id) {
                 "NULL".into()
             } else {
-                self.expression(expr)
+                self.definition(expr, column)
             };
             self.names.insert(column.id, name);
 
@@ -229,10 +261,11 @@ impl Generator {
             JoinKind::Left => other.joins == Joins::None,
             JoinKind::Full => other.joins == Joins::None && other.conditions.is_empty(),
         };
-        if !can_merge && !is_lateral {
-            other = self.held(other, right);
+        let is_kept = !can_merge || kind != JoinKind::Inner && has_join(right);
+        if is_kept && !is_lateral {
+            other = self.held_apart(other, right);
         }
-        if other.from.is_empty() || !can_merge {
+        if other.from.is_empty() || !can_merge || other.stage > Stage::Rows {
             other = self.wrapped(other, false);
         }
 
@@ -302,7 +335,10 @@ impl Generator {
             self.want_index(keys.iter().chain(distinct).map(Expr::as_column));
         }
 
-        let mut names: Vec<String> = keys.iter().map(|key| self.expression(key)).collect();
+        let defined = keys.iter().zip(&plan.columns);
+        let mut names: Vec<String> = defined
+            .map(|(key, column)| self.definition(key, column))
+            .collect();
         names.extend(calls.iter().map(|call| self.aggregate_call(call, false)));
         self.name_all(&plan.columns, names);
 
@@ -321,13 +357,20 @@ impl Generator {
 
     fn set(&mut self, operator: SetOperator, plan: &Plan) -> Block {
         let mut selects = Vec::new();
+        let mut weight = 1;
         for input in &plan.inputs {
             let mut block = self.up_to(Stage::Distinct, input);
             if operator != SetOperator::UnionAll {
                 block = self.held(block, input);
             }
+            if self.weight(&block) > MERGED_TERMS {
+                block = self.wrapped(block, false);
+            }
+            weight = weight.max(self.weight(&block));
             selects.push(self.select(&block));
         }
+        self.weights
+            .extend(plan.columns.iter().map(|column| (column.id, weight)));
 
         let operator = match operator {
             SetOperator::UnionAll => " UNION ALL ",
@@ -386,12 +429,13 @@ impl Generator {
     }
 
     fn recursive(&mut self, plan: &Plan, keeps_duplicates: bool) -> Block {
+        let account = self.account();
         let base = self.up_to(Stage::Distinct, &plan.inputs[0]);
-        let base = self.select(&base);
+        let base = self.counting_select(&base, account);
 
         self.repeats += 1;
         let step = self.up_to(Stage::Selected, &plan.inputs[1]);
-        let step = self.select(&step);
+        let step = self.counting_select(&step, account);
         self.repeats -= 1;
 
         let name = format!("w{}", plan.columns[0].id.0);
@@ -400,73 +444,21 @@ impl Generator {
         } else {
             "UNION"
         };
-        let block = self.numbered(
-            format!("(WITH RECURSIVE {name} AS ({base} {operator} {step}) SELECT * FROM {name})"),
+        let rows = format!("SELECT * FROM {name} LIMIT restart({account}) OFFSET 0");
+        self.numbered(
+            format!("(WITH RECURSIVE {name} AS ({base} {operator} {step}) {rows})"),
             &plan.columns,
-        );
-        self.held(block, plan)
-    }
-
-    fn held_rows(&mut self, plan: &Plan) -> Block {
-        let block = self.rows(plan);
-        self.held(block, plan)
-    }
-
-    /// Counts the rows of `block`, which is `plan`'s, against the statement's memory as they go by.
-    ///
-    /// A count is the same on every run, where SQLite's own figure is for the whole process.
-    pub(super) fn held(&mut self, mut block: Block, plan: &Plan) -> Block {
-        const BYTES_PER_ROW: usize = 24;
-        const BYTES_PER_VALUE: usize = 8;
-        if self.repeats > 0 || !can_grow(plan) {
-            return block;
-        }
-
-        // An OFFSET keeps SQLite from merging the two blocks, which would move the count out of the loop.
-        if block.stage == Stage::Limited {
-            block = self.wrapped(block, false);
-        }
-        block.tail += " LIMIT -1 OFFSET 0";
-        let mut block = self.wrapped(block, false);
-
-        let mut sizes = vec![(BYTES_PER_ROW + BYTES_PER_VALUE * block.outputs.len()).to_string()];
-        for column in block
-            .outputs
-            .iter()
-            .filter(|column| collation(column.ty).is_some())
-        {
-            sizes.push(format!(
-                "ifnull(octet_length({}), 0)",
-                self.names[&column.id]
-            ));
-        }
-        block
-            .conditions
-            .push(format!("hold({})", balanced(&sizes, " + ")));
-        block
+        )
     }
 }
 
-/// Whether its rows could take much more memory than the tables that it reads.
-fn can_grow(plan: &Plan) -> bool {
-    !plan.is_single()
-        && plan.part().has(|part| match part {
-            Part::Plan(plan) => {
-                matches!(
-                    plan.operator,
-                    Operator::Join { .. }
-                        | Operator::Unnest(_)
-                        | Operator::Recursive { .. }
-                        | Operator::Set(SetOperator::UnionAll)
-                )
-            }
-            Part::Expr(Expr {
-                op: Op::Call(_),
-                ty,
-                ..
-            }) => ty.is_text() || ty.element().is_some(),
-            Part::Expr(_) => false,
-        })
+/// SQLite keeps the rows of such a subquery if it is on the right of an outer join.
+fn has_join(plan: &Plan) -> bool {
+    match plan.operator {
+        Operator::Join { .. } => true,
+        Operator::Aggregate { .. } | Operator::Limit { .. } => false,
+        _ => plan.inputs.iter().any(has_join),
+    }
 }
 
 /// Whether SQLite can merge it into the query around it, and so use its tables' indexes.

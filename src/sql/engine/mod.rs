@@ -8,6 +8,7 @@ mod cursor;
 mod encoding;
 mod expression;
 mod generate;
+mod holding;
 mod joins;
 mod load;
 mod matrix;
@@ -39,6 +40,8 @@ pub use watch::{Control, Watch};
 const TOTAL_BYTES: u64 = 3 << 30;
 /// The most texts and decimals in a statement, apart from lists. SQLite's work grows with the square.
 const CONSTANTS: usize = 5000;
+/// The most terms in a statement, once each column's expression is put in its places.
+const TERMS: usize = 2_000_000;
 /// SQLite's steps between two looks at the clock.
 const STEPS_PER_CHECK: i32 = 2000;
 
@@ -111,11 +114,17 @@ pub fn run(
             let message = format!("this statement has more than {CONSTANTS} texts and decimals");
             return Err(Error::limit(message).help("Put them in an IN list, or in VALUES."));
         }
+        if program.terms > TERMS {
+            let message = "this statement uses too many columns that are worked out";
+            return Err(Error::limit(message).help("Use fewer expressions and subqueries."));
+        }
         let Program {
             sql,
             constants: bound,
             callbacks,
             loads,
+            accounts,
+            ..
         } = program;
 
         let mut connection = load::open(":memory:")?;
@@ -124,7 +133,7 @@ pub fn run(
             environment: inputs.environment.clone(),
             watch: watch.clone(),
         };
-        callbacks::register(&connection, callbacks, &around)?;
+        callbacks::register(&connection, callbacks, accounts, &around)?;
 
         connection.set_limit(Limit::SQLITE_LIMIT_LENGTH, 2 * VALUE_BYTES as i32)?;
         let is_stopped = move || {

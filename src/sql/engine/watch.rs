@@ -12,6 +12,12 @@ use crate::sql::error::{Error, Result, state};
 const TIME: Duration = Duration::from_secs(60);
 /// How many bytes it may hold for sorting, grouping and the like.
 const MEMORY: usize = 512 << 20;
+/// How many all statements may hold together, apart from a first [`SHARE`] each.
+const ALL_MEMORY: usize = 2 << 30;
+/// A statement draws on that in steps of this size.
+const SHARE: usize = 4 << 20;
+
+static ALL_DRAWN: AtomicUsize = AtomicUsize::new(0);
 
 /// What a statement is allowed, and the way to stop it.
 #[derive(Clone)]
@@ -39,6 +45,8 @@ pub struct Watch {
     /// In nanoseconds.
     waited: AtomicU64,
     held: AtomicUsize,
+    /// Its part of [`ALL_DRAWN`].
+    drawn: AtomicUsize,
     failure: Mutex<Option<Error>>,
 }
 
@@ -49,6 +57,7 @@ impl Watch {
             start: Instant::now(),
             waited: 0.into(),
             held: 0.into(),
+            drawn: 0.into(),
             failure: Mutex::default(),
         })
     }
@@ -96,6 +105,14 @@ impl Watch {
             return Err(Error::new(state::OUT_OF_MEMORY, message)
                 .help("Sort or group fewer rows, or fewer columns."));
         }
+
+        let more = (held / SHARE * SHARE).saturating_sub(self.drawn.load(Relaxed));
+        if more > 0 {
+            self.drawn.fetch_add(more, Relaxed);
+            if ALL_DRAWN.fetch_add(more, Relaxed) + more > ALL_MEMORY {
+                return Err(out_of_memory());
+            }
+        }
         Ok(())
     }
 
@@ -124,6 +141,20 @@ impl Watch {
     }
 }
 
+impl Drop for Watch {
+    fn drop(&mut self) {
+        ALL_DRAWN.fetch_sub(*self.drawn.get_mut(), Relaxed);
+    }
+}
+
+fn out_of_memory() -> Error {
+    Error::new(
+        state::OUT_OF_MEMORY,
+        "there is not enough memory for this statement",
+    )
+    .help("Read fewer columns, or try again later.")
+}
+
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Error {
         // The generated SQL is no help to the user, so only the message is kept.
@@ -133,11 +164,7 @@ impl From<rusqlite::Error> for Error {
         };
 
         match error.sqlite_error_code() {
-            Some(ErrorCode::OutOfMemory | ErrorCode::DiskFull) => Error::new(
-                state::OUT_OF_MEMORY,
-                "there is not enough memory for this statement",
-            )
-            .help("Read fewer columns, or try again later."),
+            Some(ErrorCode::OutOfMemory | ErrorCode::DiskFull) => out_of_memory(),
             Some(ErrorCode::TooBig) => Error::limit("a row or a value is too large")
                 .help("Make shorter texts, arrays and series."),
             _ if message == "integer overflow" => Error::out_of_range("bigint"),
