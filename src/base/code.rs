@@ -76,6 +76,8 @@ codes! {
     SeparateEvidence "separate-evidence",
     StaleModel "stale-model",
     DamagedModel "damaged-model",
+    // Learning.
+    FewRows "few-rows",
     // Acyclicity and lints.
     UnguardedDirected "unguarded-directed",
     UnguardedUndirected "unguarded-undirected",

@@ -50,6 +50,10 @@ pub const LIVE_CLIQUE_ENTRIES: u64 = 1 << 18;
 pub const TREE_ENTRIES: u64 = 1 << 27;
 /// The further allowance for each variable.
 pub const TREE_ENTRIES_PER_VARIABLE: u64 = 32;
+/// The most entries in one table of a tree for `learn`, `mpe` or `sample`.
+pub const BUCKET_ENTRIES: u64 = 1 << 22;
+/// States that `sample` may draw and throw away for one world, where the evidence is too wide for a tree.
+pub const REJECTED_STATES: u64 = 50_000_000;
 /// Decision-diagram nodes that compiling one component may create.
 pub const DIAGRAM_NODES: u64 = 30_000_000;
 

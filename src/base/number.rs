@@ -55,6 +55,17 @@ pub fn to_float(number: &Rational) -> f64 {
     }
 }
 
+/// The natural logarithm of a probability, even one that is too small for a float.
+pub fn logarithm(probability: &Rational) -> f64 {
+    let float = to_float(probability);
+    if float > f64::MIN_POSITIVE || probability.is_zero() {
+        return float.ln();
+    }
+
+    let shift = probability.denominator().bit_len() - probability.numerator().bit_len();
+    to_float(&(probability * (UBig::ONE << shift))).ln() - shift as f64 * std::f64::consts::LN_2
+}
+
 pub fn to_integer(number: &Rational) -> Option<i64> {
     number
         .is_int()

@@ -9,6 +9,7 @@ mod fmt;
 mod history;
 mod import;
 mod init;
+mod learn;
 mod lsp;
 mod manual;
 mod repl;
@@ -17,6 +18,7 @@ mod run;
 mod serve;
 #[cfg(feature = "server")]
 mod user;
+mod worlds;
 
 use std::process::ExitCode;
 
@@ -53,6 +55,9 @@ enum Command {
     Check(check::Check),
     Explain(explain::Explain),
     Run(run::Run),
+    Mpe(worlds::Mpe),
+    Sample(worlds::Sample),
+    Learn(learn::Learn),
     Compile(compile::Compile),
     Import(import::Import),
     Repl(repl::Repl),
@@ -113,6 +118,9 @@ pub fn main() -> ExitCode {
         Command::Check(check) => check.execute(&console),
         Command::Explain(explain) => explain.execute(&console),
         Command::Run(run) => run.execute(&console),
+        Command::Mpe(mpe) => mpe.execute(&console),
+        Command::Sample(sample) => sample.execute(&console),
+        Command::Learn(learn) => learn.execute(&console),
         Command::Compile(compile) => compile.execute(&console),
         Command::Import(import) => import.execute(&console),
         Command::Repl(repl) => repl.execute(&console),

@@ -16,11 +16,13 @@
 //! | `relevance` | Evidence, and the part of a network that a question depends on. |
 //! | `elimination` | The order in which variables are summed out. |
 //! | `tree` | Junction trees: their topology, and calibrating them. |
+//! | `buckets` | A tree in logarithms, for learning, the most probable world and sampling. |
 //! | `solve` | One-off questions, in floats or exactly. |
 //! | `incremental` | Updating a shared tree, and finding the secrets that an answer would move. |
 //! | `influence` | How far noisy answers can move a secret. |
 //! | `state` | What the users of a belief share, and what each believes now. |
 
+pub mod buckets;
 mod elimination;
 mod failure;
 #[cfg(test)]

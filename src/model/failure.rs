@@ -48,7 +48,7 @@ impl Blame<'_> {
 
     pub fn explain(self, failure: Failure) -> Diagnostic {
         match failure {
-            Failure::TooWide { width, nodes } => self.too_wide(width, &nodes),
+            Failure::TooWide { width, nodes } => self.too_wide(width, &nodes, "its decision diagrams outgrow their limit too"),
             Failure::Exhausted => Diagnostic::error(Code::Limit, "this takes more work than the limit allows")
                 .help("Ask about fewer things at once, or without `--exact`: exact fractions grow with the network."),
             Failure::Impossible(_) => {
@@ -56,6 +56,16 @@ impl Blame<'_> {
                 let clash = solve::clash(&self.compiled.network, &literals, &mut Budget::new(limits::INFERENCE_STEPS));
                 self.clash(&clash.ok().flatten().unwrap_or_else(|| (0..literals.len()).collect()))
             }
+        }
+    }
+
+    /// The same for work that only a junction tree can do.
+    pub fn explain_tree(self, failure: Failure) -> Diagnostic {
+        match failure {
+            Failure::TooWide { width, nodes } => {
+                self.too_wide(width, &nodes, "this command needs one")
+            }
+            other => self.explain(other),
         }
     }
 
@@ -102,7 +112,7 @@ impl Blame<'_> {
         .help(help)
     }
 
-    fn too_wide(self, width: usize, nodes: &[NodeId]) -> Diagnostic {
+    fn too_wide(self, width: usize, nodes: &[NodeId], besides: &str) -> Diagnostic {
         const MOST_LABELS: usize = 4;
         let (network, mut edges) = (&self.compiled.network, BTreeMap::new());
         let compiled = || {
@@ -136,7 +146,7 @@ impl Blame<'_> {
 
         let error = Diagnostic::error(Code::TooWide, "this part of the network is too tangled to solve exactly")
             .note(format!("It has {}, among them {atoms}.", counted(nodes.len(), "node")))
-            .note(format!("Its junction tree has width {width} or more, past the limit on table size, and its decision diagrams outgrow their limit too."))
+            .note(format!("Its junction tree has width {width} or more, past the limit on table size, and {besides}."))
             .help("AtkLog never approximates. Let these rules join fewer uncertain atoms, or make some of what they read PUBLIC.");
         blamed
             .into_iter()

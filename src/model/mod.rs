@@ -1,6 +1,7 @@
 //! A loaded model, and the pipeline from its text to a network.
 
 mod failure;
+pub mod learn;
 mod near;
 mod pedigree;
 mod run;
@@ -8,6 +9,7 @@ mod stored;
 mod subquery;
 mod tables;
 mod values;
+pub mod worlds;
 
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -256,6 +258,22 @@ impl Model {
             (None, Some(user)) => Ok(self.program.beliefs_of(&user_name(user))),
             (None, None) => Ok(vec![BeliefId::DEFAULT]),
         }
+    }
+
+    /// The belief that the options pick, for a command that cannot weigh alternatives.
+    fn single_belief(&self) -> Fallible<BeliefId> {
+        let beliefs = self.chosen_beliefs()?;
+        if let [only] = beliefs[..] {
+            return Ok(only);
+        }
+
+        let names = beliefs
+            .iter()
+            .map(|&id| format!("`{}`", self.program.beliefs[id].name));
+        Err(
+            Diagnostic::error(Code::InvalidCommand, "this user has several beliefs")
+                .help(format!("Pick {} with `--belief`.", listed(names, "or"))),
+        )
     }
 
     /// Without their rows, PUBLIC tables would pass for empty, and every number would be wrong.

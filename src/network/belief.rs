@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::causes::{Builder, Origins};
 use super::lower::Lowering;
+use super::recipe::Recipe;
 use super::{Literal, Network, NodeId, formula};
 use crate::base::diagnostic::clipped;
 use crate::base::index::{IdVec, Lists};
@@ -66,8 +67,32 @@ pub fn compile(
     scope: Scope,
     symbols: &mut Symbols,
 ) -> Fallible<Compiled> {
+    compile_recording(program, ground, scope, &mut None, symbols)
+}
+
+/// Also gives a recipe for each of the network's origins. Secrets are left out.
+pub fn compile_with_recipes(
+    program: &Program,
+    ground: Ground,
+    symbols: &mut Symbols,
+) -> Fallible<(Compiled, Vec<Recipe>)> {
+    let mut recipes = Some(Vec::new());
+    let compiled = compile_recording(program, ground, Scope::Goals, &mut recipes, symbols)?;
+    Ok((compiled, recipes.unwrap_or_default()))
+}
+
+fn compile_recording(
+    program: &Program,
+    ground: Ground,
+    scope: Scope,
+    recipes: &mut Option<Vec<Recipe>>,
+    symbols: &mut Symbols,
+) -> Fallible<Compiled> {
     let mut lowering = Lowering::new(program, &ground, symbols);
+    lowering.builder.recipes = recipes.take();
     lowering.run()?;
+    *recipes = lowering.builder.recipes.take();
+
     let Lowering {
         builder: Builder {
             mut network,

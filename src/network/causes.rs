@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use petgraph::unionfind::UnionFind;
 use smallvec::SmallVec;
 
+use super::recipe::{Coin, Recipe, RecipeKind};
 use super::{Literal, Network, NodeId, Table, TableId};
 use crate::base::index::{IdVec, Lists};
 use crate::base::{Constant, Map, Rational, Symbols, Value};
@@ -43,6 +44,8 @@ pub struct Builder<'a> {
     pub network: Network,
     symbols: &'a Symbols,
     pub origins: Origins,
+    /// One for each origin, if they are wanted.
+    pub recipes: Option<Vec<Recipe>>,
     /// What causes of the same shape came to before. Most atoms of a large model are a hit.
     shapes: Map<Vec<u32>, Shape>,
     key: Vec<u32>,
@@ -87,6 +90,7 @@ impl<'a> Builder<'a> {
             network: Network::default(),
             symbols,
             origins: Origins::default(),
+            recipes: None,
             shapes: Map::new(),
             key: Vec::new(),
         }
@@ -191,6 +195,14 @@ impl<'a> Builder<'a> {
                     .collect(),
             );
             let shape = table.map_or(Shape::NotExclusive, |table| self.shape(table, causes));
+            if let (Shape::Node { table, .. }, Some(recipes)) = (shape, &mut self.recipes) {
+                recipes.push(recipe(
+                    causes,
+                    parents,
+                    kind,
+                    self.network.table_by_id(table),
+                ));
+            }
             self.shapes.insert(self.key.clone(), shape);
             shape
         });
@@ -361,6 +373,29 @@ impl<'a> Builder<'a> {
 
 /// Each cause that applies multiplies the digits of an exact entry, so a table takes only so many.
 const MOST_CAUSES: usize = 64;
+
+/// `kind` is 0 for a noisy "or", and otherwise the number of exclusive states.
+fn recipe(causes: &[Cause], parents: &[NodeId], kind: u32, table: &Table) -> Recipe {
+    let coin = |cause: &Cause| {
+        let mut configurations = Vec::new();
+        for_each_match(&cause.body, parents, &table.parents, 0, &mut |at| {
+            configurations.push(at as u32)
+        });
+        Coin {
+            outcomes: cause.outcomes.clone(),
+            configurations,
+        }
+    };
+
+    Recipe {
+        kind: match kind as usize {
+            0 => RecipeKind::NoisyOr,
+            none => RecipeKind::Exclusive { none },
+        },
+        states: table.states as usize,
+        coins: causes.iter().map(coin).collect(),
+    }
+}
 
 fn grouped<K: Ord>(causes: Vec<Cause>, mut key: impl FnMut(&Cause) -> K) -> Vec<Vec<Cause>> {
     let mut groups = BTreeMap::<K, Vec<Cause>>::new();

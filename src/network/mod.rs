@@ -8,6 +8,7 @@ pub mod evaluate;
 pub mod formula;
 mod gates;
 mod lower;
+pub mod recipe;
 mod table;
 
 use std::hash::BuildHasher;
@@ -17,7 +18,9 @@ use hashbrown::{DefaultHashBuilder, HashTable};
 
 use crate::base::Map;
 use crate::base::index::{Id, Lists, NONE, id};
-pub use belief::{Atoms, Compiled, GroundSecret, Observation, Source, compile};
+pub use belief::{
+    Atoms, Compiled, GroundSecret, Observation, Source, compile, compile_with_recipes,
+};
 pub use causes::Origins;
 pub use lower::lower;
 pub use table::{Law, Table};

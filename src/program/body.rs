@@ -18,6 +18,8 @@ pub(super) struct Context<'s> {
     pub span: Span,
     pub belief: BeliefId,
     pub scope: Scope<'s>,
+    /// The rates to learn among its heads so far.
+    pub rates: Vec<super::rates::Rate>,
 }
 
 impl Context<'_> {
@@ -26,6 +28,7 @@ impl Context<'_> {
             span,
             belief,
             scope: Scope::default(),
+            rates: Vec::new(),
         }
     }
 }

@@ -53,6 +53,7 @@ impl Resolver<'_> {
             .iter()
             .map(|head| self.head(&mut context, head))
             .collect::<Fallible<_>>()?;
+        self.note_rates(&mut context, &heads)?;
         if heads.len() > 1 {
             self.check_disjunction(head.span, &mut heads)?;
         }
@@ -99,24 +100,31 @@ impl Resolver<'_> {
         Ok(Head {
             atom,
             probability: probability
-                .map(|term| self.probability(context, term))
+                .map(|probability| self.probability(context, probability, term.span))
                 .transpose()?,
         })
     }
 
-    fn probability<'s>(&mut self, context: &mut Context<'s>, term: &Term<'s>) -> Fallible<Pattern> {
-        if let Some(form @ (("t", [_, ..]) | ("?", []))) = term.as_apply() {
-            let what = if form.0 == "t" {
-                "learnable probabilities, `t(_)`,"
-            } else {
-                "decisions, `?::`,"
-            };
-            return Err(
-                Diagnostic::error(Code::Unsupported, format!("{what} are not supported"))
-                    .label(term.span, "here")
-                    .help("Write the probability that the attacker believes."),
-            );
+    /// `term` is the probability of the head at `head`.
+    pub(super) fn probability<'s>(
+        &mut self,
+        context: &mut Context<'s>,
+        term: &Term<'s>,
+        head: Span,
+    ) -> Fallible<Pattern> {
+        match term.as_apply() {
+            Some(("t", args @ [_, ..])) => return self.rate(context, args, term.span, head),
+            Some(("?", [])) => {
+                return Err(Diagnostic::error(
+                    Code::Unsupported,
+                    "decisions, `?::`, are not supported",
+                )
+                .label(term.span, "here")
+                .help("Write the probability that the attacker believes."));
+            }
+            _ => {}
         }
+
         let pattern = self.arithmetic(context, term)?;
         if pattern.as_constant().is_none() {
             return Ok(pattern);

@@ -11,6 +11,7 @@ pub mod like;
 pub mod meta;
 mod order;
 mod pattern;
+pub mod rates;
 mod resolve;
 mod rounded;
 pub mod safe_range;
@@ -63,6 +64,8 @@ pub struct Program {
     /// The user whom the policy names first.
     pub first_user: Option<String>,
     pub meta: Meta,
+    /// The clauses with rates to learn. Only `atk learn` loads a program that has any.
+    pub learnable: Vec<rates::Learnable>,
     pub excused: undefined::Excused,
 }
 

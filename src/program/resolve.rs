@@ -23,6 +23,11 @@ pub trait Files {
         stdlib::module(name)
     }
 
+    /// Whether a probability may be left to be learned.
+    fn is_learning(&self) -> bool {
+        false
+    }
+
     /// Whether a database that these files name by URL is opened. If not, the model has none.
     fn may_connect(&self) -> bool {
         true
@@ -132,6 +137,7 @@ pub(super) struct Resolver<'a> {
     block_includes: VecDeque<Include>,
     modules: Map<FileId, Span>,
     pub reading: Reading,
+    pub rates_read: u64,
     /// The names that have been read as built-ins, though a clause could still define them.
     pub assumed_builtins: Set<(String, usize)>,
     /// For each predicate with a negated head, the predicate that collects those heads.
@@ -154,12 +160,17 @@ impl<'a> Resolver<'a> {
             block_includes: VecDeque::new(),
             modules: Map::new(),
             reading: Reading::default(),
+            rates_read: 0,
             assumed_builtins: Set::new(),
             inhibitors: Map::new(),
             fraction: None,
             slash_pattern: None,
             missing: Vec::new(),
         }
+    }
+
+    pub(super) fn is_learning(&self) -> bool {
+        self.files.is_learning()
     }
 
     /// Another reading, if this one has turned out to be wrong.

@@ -34,6 +34,7 @@ const INFERENCE: &[&str] = &[
     "relevance",
     "elimination",
     "tree",
+    "buckets",
     "solve",
     "incremental",
     "influence",

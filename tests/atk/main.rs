@@ -20,6 +20,7 @@ mod help;
 mod history;
 mod import;
 mod layers;
+mod learn;
 mod meta;
 mod mutation;
 mod near_misses;
@@ -43,5 +44,6 @@ mod stored;
 mod support;
 mod tables;
 mod versions;
+mod worlds;
 #[path = "../oracle/worlds.rs"]
 mod worlds;
