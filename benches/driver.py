@@ -29,7 +29,7 @@ class Repl:
     def __exit__(self, *_: object) -> None:
         self.process.communicate()
 
-    def send(self, lines: Iterable[str]) -> tuple[float, list[bytes]]:
+    def send(self, lines: Iterable[str], may_run_out: bool = False) -> tuple[float, list[bytes]]:
         """The time for each line, and the replies."""
         assert self.process.stdin and self.process.stdout
         source, data = self.process.stdin, "".join(line + "\n" for line in lines).encode()
@@ -47,7 +47,7 @@ class Repl:
                 raise SystemExit("atk stopped early")
             received += chunks[-1].count(b"\n")
         elapsed, output = time.perf_counter() - start, b"".join(chunks)
-        if b'{"error"' in output or b'"budget"' in output:
+        if b'{"error"' in output or (b'"budget"' in output and not may_run_out):
             raise SystemExit(f"atk did not decide on the merits: {output[-300:]!r}")
         return elapsed / count, output.splitlines()
 
@@ -60,10 +60,10 @@ def permits(replies: list[bytes]) -> list[bool]:
     return [json.loads(reply)["decision"] == "permit" for reply in replies]
 
 
-def run(program: Path) -> tuple[float, float, dict[str, Any]]:
-    """The best of three runs: the time of the whole process, that of inference, and the probabilities."""
+def run(program: Path, rounds: int = 3) -> tuple[float, float, dict[str, Any]]:
+    """The best of some runs: the time of the whole process, that of inference, and the probabilities."""
     whole, inference = [], []
-    for _ in range(3):
+    for _ in range(rounds):
         start = time.perf_counter()
         done = subprocess.run(
             [ATK, "run", program, "--json", "--timings"], capture_output=True, text=True, check=True

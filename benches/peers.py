@@ -117,19 +117,22 @@ def _problog(hospital: Hospital, subjects: list[int], queries: list[int]) -> Bel
     return beliefs
 
 
-def all_marginals(path: Path) -> tuple[float, list[list[float]]] | None:
-    """pyAgrum's best time of three for every marginal of a network that is already loaded, and those."""
+def all_marginals(path: Path) -> tuple[float, float, list[list[float]]] | None:
+    """pyAgrum's best times of three to load a network and to find every marginal, and those."""
     import pyagrum
 
-    try:
-        network = pyagrum.loadBN(str(path))
-    except pyagrum.GumException:
-        return None
-    times = []
+    loads, times = [], []
     for _ in range(3):
+        start = time.perf_counter()
+        try:
+            network = pyagrum.loadBN(str(path))
+        except pyagrum.GumException:
+            return None
+        loads.append(time.perf_counter() - start)
+
         start = time.perf_counter()
         engine = pyagrum.LazyPropagation(network)
         engine.makeInference()
         marginals = [engine.posterior(node) for node in network.nodes()]
         times.append(time.perf_counter() - start)
-    return min(times), [marginal.tolist() for marginal in marginals]
+    return min(loads), min(times), [marginal.tolist() for marginal in marginals]

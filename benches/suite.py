@@ -2,7 +2,6 @@
 
 import argparse
 import functools
-import math
 import random
 import statistics
 import subprocess
@@ -18,6 +17,7 @@ import noise
 import peers
 import tables
 import versions
+import workloads
 from driver import Repl
 from hospital import SHAPES, Hospital
 
@@ -252,26 +252,66 @@ def programs(_: argparse.Namespace) -> Rows:
 
 
 def networks(options: argparse.Namespace) -> Rows:
-    """All marginals of each .bif in the folder given as --networks"""
-    yield "Network", "atk's inference", "pyAgrum's inference", "All of `atk run`"
+    """All marginals of each .bif in the folders given as --networks"""
+    yield "Network", "atk's inference", "pyAgrum's", "All of `atk run`", "pyAgrum's load and inference"
     ratios = []
-    for path in sorted(options.networks.glob("*.bif")) if options.networks else ():
-        program = Path(SCRATCH.name, "network.atk")
-        program.write_bytes(
-            subprocess.run([driver.ATK, "import", path], capture_output=True, check=True).stdout
-        )
-        whole, ours, probabilities = driver.run(program)
-        if not (solved := peers.all_marginals(path)):
-            yield path.stem, show(ours), "cannot read it", show(whole)
+    for path in network_files(options, "*.bif"):
+        whole, ours, probabilities = driver.run(path)
+        if not (solved := peers.within(60, peers.all_marginals, path)):
+            yield path.stem, show(ours), "no result", show(whole), "no result"
             continue
-        theirs, marginals = solved
+        load, theirs, marginals = solved
         expected = sorted(chance for marginal in marginals for chance in marginal)
         if any(abs(a - b) > 1e-5 for a, b in zip(sorted(probabilities.values()), expected, strict=True)):
             raise SystemExit(f"pyAgrum and atk differ on {path.name}")
-        ratios.append(theirs / ours)
-        yield path.stem, show(ours), versus(ours, theirs), show(whole)
+        ratios.append((theirs / ours, (load + theirs) / whole))
+        yield path.stem, show(ours), versus(ours, theirs), show(whole), versus(whole, load + theirs)
     if ratios:
-        yield "Geometric mean", "", f"{math.prod(ratios) ** (1 / len(ratios)):.1f}×", ""
+        means = [f"{statistics.geometric_mean(column):.1f}×" for column in zip(*ratios, strict=True)]
+        yield "Geometric mean", "", means[0], "", means[1]
+
+
+def hard(options: argparse.Namespace) -> Rows:
+    """All marginals of each .uai in those folders, with its evidence, and of 20 smokers"""
+    yield "Network", "All of `atk run`"
+    smokers = Path(SCRATCH.name, "smokers 20.pl")
+    smokers.write_text(classics.smokers(20).replace("evidence(asthma(19)).", ""))
+    for path in [*network_files(options, "*.uai"), smokers]:
+        yield path.stem, show(driver.run(path, rounds=1)[0])
+
+
+def network_files(options: argparse.Namespace, pattern: str) -> list[Path]:
+    return [path for folder in options.networks for path in sorted(folder.glob(pattern))]
+
+
+def long(_: argparse.Namespace) -> Rows:
+    """One user asks 3,000 single rows, counts of five and `EXISTS` of three: 1,000 patients, 100 secrets"""
+    yield "Shape", "Seed", "In all", "The slowest", "Memory", "Permitted", "Over a threshold", "Out of budget"
+    for shape, seed in (("families", 1), ("families", 2), ("families", 3), ("siblings", 1)):
+        people, folder = hospital(shape, 1_000)
+        model = people.write_model(folder, people.secrets(100))
+        yield shape, seed, *workloads.long_use(people, model, 3_000, seed)
+
+
+def tied(_: argparse.Namespace) -> Rows:
+    """The query after counts of five: one tree of 100,000 patients, 100 secrets"""
+    yield "Shape", "After one count", "After three"
+    for shape in ("polytree", "lineage"):
+        people, folder = hospital(shape, 100_000)
+        model = people.write_model(folder, people.secrets(100))
+        yield shape, *(show(workloads.after_ties(people, model, ties)) for ties in (1, 3))
+
+
+def wide(_: argparse.Namespace) -> Rows:
+    """Wide answers to one user after another: 100,000 patients, and only the analyst has no secrets"""
+    yield "User", "Queries", "Decisions", "The slowest", "Memory in all"
+    yield from workloads.wide_answers(*hospital("families", 100_000))
+
+
+def counts(_: argparse.Namespace) -> Rows:
+    """An exact count of 10,000 independent rows"""
+    yield "Secret", "The count", "A single row afterwards"
+    yield from workloads.wide_counts(Path(SCRATCH.name), 10_000)
 
 
 def editing(_: argparse.Namespace) -> Rows:
@@ -322,8 +362,13 @@ BENCHMARKS: list[Callable[[argparse.Namespace], Rows]] = [
     users,
     ties,
     formulas,
+    long,
+    tied,
+    wide,
+    counts,
     programs,
     networks,
+    hard,
     checking,
     serving,
     aggregates,
@@ -340,7 +385,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
     parser.add_argument("only", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}; by default, all")
     parser.add_argument("--huge", action="store_true", help="also set up 10,000,000 patients")
-    parser.add_argument("--networks", type=Path, metavar="FOLDER", help="a folder of .bif files")
+    parser.add_argument("--networks", type=Path, action="append", default=[], metavar="FOLDER", help="of .bif or .uai files")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw cost against size")
     options = parser.parse_args()
     if unknown := set(options.only) - set(names):

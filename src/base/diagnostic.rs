@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Code, SourceFile, Span};
+use super::{Code, FileId, SourceFile, Sources, Span};
 
 /// The result of a step that stops at its first error.
 pub type Fallible<T> = Result<T, Diagnostic>;
@@ -28,7 +28,7 @@ pub struct Details {
     pub help: Option<String>,
     /// An edit that carries out the help.
     pub fix: Option<Fix>,
-    /// The text that spans in [`FileId::ATTACHED`](super::FileId::ATTACHED) point into.
+    /// The text that spans in [`FileId::ATTACHED`] point into.
     pub attached: Option<Arc<SourceFile>>,
 }
 
@@ -98,6 +98,22 @@ impl Diagnostic {
         self.0
             .attached
             .get_or_insert_with(|| SourceFile::new(name, text));
+        self
+    }
+
+    /// Attaches the file of its first label, and drops what points into the other `sources`.
+    pub fn detached(mut self, sources: &Sources) -> Self {
+        let first = self.labels.first().map(|label| label.span.file);
+        let Some(file) = first.filter(|&file| file != FileId::ATTACHED) else {
+            return self;
+        };
+
+        self.0.attached = Some(sources[file].clone());
+        self.0.fix = None;
+        self.0.labels.retain(|label| label.span.file == file);
+        for label in &mut self.0.labels {
+            label.span.file = FileId::ATTACHED;
+        }
         self
     }
 

@@ -54,6 +54,14 @@ pub const TREE_ENTRIES_PER_VARIABLE: u64 = 32;
 pub const BUCKET_ENTRIES: u64 = 1 << 22;
 /// States that `sample` may draw and throw away for one world, where the evidence is too wide for a tree.
 pub const REJECTED_STATES: u64 = 50_000_000;
+/// Entries allowed in the tables of a part, as they are listed for sparse elimination.
+pub const FACTOR_ENTRIES: u64 = 1 << 23;
+/// Steps allowed to finding the states that exclude each other, before a sparse elimination.
+pub const PROBING_STEPS: u64 = 200_000_000;
+/// Steps allowed to finding the order of a sparse elimination, and as many to improving it.
+pub const ORDERING_STEPS: u64 = 300_000_000;
+/// Entries that one pass of a sparse elimination may visit.
+pub const SPARSE_STEPS: u64 = 1_500_000_000;
 /// Decision-diagram nodes that compiling one component may create.
 pub const DIAGRAM_NODES: u64 = 30_000_000;
 
@@ -157,7 +165,17 @@ impl Budget {
 
     /// Runs `work` on one part in `parts` of what is left, so that it cannot starve what comes next.
     pub fn share<T>(&mut self, parts: u64, work: impl FnOnce(&mut Budget) -> T) -> T {
-        let mut share = Budget(self.0 / parts);
+        self.at_most(self.0 / parts, work)
+    }
+
+    /// Runs `work` on all that is left but one part in `parts`.
+    pub fn all_but<T>(&mut self, parts: u64, work: impl FnOnce(&mut Budget) -> T) -> T {
+        self.at_most(self.0 - self.0 / parts, work)
+    }
+
+    /// Runs `work` on no more than `steps` of what is left.
+    pub fn at_most<T>(&mut self, steps: u64, work: impl FnOnce(&mut Budget) -> T) -> T {
+        let mut share = Budget(self.0.min(steps));
         self.0 -= share.0;
         let outcome = work(&mut share);
         self.0 += share.0;

@@ -14,6 +14,7 @@ use petgraph::unionfind::UnionFind;
 
 use crate::base::report::Report;
 use crate::base::{Code, Diagnostic, Fallible, SourceFile, timing};
+use crate::formats::Importing;
 use crate::inference::solve;
 use crate::model::{Blame, Model, Options};
 use crate::network::{Compiled, Literal};
@@ -76,7 +77,8 @@ struct Context<'a> {
 
 /// Loads a model and checks it.
 pub fn check(root: Arc<SourceFile>, files: &dyn Files, options: Options) -> Checked {
-    Checked::new(Model::from_files(root, files, options), None)
+    let model = Importing::load(files, |files| Model::from_files(root, files, options));
+    Checked::new(model, None)
 }
 
 impl Checked {

@@ -21,7 +21,7 @@ use crate::store::{Access, Store};
     after_help = "Examples:\n  atk repl hospital.atk --user mallory\n  atk repl hospital.atk --json < queries.txt"
 )]
 pub struct Repl {
-    /// An .atk program, or a compiled .atkb
+    /// An .atk program, a compiled .atkb, or a network such as a .bif
     model: PathBuf,
     #[command(flatten)]
     source: Source,

@@ -8,6 +8,7 @@ use serde_json::{Value as Json, json};
 use super::Source;
 use super::console::{Console, Done, Failure};
 use crate::base::report::Report;
+use crate::formats::{self, NetworkFile};
 use crate::model::{Marginal, Model, Options};
 use crate::repl::json::{merged, probability};
 
@@ -17,7 +18,7 @@ use crate::repl::json::{merged, probability};
     after_help = "Examples:\n  atk run alarm.pl\n  atk run hospital.atk --user nurse --exact"
 )]
 pub struct Run {
-    /// An .atk or ProbLog program, or a compiled .atkb
+    /// An .atk or ProbLog program, a compiled .atkb, or a network such as a .bif
     model: PathBuf,
     #[command(flatten)]
     source: Source,
@@ -34,25 +35,7 @@ pub struct Run {
 
 impl Run {
     pub fn execute(self, console: &Console) -> Done {
-        let options = Options {
-            exact: self.exact,
-            belief: self.belief,
-            ..self.source.options()
-        };
-        let (marginals, report) =
-            console.with_progress(|| match Model::load(&self.model, options) {
-                Err(report) => (Vec::new(), report),
-                Ok(model) => match model.run() {
-                    Ok(marginals) => (marginals, model.warnings()),
-                    Err(report) => (
-                        Vec::new(),
-                        Report::new(
-                            [report.diagnostics, model.warnings].concat(),
-                            &report.sources,
-                        ),
-                    ),
-                },
-            });
+        let (marginals, report) = console.with_progress(|| self.marginals());
         if self.json {
             console.print(&format!("{}\n", json!({"results": marginals.iter().map(result).collect::<Json>(), "diagnostics": report.json()})))?;
         } else {
@@ -66,6 +49,34 @@ impl Run {
             Err(Failure::Shown)
         } else {
             Ok(())
+        }
+    }
+
+    fn marginals(&self) -> (Vec<Marginal>, Report) {
+        // A network has neither a database nor beliefs to choose from, and the model says so.
+        if formats::is_network(&self.model)
+            && self.source.db.is_none()
+            && self.belief.is_none()
+            && let Some(network) = NetworkFile::read(&self.model)
+        {
+            return network.run(self.exact);
+        }
+
+        let options = Options {
+            exact: self.exact,
+            belief: self.belief.clone(),
+            ..self.source.options()
+        };
+        let model = match Model::load(&self.model, options) {
+            Ok(model) => model,
+            Err(report) => return (Vec::new(), report),
+        };
+        match model.run() {
+            Ok(marginals) => (marginals, model.warnings()),
+            Err(report) => {
+                let diagnostics = [report.diagnostics, model.warnings].concat();
+                (Vec::new(), Report::new(diagnostics, &report.sources))
+            }
         }
     }
 }

@@ -1,15 +1,18 @@
 //! Trading Bayesian networks with other tools.
 //!
-//! `read` turns BIF, XMLBIF, XDSL, DSC, Hugin and UAI files into programs. `write` names the nodes of a compiled
-//! belief and writes them in those formats, as JSON or as DOT.
+//! `read` turns BIF, XMLBIF, XDSL, DSC, Hugin and UAI files into programs, and `load` lets a model
+//! use them as they are. `write` names the nodes of a compiled belief and writes them in those formats,
+//! as JSON or as DOT.
 
+mod load;
 mod read;
 mod write;
 
 use std::path::{Path, PathBuf};
 
+pub(crate) use load::{Importing, is_network};
 pub use read::{Import, import};
-pub(crate) use read::{ImportOptions, UaiOrder, import_with};
+pub(crate) use read::{ImportOptions, NetworkFile, UaiOrder, import_with};
 
 /// What [`Model::export`](crate::Model::export) can write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -17,6 +17,7 @@
 //! | `elimination` | The order in which variables are summed out. |
 //! | `tree` | Junction trees: their topology, and calibrating them. |
 //! | `buckets` | A tree in logarithms, for learning, the most probable world and sampling. |
+//! | `sparse` | Variable elimination that skips zeros, and convolves wide counts. |
 //! | `solve` | One-off questions, in floats or exactly. |
 //! | `incremental` | Updating a shared tree, and finding the secrets that an answer would move. |
 //! | `influence` | How far noisy answers can move a secret. |
@@ -32,6 +33,7 @@ mod influence;
 mod numbers;
 mod relevance;
 pub mod solve;
+mod sparse;
 mod state;
 mod tree;
 
@@ -40,4 +42,4 @@ pub use incremental::Watched;
 pub use influence::{Charge, Influence};
 pub use numbers::{Odds, Threshold};
 pub use relevance::{Cone, Observed, Part};
-pub use state::{BeliefState, Calibration, ComponentId, Engine, Subnetwork};
+pub use state::{BeliefState, Calibration, ComponentId, Engine, Prospect, Subnetwork};

@@ -17,7 +17,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 use crate::base::diagnostic::listed;
 use crate::base::report::Report;
 use crate::base::{Code, Diagnostic, Fallible, SourceFile, Symbols, limits, timing};
-use crate::data::disk::Disk;
 use crate::data::{self, PrivateRows, Snapshot};
 #[allow(unused_imports)]
 pub(crate) use crate::data::{Cells, Column, Table};
@@ -25,6 +24,7 @@ use crate::ground::{self, Call, PublicRows, Scope};
 use crate::network::{self, Compiled};
 use crate::program::{self, Allowed, BeliefId, Database, Files, Program, user_name};
 pub use failure::Blame;
+pub(crate) use run::probabilities;
 pub use run::{Marginal, Probability};
 pub use tables::ColumnInfo;
 
@@ -69,19 +69,16 @@ enum Private {
 }
 
 impl Model {
-    /// Loads the model in a file, with the files that it includes and its PUBLIC tables. The file
-    /// may also be an `.atkb` that [`export`](Self::export) wrote.
-    pub fn load(path: impl AsRef<Path>, options: Options) -> Result<Model, Report> {
-        if stored::is_compiled(path.as_ref()) {
-            return Model::open_stored(path.as_ref(), options);
+    /// Loads a program or an `.atkb`.
+    pub(crate) fn from_path(
+        path: &Path,
+        files: &dyn Files,
+        options: Options,
+    ) -> Result<Model, Report> {
+        if stored::is_compiled(path) {
+            return Model::open_stored(path, files, options);
         }
-        Model::from_files(Disk.read(path.as_ref())?, &Disk, options)
-            .map_err(|report| foreign_network(path.as_ref()).map_or(report, Report::from))
-    }
-
-    /// Loads a model from text. Includes and the database are relative to `name`, as to a path.
-    pub fn from_text(name: &str, text: &str, options: Options) -> Result<Model, Report> {
-        Model::from_files(SourceFile::new(name, text), &Disk, options)
+        Model::from_files(files.read(path)?, files, options)
     }
 
     /// The warnings that loading gave.
@@ -362,21 +359,4 @@ fn request<'a>(
 
 fn closed() -> Diagnostic {
     Diagnostic::error(Code::Database, "the database has been closed")
-}
-
-/// The error for a file that does not load, if its name says that it is no program at all.
-fn foreign_network(path: &Path) -> Option<Diagnostic> {
-    let extension = path.extension()?.to_str()?.to_lowercase();
-    ["bif", "xmlbif", "xml", "xdsl", "dsc", "net", "uai", "gz"]
-        .contains(&&*extension)
-        .then(|| {
-            Diagnostic::error(
-                Code::Syntax,
-                format!("`{}` is not a program", path.display()),
-            )
-            .help(format!(
-                "If it is a network, convert it first: `atk import {} > model.atk`.",
-                path.display()
-            ))
-        })
 }

@@ -8,8 +8,8 @@ use crate::base::relation::Row;
 use crate::base::report::Report;
 use crate::base::{Fallible, Rational, Symbols, number, timing};
 use crate::ground::Scope;
-use crate::inference::{Part, solve};
-use crate::network::Literal;
+use crate::inference::{Inferred, Odds, Part, solve};
+use crate::network::{Literal, Network};
 use crate::program::BeliefId;
 
 /// A probability, and if [`Options::exact`](super::Options::exact) is set, its exact value.
@@ -80,6 +80,29 @@ pub struct Marginal {
     pub belief: Option<String>,
 }
 
+/// The probability of each of `targets`, given the evidence of `part`.
+pub fn probabilities(
+    network: &Network,
+    part: &Part,
+    targets: &[Literal],
+    is_exact: bool,
+) -> Inferred<Vec<Probability>> {
+    let budget = &mut Budget::new(limits::INFERENCE_STEPS);
+
+    // Floats go first in any case, since they also find out whether the evidence is possible.
+    let odds = timing::measure("inference", || solve::odds(network, part, targets, budget))?;
+    if !is_exact {
+        let floats = odds.iter().map(Odds::probability);
+        return Ok(floats.map(Probability::approximate).collect());
+    }
+
+    let exact = timing::measure("exact inference", || {
+        solve::exact(network, part, targets, budget)
+    })?;
+    let fractions = exact.iter().map(solve::Exact::probability);
+    Ok(fractions.map(Probability::exactly).collect())
+}
+
 impl Model {
     /// The probability of each `query/1`. Only what the queries and the evidence need is grounded.
     pub fn run(&self) -> Result<Vec<Marginal>, Report> {
@@ -124,27 +147,8 @@ impl Model {
             symbols: &symbols,
         };
         let targets: Vec<Literal> = queries.iter().map(|query| query.2).collect();
-        let (network, budget) = (
-            &*compiled.network,
-            &mut Budget::new(limits::INFERENCE_STEPS),
-        );
-        let part = Part::ancestral(network, blame.evidence()?, &targets);
-        // Floats go first in any case, since they also find out whether the evidence is possible.
-        let probabilities = timing::measure("inference", || {
-            solve::odds(network, &part, &targets, budget)
-        })
-        .and_then(|odds| {
-            Ok(match self.options.exact {
-                true => solve::exact(network, &part, &targets, budget)?
-                    .iter()
-                    .map(|exact| Probability::exactly(exact.probability()))
-                    .collect(),
-                false => odds
-                    .iter()
-                    .map(|odds| Probability::approximate(odds.probability()))
-                    .collect::<Vec<_>>(),
-            })
-        });
+        let part = Part::ancestral(&compiled.network, blame.evidence()?, &targets);
+        let probabilities = probabilities(&compiled.network, &part, &targets, self.options.exact);
         let marginal = |((goal, args, _), probability): (&(usize, Row, _), _)| {
             let (name, is_negated) = key(*goal);
             let atom = format!(

@@ -159,6 +159,11 @@ impl Network {
         self.own_children(node).chain(below)
     }
 
+    /// The children of `node` that this layer added.
+    pub fn gates_reading(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        self.own_children(node)
+    }
+
     #[inline]
     pub fn table_id(&self, node: NodeId) -> TableId {
         let owner = self.owner(node.0 < self.first_node);

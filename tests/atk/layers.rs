@@ -35,6 +35,7 @@ const INFERENCE: &[&str] = &[
     "elimination",
     "tree",
     "buckets",
+    "sparse",
     "solve",
     "incremental",
     "influence",

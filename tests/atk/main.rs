@@ -24,6 +24,7 @@ mod learn;
 mod meta;
 mod mutation;
 mod near_misses;
+mod networks;
 mod noise;
 mod polytrees;
 mod problog;

@@ -9,6 +9,8 @@ mod guard;
 mod ladder;
 mod marginals;
 mod programs;
+mod tangles;
+mod ties;
 mod wide;
 mod worlds;
 

@@ -2,6 +2,7 @@
 
 mod bare_states;
 mod bif;
+mod direct;
 mod dsc;
 mod file;
 mod hugin;
@@ -18,6 +19,7 @@ use std::path::{Path, PathBuf};
 use super::{EVIDENCE_COMMENT, Format};
 use crate::base::report::Report;
 use crate::base::{Diagnostic, Fallible, FileId, SourceFile, Sources, timing};
+pub use direct::NetworkFile;
 use net::Net;
 pub use uai::UaiOrder;
 
@@ -69,6 +71,18 @@ fn translate(
     sources: &mut Sources,
     warnings: &mut Vec<Diagnostic>,
 ) -> Fallible<String> {
+    let net = read_net(path, options, sources, warnings)?;
+    let file_name = path.file_name().unwrap_or_default().to_string_lossy();
+    program::write(&net, &file_name, warnings)
+}
+
+/// A network that has been checked, and whose rows add up to 1.
+fn read_net(
+    path: &Path,
+    options: &ImportOptions,
+    sources: &mut Sources,
+    warnings: &mut Vec<Diagnostic>,
+) -> Fallible<Net> {
     let name = path.display().to_string();
     let source = SourceFile::new(&name, file::read(path, options.encoding)?);
     let file = sources.push(source.clone());
@@ -107,9 +121,7 @@ fn translate(
     observe_comments(file, text, &mut net)?;
     net.check()?;
     rows::normalise(&mut net, warnings)?;
-
-    let file_name = path.file_name().unwrap_or_default().to_string_lossy();
-    program::write(&net, &file_name, warnings)
+    Ok(net)
 }
 
 fn recognise(text: &str) -> Option<Format> {

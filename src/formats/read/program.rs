@@ -10,7 +10,8 @@ use crate::base::{Code, Diagnostic, Fallible, Set, limits, number};
 
 const WIDEST_LINE: usize = 100;
 
-pub fn write(net: &Net, file_name: &str, warnings: &mut Vec<Diagnostic>) -> Fallible<String> {
+/// The predicate of each variable, and the one whose evidence weighs rows.
+pub fn names(net: &Net, warnings: &mut Vec<Diagnostic>) -> (Vec<String>, String) {
     let mut taken: Set<String> = net
         .variables
         .iter()
@@ -21,7 +22,7 @@ pub fn write(net: &Net, file_name: &str, warnings: &mut Vec<Diagnostic>) -> Fall
         while !taken.insert(name.clone()) {
             name.push('_');
         }
-        quoted(&name)
+        name
     };
     let mut predicates = Vec::new();
     for name in net.variables.iter().map(|variable| &variable.name) {
@@ -29,7 +30,7 @@ pub fn write(net: &Net, file_name: &str, warnings: &mut Vec<Diagnostic>) -> Fall
         let predicate = if is_built_in {
             fresh(&name.text)
         } else {
-            quoted(&name.text)
+            name.text.clone()
         };
         if is_built_in {
             let message = format!(
@@ -43,10 +44,15 @@ pub fn write(net: &Net, file_name: &str, warnings: &mut Vec<Diagnostic>) -> Fall
         }
         predicates.push(predicate);
     }
+    (predicates, fresh("ruled_out"))
+}
+
+pub fn write(net: &Net, file_name: &str, warnings: &mut Vec<Diagnostic>) -> Fallible<String> {
+    let (names, ruled_out) = names(net, warnings);
     let mut writer = Writer {
         net,
-        predicates,
-        ruled_out: fresh("ruled_out"),
+        predicates: names.iter().map(|name| quoted(name)).collect(),
+        ruled_out,
         out: String::new(),
     };
     let size = counted(net.variables.len(), "variable");

@@ -12,6 +12,10 @@ pub const NEGLIGIBLE_MISS: f64 = 5e-6;
 pub fn weight(word: &str, span: Span) -> Fallible<Rational> {
     // Enough for any double, written out in full.
     const MOST_BITS: usize = 4000;
+    if let Some(short) = short_decimal(word) {
+        return Ok(short);
+    }
+
     let exponent = word
         .rsplit_once(['e', 'E'])
         .map_or(Ok(0), |(_, exponent)| exponent.parse::<i16>());
@@ -28,6 +32,24 @@ pub fn weight(word: &str, span: Span) -> Fallible<Rational> {
                     "Write a decimal that is not negative, with a point, such as `0.25` or `1e-6`.",
                 )
         })
+}
+
+/// Nearly every weight is a few digits with a point, which machine words can read.
+fn short_decimal(word: &str) -> Option<Rational> {
+    let (whole, fraction) = word.split_once('.').unwrap_or((word, ""));
+    let fraction = fraction.trim_end_matches('0');
+    if whole.is_empty() || whole.len() + fraction.len() > 19 {
+        return None;
+    }
+
+    let mut digits = 0u64;
+    for byte in whole.bytes().chain(fraction.bytes()) {
+        digits = 10 * digits + u64::from(char::from(byte).to_digit(10)?);
+    }
+    Some(match fraction.len() as u32 {
+        0 => digits.into(),
+        places => Rational::from_parts(digits.into(), 10u64.pow(places).into()),
+    })
 }
 
 /// The first row that was changed in some way, and how many were.
@@ -133,7 +155,25 @@ pub fn normalise(net: &mut Net, warnings: &mut Vec<Diagnostic>) -> Fallible<()> 
 }
 
 pub fn sum(row: &[Rational]) -> Rational {
-    row.iter().fold(Rational::ZERO, |sum, weight| sum + weight)
+    let in_fractions = || row.iter().fold(Rational::ZERO, |sum, weight| sum + weight);
+    short_sum(row).unwrap_or_else(in_fractions)
+}
+
+/// The sum of short decimals, which need not be reduced at each step.
+fn short_sum(row: &[Rational]) -> Option<Rational> {
+    const SCALE: u64 = 10u64.pow(18);
+
+    let mut sum = 0u64;
+    for weight in row.iter().filter(|weight| !weight.is_zero()) {
+        let top = u64::try_from(weight.numerator()).ok()?;
+        let bottom = u64::try_from(weight.denominator()).ok()?;
+        let factor = SCALE.is_multiple_of(bottom).then(|| SCALE / bottom)?;
+        sum = sum.checked_add(top.checked_mul(factor)?)?;
+    }
+    Some(match sum {
+        SCALE => Rational::ONE,
+        _ => Rational::from_parts(sum.into(), SCALE.into()),
+    })
 }
 
 /// Whether rounding each entry to the places that the row has, two at least, explains its sum.

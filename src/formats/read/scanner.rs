@@ -84,19 +84,20 @@ impl<'s> Scanner<'s> {
                 (Token::Unclosed, 2)
             }
             Some('"') => quoted(rest),
-            Some(mark) if self.syntax.marks.contains(mark) => (Token::Mark(mark), 1),
+            Some(mark) if self.is_mark(mark) => (Token::Mark(mark), 1),
             Some(_) => {
                 let ends = |&(at, c): &(usize, char)| {
                     !c.is_ascii_alphanumeric()
                         && (c.is_whitespace()
                             || c == '"'
-                            || self.syntax.marks.contains(c)
+                            || self.is_mark(c)
                             || self.starts_line_comment(&rest[at..]))
                 };
-                let length = rest
-                    .char_indices()
-                    .find(ends)
-                    .map_or(rest.len(), |(at, _)| at);
+                // Most words are plain names and numbers, which bytes are enough to find.
+                let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"._".contains(byte);
+                let plain = rest.bytes().take_while(is_plain).count();
+                let mut later = rest[plain..].char_indices().map(|(at, c)| (plain + at, c));
+                let length = later.find(ends).map_or(rest.len(), |(at, _)| at);
                 (Token::Word(&rest[..length]), length)
             }
         };
@@ -198,11 +199,13 @@ impl<'s> Scanner<'s> {
         .help(help)
     }
 
+    fn is_mark(&self, c: char) -> bool {
+        c.is_ascii_punctuation() && self.syntax.marks.bytes().any(|mark| mark == c as u8)
+    }
+
     fn starts_line_comment(&self, text: &str) -> bool {
-        self.syntax
-            .line_comments
-            .iter()
-            .any(|mark| text.starts_with(mark))
+        let mut marks = self.syntax.line_comments.iter();
+        marks.any(|mark| mark.bytes().next() == text.bytes().next() && text.starts_with(mark))
     }
 
     /// The length of the comment that `text` starts with.

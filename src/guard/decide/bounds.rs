@@ -1,8 +1,7 @@
-//! Two ways to settle a query without going through its answers: one finds a leak, and one rules it out.
+//! Ways to settle a wide query without a tree for its gates.
 
 use super::judge::{Judge, Output, Violation, claims, with_values};
 use crate::base::limits::Budget;
-use crate::guard::lineage::Observable;
 use crate::inference::{BeliefState, Cone, Inferred};
 use crate::network::{Literal, Network, NodeId};
 
@@ -32,16 +31,41 @@ impl Judge<'_> {
         nodes.sort_unstable();
         nodes.dedup();
 
-        let states = nodes.into_iter().map(Observable::State).enumerate();
-        let outputs: Vec<_> = states
-            .map(|(candidate, observable)| Output {
-                candidate,
-                observable,
-            })
-            .collect();
-
+        let outputs = Output::states_of(&nodes);
         let found = budget.share(2, |budget| self.by_rows(state, &outputs, budget));
         matches!(found, Ok(None))
+    }
+
+    /// Decides a yes or a no, of which the `faint` one hardly moves any belief. The other then says
+    /// something of very many inputs alone.
+    pub(super) fn by_faintness(
+        self,
+        state: &mut BeliefState,
+        output: Output,
+        faint: u32,
+        cone: &Cone,
+        budget: &mut Budget,
+    ) -> Inferred<Option<Violation>> {
+        let secrets = self.secrets_near(state, cone.leaves.iter().copied());
+        let found = self.violation_by(state, &[output], &[1 - faint], &secrets, budget)?;
+        if found.is_some() {
+            return Ok(found);
+        }
+
+        let given = [output.observable.is(faint, &state.network)];
+        for secret in secrets {
+            let Some(protected) = self.protected(state, secret, budget)? else {
+                continue;
+            };
+
+            let after = protected.before.blurred();
+            if !self.stays_safe(state, &protected, &after, &given, budget)? {
+                return Ok(Some(
+                    protected.lifted_to(after, vec![output.with_value(faint)]),
+                ));
+            }
+        }
+        Ok(None)
     }
 
     /// Looks for a violation in the fullest and the emptiest answers. Those often say something of each

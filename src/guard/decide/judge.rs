@@ -86,6 +86,15 @@ impl Violation {
 }
 
 impl Output {
+    /// Those of a query that shows the state of each of `nodes`.
+    pub fn states_of(nodes: &[NodeId]) -> Vec<Output> {
+        let output = |(candidate, &node)| Output {
+            candidate,
+            observable: Observable::State(node),
+        };
+        nodes.iter().enumerate().map(output).collect()
+    }
+
     pub fn node(&self) -> NodeId {
         self.observable.node()
     }
@@ -150,17 +159,39 @@ impl Judge<'_> {
         secret: u32,
         budget: &mut Budget,
     ) -> Inferred<Option<Protected>> {
-        if let Ok(at) = self.capped.binary_search_by_key(&secret, |it| it.secret) {
-            return Ok(Some(self.capped[at].clone()));
+        if let Some(capped) = self.cap_of(secret) {
+            return Ok(Some(capped.clone()));
         }
 
         let before = state.odds(self.literal(secret), budget)?;
-        let is_below = self.is_below(state, secret, &before, budget)?;
-        Ok(is_below.then_some(Protected {
+        self.protected_at(state, secret, before, budget)
+    }
+
+    /// The same, for a secret that is known to have the odds `before`.
+    pub(super) fn protected_at(
+        self,
+        state: &mut BeliefState,
+        secret: u32,
+        before: Odds,
+        budget: &mut Budget,
+    ) -> Inferred<Option<Protected>> {
+        let blocks =
+            self.cap_of(secret).is_some() || self.is_below(state, secret, &before, budget)?;
+        Ok(blocks.then(|| self.bounded(secret, before)))
+    }
+
+    /// A secret with its bound, whether or not it is below that.
+    pub(super) fn bounded(self, secret: u32, before: Odds) -> Protected {
+        self.cap_of(secret).cloned().unwrap_or(Protected {
             secret,
             before,
             cap: Cap::Threshold,
-        }))
+        })
+    }
+
+    fn cap_of(&self, secret: u32) -> Option<&Protected> {
+        let position = self.capped.binary_search_by_key(&secret, |it| it.secret);
+        position.ok().map(|at| &self.capped[at])
     }
 
     /// Whether a secret would be safe with the odds `after`, if their error bound can tell.
@@ -257,4 +288,14 @@ pub fn first_found<T>(searches: impl Iterator<Item = Inferred<Option<T>>>) -> In
         }
     }
     outcome
+}
+
+/// `number`, with each digit below the base at its place.
+pub fn digits(mut number: u32, bases: &[u32]) -> Vec<u32> {
+    let mut digits = Vec::new();
+    for base in bases {
+        digits.push(number % base);
+        number /= base;
+    }
+    digits
 }

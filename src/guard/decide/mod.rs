@@ -1,5 +1,6 @@
 //! The decision, under one belief. Nothing here is given the database, so a denial cannot leak it.
 
+mod afresh;
 mod bounds;
 mod cases;
 mod judge;
@@ -13,7 +14,7 @@ use super::policy::Policy;
 use crate::base::Set;
 use crate::base::limits::{self, Budget};
 use crate::base::sync::Semaphore;
-use crate::inference::{BeliefState, Failure, Inferred, Subnetwork};
+use crate::inference::{BeliefState, Cone, Failure, Inferred, Subnetwork};
 pub use judge::{Judge, Protection, Violation};
 use judge::{Output, first_found};
 pub use strict::OverThreshold;
@@ -88,7 +89,11 @@ impl Judge<'_> {
             candidate: 0,
             observable,
         };
-        match self.by_cases(state, &[output], budget) {
+        let found = match subnetwork {
+            Subnetwork::Component(_) => self.by_cases(state, &[output], budget),
+            Subnetwork::Region(_) => self.decide_group(state, &[output], budget),
+        };
+        match found {
             Err(_) if !self.guards(state, subnetwork) => Ok(None),
             outcome => outcome,
         }
@@ -100,27 +105,77 @@ impl Judge<'_> {
         outputs: &[Output],
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
+        /// A query that reads more nodes than this needs a tree, or a method for wide counts.
+        const FEW_LEAVES: usize = 1000;
+
         let cone = state.cone(outputs.iter().map(Output::node));
-        if cases::are_few(state, &cone) && (cone.gates.is_empty() || state.surely_fits(&cone)) {
+        let subnetworks = state.subnetworks_under(&cone);
+        let are_few =
+            cases::are_few(state, &cone) && (cone.gates.is_empty() || state.surely_fits(&cone));
+        if are_few && state.has_trees(&subnetworks, budget) {
             return self.by_cases(state, outputs, budget);
         }
 
         let _place = WIDE_DECISIONS.enter();
-        if budget.share(8, |budget| self.leaves_are_safe(state, &cone, budget)) {
-            state.check_width(cone, budget)?;
-            return Ok(None);
+        let answers = afresh::few_answers(outputs, &state.network);
+        if let Some(answers) = answers.filter(|_| cone.leaves.len() <= FEW_LEAVES) {
+            let before = budget.left();
+            let found = budget.all_but(4, |budget| {
+                self.answer_by_answer(state, outputs, &cone, &answers, budget)
+            });
+
+            state.pay_rent(&subnetworks, before - budget.left());
+            if found.is_ok() {
+                return found;
+            }
+        }
+
+        if are_few {
+            return self.by_cases(state, outputs, budget);
+        }
+        self.decide_wide(state, outputs, &cone, budget)
+    }
+
+    fn decide_wide(
+        self,
+        state: &mut BeliefState,
+        outputs: &[Output],
+        cone: &Cone,
+        budget: &mut Budget,
+    ) -> Inferred<Option<Violation>> {
+        if let &[only] = outputs
+            && let Observable::Truth(literal) = only.observable
+            && let Some(faint) = [true, false]
+                .into_iter()
+                .find(|&it| state.is_faint(literal.signed(it)))
+            && let Ok(found) = budget.share(4, |budget| {
+                self.by_faintness(state, only, faint.into(), cone, budget)
+            })
+        {
+            return Ok(found);
+        }
+
+        if budget.share(8, |budget| self.leaves_are_safe(state, cone, budget)) {
+            return match (state.check_width(cone.clone(), budget), outputs) {
+                (Err(_), [only]) if Judge::can_take(state, only.node(), budget) => Ok(None),
+                (checked, _) => checked.map(|()| None),
+            };
         }
 
         // Building the tree also shows that the user's network could take the answer.
         let searched = budget.share(2, |budget| {
-            state.with_gates(cone, budget, |state, budget| match outputs {
+            state.with_gates(cone.clone(), budget, |state, budget| match outputs {
                 [_] => self.by_cases(state, outputs, budget),
                 _ => self.by_rows(state, outputs, budget),
             })
         });
-        searched.or_else(|failure| match self.by_extremes(state, outputs, budget) {
-            Some(violation) => Ok(Some(violation)),
-            None => Err(failure),
+        searched.or_else(|failure| {
+            let extreme = budget.share(2, |budget| self.by_extremes(state, outputs, budget));
+            match (extreme, outputs) {
+                (Some(violation), _) => Ok(Some(violation)),
+                (None, &[only]) => self.secret_by_secret(state, only, cone, budget),
+                (None, _) => Err(failure),
+            }
         })
     }
 

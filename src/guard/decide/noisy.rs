@@ -1,7 +1,9 @@
 //! Exact queries after noisy ones. An answer moves beliefs, and it may also hand one row's noise on to
 //! another's secret, as `a iff b` does. So the bound on noise has to hold after each possible answer.
 
-use super::judge::{Cap, Judge, Output, Protected, Violation, claims, first_found, with_values};
+use super::judge::{
+    Cap, Judge, Output, Protected, Violation, claims, digits, first_found, with_values,
+};
 use crate::base::limits::Budget;
 use crate::guard::lineage::GroundQuery;
 use crate::guard::noise::{Exposure, Ledger};
@@ -139,14 +141,4 @@ impl Judge<'_> {
             ..violation
         }))
     }
-}
-
-/// `number`, with each digit below the base at its place.
-fn digits(mut number: u32, bases: &[u32]) -> Vec<u32> {
-    let mut digits = Vec::new();
-    for base in bases {
-        digits.push(number % base);
-        number /= base;
-    }
-    digits
 }

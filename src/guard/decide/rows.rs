@@ -11,7 +11,7 @@ use super::judge::{Judge, Output, OutputValue, Protected, Violation, first_found
 use crate::base::limits::{self, Budget};
 use crate::base::{Map, Set, deeply};
 use crate::guard::lineage::Observable;
-use crate::inference::{BeliefState, Inferred, Observed, Odds};
+use crate::inference::{BeliefState, Cone, Inferred, Observed, Odds};
 use crate::network::{Literal, Network, NodeId};
 
 /// The outputs that read one node, and how much they tell about it together.
@@ -81,6 +81,33 @@ impl Judge<'_> {
         first_found(
             searches.map(|(secret, relevant)| self.in_parts(state, secret, relevant, budget)),
         )
+    }
+
+    /// The protected secrets that are not shown to be safe from the leaves of `cone`.
+    pub(super) fn doubtful(
+        self,
+        state: &mut BeliefState,
+        cone: &Cone,
+        budget: &mut Budget,
+    ) -> Inferred<Vec<Protected>> {
+        let readers = readers_by_node(&Output::states_of(&cone.leaves), &state.network);
+        let mut doubtful = Vec::new();
+
+        for secret in self.secrets_near(state, cone.leaves.iter().copied()) {
+            let protected = self.protected(state, secret, budget)?;
+            let Some(protected) = protected.filter(|it| it.before.is_uncertain()) else {
+                continue;
+            };
+
+            let relevant = relevant_outputs(state, self.literal(secret).node, &readers, budget)?;
+            let found = budget.share(8, |budget| {
+                self.in_parts(state, &protected, &relevant, budget)
+            });
+            if !matches!(found, Ok(None)) {
+                doubtful.push(protected);
+            }
+        }
+        Ok(doubtful)
     }
 
     fn in_parts(

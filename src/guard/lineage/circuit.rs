@@ -5,7 +5,7 @@ use crate::guard::policy::RowId;
 use crate::network::{Literal, Network, NodeId};
 
 /// Each gate comes after its inputs. An input is a [`Literal`] whose node is the number of a gate.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Circuit {
     gates: Vec<Gate>,
     inputs: Lists<Literal>,

@@ -63,12 +63,23 @@ impl GroundQuery {
         for (source, candidate) in (0..).zip(&lineage.candidates) {
             let conditions = lineage.conditions.get(source).iter().map(|&it| lower(it));
             let sure = conditions.clone().filter(|&it| it == Literal::TRUE);
-            let certain = candidate.certain + sure.count() as u64;
+            let mut certain = candidate.certain + sure.count() as u64;
+            let fills = |certain| {
+                lineage
+                    .window
+                    .end()
+                    .is_some_and(|end| filled + certain >= end)
+            };
 
+            let mut observable = None;
+            if !fills(certain) {
+                let uncertain = conditions.filter(|it| it.as_constant().is_none());
+                let (least, more) = Observable::counting(uncertain, network);
+                certain += least;
+                observable = more.filter(|_| !fills(certain));
+            }
+            let fills_limit = fills(certain);
             filled += certain;
-            let fills_limit = lineage.window.end().is_some_and(|end| filled >= end);
-            let uncertain = conditions.filter(|it| it.as_constant().is_none() && !fills_limit);
-            let observable = Observable::counting(uncertain, network);
 
             if certain > 0 || observable.is_some() {
                 candidates.push(GroundCandidate {
@@ -92,14 +103,17 @@ impl GroundQuery {
         Ok(query)
     }
 
-    /// Each observable, with the position of its first candidate. Many rows may hang on one condition.
+    /// Each observable, with the position of its first candidate. Many rows may hang on one
+    /// condition, or on its opposite.
     pub fn observables(&self) -> impl Iterator<Item = (usize, Observable)> + Clone {
         let mut seen = Set::new();
         let candidates = self.candidates.iter().enumerate();
 
         candidates
             .filter_map(|(at, candidate)| Some((at, candidate.observable?)))
-            .filter(move |&(_, observable)| self.candidates.len() == 1 || seen.insert(observable))
+            .filter(move |&(_, observable)| {
+                self.candidates.len() == 1 || seen.insert(observable.unsigned())
+            })
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = NodeId> {
@@ -157,18 +171,27 @@ impl GroundCandidate {
 }
 
 impl Observable {
-    /// How many of `conditions` hold, if there are any.
+    /// How many of `conditions` hold in any case, and how many more do, if any can.
     fn counting(
         conditions: impl Iterator<Item = Literal> + Clone,
         network: &mut Network,
-    ) -> Option<Self> {
+    ) -> (u64, Option<Self>) {
         let mut first_two = conditions.clone();
-        let first = first_two.next()?;
+        let first = first_two.next();
+        if first_two.next().is_none() {
+            return (0, first.map(Observable::Truth));
+        }
 
-        Some(match first_two.next() {
-            None => Observable::Truth(first),
-            Some(_) => Observable::State(network.count(conditions.collect())),
-        })
+        let (certain, more) = network.count(conditions.collect());
+        (certain, more.map(Observable::State))
+    }
+
+    /// One of it and its opposite, which tell the same.
+    fn unsigned(self) -> Self {
+        match self {
+            Observable::Truth(literal) => Observable::Truth(literal.signed(literal.is_positive())),
+            Observable::State(_) => self,
+        }
     }
 
     pub fn node(self) -> NodeId {

@@ -7,6 +7,7 @@
 mod circuit;
 mod excerpt;
 mod ground;
+mod packed;
 mod trace;
 
 use super::query::Window;
@@ -14,10 +15,11 @@ use crate::base::index::Lists;
 use crate::network::Literal;
 pub use circuit::{Circuit, Gate};
 pub use ground::{GroundCandidate, GroundQuery, Observable};
+pub use packed::Packed;
 pub use trace::TracedQuery;
 
 /// The rows that a reply might show, in its order, and when it shows each.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Lineage {
     pub circuit: Circuit,
     pub candidates: Vec<Candidate>,
@@ -139,6 +141,18 @@ mod tests {
             "SELECT name FROM ill UNION SELECT name FROM person WHERE name = 'bob' ORDER BY 1 LIMIT 1",
         );
         assert_eq!(rows, ["ill(ann)"]);
+    }
+
+    #[test]
+    fn packing_loses_nothing() {
+        let (lineage, _) =
+            trace("person(X, _) and (ill(X) iff not (ill(ann) or ill(cy) and ill(bob)))");
+        let (unpacked, counts) = Packed::new(&lineage, &[1, 0, 7]).unpack();
+
+        assert_eq!(counts, [1, 0, 7]);
+        assert_eq!(unpacked.candidates, lineage.candidates);
+        assert!(unpacked.circuit.gates().eq(lineage.circuit.gates()));
+        assert!(unpacked.conditions.iter().eq(lineage.conditions.iter()));
     }
 
     #[test]

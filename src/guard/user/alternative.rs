@@ -3,7 +3,7 @@
 use crate::base::{Fallible, Set};
 use crate::guard::answer::evidence;
 use crate::guard::decide::{Judge, OverThreshold, Protection, Violation};
-use crate::guard::lineage::{GroundQuery, Lineage};
+use crate::guard::lineage::{GroundQuery, Lineage, Packed};
 use crate::guard::noise::Ledger;
 use crate::guard::policy::Policy;
 use crate::inference::{BeliefState, ComponentId, Inferred};
@@ -16,6 +16,8 @@ pub struct Alternative {
     pub over_threshold: OverThreshold,
     /// The components that exact answers have read. Only noise needs them.
     pub conditioned: Set<ComponentId>,
+    /// Replies that `state` has yet to take in.
+    postponed: Vec<Packed>,
 }
 
 impl Alternative {
@@ -25,6 +27,7 @@ impl Alternative {
             state: BeliefState::new(&policy.beliefs[belief].engine),
             over_threshold: OverThreshold::default(),
             conditioned: Set::new(),
+            postponed: Vec::new(),
         }
     }
 
@@ -102,6 +105,31 @@ impl Alternative {
         let needed = claims.iter().flatten().map(|it| it.node.0 as usize + 1);
         self.state.network.truncate(needed.fold(mark, usize::max));
         claims
+    }
+
+    /// For a user with no secrets, whose beliefs decide nothing: learns a reply only if it is small.
+    pub fn learn_lazily(
+        &mut self,
+        lineage: &Lineage,
+        counts: &[u64],
+        policy: &Policy,
+    ) -> Fallible<Vec<Literal>> {
+        const FEW_GATES: usize = 64;
+        if lineage.circuit.gates().len() <= FEW_GATES {
+            return self.learn(lineage, counts, policy);
+        }
+
+        self.postponed.push(Packed::new(lineage, counts));
+        Ok(Vec::new())
+    }
+
+    /// Learns what has been postponed.
+    pub fn catch_up(&mut self, policy: &Policy) -> Fallible<()> {
+        while let Some((lineage, counts)) = self.postponed.last().map(Packed::unpack) {
+            self.learn(&lineage, &counts, policy)?;
+            self.postponed.pop();
+        }
+        Ok(())
     }
 
     /// Whether two lineages read the same subnetwork.

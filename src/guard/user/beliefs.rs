@@ -37,6 +37,7 @@ impl User {
 
         let mut beliefs = Vec::new();
         for alternative in &mut self.alternatives {
+            alternative.catch_up(&self.policy)?;
             let mark = alternative.state.network.begin_question();
             let belief = alternative.belief(&mut query, &self.policy);
             alternative.state.network.truncate(mark);

@@ -176,12 +176,14 @@ impl User {
         }
 
         self.weight += lineage.circuit.gates().len() as u64;
+        let has_secrets = self.has_secrets();
         for (at, alternative) in self.alternatives.iter_mut().enumerate() {
             let own_counts = (at > 0).then(|| view.counts(lineage, policy, alternative.belief));
             let counts = own_counts.as_ref().unwrap_or(&learned.counts);
-            learned
-                .evidence
-                .push(alternative.learn(lineage, counts, policy)?);
+            learned.evidence.push(match has_secrets {
+                true => alternative.learn(lineage, counts, policy)?,
+                false => alternative.learn_lazily(lineage, counts, policy)?,
+            });
         }
         Ok(learned)
     }

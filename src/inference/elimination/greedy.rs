@@ -6,6 +6,7 @@ use std::collections::BinaryHeap;
 
 use super::graph::{CostedOrder, Graph, Order};
 use crate::base::Set;
+use crate::base::limits::Budget;
 
 /// A search passed its limits, having reached this width.
 pub struct GaveUp {
@@ -43,8 +44,22 @@ pub fn order(graph: &Graph, clique_entries: u64, most_entries: u64) -> Result<Co
     best
 }
 
+/// The order of the first attempt alone, for any graph. It is given up once `budget` is spent.
+pub fn first_order(
+    graph: &Graph,
+    clique_entries: u64,
+    budget: &mut Budget,
+) -> Result<CostedOrder, GaveUp> {
+    let mut search = Search::new(graph, clique_entries, 0);
+    search.most_steps = budget.left();
+
+    let found = search.run(u64::MAX);
+    _ = budget.spend(search.steps.min(search.most_steps));
+    found
+}
+
 /// No table within the limits has more variables than this.
-const MOST_NEIGHBOURS: u32 = 30;
+const MOST_NEIGHBOURS: u32 = 62;
 
 struct Search<'g> {
     graph: &'g Graph,
@@ -59,6 +74,7 @@ struct Search<'g> {
     /// `None` once the variable is eliminated.
     scores: Vec<Option<Score>>,
     steps: u64,
+    most_steps: u64,
 }
 
 /// What eliminating a variable would cost. The lowest goes first.
@@ -83,6 +99,7 @@ impl<'g> Search<'g> {
             scores: vec![Some(Score::default()); neighbours.len()],
             neighbours,
             steps: 10 * graph.edges.len() as u64 + 100,
+            most_steps: u64::MAX,
         }
     }
 
@@ -104,7 +121,10 @@ impl<'g> Search<'g> {
             }
 
             entries = entries.saturating_add(score.entries);
-            if score.entries > self.clique_entries || entries > most_entries {
+            if score.entries > self.clique_entries
+                || entries > most_entries
+                || self.steps > self.most_steps
+            {
                 let width = order.width().max(self.degrees[variable as usize] as usize);
                 return Err(GaveUp { width });
             }
@@ -150,7 +170,7 @@ impl<'g> Search<'g> {
         let candidates = self.neighbours[few as usize]
             .iter()
             .rev()
-            .take(2 * MOST_NEIGHBOURS as usize);
+            .take(MOST_NEIGHBOURS as usize);
         self.steps += candidates.len() as u64;
         for &other in candidates {
             if self.scores[other as usize].is_some() && self.edges.contains(other, many) {

@@ -1,16 +1,20 @@
 //! Chooses the order in which variables are summed out, which fixes the topology of the junction tree.
 //!
 //! Most of a pedigree goes by [`contraction`]. The core that is left is ordered by a [`greedy`]
-//! search, one connected component at a time.
+//! search, one connected component at a time. Where that leaves much work, the order is [`anneal`]ed.
 
+mod anneal;
 mod contraction;
 mod graph;
 mod greedy;
+mod sizes;
 
-use crate::base::limits;
+use crate::base::limits::{self, Budget};
+pub use anneal::Annealer;
 use graph::CostedOrder;
 pub use graph::{Graph, Order};
 use greedy::GaveUp;
+pub use sizes::Sizes;
 
 /// What a tree has to be like.
 #[derive(Clone, Copy, PartialEq)]
@@ -75,6 +79,29 @@ pub fn order(graph: Graph, tree: TreeLimits) -> Result<Order, Vec<TooWide>> {
     } else {
         Err(too_wide)
     }
+}
+
+/// One greedy order, whose tables may be far too large to list. Fails with the width that it reached.
+pub fn quick_order(graph: Graph, budget: &mut Budget) -> Result<Order, usize> {
+    const MANY_VARIABLES: usize = 10_000;
+
+    let mut order = Order::default();
+    let core = contraction::contract(graph, &mut order);
+    let original = |variable: u32| core.originals[variable as usize];
+
+    // Wide cliques are slow to score, and in a large graph there is no way to mend them.
+    let clique_entries = match core.originals.len() {
+        ..MANY_VARIABLES => 1 << 56,
+        _ => limits::CLIQUE_ENTRIES,
+    };
+    let found = budget.at_most(limits::ORDERING_STEPS, |budget| {
+        greedy::first_order(&core.graph, clique_entries, budget)
+    });
+    let found = found.map_err(|it| it.width)?;
+    for (variable, separator) in found.order.cliques() {
+        order.push(original(variable), separator.iter().copied().map(original));
+    }
+    Ok(order)
 }
 
 fn order_component(

@@ -15,3 +15,4 @@ pub use certificates::{SecretIndex, Watched};
 pub use overlay::Overlay;
 pub use posterior::{Buffers, Posterior};
 pub use propagate::Underflow;
+pub use search::Joint;

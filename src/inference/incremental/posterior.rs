@@ -3,7 +3,7 @@
 use super::certificates::SecretIndex;
 use super::overlay::Overlay;
 use super::propagate::{self, Likelihoods, Underflow};
-use super::search::{self, ByAnswer, Query};
+use super::search::{self, ByAnswer, Joint, Query};
 use crate::inference::numbers::{Float, Odds};
 use crate::inference::tree::{CliqueId, JunctionTree};
 use crate::network::Literal;
@@ -67,6 +67,17 @@ impl<W: Float> Posterior<'_, W> {
             );
         }
         Ok(odds)
+    }
+
+    /// Adds the `candidates` of an answer whose effect on the top of the tree is `joints`.
+    pub fn search_below(
+        &mut self,
+        joints: &[Joint<W>],
+        roundings: f64,
+        candidates: &mut Vec<u32>,
+        buffers: &mut Buffers<W>,
+    ) {
+        search::find_candidates_below(self, joints, roundings, &mut buffers.stack, candidates);
     }
 
     /// Conditions on `literal`, which must be possible. After an underflow, its component is unusable.

@@ -5,6 +5,7 @@
 
 use super::certificates::SecretIndex;
 use super::overlay::{Certificate, Overlay};
+use super::posterior::Posterior;
 use super::propagate::Likelihoods;
 use crate::base::deeply;
 use crate::inference::numbers::{Float, indicator, relative_error};
@@ -83,7 +84,7 @@ pub fn find_candidates<W: Float>(
         tree,
         secrets,
         overlay,
-        query,
+        query: Some(query),
         stack,
         candidates,
     };
@@ -97,11 +98,66 @@ pub fn find_candidates<W: Float>(
     );
 }
 
+/// The distribution of a clique's entries, now and after some answer.
+pub struct Joint<'a, W> {
+    pub clique: CliqueId,
+    pub now: &'a [W],
+    pub after: &'a [W],
+}
+
+/// As [`find_candidates`], for an answer whose effect on some cliques is known, to within
+/// `roundings`. They must run from the highest number down, and include each one's parent. The
+/// answer must bear on the others only through them.
+pub fn find_candidates_below<W: Float>(
+    posterior: &mut Posterior<W>,
+    joints: &[Joint<W>],
+    roundings: f64,
+    stack: &mut Vec<ByAnswer<W>>,
+    candidates: &mut Vec<u32>,
+) {
+    let secrets = posterior.secrets;
+    let mut search = Search {
+        margin: 8.0 * relative_error(roundings + 8.0) + secrets.tolerance,
+        normalisers: [W::ONE; 2],
+        tree: posterior.tree,
+        secrets,
+        overlay: posterior.overlay,
+        query: None,
+        stack,
+        candidates,
+    };
+    let is_known = |id: CliqueId| joints.binary_search_by(|it| id.cmp(&it.clique)).is_ok();
+
+    for joint in joints {
+        let entries = joint.now.iter().zip(joint.after);
+        search.stack.clear();
+        search.stack.extend(entries.map(|(&now, &after)| ByAnswer {
+            now,
+            if_no: after,
+            if_yes: after,
+        }));
+        search.check_secrets(joint.clique, 0);
+
+        let children = secrets.children_with_secrets(joint.clique).iter();
+        for &root in children.filter(|&&child| !is_known(child)) {
+            let child = Subtree {
+                root,
+                separator_at: joint.now.len(),
+                level: None,
+            };
+            search.push_separator(root, 0);
+            search.visit_unless_certified(child, 1);
+            search.stack.truncate(child.separator_at);
+        }
+    }
+}
+
 struct Search<'a, W> {
     tree: &'a JunctionTree<W>,
     secrets: &'a SecretIndex,
     overlay: &'a mut Overlay<W>,
-    query: Query<'a, W>,
+    /// Only a subtree that has a level needs it.
+    query: Option<Query<'a, W>>,
     /// One over the chance of a "no", and of a "yes". Where `f64` serves, neither chance is near
     /// underflow, so what an entry loses to underflow stays negligible when it is multiplied by these.
     normalisers: [W; 2],
@@ -129,11 +185,13 @@ impl<W: Float> Search<'_, W> {
         let mut slack = self.check_secrets(subtree.root, entries_at);
 
         let level_below = subtree.level.and_then(|level| level.checked_sub(1));
+        let path = level_below.zip(self.query.as_ref());
+        let on_path = path.map(|(level, query)| query.likelihoods.clique(level));
         for &root in self.secrets.children_with_secrets(subtree.root) {
             let child = Subtree {
                 root,
                 separator_at: self.stack.len(),
-                level: level_below.filter(|&level| self.query.likelihoods.clique(level) == root),
+                level: level_below.filter(|_| on_path == Some(root)),
             };
 
             self.push_separator(root, entries_at);
@@ -200,16 +258,16 @@ impl<W: Float> Search<'_, W> {
             entry.if_no = entry.now.times(&no.times(&self.normalisers[0]));
             entry.if_yes = entry.now.times(&yes.times(&self.normalisers[1]));
         };
-        match subtree.level {
+        match subtree.level.zip(self.query.as_ref()) {
             None => {}
-            Some(0) => {
+            Some((0, query)) => {
                 for (entry, state) in entries.iter_mut().zip(clique.entry_states()) {
-                    apply_bayes(entry, indicator(self.query.literal.holds_in(state)));
+                    apply_bayes(entry, indicator(query.literal.holds_in(state)));
                 }
             }
-            Some(level) => {
-                let child = self.query.likelihoods.clique(level - 1);
-                let message = self.query.likelihoods.message(level - 1);
+            Some((level, query)) => {
+                let child = query.likelihoods.clique(level - 1);
+                let message = query.likelihoods.message(level - 1);
                 let projection = self.tree.topology.projection_onto(child);
                 projection.zip(entries, |entry, row| apply_bayes(entry, message[row]));
             }

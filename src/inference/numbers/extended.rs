@@ -90,6 +90,25 @@ impl Weight for Extended {
             self.exponent - other.exponent,
         )
     }
+
+    /// Scales each term to the largest, and so normalises only once.
+    fn dot(left: &[Self], right: &[Self]) -> Self {
+        let pairs = || left.iter().zip(right);
+        let exponents = pairs().map(|(left, right)| left.exponent + right.exponent);
+        let Some(largest) = exponents.max() else {
+            return Self::ZERO;
+        };
+
+        // A term that is 100 bits smaller is rounded away.
+        let mut total = 0.0;
+        for (left, right) in pairs() {
+            let shift = left.exponent + right.exponent - largest;
+            if shift > -100 {
+                total += left.mantissa * right.mantissa * power_of_two(shift);
+            }
+        }
+        Self::new(total, largest)
+    }
 }
 
 impl Float for Extended {

@@ -9,4 +9,4 @@ mod weight;
 
 pub use extended::{Extended, Float};
 pub use odds::{Odds, Threshold, relative_error};
-pub use weight::{Weight, any_near_underflow, indicator, sum};
+pub use weight::{Weight, any_near_underflow, indicator, sum, with_complements};

@@ -155,6 +155,21 @@ impl Odds {
         }
     }
 
+    /// These odds, as a stand-in for some that differ from them by less than a rounding.
+    pub fn blurred(mut self) -> Odds {
+        self.roundings += 1.0;
+        self
+    }
+
+    /// These odds after an event, whose own are `given` the claim's opposite and the claim.
+    pub fn updated(&self, given: [&Odds; 2]) -> Odds {
+        Self {
+            no: self.no.times(&given[0].share(true)),
+            yes: self.yes.times(&given[1].share(true)),
+            roundings: self.roundings + 2.0 * given[0].roundings.max(given[1].roundings) + 3.0,
+        }
+    }
+
     /// These odds, multiplied by the factor that takes `before` to `after`. `before` must be uncertain.
     pub fn moved_as(&self, before: &Odds, after: &Odds) -> Odds {
         Self {

@@ -22,6 +22,20 @@ pub trait Weight: Clone + PartialEq {
         false
     }
 
+    /// Whether a product of positive weights, none above 1, has come too close to zero to trust.
+    fn has_underflowed(&self) -> bool {
+        false
+    }
+
+    /// The sum of the products of two lists, as far as the shorter goes.
+    fn dot(left: &[Self], right: &[Self]) -> Self {
+        let mut total = Self::ZERO;
+        for (left, right) in left.iter().zip(right) {
+            total.add(&left.times(right));
+        }
+        total
+    }
+
     /// Multiplies all of `weights` by one power of two, to keep them in range.
     fn rescale(_weights: &mut [Self]) {}
 }
@@ -51,6 +65,27 @@ pub fn indicator<W: Weight>(holds: bool) -> [W; 2] {
     } else {
         [W::ONE, W::ZERO]
     }
+}
+
+/// For each weight, the sum of all the others, and then itself. Subtracting would lose precision.
+pub fn with_complements<W: Weight>(weights: Vec<W>) -> Vec<[W; 2]> {
+    let mut pairs: Vec<[W; 2]> = weights
+        .into_iter()
+        .map(|weight| [W::ZERO, weight])
+        .collect();
+
+    let mut before = W::ZERO;
+    for [others, weight] in &mut pairs {
+        others.add(&before);
+        before.add(weight);
+    }
+
+    let mut after = W::ZERO;
+    for [others, weight] in pairs.iter_mut().rev() {
+        others.add(&after);
+        after.add(weight);
+    }
+    pairs
 }
 
 /// Five floats of this size or more can be multiplied without underflow.
@@ -96,6 +131,11 @@ impl Weight for f64 {
     #[inline(always)]
     fn is_near_underflow(&self) -> bool {
         (*self > 0.0) & (*self < SMALLEST_SAFE)
+    }
+
+    #[inline(always)]
+    fn has_underflowed(&self) -> bool {
+        *self < power_of_two(-900)
     }
 
     #[inline]

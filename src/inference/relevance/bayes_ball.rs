@@ -40,6 +40,16 @@ pub fn reach(
     targets: &[NodeId],
     how_observed: impl Fn(NodeId) -> Observed,
 ) -> Reach {
+    reach_within(network, targets, how_observed, usize::MAX).expect("there is no limit")
+}
+
+/// The same, unless that takes in more than `most_nodes`.
+pub fn reach_within(
+    network: &Network,
+    targets: &[NodeId],
+    how_observed: impl Fn(NodeId) -> Observed,
+    most_nodes: usize,
+) -> Option<Reach> {
     let mut visits = Map::<NodeId, Visit>::new();
     let mut requisite = Vec::new();
     let mut observed = Vec::new();
@@ -49,6 +59,10 @@ pub fn reach(
         .collect();
 
     while let Some(ball) = balls.pop_front() {
+        if visits.len() > most_nodes {
+            return None;
+        }
+
         let node = ball.at;
         let observation = how_observed(node);
         let visit = visits.entry(node).or_insert_with(|| {
@@ -82,11 +96,11 @@ pub fn reach(
     let came_from = visits
         .into_iter()
         .map(|(node, visit)| (node, visit.came_from));
-    Reach {
+    Some(Reach {
         requisite,
         came_from: came_from.collect(),
         observed,
-    }
+    })
 }
 
 bitflags! {

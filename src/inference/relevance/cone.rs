@@ -4,7 +4,7 @@ use crate::base::Set;
 use crate::network::{Network, NodeId};
 
 /// Both lists are sorted, so a gate comes after its inputs.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Cone {
     pub gates: Vec<NodeId>,
     pub leaves: Vec<NodeId>,

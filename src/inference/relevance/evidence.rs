@@ -4,6 +4,7 @@ use std::iter::successors;
 use std::sync::Arc;
 
 use super::bayes_ball::Observed;
+use super::part::Part;
 use crate::base::Map;
 use crate::base::index::NONE;
 use crate::network::{Literal, Network, NodeId};
@@ -49,6 +50,27 @@ impl Evidence {
         } else {
             self.newest.insert(literal.node, earlier);
         }
+    }
+
+    /// The nodes that this layer has literals about, in no fixed order.
+    pub fn own_nodes(&self) -> impl Iterator<Item = NodeId> {
+        self.newest.keys().copied()
+    }
+
+    /// Drops this layer's literals about `node`. None of them may be popped afterwards.
+    pub fn forget(&mut self, node: NodeId) {
+        self.newest.remove(&node);
+    }
+
+    /// The part with `nodes`. Only `gates` may have inputs outside it, and those are pinned.
+    pub fn part(&self, mut nodes: Vec<NodeId>, gates: &[NodeId], network: &Network) -> Part {
+        nodes.sort_unstable();
+        let mut evidence = self.about_all(&nodes);
+
+        let inputs = gates.iter().flat_map(|&gate| network.parents(gate));
+        let outside = inputs.filter(|input| nodes.binary_search(input).is_err());
+        evidence.extend(outside.flat_map(|&input| self.about(input)));
+        Part { nodes, evidence }
     }
 
     /// The literals about `node`, newest first.

@@ -5,7 +5,7 @@ mod cone;
 mod evidence;
 mod part;
 
-pub use bayes_ball::{Observed, Reach, reach};
+pub use bayes_ball::{Observed, Reach, reach, reach_within};
 pub use cone::Cone;
 pub use evidence::Evidence;
 pub use part::Part;

@@ -7,6 +7,7 @@ use crate::inference::elimination::TreeLimits;
 use crate::inference::failure::Inferred;
 use crate::inference::numbers::{Extended, Float, Odds};
 use crate::inference::relevance::Part;
+use crate::inference::sparse;
 use crate::inference::tree::{JunctionTree, TreePlan};
 use crate::network::{Literal, Network};
 
@@ -51,6 +52,14 @@ impl Solution for Odds {
         let plan = TreePlan::new(network, part, limits)?;
         let extended = JunctionTree::<Extended>::calibrate(network, plan)?;
         Ok(read(&extended.tree, targets))
+    }
+
+    fn on_sparse_tables(problem: Problem, budget: &mut Budget) -> Inferred<Vec<Odds>> {
+        let (weights, roundings) =
+            sparse::weights::<Extended>(problem.network, problem.part, problem.targets, budget)?;
+        Ok(Vec::from_iter(
+            weights.into_iter().map(|it| Odds::new(it, roundings)),
+        ))
     }
 
     fn on_diagrams(problem: Problem, most_nodes: u64, budget: &mut Budget) -> Inferred<Vec<Odds>> {

@@ -11,6 +11,7 @@ use crate::base::limits::Budget;
 use crate::inference::elimination::TreeLimits;
 use crate::inference::failure::Inferred;
 use crate::inference::relevance::Part;
+use crate::inference::sparse;
 use crate::inference::tree::{JunctionTree, TreePlan};
 use crate::network::{Literal, Network};
 
@@ -89,6 +90,11 @@ impl Solution for Exact {
             solutions.push(Exact { no, yes });
         }
         Ok(solutions)
+    }
+
+    fn on_sparse_tables(problem: Problem, budget: &mut Budget) -> Inferred<Vec<Exact>> {
+        let (weights, _) = sparse::weights(problem.network, problem.part, problem.targets, budget)?;
+        Ok(weights.into_iter().map(Exact::from_rationals).collect())
     }
 
     fn on_diagrams(problem: Problem, most_nodes: u64, budget: &mut Budget) -> Inferred<Vec<Exact>> {

@@ -1,7 +1,7 @@
 //! Reads the weights of literals off a calibrated tree.
 
 use crate::base::Map;
-use crate::inference::numbers::{Weight, indicator};
+use crate::inference::numbers::{Weight, indicator, with_complements};
 use crate::inference::tree::{CliqueId, JunctionTree, NodeStatus, Topology};
 use crate::network::Literal;
 
@@ -44,25 +44,4 @@ pub fn read<W: Weight>(
             [own, others]
         }
     })
-}
-
-/// For each weight, the sum of all the others, and then itself. Subtracting would lose precision.
-fn with_complements<W: Weight>(weights: Vec<W>) -> Vec<[W; 2]> {
-    let mut pairs: Vec<[W; 2]> = weights
-        .into_iter()
-        .map(|weight| [W::ZERO, weight])
-        .collect();
-
-    let mut before = W::ZERO;
-    for [others, weight] in &mut pairs {
-        others.add(&before);
-        before.add(weight);
-    }
-
-    let mut after = W::ZERO;
-    for [others, weight] in pairs.iter_mut().rev() {
-        others.add(&after);
-        after.add(weight);
-    }
-    pairs
 }

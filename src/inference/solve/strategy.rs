@@ -1,11 +1,11 @@
-//! Shares a question out between a junction tree and decision diagrams.
+//! Shares a question out between junction trees, sparse tables and decision diagrams.
 
 use crate::base::limits::{self, Budget};
 use crate::inference::elimination::TreeLimits;
 use crate::inference::failure::{Failure, Inferred};
 use crate::inference::relevance::Part;
 use crate::inference::tree::{NodeStatus, TreePlan, WidePart};
-use crate::network::{Literal, Network};
+use crate::network::{Law, Literal, Network};
 
 /// What calibrating a tree in floats costs.
 pub const STEPS_PER_ENTRY: u64 = 4;
@@ -28,55 +28,26 @@ pub trait Solution: Sized {
         budget: &mut Budget,
     ) -> Inferred<Vec<Self>>;
 
+    fn on_sparse_tables(problem: Problem, budget: &mut Budget) -> Inferred<Vec<Self>>;
+
     /// Solves on diagrams of at most `most_nodes` in all.
     fn on_diagrams(problem: Problem, most_nodes: u64, budget: &mut Budget) -> Inferred<Vec<Self>>;
 }
 
-/// Diagrams get the first try at a wide part that is mostly logic, and the last at any other.
+/// For the first tree that is tried. Beyond this, it pays to look for zeros and for a better order.
+const SMALL_TREE: TreeLimits = TreeLimits {
+    clique_entries: 1 << 12,
+    ..TreeLimits::ONE_OFF
+};
+
+/// Solves each component by the first method that can.
 pub fn solve<S: Solution>(problem: Problem, budget: &mut Budget) -> Inferred<Vec<S>> {
-    let Problem { network, part, .. } = problem;
-    let gates = part
-        .nodes
-        .iter()
-        .filter(|&&node| network.table(node).is_deterministic());
-
-    if 3 * gates.count() >= part.nodes.len() {
-        solve_with(problem, Effort::Modest, budget)
-    } else {
-        solve_with(problem, Effort::Full, budget)
-    }
-}
-
-/// How far a tree, and then diagrams, may grow.
-#[derive(Clone, Copy, PartialEq)]
-enum Effort {
-    /// Small limits, so that diagrams get an early turn. Full effort follows if both fail.
-    Modest,
-    Full,
-}
-
-impl Effort {
-    fn tree_limits(self) -> TreeLimits {
-        match self {
-            Effort::Modest => TreeLimits {
-                clique_entries: 1 << 17,
-                ..TreeLimits::ONE_OFF
-            },
-            Effort::Full => TreeLimits::ONE_OFF,
-        }
-    }
-
-    fn diagram_nodes(self) -> u64 {
-        match self {
-            Effort::Modest => limits::DIAGRAM_NODES / 10,
-            Effort::Full => limits::DIAGRAM_NODES,
-        }
-    }
+    solve_with(problem, SMALL_TREE, budget)
 }
 
 fn solve_with<S: Solution>(
     problem: Problem,
-    effort: Effort,
+    limits: TreeLimits,
     budget: &mut Budget,
 ) -> Inferred<Vec<S>> {
     const STEPS_PER_NODE: u64 = 100;
@@ -87,7 +58,7 @@ fn solve_with<S: Solution>(
         targets,
     } = problem;
     budget.spend(STEPS_PER_NODE * part.nodes.len() as u64)?;
-    let mut plan = TreePlan::new(network, part, effort.tree_limits())?;
+    let mut plan = TreePlan::new(network, part, limits)?;
     let mut solutions: Vec<Option<S>> = targets.iter().map(|_| None).collect();
 
     // A wide part is solved even if it has no target, since its evidence may be impossible.
@@ -100,7 +71,7 @@ fn solve_with<S: Solution>(
         let positions: Vec<usize> = (0..targets.len()).filter(is_inside).collect();
         let inside: Vec<Literal> = positions.iter().map(|&at| targets[at]).collect();
 
-        let found = solve_wide(network, wide, &inside, effort, budget)?;
+        let found = solve_wide(network, wide, &inside, limits, budget)?;
         for (at, solution) in positions.into_iter().zip(found) {
             solutions[at] = Some(solution);
         }
@@ -115,7 +86,7 @@ fn solve_with<S: Solution>(
         targets: &unsolved,
         ..problem
     };
-    let mut found = S::on_tree(rest, plan, effort.tree_limits(), budget)?.into_iter();
+    let mut found = S::on_tree(rest, plan, limits, budget)?.into_iter();
 
     let merged = solutions
         .into_iter()
@@ -123,11 +94,12 @@ fn solve_with<S: Solution>(
     Ok(merged.collect())
 }
 
+/// Solves a component that has no tree within `tried`.
 fn solve_wide<S: Solution>(
     network: &Network,
     wide: WidePart,
     targets: &[Literal],
-    effort: Effort,
+    tried: TreeLimits,
     budget: &mut Budget,
 ) -> Inferred<Vec<S>> {
     let problem = Problem {
@@ -135,15 +107,58 @@ fn solve_wide<S: Solution>(
         part: &wide.part,
         targets,
     };
+    let too_wide = |width| Failure::TooWide {
+        width,
+        nodes: wide.part.nodes.clone(),
+    };
 
-    match S::on_diagrams(problem, effort.diagram_nodes(), budget) {
-        Err(Failure::Exhausted) if effort == Effort::Modest => {
-            solve_with(problem, Effort::Full, budget)
+    if tried != SMALL_TREE {
+        return match S::on_diagrams(problem, limits::DIAGRAM_NODES, budget) {
+            Err(Failure::Exhausted) => Err(too_wide(wide.width)),
+            outcome => outcome,
+        };
+    }
+
+    if let Some(steps) = steps_before_diagrams(problem) {
+        let on_sparse_tables = budget.at_most(steps, |budget| S::on_sparse_tables(problem, budget));
+        if !is_past_limits(&on_sparse_tables) {
+            return on_sparse_tables;
         }
-        Err(Failure::Exhausted) => Err(Failure::TooWide {
-            width: wide.width,
-            nodes: wide.part.nodes,
-        }),
+        let on_diagrams = budget.share(2, |budget| {
+            S::on_diagrams(problem, limits::DIAGRAM_NODES / 10, budget)
+        });
+        if !is_past_limits(&on_diagrams) {
+            return on_diagrams;
+        }
+    }
+
+    let best_width = match budget.all_but(8, |budget| S::on_sparse_tables(problem, budget)) {
+        Err(Failure::TooWide { width, .. }) => width,
+        Err(Failure::Exhausted) => 0,
+        outcome => return outcome,
+    };
+    match solve_with(problem, TreeLimits::ONE_OFF, budget) {
+        Err(Failure::TooWide { width, .. }) => Err(too_wide(width.max(best_width))),
         outcome => outcome,
     }
+}
+
+/// Diagrams may be far the better for logic, so they get an early turn if a third of a part is gates
+/// and none of those counts. If nearly all of it is, they get it sooner.
+fn steps_before_diagrams(Problem { network, part, .. }: Problem) -> Option<u64> {
+    let tables = || part.nodes.iter().map(|&node| network.table(node));
+    if tables().any(|table| table.law == Law::Sum) {
+        return None;
+    }
+
+    let gates = tables().filter(|table| table.is_deterministic()).count();
+    match 100 * gates / part.nodes.len() {
+        ..33 => None,
+        33..85 => Some(100_000_000),
+        _ => Some(2_000_000),
+    }
+}
+
+fn is_past_limits<T>(outcome: &Inferred<T>) -> bool {
+    matches!(outcome, Err(Failure::TooWide { .. } | Failure::Exhausted))
 }

@@ -4,7 +4,8 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use super::engine::{ComponentId, Engine};
-use super::regions::{RegionId, RegionTree, Regions, Subnetwork, UNBOUNDED};
+use super::regions::{RegionId, RegionTree, Regions, Subnetwork, UNBOUNDED, UNKNOWN};
+use crate::base::Set;
 use crate::base::limits::Budget;
 use crate::inference::failure::Inferred;
 use crate::inference::incremental::{Buffers, Overlay, Posterior};
@@ -18,7 +19,10 @@ pub struct BeliefState {
     pub network: Network,
     pub(super) engine: Arc<Engine>,
     pub(super) evidence: Evidence,
+    /// It has all the evidence on compiled nodes, even those in regions, and none on gates.
     pub(super) overlay: Overlay<f64>,
+    /// The components whose tables in the overlay have come near underflow for good.
+    pub(super) spoiled: Set<ComponentId>,
     pub(super) regions: Regions,
     /// Components of the shared tree that a supposition has brought near underflow.
     pub(super) underflowed: Vec<ComponentId>,
@@ -48,6 +52,7 @@ impl BeliefState {
             engine: engine.clone(),
             evidence: Evidence::above(&engine.evidence),
             overlay: Overlay::default(),
+            spoiled: Set::new(),
             regions: Regions::default(),
             underflowed: Vec::new(),
         }
@@ -67,28 +72,37 @@ impl BeliefState {
         }
     }
 
+    /// Whether the shared tree holds what the user believes of a component, apart from any ties.
+    #[inline]
+    pub(super) fn is_on_shared_tree(&self, component: ComponentId) -> bool {
+        self.engine.serves(component) && !self.spoiled.contains(&component)
+    }
+
     /// `None` if the node's tree has yet to be built.
     #[inline]
     pub(super) fn method_if_ready(&self, node: NodeId) -> Option<Method> {
-        let (topology, region) = match self.subnetwork(node) {
+        let (status, region) = match self.subnetwork(node) {
             None => return Some(Method::FromScratch),
             Some(Subnetwork::Component(component)) => {
-                if !self.engine.serves(component) {
+                if !self.is_on_shared_tree(component) {
                     return None;
                 }
                 if self.underflowed.contains(&component) {
                     return Some(Method::FromScratch);
                 }
-                (&self.engine.tree.topology, None)
+                (self.engine.tree.topology.status(node), None)
             }
             Some(Subnetwork::Region(region)) => match &self.regions.list[region].tree {
                 RegionTree::Unbuilt => return None,
                 RegionTree::TooWide => return Some(Method::FromScratch),
-                RegionTree::Built(own) => (&own.tree.topology, Some(region)),
+                RegionTree::Built(own) => {
+                    let gates = &self.regions.list[region].gates;
+                    (own.status(node, gates), Some(region))
+                }
             },
         };
 
-        Some(match (topology.status(node), region) {
+        Some(match (status, region) {
             (NodeStatus::Free(clique), None) => Method::SharedTree(clique),
             (NodeStatus::Free(clique), Some(region)) => Method::RegionTree(region, clique),
             (NodeStatus::Pinned(state), _) => Method::Pinned(state),
@@ -117,10 +131,12 @@ impl BeliefState {
         {
             Subnetwork::Region(region) => region,
             component => {
-                let states = self.network.states(node).into();
-                let largest_table = self.largest_table(component).saturating_mul(states);
+                let largest_table = match self.largest_table(component) {
+                    UNBOUNDED => UNBOUNDED,
+                    _ => UNKNOWN,
+                };
                 self.regions
-                    .merge(&[component], Vec::new(), largest_table)
+                    .merge(&[component], Vec::new(), largest_table, &self.engine)
                     .region
             }
         }

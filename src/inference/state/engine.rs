@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::calibration::Calibration;
+use super::trees::SharedTrees;
 use crate::base::index::{Id, Lists, id};
 use crate::base::limits::Budget;
 use crate::base::{Set, parallel};
@@ -30,6 +31,9 @@ pub struct Engine {
     secrets_by_component: Lists<Watched>,
     /// Only regions need this, and many beliefs never have one.
     nodes_by_component: OnceLock<Lists<NodeId>>,
+    /// Likewise. It is sorted.
+    secrets_by_node: OnceLock<Vec<Watched>>,
+    pub(super) shared_trees: SharedTrees,
 }
 
 impl Engine {
@@ -74,6 +78,8 @@ impl Engine {
             secrets: SecretIndex::default(),
             secrets_by_component: Lists::default(),
             nodes_by_component: OnceLock::new(),
+            secrets_by_node: OnceLock::new(),
+            shared_trees: SharedTrees::default(),
             evidence: Arc::new(evidence),
             network,
             tree,
@@ -105,6 +111,18 @@ impl Engine {
 
     pub fn secrets_in(&self, component: ComponentId) -> &[Watched] {
         self.secrets_by_component.get(component.0)
+    }
+
+    pub(super) fn secrets_at(&self, node: NodeId) -> impl Iterator<Item = &Watched> {
+        let secrets = self.secrets_by_node.get_or_init(|| {
+            let mut secrets = self.secrets_by_component.items().to_vec();
+            secrets.sort_by_key(|secret| secret.literal.node);
+            secrets
+        });
+
+        let start = secrets.partition_point(|secret| secret.literal.node < node);
+        let later = secrets[start..].iter();
+        later.take_while(move |secret| secret.literal.node == node)
     }
 
     pub(super) fn nodes_in(&self, component: ComponentId) -> &[NodeId] {

@@ -6,7 +6,6 @@ use super::regions::Subnetwork;
 use crate::base::limits::Budget;
 use crate::inference::failure::Inferred;
 use crate::inference::influence::Influence;
-use crate::inference::relevance::Part;
 use crate::network::{Literal, NodeId};
 
 impl BeliefState {
@@ -32,19 +31,20 @@ impl BeliefState {
         given: &[Literal],
         budget: &mut Budget,
     ) -> Inferred<Option<Influence>> {
-        let mut nodes = gates.to_vec();
+        let mut gates = gates.to_vec();
+        let mut nodes = Vec::new();
         for subnetwork in subnetworks {
             for &component in self.components(subnetwork) {
                 nodes.extend(self.engine.nodes_in(component));
             }
             if let Subnetwork::Region(region) = subnetwork {
-                nodes.extend(&self.regions.list[*region].gates);
+                gates.extend(&self.regions.list[*region].gates);
             }
         }
-        nodes.sort_unstable();
+        nodes.extend(&gates);
 
-        let mut evidence = self.evidence.about_all(&nodes);
-        evidence.extend(given);
-        Influence::new(&self.network, &Part { nodes, evidence }, budget)
+        let mut part = self.evidence.part(nodes, &gates, &self.network);
+        part.evidence.extend(given);
+        Influence::new(&self.network, &part, budget)
     }
 }

@@ -171,16 +171,20 @@ impl BeliefState {
         for &literal in given.iter().filter(is_uncertain) {
             self.evidence.push(literal);
         }
-        let reach = self.reach(&nodes, |_| Observed::Not);
-        let evidence = self.evidence.about_all(&reach.observed);
+        let part = self.requisite_for(&nodes, budget);
         for _ in given.iter().filter(is_uncertain) {
             self.evidence.pop();
         }
+        part
+    }
 
+    pub(super) fn requisite_for(&self, nodes: &[NodeId], budget: &mut Budget) -> Inferred<Part> {
+        let reach = self.reach(nodes, |_| Observed::Not);
         budget.spend(reach.steps())?;
+
         Ok(Part {
+            evidence: self.evidence.about_all(&reach.observed),
             nodes: reach.requisite,
-            evidence,
         })
     }
 }

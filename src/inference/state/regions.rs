@@ -4,15 +4,14 @@
 //! a *region*, with a tree of its own that is built when it is next needed.
 
 use super::engine::{ComponentId, Engine};
+use super::trees::OwnTree;
 use crate::base::Map;
 use crate::base::index::{IdVec, id};
 use crate::base::limits::Budget;
-use crate::inference::elimination::TreeLimits;
 use crate::inference::failure::Inferred;
-use crate::inference::incremental::{Overlay, Posterior, SecretIndex, Watched};
+use crate::inference::incremental::Posterior;
 use crate::inference::numbers::Extended;
 use crate::inference::relevance::{Evidence, Part};
-use crate::inference::tree::{JunctionTree, TreePlan};
 use crate::network::{Network, NodeId};
 
 id!(RegionId);
@@ -26,11 +25,21 @@ pub enum Subnetwork {
 
 /// The size of the largest table of something that has no tree.
 pub const UNBOUNDED: u64 = u64::MAX;
+/// That of something that may have one.
+pub const UNKNOWN: u64 = UNBOUNDED - 1;
 
 #[derive(Default)]
 pub struct Region {
+    /// In order.
     pub components: Vec<ComponentId>,
+    /// In order. An input that is not in the region is pinned by the evidence.
     pub gates: Vec<NodeId>,
+    /// How many nodes it has, gates included.
+    pub nodes: usize,
+    /// The steps that have gone on deciding without its tree.
+    pub rent: u64,
+    /// How often it has been offered a tree, each time for a limited number of steps.
+    pub offers: u32,
     /// Some elimination order has no table larger than this.
     pub largest_table: u64,
     pub tree: RegionTree,
@@ -45,38 +54,18 @@ pub enum RegionTree {
     TooWide,
 }
 
-/// Long chains of gates underflow an `f64` as a matter of course, so this uses extended floats.
-pub struct OwnTree {
-    pub tree: JunctionTree<Extended>,
-    secrets: SecretIndex,
-    overlay: Overlay<Extended>,
-}
-
 impl Region {
-    /// The plan of its tree, unless that is too wide to keep.
-    pub fn plan(
-        &self,
-        engine: &Engine,
-        network: &Network,
-        evidence: &Evidence,
-        budget: &mut Budget,
-    ) -> Inferred<Option<TreePlan>> {
-        const STEPS_PER_NODE: u64 = 200;
+    /// Whether it is the work of some wide answer.
+    pub fn has_many_gates(&self) -> bool {
+        8 * self.gates.len() >= self.nodes
+    }
 
-        let compiled = self
-            .components
-            .iter()
-            .flat_map(|&component| engine.nodes_in(component));
-        let mut nodes: Vec<NodeId> = compiled.chain(&self.gates).copied().collect();
-        budget.spend(STEPS_PER_NODE * nodes.len() as u64)?;
-        nodes.sort_unstable();
-
-        let part = Part {
-            evidence: evidence.about_all(&nodes),
-            nodes,
-        };
-        let plan = TreePlan::new(network, &part, TreeLimits::INCREMENTAL)?;
-        Ok(plan.too_wide.is_empty().then_some(plan))
+    /// Its nodes, and all that is known of them and of their inputs.
+    pub fn part(&self, engine: &Engine, network: &Network, evidence: &Evidence) -> Part {
+        let components = self.components.iter();
+        let compiled = components.flat_map(|&component| engine.nodes_in(component));
+        let nodes = compiled.chain(&self.gates).copied().collect();
+        evidence.part(nodes, &self.gates, network)
     }
 
     /// Calibrates its tree, or finds that it is too wide for one.
@@ -87,28 +76,11 @@ impl Region {
         evidence: &Evidence,
         budget: &mut Budget,
     ) -> Inferred<()> {
-        const STEPS_PER_ENTRY: u64 = 10;
+        let part = self.part(engine, network, evidence);
+        let tree = OwnTree::new(self, &part, engine, network, budget)?;
 
-        let Some(plan) = self.plan(engine, network, evidence, budget)? else {
-            self.tree = RegionTree::TooWide;
-            self.largest_table = UNBOUNDED;
-            return Ok(());
-        };
-
-        budget.spend(STEPS_PER_ENTRY * plan.topology.entries as u64)?;
-        let tree = JunctionTree::calibrate(network, plan)?.tree;
-        let secrets = self
-            .components
-            .iter()
-            .flat_map(|&component| engine.secrets_in(component));
-        let secrets: Vec<Watched> = secrets.copied().collect();
-
-        self.largest_table = tree.topology.largest_table as u64;
-        self.tree = RegionTree::Built(Box::new(OwnTree {
-            secrets: SecretIndex::new(&tree, &secrets),
-            overlay: Overlay::default(),
-            tree,
-        }));
+        self.largest_table = tree.as_ref().map_or(UNBOUNDED, OwnTree::largest_table);
+        self.tree = tree.map_or(RegionTree::TooWide, |it| RegionTree::Built(Box::new(it)));
         Ok(())
     }
 
@@ -117,12 +89,7 @@ impl Region {
         let RegionTree::Built(own) = &mut self.tree else {
             unreachable!("only a region with a tree has cliques");
         };
-
-        Posterior {
-            tree: &own.tree,
-            secrets: &own.secrets,
-            overlay: &mut own.overlay,
-        }
+        own.posterior()
     }
 }
 
@@ -161,6 +128,7 @@ impl Regions {
         subnetworks: &[Subnetwork],
         gates: Vec<NodeId>,
         largest_table: u64,
+        engine: &Engine,
     ) -> Merger {
         let mut merged = Region {
             gates,
@@ -180,9 +148,19 @@ impl Regions {
             }
         }
 
-        let region = self.list.push(merged);
-        self.claim_members(region);
+        merged.components.sort();
+        merged.gates.sort();
+        let region = self.add(merged, engine);
         Merger { region, absorbed }
+    }
+
+    /// Puts `pieces` in the place of a region. What is in none of them is no longer in any.
+    pub fn replace(&mut self, region: RegionId, pieces: Vec<Region>, engine: &Engine) {
+        self.remove(region);
+        self.drop_empty();
+        for piece in pieces {
+            self.add(piece, engine);
+        }
     }
 
     /// Makes a merger permanent.
@@ -194,25 +172,35 @@ impl Regions {
 
     /// Takes a merger back.
     pub fn roll_back(&mut self, merger: Merger) {
-        let merged = std::mem::take(&mut self.list[merger.region]);
-        for component in &merged.components {
-            self.of_component.remove(component);
-        }
-        for gate in &merged.gates {
-            self.of_gate.remove(gate);
-        }
-
+        self.remove(merger.region);
         for region in merger.absorbed {
             self.claim_members(region);
         }
+        self.drop_empty();
+    }
 
-        while self
-            .list
-            .last()
-            .is_some_and(|last| last.components.is_empty())
-        {
-            self.list.pop();
+    fn add(&mut self, mut region: Region, engine: &Engine) -> RegionId {
+        let components = region.components.iter();
+        let compiled: usize = components.map(|&it| engine.nodes_in(it).len()).sum();
+        region.nodes = compiled + region.gates.len();
+
+        let id = self.list.push(region);
+        self.claim_members(id);
+        id
+    }
+
+    fn remove(&mut self, id: RegionId) {
+        let region = std::mem::take(&mut self.list[id]);
+        for component in &region.components {
+            self.of_component.remove(component);
         }
+        for gate in &region.gates {
+            self.of_gate.remove(gate);
+        }
+    }
+
+    fn drop_empty(&mut self) {
+        while self.list.pop_if(|it| it.components.is_empty()).is_some() {}
     }
 
     fn claim_members(&mut self, id: RegionId) {

@@ -112,3 +112,46 @@ fn an_image_is_read_back_whole_or_not_at_all() {
         assert!(Calibration::from_image(&image[..length]).is_none());
     }
 }
+
+#[test]
+fn a_region_splits_once_a_row_forces_its_answer() {
+    let (engine, [ann, bob]) = strangers();
+    let mut state = BeliefState::new(&engine);
+    let either = !state.network.and(vec![!ann, !bob]);
+
+    state.learn(&[either]);
+    state.learn(&[bob]);
+    assert!(!is_in_region(&state, ann) && !is_in_region(&state, bob));
+    assert_eq!(belief(&mut state, either), 1.0);
+}
+
+#[test]
+fn users_share_the_tree_of_a_wide_answer_and_pay_alike_for_it() {
+    const ROWS: i32 = 6000;
+    let mut network = Network::default();
+    let rows: Vec<Literal> = (0..ROWS)
+        .map(|_| coin(&mut network, &[], &["0.0001"]))
+        .collect();
+    let engine = engine(network);
+
+    let mut costs = Vec::new();
+    for earlier_gates in [0, 3] {
+        let mut state = BeliefState::new(&engine);
+        for pair in rows[10..].chunks(2).take(earlier_gates) {
+            state.network.iff(pair[0], pair[1]);
+        }
+        let any = !state.network.and(rows.iter().map(|&row| !row).collect());
+        assert!(!state.is_faint(any));
+        state.learn(&[any, !rows[earlier_gates + 1]]);
+
+        let mut budget = ample();
+        let odds = state.odds(rows[0], &mut budget).unwrap();
+        assert_close(
+            odds.probability(),
+            0.0001 / (1.0 - 0.9999f64.powi(ROWS - 1)),
+        );
+        costs.push((u64::MAX - budget.left()) / 10_000);
+        assert_eq!(engine.shared_trees.len(), 1);
+    }
+    assert_eq!(costs[0], costs[1]);
+}

@@ -3,7 +3,8 @@
 use petgraph::unionfind::UnionFind;
 
 use super::belief::BeliefState;
-use super::regions::{Merger, RegionId, RegionTree, Subnetwork, UNBOUNDED};
+use super::regions::{Merger, RegionId, RegionTree, Subnetwork, UNBOUNDED, UNKNOWN};
+use super::trees;
 use crate::base::Map;
 use crate::base::limits::{self, Budget};
 use crate::inference::failure::{Failure, Inferred};
@@ -160,7 +161,9 @@ impl BeliefState {
         }
 
         let plan = self.with_region(cone, |state, region| {
-            state.regions.list[region].plan(&state.engine, &state.network, &state.evidence, budget)
+            let region = &state.regions.list[region];
+            let part = region.part(&state.engine, &state.network, &state.evidence);
+            trees::plan(&state.network, &part, budget)
         })?;
         plan.map(drop).ok_or(Failure::Exhausted)
     }
@@ -210,8 +213,12 @@ impl BeliefState {
 
     fn merge(&mut self, cone: Cone) -> Merger {
         let subnetworks = self.subnetworks_under(&cone);
-        let largest_table = self.largest_table_with(&cone);
-        self.regions.merge(&subnetworks, cone.gates, largest_table)
+        let largest_table = match self.is_already_too_wide(&cone) {
+            true => UNBOUNDED,
+            false => self.largest_table_with(&cone).min(UNKNOWN),
+        };
+        self.regions
+            .merge(&subnetworks, cone.gates, largest_table, &self.engine)
     }
 
     /// Whether some of what is under `cone` has no tree to lose.

@@ -1,13 +1,15 @@
 //! Conditioning a belief state, for good or for a while.
 
+use std::borrow::Cow;
+
 use super::belief::{BeliefState, Method, REGION_BUFFERS, SHARED_BUFFERS};
 use super::regions::RegionId;
 use crate::base::deeply;
 use crate::base::limits::Budget;
 use crate::inference::failure::Inferred;
 use crate::inference::incremental::Underflow;
-use crate::inference::tree::CliqueId;
-use crate::network::{Literal, NodeId};
+use crate::inference::tree::{CliqueId, NodeStatus};
+use crate::network::Literal;
 
 /// What has to be undone when a supposition ends.
 enum Undo {
@@ -21,17 +23,17 @@ enum Undo {
 impl BeliefState {
     /// Conditions on `literals` for good. Together they must be possible.
     pub fn learn(&mut self, literals: &[Literal]) {
-        let nodes = literals.iter().map(|literal| literal.node);
-        let new_gates: Vec<NodeId> = nodes
-            .filter(|&node| self.subnetwork(node).is_none())
-            .collect();
-        if !new_gates.is_empty() {
-            self.tie(new_gates);
+        let mut literals = Cow::Borrowed(literals);
+        if literals.iter().any(|it| self.subnetwork(it.node).is_none()) {
+            literals.to_mut().retain(|&it| !self.is_foregone_count(it));
+            let nodes = literals.iter().map(|literal| literal.node);
+            self.tie(nodes.filter(|&it| self.subnetwork(it).is_none()).collect());
         }
 
-        for &literal in literals {
+        for &literal in &*literals {
             self.learn_one(literal);
         }
+        self.split_around(&literals);
     }
 
     /// Conditions on a possible literal for the length of `work`.
@@ -70,17 +72,36 @@ impl BeliefState {
             return;
         }
 
+        if let Some(component) = self.engine.component(literal.node)
+            && self.is_on_shared_tree(component)
+            && let NodeStatus::Free(clique) = self.engine.tree.topology.status(literal.node)
+            && let Err(Underflow) = self.observe_shared(clique, literal)
+        {
+            self.spoiled.insert(component);
+            self.own_region(literal.node);
+        }
+
         // A tree that is built later takes the literal from the evidence.
-        match self.method_if_ready(literal.node) {
-            Some(Method::SharedTree(clique)) => {
-                if let Err(Underflow) = self.observe_shared(clique, literal) {
-                    self.own_region(literal.node);
-                }
-            }
-            Some(Method::RegionTree(region, clique)) => self.observe_in(region, clique, literal),
-            Some(Method::Pinned(_) | Method::FromScratch) | None => {}
+        if let Some(Method::RegionTree(region, clique)) = self.method_if_ready(literal.node) {
+            self.observe_in(region, clique, literal);
         }
         self.evidence.push(literal);
+    }
+
+    /// Whether a literal is about a new and wide count, and is quickly found to hold in every world.
+    /// It would then tie all the rows for nothing.
+    fn is_foregone_count(&mut self, literal: Literal) -> bool {
+        const WIDE: std::ops::Range<u32> = 32..50_000;
+        const STEPS_PER_STATE: u64 = 5_000;
+
+        let states = self.network.states(literal.node);
+        if self.subnetwork(literal.node).is_some() || !WIDE.contains(&states) {
+            return false;
+        }
+
+        let budget = &mut Budget::new(STEPS_PER_STATE * u64::from(states));
+        let odds = self.odds_given(&[literal], &[], budget);
+        odds.is_ok_and(|odds| !odds[0].is_possible(false))
     }
 
     fn suppose(&mut self, literal: Literal, budget: &mut Budget) -> Inferred<Undo> {

@@ -51,6 +51,11 @@ impl Projection {
         }
     }
 
+    /// The position that one entry maps to.
+    pub fn at(&self, entry: usize) -> u32 {
+        self.bases[entry / self.offsets.len()] + self.offsets[entry % self.offsets.len()]
+    }
+
     /// Calls `visit` with each of a clique's `entries` and the position that it maps to.
     #[inline(always)]
     pub fn zip<T>(&self, entries: impl IntoIterator<Item = T>, mut visit: impl FnMut(T, usize)) {

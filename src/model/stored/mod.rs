@@ -29,7 +29,7 @@ use crate::data::disk;
 use crate::ground::{PublicRows, Scope};
 use crate::inference::Calibration;
 use crate::network::Compiled;
-use crate::program::{BeliefId, Program, Schema};
+use crate::program::{BeliefId, Files, Program, Schema};
 use constants::{Decoder, Encoder};
 use origin::Origin;
 use table::StoredTable;
@@ -140,14 +140,18 @@ impl Model {
         })
     }
 
-    pub(super) fn open_stored(path: &Path, options: Options) -> Result<Model, Report> {
+    pub(super) fn open_stored(
+        path: &Path,
+        files: &dyn Files,
+        options: Options,
+    ) -> Result<Model, Report> {
         let damaged = |Damaged| wire::damaged(path, "its parts do not fit together");
         let bytes = timing::measure("opening", || disk::read_bytes(path, limits::COMPILED_BYTES))?;
         let (version, mut reader) = timing::measure("opening", || wire::unseal(path, &bytes))?;
         let origin = Origin::read(&mut reader).map_err(damaged)?;
         let mut symbols = Symbols::new();
         let (program, mut warnings) =
-            timing::measure("parsing", || origin.resolve(path, &mut symbols))?;
+            timing::measure("parsing", || origin.resolve(path, files, &mut symbols))?;
         let read = || {
             let (images, size): (Vec<&[u8]>, _) =
                 (reader.list(Reader::bytes)?, reader.words_left());

@@ -10,7 +10,6 @@ use super::wire;
 use crate::base::codec::{Decoded, Reader, Writer, ensure};
 use crate::base::report::Report;
 use crate::base::{Code, Diagnostic, Fallible, FileId, Map, SourceFile, Symbols};
-use crate::data::disk::Disk;
 use crate::data::{self, Snapshot};
 use crate::model::Model;
 use crate::program::{self, Database, Files, Program};
@@ -79,10 +78,11 @@ impl Origin {
     pub fn resolve(
         &self,
         path: &Path,
+        originals: &dyn Files,
         symbols: &mut Symbols,
     ) -> Result<(Program, Vec<Diagnostic>), Report> {
         let (copies, root) = (Copies::new(self, path), self.root(path));
-        let files: &dyn Files = if root.is_file() { &Disk } else { &copies };
+        let files: &dyn Files = if root.is_file() { originals } else { &copies };
         let files = &WithLibrary {
             files,
             origin: self,

@@ -9,26 +9,32 @@ const STEPS_PER_ITEM: i64 = 64;
 const LARGEST_OVERDRAFT: i64 = 8 << 20;
 
 impl Network {
-    /// Puts items whose nodes are close in the network next to each other.
+    /// Puts items whose nodes are close in the network next to each other. Gives the lengths of the
+    /// runs of items that are connected, or none if there are few items.
     pub(in crate::network) fn sort_by_locality<T>(
         &mut self,
         items: &mut [T],
         node_of: impl Fn(&T) -> Option<NodeId>,
-    ) {
+    ) -> Vec<usize> {
         const FEW: usize = 8;
         if items.len() <= FEW {
-            return;
+            return Vec::new();
         }
 
         let anchors: Vec<Option<NodeId>> = items
             .iter()
             .map(|item| self.anchor(node_of(item)?))
             .collect();
-        let ranks = self.tour(&anchors);
+        let (ranks, starts) = self.tour(&anchors);
 
         let rank = |node| ranks.get(&node).copied().unwrap_or(u32::MAX);
-        let keys: Vec<Option<u32>> = anchors.iter().map(|anchor| anchor.map(rank)).collect();
+        let mut keys: Vec<Option<u32>> = anchors.iter().map(|anchor| anchor.map(rank)).collect();
         permute_by_key(items, &keys);
+
+        keys.sort_unstable();
+        let run = |key: &Option<u32>| starts.partition_point(|&start| Some(start) <= *key);
+        let runs = keys.chunk_by(|a, b| run(a) == run(b));
+        runs.map(<[_]>::len).collect()
     }
 
     /// The compiled node that stands for `node`. A layer's earlier gates must not sway the tour, or a
@@ -41,14 +47,19 @@ impl Network {
     }
 
     /// Numbers compiled nodes depth first, until all `anchors` have a number or the steps run out.
-    fn tour(&mut self, anchors: &[Option<NodeId>]) -> Map<NodeId, u32> {
+    /// Also gives the number at which each component starts.
+    fn tour(&mut self, anchors: &[Option<NodeId>]) -> (Map<NodeId, u32>, Vec<u32>) {
         let compiled = self.base.as_deref().unwrap_or(self);
         let mut overdraft = self.gates.overdraft - STEPS_PER_ITEM * anchors.len() as i64;
         let mut unranked: Set<NodeId> = anchors.iter().flatten().copied().collect();
         let mut ranks = Map::new();
         let mut pending = Vec::new();
+        let mut starts = Vec::new();
 
         for &start in anchors.iter().flatten() {
+            if starts.last() != Some(&(ranks.len() as u32)) {
+                starts.push(ranks.len() as u32);
+            }
             pending.push(start);
 
             while !unranked.is_empty()
@@ -69,7 +80,7 @@ impl Network {
         }
 
         self.gates.overdraft = overdraft.max(0);
-        ranks
+        (ranks, starts)
     }
 }
 

@@ -6,7 +6,7 @@ mod unfold;
 use smallvec::SmallVec;
 
 use super::{Law, Literal, Network, NodeId, Table, TableId};
-use crate::base::index::Lists;
+use crate::base::index::{Lists, NONE};
 use crate::base::{Map, deeply};
 
 type Inputs = SmallVec<[NodeId; 2]>;
@@ -14,7 +14,7 @@ type Inputs = SmallVec<[NodeId; 2]>;
 #[derive(Clone, Debug, Default)]
 pub(super) struct Gates {
     /// Asking the same thing twice must give the same node, or the network would widen.
-    known: Map<(TableId, Inputs), NodeId>,
+    known: Map<(TableId, [NodeId; 2]), NodeId>,
     /// Search steps that [`Network::sort_by_locality`] has spent beyond what its inputs earned.
     overdraft: i64,
 }
@@ -36,17 +36,18 @@ impl Network {
         if !simplify_conjunction(&mut inputs) {
             return Literal::FALSE;
         }
-        self.sort_by_locality(&mut inputs, |input| Some(input.node));
+        let runs = self.sort_by_locality(&mut inputs, |input| Some(input.node));
 
-        let mut all = Literal::TRUE;
-        for input in inputs {
-            all = match all.as_constant() {
-                Some(true) => input,
-                Some(false) => break,
-                None => self.connective([all, input], |a, b| a && b),
-            };
+        // In a wide question each component gets a chain of its own, which keeps its tables small.
+        const WIDE: usize = 1000;
+        if self.base.is_some() && inputs.len() > WIDE {
+            let mut rest = inputs.into_iter();
+            let chains = runs
+                .into_iter()
+                .map(|run| self.chain(rest.by_ref().take(run).collect()));
+            inputs = chains.collect();
         }
-        all
+        self.chain(inputs)
     }
 
     /// The claim that all of some term's literals hold. What terms share is factored out, so that a
@@ -87,29 +88,35 @@ impl Network {
         }
     }
 
-    /// A node whose state is how many of `inputs` hold. There must be one, and none is constant.
-    pub fn count(&mut self, mut inputs: Vec<Literal>) -> NodeId {
+    /// How many of `inputs` hold in any case, and a node whose state is how many more do, if any
+    /// can. None of them is constant.
+    pub fn count(&mut self, mut inputs: Vec<Literal>) -> (u64, Option<NodeId>) {
         inputs.sort_unstable();
         self.sort_by_locality(&mut inputs, |input| Some(input.node));
 
+        let mut certain = 0;
         let mut terms = Vec::new();
         for same_node in inputs.chunk_by(|a, b| a.node == b.node) {
-            let holding = |state, _| {
-                same_node
-                    .iter()
-                    .filter(|input| input.holds_in(state))
-                    .count() as u32
-            };
-            let states = same_node.len() as u32 + 1;
-            terms.push(self.function([Some(same_node[0].node), None], states, holding));
+            let node = same_node[0].node;
+            let holding = |state| same_node.iter().filter(|it| it.holds_in(state)).count() as u32;
+            let counts: SmallVec<[u32; 4]> = (0..self.states(node)).map(holding).collect();
+            let least = counts.iter().copied().fold(u32::MAX, u32::min);
+            let most = counts.iter().copied().fold(0, u32::max);
+
+            certain += u64::from(least);
+            if counts[..] == [least, least + 1] {
+                terms.push(node);
+            } else if least < most {
+                let extra = |state, _| counts[state as usize] - least;
+                terms.push(self.function([Some(node), None], most - least + 1, extra));
+            }
         }
 
-        let mut sum = terms[0];
-        for &term in &terms[1..] {
+        let sum = terms.into_iter().reduce(|sum, term| {
             let states = self.states(sum) + self.states(term) - 1;
-            sum = self.gate(&[sum, term], states, Law::Sum);
-        }
-        sum
+            self.gate(&[sum, term], states, Law::Sum)
+        });
+        (certain, sum)
     }
 
     /// A node with `states` states that is a function of up to two others. One that is missing is in state 0.
@@ -124,8 +131,21 @@ impl Network {
     }
 
     pub(super) fn forget_gate(&mut self, node: NodeId) {
-        let key = (self.table_id(node), self.parents(node).into());
+        let key = key(self.table_id(node), self.parents(node));
         self.gates.known.remove(&key);
+    }
+
+    /// The claim that all of `inputs` hold, taken in their order.
+    fn chain(&mut self, inputs: Vec<Literal>) -> Literal {
+        let mut all = Literal::TRUE;
+        for input in inputs {
+            all = match (all.as_constant(), input.as_constant()) {
+                (Some(false), _) | (_, Some(true)) => all,
+                (Some(true), _) | (_, Some(false)) => input,
+                (None, None) => self.connective([all, input], |a, b| a && b),
+            };
+        }
+        all
     }
 
     /// `terms` are sorted, and agree on their first `depth` literals, which are left out.
@@ -196,7 +216,7 @@ impl Network {
             law,
         });
 
-        let key = (table, Inputs::from(inputs));
+        let key = key(table, inputs);
         if let Some(&known) = self.gates.known.get(&key) {
             return known;
         }
@@ -205,6 +225,11 @@ impl Network {
         self.gates.known.insert(key, node);
         node
     }
+}
+
+fn key(table: TableId, inputs: &[NodeId]) -> (TableId, [NodeId; 2]) {
+    let input = |at| inputs.get(at).copied().unwrap_or(NodeId(NONE));
+    (table, [0, 1].map(input))
 }
 
 /// Sorts a conjunction and drops what is redundant in it. `false` if it plainly cannot hold.

@@ -14,16 +14,20 @@ impl Network {
                 continue;
             }
 
-            let is_about_gate = literal != Literal::FALSE && self.is_gate(literal.node);
-            let is_unfolded = is_about_gate
-                && match self.table(literal.node).law {
-                    Law::Sum => self.unfold_sum(literal, &mut pending),
-                    _ => self.unfold_function(literal, &mut pending),
-                };
-            if !is_unfolded {
+            if !self.unfold_once(literal, &mut pending) {
                 out.push(literal);
             }
         }
+    }
+
+    /// If `literal` is about a gate and amounts to claims about its inputs, pushes those, and says so.
+    pub fn unfold_once(&self, literal: Literal, out: &mut Vec<Literal>) -> bool {
+        literal.as_constant().is_none()
+            && self.is_gate(literal.node)
+            && match self.table(literal.node).law {
+                Law::Sum => self.unfold_sum(literal, out),
+                _ => self.unfold_function(literal, out),
+            }
     }
 
     /// A sum is at its least, or its most, exactly when both terms are. Says whether that is the claim.
