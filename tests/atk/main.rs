@@ -32,6 +32,7 @@ mod released_api;
 #[cfg(all(feature = "server", feature = "postgres"))]
 mod reloading;
 mod repl;
+mod sampling;
 #[cfg(all(feature = "server", feature = "postgres"))]
 mod server;
 #[cfg(all(feature = "server", feature = "postgres"))]
@@ -45,6 +46,5 @@ mod stored;
 mod support;
 mod tables;
 mod versions;
-mod worlds;
 #[path = "../oracle/worlds.rs"]
 mod worlds;
