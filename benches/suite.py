@@ -385,7 +385,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
     parser.add_argument("only", nargs="*", metavar="NAME", help=f"any of {', '.join(names)}; by default, all")
     parser.add_argument("--huge", action="store_true", help="also set up 10,000,000 patients")
-    parser.add_argument("--networks", type=Path, action="append", default=[], metavar="FOLDER", help="of .bif or .uai files")
+    parser.add_argument(
+        "--networks", type=Path, action="append", default=[], metavar="FOLDER", help="of .bif or .uai files"
+    )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw cost against size")
     options = parser.parse_args()
     if unknown := set(options.only) - set(names):

@@ -32,7 +32,7 @@ pub struct Table {
 }
 
 pub enum Source {
-    Model(Stored),
+    Model(Box<Stored>),
     /// A table that only the engine has, such as `pg_class`.
     Computed(fn(&Environment) -> Vec<Vec<Datum>>),
 }
@@ -86,7 +86,7 @@ impl Catalog {
                 name: table.name.clone(),
                 columns: table.columns.iter().map(Column::declared).collect(),
                 key: table.key,
-                source: Source::Model(stored),
+                source: Source::Model(Box::new(stored)),
             })
         };
 

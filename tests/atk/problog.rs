@@ -419,7 +419,7 @@ fn a_program_that_counts_without_end_is_exported_as_far_as_its_queries_reach() {
     assert!(
         sandbox
             .atk("run w.bif", "")
-            .err
-            .contains("atk import w.bif")
+            .out
+            .ends_with("w_3(true):\t0.1715\n")
     );
 }

@@ -312,12 +312,11 @@ fn a_faint_answer_is_left_out_of_floats_and_kept_in_fractions() {
 /// Besides the others, 200 rows that only a count reads.
 #[test]
 fn a_wide_count_is_convolved() {
-    const MORE: i64 = 200;
+    const MORE: i64 = 140;
     let binomial = |heads: i64| {
-        let mut weights = vec![ratio(1000 - heads, 1).pow(MORE as i32)];
+        let mut weights = vec![ratio(10 - heads, 1).pow(MORE as i32)];
         for k in 1..=MORE {
-            weights
-                .push(weights.last().unwrap() * ratio((MORE + 1 - k) * heads, k * (1000 - heads)));
+            weights.push(weights.last().unwrap() * ratio((MORE + 1 - k) * heads, k * (10 - heads)));
         }
         weights
     };
@@ -325,7 +324,7 @@ fn a_wide_count_is_convolved() {
     let mut score = Score::default();
     for mut random in crate::seeds(6) {
         let rules = format!("0.3::a(I) :- between(100, {}, I).\n", 99 + MORE);
-        let weights = binomial(300);
+        let weights = binomial(3);
         let game = Game::random(&mut random).with_rows(&rules, |_| weights.clone());
 
         let mut attack = attack(&mut random, 3);

@@ -87,18 +87,25 @@ def collecting(seed: int) -> str:
     rng = random.Random(seed)
     lines = [":- use_module(library(lists))."]
     for name in "ab":
-        lines += [f"{rng.choice(['', '', '0.4::'])}{name}({rng.randint(1, 3)})." for _ in range(rng.randint(1, 3))]
+        lines += [
+            f"{rng.choice(['', '', '0.4::'])}{name}({rng.randint(1, 3)})." for _ in range(rng.randint(1, 3))
+        ]
 
     def body(names: str) -> str:
         def atom(variable: str) -> str:
             return f"{rng.choice(names)}({variable})"
 
-        first = rng.choice([atom("X"), atom("X"), "member(X,[2,1,2])", f"({atom('X')} ; {atom('X')})", "X = 3"])
+        first = rng.choice(
+            [atom("X"), atom("X"), "member(X,[2,1,2])", f"({atom('X')} ; {atom('X')})", "X = 3"]
+        )
         tests = [atom("X"), atom("_"), f"\\+ {atom('X')}", "X > 1", f"({atom('X')} ; X = 1)"]
         return ", ".join([first, *rng.sample(tests, rng.choice([0, 0, 1]))])
 
     for name, below in [("c", "ab"), ("d", "abc")]:
-        lines += [f"{rng.choice(['', '', '', '0.5::'])}{name}(X) :- {body(below)}." for _ in range(rng.randint(1, 2))]
+        lines += [
+            f"{rng.choice(['', '', '', '0.5::'])}{name}(X) :- {body(below)}."
+            for _ in range(rng.randint(1, 2))
+        ]
     lines.append(f"q(L) :- {rng.choice(['findall', 'findall', 'all'])}(X, ({body('cd')}), L). query(q(_)).")
     return "\n".join(lines)
 
