@@ -175,13 +175,14 @@ fn known_rates_are_recovered_from_examples() {
 #[test]
 fn known_rates_are_recovered_from_a_database_with_a_hidden_cause() {
     let model = "TABLE fever(id). TABLE cough(id). TABLE ache(id).
-        ?::flu(P) :- between(1, 4000, P).
-        0.05::fever(P) :- between(1, 4000, P). ?::fever(P) :- flu(P).
-        0.1::cough(P) :- between(1, 4000, P). ?::cough(P) :- flu(P).
-        ?::ache(P) :- between(1, 4000, P). 0.7::ache(P) :- flu(P).";
+        ?::flu(P) :- between(1, 20000, P).
+        0.05::fever(P) :- between(1, 20000, P). ?::fever(P) :- flu(P).
+        0.1::cough(P) :- between(1, 20000, P). ?::cough(P) :- flu(P).
+        ?::ache(P) :- between(1, 20000, P). 0.7::ache(P) :- flu(P).";
     let rates = [0.3, 0.8, 0.6, 0.2];
 
     let learned = relearned(model, &rates, "--csv tables", "--db tables");
+    // The second rate is the least certain, with a standard error of about 0.01.
     assert_rates(&learned, &rates, 0.04);
     assert_eq!(learned["private"], true);
 }

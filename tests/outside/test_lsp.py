@@ -16,8 +16,8 @@ from pygls.uris import to_fs_path
 pytestmark = pytest.mark.asyncio
 ATK = os.environ["ATK"]
 EXAMPLES = Path(__file__).parents[2] / "examples"
-# Grounding this runs to its limit, which takes seconds.
-HEAVY = "0.5::n(0). 0.7::n(Y) :- n(X), Y is X + 1. query(n(3)).\n"
+# This join runs to the limit on steps, which takes seconds even when optimised, and little memory.
+HEAVY = "0.5::n(X) :- between(1, 2000, X). p :- n(X), n(Y), n(Z), X + Y + Z < 0. query(p).\n"
 
 
 @pytest_lsp.fixture(config=pytest_lsp.ClientServerConfig(server_command=[ATK, "lsp"]))

@@ -111,10 +111,13 @@ def collecting(seed: int) -> str:
 
 
 def test_random_collections(tmp_path: Path) -> None:
-    model, unanswered = tmp_path / "model.pl", []
+    model, unanswered, refused = tmp_path / "model.pl", [], []
     for seed in seeds(100):
         program = collecting(seed)
         model.write_text(program)
+        if "would depend on the order of execution" in atk("run", model).stderr:
+            refused.append(seed)
+            continue
         try:
             theirs = spelt_alike(problog(program))
         except TimeoutError:
@@ -122,3 +125,4 @@ def test_random_collections(tmp_path: Path) -> None:
             continue
         assert spelt_alike(marginals(model)) == pytest.approx(theirs, abs=1e-9), f"seed {seed}:\n{program}"
     assert len(unanswered) <= len(seeds(100)) // 5, f"ProbLog gave no answer for seeds {unanswered}"
+    assert len(refused) <= 1 + len(seeds(100)) // 30, f"seeds {refused} were refused"
