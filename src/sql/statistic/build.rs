@@ -1,8 +1,9 @@
 //! Finding the aggregates of private rows in a plan, and putting supplied rows in their place.
 
 use super::class::{Kind, Question, Term};
+use super::digest::{Fingerprint, Writer};
 use super::estimate::{Estimate, Source};
-use super::fingerprint::{Fingerprint, Layout, Writer};
+use super::fingerprint::Layout;
 use super::flatten::Flattener;
 use super::measure::{Grid, Measure, Power, Subjects};
 use super::survey::Survey;
@@ -73,7 +74,7 @@ pub fn statistic(statement: &Statement, control: &Control) -> Noisy<Statistic> {
 
     let mut writer = Writer::default();
     for (_, (fingerprint, sum)) in &mut sums {
-        writer.bytes(fingerprint);
+        writer.fixed(fingerprint);
         sum.effects.resize(subjects.list.len(), 0);
     }
     let sums = sums.into_iter().map(|(_, (_, sum))| sum).collect();

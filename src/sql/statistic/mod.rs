@@ -6,6 +6,7 @@
 mod bounds;
 mod build;
 mod class;
+mod digest;
 mod estimate;
 mod fingerprint;
 mod flatten;

@@ -90,7 +90,7 @@ impl Cells {
             .expect("a private column's table is the model's")
     }
 
-    fn reading(&self) -> Reading {
+    pub fn reading(&self) -> Reading {
         self.table.facts(self.position).reading
     }
 

@@ -380,6 +380,19 @@ fn only_the_same_question_has_the_same_fingerprint() {
 }
 
 #[test]
+fn every_digit_of_a_long_constant_is_in_the_fingerprint() {
+    let zeros = "0".repeat(28);
+    for test in ["fee * 1e28 + 1e57 > ?", "fee * 1e28 + 1e57 IN (0, 1, ?)"] {
+        let [one, other] = [1, 2].map(|digit| {
+            let test = test.replace('?', &format!("1{zeros}{digit}{zeros}"));
+            let statistic = statistic(&format!("SELECT count(*) FROM u WHERE {test}"));
+            statistic.unwrap().fingerprint
+        });
+        assert_ne!(one, other, "{test}");
+    }
+}
+
+#[test]
 fn what_has_no_noisy_form_says_why() {
     for (sql, reason) in [
         (
