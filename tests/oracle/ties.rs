@@ -309,7 +309,33 @@ fn a_faint_answer_is_left_out_of_floats_and_kept_in_fractions() {
     score.assert_is_full(5);
 }
 
-/// Besides the others, 200 rows that only a count reads.
+/// Gates are shared, so such a query may be one of the answer's own.
+#[test]
+fn a_faint_answer_counts_once_a_query_covers_most_of_its_rows() {
+    let text = "TABLE r(id). 0.1::r(I) :- between(1, 1200, I).
+        SECRET r(1200) FOR eve THRESHOLD 0.5. SECRET r(1) FOR eve THRESHOLD 0.5. DATABASE { r(1200). }";
+    let model = Model::from_text("faint.atk", text, options(false)).unwrap();
+
+    for (rows, is_safe) in [
+        ("id < 1200", false),
+        ("id < 1199", false),
+        ("id < 1198", true),
+        ("id < 600", true),
+        ("id > 1", false),
+        ("id > 2", false),
+        ("id > 3", true),
+    ] {
+        let mut guard = Guard::open(&model).unwrap();
+        let mut is_answered = |rows| {
+            let query = format!("SELECT EXISTS (SELECT 1 FROM r WHERE {rows})");
+            matches!(guard.ask("eve", &query).unwrap(), Outcome::Answered(_))
+        };
+        assert!(is_answered("true"));
+        assert_eq!(is_answered(rows), is_safe, "{rows}");
+    }
+}
+
+/// Besides the others, 140 rows that only a count reads.
 #[test]
 fn a_wide_count_is_convolved() {
     const MORE: i64 = 140;

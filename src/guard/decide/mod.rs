@@ -143,11 +143,13 @@ impl Judge<'_> {
         cone: &Cone,
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
+        const MANY_VALUES: usize = 64;
+
         if let &[only] = outputs
             && let Observable::Truth(literal) = only.observable
             && let Some(faint) = [true, false]
                 .into_iter()
-                .find(|&it| state.is_faint(literal.signed(it)))
+                .find(|&it| state.is_faint(literal.signed(it), &[]))
             && let Ok(found) = budget.share(4, |budget| {
                 self.by_faintness(state, only, faint.into(), cone, budget)
             })
@@ -162,6 +164,15 @@ impl Judge<'_> {
             };
         }
 
+        // The tree of a count grows with the cube of its rows.
+        if let &[only] = outputs
+            && only.observable.values(&state.network).len() > MANY_VALUES
+            && let Ok(found) =
+                budget.share(8, |budget| self.without_tree(state, only, cone, budget))
+        {
+            return Ok(found);
+        }
+
         // Building the tree also shows that the user's network could take the answer.
         let searched = budget.share(2, |budget| {
             state.with_gates(cone.clone(), budget, |state, budget| match outputs {
@@ -169,14 +180,26 @@ impl Judge<'_> {
                 _ => self.by_rows(state, outputs, budget),
             })
         });
-        searched.or_else(|failure| {
-            let extreme = budget.share(2, |budget| self.by_extremes(state, outputs, budget));
-            match (extreme, outputs) {
-                (Some(violation), _) => Ok(Some(violation)),
-                (None, &[only]) => self.secret_by_secret(state, only, cone, budget),
-                (None, _) => Err(failure),
+        searched.or_else(|failure| match outputs {
+            &[only] => self.without_tree(state, only, cone, budget),
+            _ => {
+                let extreme = budget.share(2, |budget| self.by_extremes(state, outputs, budget));
+                extreme.map(Some).ok_or(failure)
             }
         })
+    }
+
+    fn without_tree(
+        self,
+        state: &mut BeliefState,
+        output: Output,
+        cone: &Cone,
+        budget: &mut Budget,
+    ) -> Inferred<Option<Violation>> {
+        match budget.share(2, |budget| self.by_extremes(state, &[output], budget)) {
+            None => self.secret_by_secret(state, output, cone, budget),
+            extreme => Ok(extreme),
+        }
     }
 
     /// The outputs in sets that are independent of each other, without those that touch no secret.

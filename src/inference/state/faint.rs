@@ -13,8 +13,8 @@ use crate::network::{Literal, NodeId};
 
 impl BeliefState {
     /// Whether an answer about a gate is so nearly certain that floats cannot show its effect on the
-    /// odds of a node, given the evidence and up to a dozen more nodes.
-    pub fn is_faint(&self, answer: Literal) -> bool {
+    /// odds of a node, given the evidence, the nodes `asked`, and up to a dozen more that are no gates.
+    pub fn is_faint(&self, answer: Literal, asked: &[NodeId]) -> bool {
         const ENOUGH: f64 = 60.0;
         /// A table with more entries is not read, and so counts as having a zero.
         const MOST_ENTRIES: u64 = 1 << 12;
@@ -39,14 +39,15 @@ impl BeliefState {
         let mut total = 0.0;
         let mut seen = Set::new();
         let mut pending = Vec::new();
-        if network.gates_reading(answer.node).next().is_none() {
+        if network.gates_reading(answer.node).next().is_none() && !asked.contains(&answer.node) {
             network.unfold_once(!answer, &mut pending);
         }
 
         // The opposite answer implies each of these literals.
         while let Some(literal) = pending.pop() {
             let node = literal.node;
-            let is_shared = network.gates_reading(node).nth(1).is_some();
+            // Equal gates are one, so a query about part of the answer may add no reader.
+            let is_shared = network.gates_reading(node).nth(1).is_some() || asked.contains(&node);
             if is_shared || self.evidence.about(node).next().is_some() || !seen.insert(node) {
                 continue;
             }
@@ -69,7 +70,7 @@ impl BeliefState {
 
     /// The gates of `subnetworks` that faint answers are about, if there are few enough secrets there
     /// to look at them all. Any of those may lie within a rounding of its threshold.
-    pub(super) fn faint_gates(&self, subnetworks: &[Subnetwork]) -> Vec<NodeId> {
+    pub(super) fn faint_gates(&self, subnetworks: &[Subnetwork], asked: &[NodeId]) -> Vec<NodeId> {
         const FEW_GATES: usize = 1000;
         const MOST_SECRETS: usize = 2000;
 
@@ -90,7 +91,7 @@ impl BeliefState {
                 && self
                     .evidence
                     .about(gate)
-                    .all(|answer| self.is_faint(answer))
+                    .all(|answer| self.is_faint(answer, asked))
         };
         self.evidence.own_nodes().filter(is_faint).collect()
     }

@@ -66,7 +66,7 @@ impl BeliefState {
         // large to solve afresh even once.
         let price = (PRICE_PER_NODE * region.nodes as u64) << (2 * region.offers).min(24);
         let is_first = region.offers == 0;
-        let is_faint = || !self.faint_gates(&[Subnetwork::Region(id)]).is_empty();
+        let is_faint = || !self.faint_gates(&[Subnetwork::Region(id)], &[]).is_empty();
         let steps = match region.nodes {
             ..=FEW_NODES if is_first => price,
             LARGE.. if is_first && region.has_many_gates() && !is_faint() => budget.left() / 2,
@@ -103,8 +103,7 @@ impl BeliefState {
         }
 
         let subnetworks = self.subnetworks_under(cone);
-        let mut faint = self.faint_gates(&subnetworks);
-        faint.retain(|gate| !prospect.tops.contains(gate));
+        let faint = self.faint_gates(&subnetworks, prospect.tops);
         if !faint.is_empty() {
             return self.outlook_without(prospect, &subnetworks, &faint, budget);
         }
