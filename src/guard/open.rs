@@ -1,13 +1,14 @@
 //! Opens a guard on a model, and carries its users over to another.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::Guard;
 use super::answer::{World, sample};
-use super::history::{Past, Succession, Successor, Version};
+use super::history::{Event, Past, Permit, Succession, Successor, Verdict, Version};
 use super::policy::Policy;
+use super::{Account, Guard};
 use crate::base::report::Report;
-use crate::base::{Fallible, Map};
+use crate::base::{Fallible, Map, Set};
 use crate::data::PrivateRows;
 use crate::model::Model;
 
@@ -43,12 +44,16 @@ impl Guard {
             log.push(Arc::new(first.version));
         }
 
+        let has_answers = self.accounts.values().any(|it| !it.history.is_empty());
         self.reload_with(model, |guard| {
             let mut succession = Succession::new(&guard.policy);
             for version in &log {
                 succession.add(version).expect("they were made in order");
             }
 
+            if has_answers {
+                guard.warn_of_edits(&succession);
+            }
             log.push(Arc::new(guard.follow(succession, false)));
             guard.log = log;
             Ok(())
@@ -74,6 +79,20 @@ impl Guard {
         }
         *self = guard;
         Ok(())
+    }
+
+    pub(crate) fn warn_of_edits(&mut self, succession: &Succession) {
+        self.warnings.extend(succession.warnings());
+    }
+
+    /// Those of the warnings that came of comparing the model with the version before.
+    #[cfg(feature = "server")]
+    pub(crate) fn warnings_of_edits(&self) -> Report {
+        let mut report = self.warnings();
+        report
+            .diagnostics
+            .retain(|it| it.code == crate::base::Code::StaleHistory);
+        report
     }
 
     /// Makes this reading the version after those of `succession`. Nobody has used the guard yet.
@@ -110,14 +129,34 @@ impl Guard {
         let mut accounts = Vec::from_iter(&earlier.accounts);
         accounts.sort_by_key(|(key, _)| *key);
 
+        let mut taken = Set::new();
         for (_, earlier) in accounts {
-            // Who colludes may have changed, so each event goes by who asked.
+            let members = earlier.members();
+
+            // Who colludes may have changed. Each member still knows what they all were told.
             for event in &earlier.history {
-                let (account, world) = self.account(&event.user);
-                account.user.replay(event, world);
-                account.history.push(event.clone());
+                let Verdict::Permit(Permit {
+                    record: Some(record),
+                    ..
+                }) = &event.verdict
+                else {
+                    self.take_on(event, &event.user);
+                    continue;
+                };
+                for member in &members {
+                    let key = self.policy.group_key(member).to_owned();
+                    if taken.insert((key, record.bytes.as_ptr())) {
+                        self.take_on(event, member);
+                    }
+                }
             }
         }
+    }
+
+    fn take_on(&mut self, event: &Event, member: &str) {
+        let (account, world) = self.account(member);
+        account.user.replay(event, world);
+        account.history.push(event.clone());
     }
 
     fn over(model: &Model, private: Option<Arc<PrivateRows>>) -> Fallible<Guard> {
@@ -137,5 +176,18 @@ impl Guard {
             accounts: Map::new(),
             warnings: Vec::new(),
         })
+    }
+}
+
+impl Account {
+    /// Those of its group who are named, or who have asked.
+    fn members(&self) -> BTreeSet<&str> {
+        let members = &self.user.group.members;
+        let named = members.names.iter().map(String::as_str);
+        let askers = self.history.iter().map(|event| &*event.user);
+        named
+            .chain(askers)
+            .filter(|it| members.contains(it))
+            .collect()
     }
 }

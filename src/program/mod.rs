@@ -477,7 +477,7 @@ pub struct Belief {
 }
 
 /// The users named, or with `except` everyone else.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Users {
     pub except: bool,
     pub names: BTreeSet<String>,

@@ -56,6 +56,7 @@ pub struct Answered {
 impl Service {
     pub fn new(mut guard: Guard, store: Store, reopen: Reopen) -> Fallible<Self> {
         store.add_version(&mut guard, Occasion::Own)?;
+        log(&guard.warnings_of_edits().draw(false));
         let reading = Reading::new(&guard);
         let store = Arc::new(store);
         let answers = AnswerLog::start(store.clone(), log_error).map_err(|error| {
@@ -199,6 +200,7 @@ impl Service {
             // Statements wait from when the version is stored, so all else is made ready before.
             guard.policy.catalog();
             self.store.add_version(&mut guard, occasion)?;
+            log(&guard.warnings_of_edits().draw(false));
             Ok(Reading::new(&guard))
         });
 

@@ -44,7 +44,17 @@ impl Store {
             .map(|it| it.id)
             .fold(user.last_seen, i64::max);
 
-        for entry in since_afresh(entries, user) {
+        let inherited = inherited_entries(&mut *locked, user, &entries, answers)?;
+        let mut entries = since_afresh(entries, user);
+        if !inherited.is_empty() {
+            entries.extend(inherited);
+            entries.sort_by_key(|entry| entry.id);
+        }
+
+        for entry in entries {
+            if !user.group.members.contains(&entry.user) {
+                user.skip_to(&entry.user, entry.position.saturating_sub(1));
+            }
             self.learn_of_version(&mut *locked, &entry, world)?;
             let event = self.replay(&entry, user, world);
             if let Some(history) = &mut history {
@@ -121,10 +131,11 @@ impl Store {
 
         let mut versions = world.versions();
         while versions.latest() < wanted {
-            let next = self.version_after(locked, versions.latest())?;
-            versions
-                .add(&next.ok_or_else(behind)?)
-                .map_err(|_| behind())?;
+            // A version that the store lacks is damage, which replaying the entry finds.
+            let Some(next) = self.version_after(locked, versions.latest())? else {
+                return Ok(());
+            };
+            versions.add(&next).map_err(|_| behind())?;
         }
 
         let basis = |version| versions.heading(version).map(|it| it.basis);
@@ -212,6 +223,42 @@ fn new_entries(locked: &mut dyn Locked, user: &User, answers: Answers) -> Fallib
     }
     entries.sort_by_key(|entry| entry.id);
     Ok(entries)
+}
+
+/// The permits that former partners have shared with the user, who has not started afresh since.
+/// They are read with the first of the user's `own` entries.
+fn inherited_entries(
+    locked: &mut dyn Locked,
+    user: &User,
+    own: &[Entry],
+    answers: Answers,
+) -> Fallible<Vec<Entry>> {
+    let is_first = user.events().is_empty();
+    let partners = if is_first {
+        user.former_partners()
+    } else {
+        Vec::new()
+    };
+    if partners.is_empty() {
+        return Ok(Vec::new());
+    }
+
+    let afresh = own.iter().filter(|it| it.is_afresh());
+    let start = afresh.map(|it| it.id).max().unwrap_or(0);
+    let mut inherited = Vec::new();
+
+    for name in locked.active_users(start)? {
+        let group = partners.iter().find(|it| it.1.members.contains(&name));
+        let Some(&(last, _)) = group.filter(|_| !user.group.members.contains(&name)) else {
+            continue;
+        };
+
+        let is_shared =
+            |it: &Entry| it.id > start && it.version.is_some_and(|it| it.cast_unsigned() <= last);
+        let entries = entries_after(locked, &name, 0, answers)?;
+        inherited.extend(entries.into_iter().filter(is_shared));
+    }
+    Ok(inherited)
 }
 
 /// Leaves out what each member asked before they last started afresh.

@@ -28,6 +28,7 @@ impl Store {
         let used: Set<u64> = used.collect();
         if !used.is_empty() {
             succession.check_appended()?;
+            guard.warn_of_edits(&succession);
         }
         let version = guard.follow(succession, occasion != Occasion::Own);
 

@@ -98,6 +98,29 @@ impl Holds {
         })
     }
 
+    /// Whether an answer from `version` showed a row as the public data then settled it, although
+    /// it is held. That told nothing of the held value, and must never be compared with it.
+    pub fn was_passed_over(
+        &self,
+        name: &RowName,
+        cluster: Option<ClusterId>,
+        version: u64,
+    ) -> bool {
+        let hold = self.hold_on(name, cluster);
+        hold.is_some_and(|it| it.version != version)
+            && self.past.snapshot_of(name, cluster, version).is_none()
+    }
+
+    /// Whether the user's rows of a cluster may not be today's.
+    pub fn is_out_of_date(&self, cluster: ClusterId) -> bool {
+        let version = self.clusters.get(&cluster);
+        version.is_some_and(|&it| it != self.past.current) || self.ties.has_changed(cluster)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty() && self.clusters.is_empty()
+    }
+
     /// Holds what a new answer reads, unless that is held already.
     pub fn hold_today(&mut self, lineage: &Lineage) {
         let policy = &self.past.policy;
@@ -162,12 +185,18 @@ impl Holds {
                 let rows = self.rows_of(snapshot);
                 let homes: Vec<Home> = rows.iter().map(|row| self.home_of(&row.name)).collect();
 
-                let is_broken = homes.iter().any(|home| *home != homes[0]);
-                if is_broken && rows.iter().any(|row| self.spent(row, ledger).1 > 0.0) {
+                if is_broken(&homes) && rows.iter().any(|row| self.spent(row, ledger).1 > 0.0) {
                     self.keep(Kept { version, snapshot }, homes);
                 }
             }
         }
+    }
+
+    /// Whether a snapshot's rows have parted since: some are gone, or in another cluster.
+    pub(super) fn has_broken(&self, rows: &[SnapshotRow]) -> bool {
+        is_broken(&Vec::from_iter(
+            rows.iter().map(|row| self.home_of(&row.name)),
+        ))
     }
 
     /// The name of a row's unit, and what has been spent on it.
@@ -275,6 +304,10 @@ impl Holds {
         let rows = self.past.packed(snapshot).rows();
         rows.expect("it was checked on reading")
     }
+}
+
+fn is_broken(homes: &[Home]) -> bool {
+    homes.iter().any(|home| *home != homes[0])
 }
 
 fn home(name: &RowName, cluster: Option<ClusterId>) -> Home {

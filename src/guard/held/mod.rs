@@ -6,6 +6,7 @@
 //!
 //! Nothing here is given a private value that the user was not told.
 
+mod graft;
 mod holds;
 mod mixture;
 mod scenario;

@@ -1,10 +1,11 @@
 //! A small network for the rows around a query, as one version's belief had them.
 //!
 //! Rows that its snapshots lack come from the nearest version that has them, as if they were
-//! independent of the rest.
+//! independent of the rest, or else grafted on to the rows that they share.
 
 use std::sync::Arc;
 
+use super::graft::{Graft, SharedRow, grafts};
 use super::holds::Holds;
 use super::ties::Fact;
 use crate::base::Map;
@@ -12,7 +13,7 @@ use crate::base::index::{IdVec, Lists};
 use crate::base::limits::Budget;
 use crate::guard::answer::evidence;
 use crate::guard::decide::{Judge, OverThreshold, Protection, Violation};
-use crate::guard::history::{RowName, Snapshot, SnapshotBelief, Terms};
+use crate::guard::history::{RowName, Snapshot, SnapshotBelief, SnapshotSecret, Terms};
 use crate::guard::lineage::{GroundQuery, Lineage};
 use crate::guard::noise::{Exposure, Ledger, TableCharge};
 use crate::guard::policy::{Belief, Bound, Policy, Unit, UnitLiteral};
@@ -34,6 +35,16 @@ pub struct Source<'s> {
     pub snapshot: &'s Snapshot,
     pub belief: &'s SnapshotBelief,
     pub terms: &'s Terms,
+    pub is_todays: bool,
+}
+
+/// How the sources of a scenario are put together.
+#[derive(Clone, Copy)]
+pub enum Assembly {
+    /// Side by side, with the secrets of those that share no row with an earlier one.
+    Apart,
+    /// Each grafted on to those before it, with today's secrets.
+    Grafted,
 }
 
 pub struct Scenario {
@@ -53,6 +64,8 @@ const UNITS: PredicateId = PredicateId(0);
 struct Builder {
     network: Network,
     rows: Map<RowName, Literal>,
+    /// Each secret by its text, as the first source that has it does.
+    claims: Map<String, Literal>,
     evidence: Vec<Literal>,
     secrets: Vec<GroundSecret>,
     texts: Vec<String>,
@@ -66,13 +79,17 @@ impl Scenario {
     /// Each row gets its meaning from the first of `sources` that has it.
     pub fn new(
         sources: &[Source],
+        assembly: Assembly,
         holds: &Holds,
         judging: Judging,
         budget: &mut Budget,
     ) -> Inferred<Self> {
         let mut builder = Builder::default();
         for source in sources {
-            builder.add(source, holds, judging);
+            match assembly {
+                Assembly::Apart => builder.add(source, holds, judging),
+                Assembly::Grafted => builder.graft(source, holds, judging),
+            }
         }
 
         let mut ledger = Ledger::default();
@@ -181,23 +198,71 @@ impl Scenario {
 
 impl Builder {
     fn add(&mut self, source: &Source, holds: &Holds, judging: Judging) {
-        let rows = source.snapshot.rows.iter().zip(&source.belief.rows);
-        let wanted: Vec<_> = rows
-            .filter(|it| !self.rows.contains_key(&it.0.name))
-            .collect();
-        if wanted.is_empty() {
+        let shared = self.shared_rows(source);
+        if shared.len() == source.snapshot.rows.len() {
             return;
         }
 
-        let moved = self.copy(&source.belief.network);
+        let moved = self.copy(&source.belief.network, &Map::new());
         let evidence = source.belief.evidence.iter();
         self.evidence.extend(evidence.map(|&it| moved(it)));
-        if wanted.len() == source.snapshot.rows.len() {
-            self.add_secrets(source, &moved, holds, judging);
+        if shared.is_empty() {
+            self.add_secrets(source, &|it| moved(it.literal), holds, judging);
+        }
+        self.add_rows(source, &moved, holds, judging);
+    }
+
+    fn graft(&mut self, source: &Source, holds: &Holds, judging: Judging) {
+        let shared = self.shared_rows(source);
+        let network = &source.belief.network;
+        let moved = self.copy(network, &grafts(&self.network, network, &shared));
+
+        // Evidence about shared rows is there already, and must not count twice.
+        if shared.is_empty() {
+            let evidence = source.belief.evidence.iter();
+            self.evidence.extend(evidence.map(|&it| moved(it)));
         }
 
+        let secrets = &source.belief.secrets;
+        if source.is_todays {
+            let claims = self.claims.clone();
+            let literal = |it: &SnapshotSecret| {
+                let earlier = claims.get(&it.text).copied();
+                earlier.unwrap_or(moved(it.literal))
+            };
+            self.add_secrets(source, &literal, holds, judging);
+        } else {
+            for secret in secrets {
+                let claim = self.claims.entry_ref(&secret.text);
+                claim.or_insert(moved(secret.literal));
+            }
+        }
+        self.add_rows(source, &moved, holds, judging);
+    }
+
+    /// Those of a source's rows that have a meaning already.
+    fn shared_rows(&self, source: &Source) -> Vec<SharedRow> {
+        let rows = source.snapshot.rows.iter().zip(&source.belief.rows);
+        let shared = rows.filter_map(|(row, &later)| {
+            let earlier = *self.rows.get(&row.name)?;
+            Some(SharedRow { earlier, later })
+        });
+        shared.collect()
+    }
+
+    fn add_rows(
+        &mut self,
+        source: &Source,
+        moved: &impl Fn(Literal) -> Literal,
+        holds: &Holds,
+        judging: Judging,
+    ) {
         let mut units = Map::new();
-        for (row, &literal) in wanted {
+        for (row, &literal) in source.snapshot.rows.iter().zip(&source.belief.rows) {
+            if self.rows.contains_key(&row.name) {
+                continue;
+            }
+
             let literal = moved(literal);
             self.rows.insert(row.name.clone(), literal);
             if judging.ledger.is_empty() || literal.as_constant().is_some() {
@@ -215,11 +280,21 @@ impl Builder {
     }
 
     /// Adds a network, and tells what its literals have become.
-    fn copy(&mut self, network: &Network) -> impl Fn(Literal) -> Literal + use<> {
+    fn copy(
+        &mut self,
+        network: &Network,
+        grafts: &Map<NodeId, Graft>,
+    ) -> impl Fn(Literal) -> Literal + use<> {
         let first = self.network.len() as u32;
         let mut tables = Map::new();
 
         for node in network.nodes() {
+            if let Some(graft) = grafts.get(&node) {
+                let table = self.network.intern(graft.table.clone());
+                self.network.add(table, &[graft.parent]);
+                continue;
+            }
+
             let intern = || self.network.intern(network.table(node).clone());
             let table = *tables.entry(network.table_id(node)).or_insert_with(intern);
             let parents = network.parents(node).iter().map(|it| NodeId(first + it.0));
@@ -237,7 +312,7 @@ impl Builder {
     fn add_secrets(
         &mut self,
         source: &Source,
-        moved: &impl Fn(Literal) -> Literal,
+        literal: &impl Fn(&SnapshotSecret) -> Literal,
         holds: &Holds,
         judging: Judging,
     ) {
@@ -249,7 +324,7 @@ impl Builder {
 
             self.secrets.push(GroundSecret {
                 secret: self.secrets.len() as u32,
-                literal: moved(secret.literal),
+                literal: literal(secret),
             });
             self.texts.push(secret.text.clone());
             self.bounds

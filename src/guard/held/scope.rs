@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use petgraph::unionfind::UnionFind;
 
 use super::holds::Holds;
-use super::scenario::{Judging, Scenario, Source};
+use super::scenario::{Assembly, Judging, Scenario, Source};
 use super::ties::{Home, Kept};
 use crate::base::limits::{self, Budget};
 use crate::base::{Map, Set};
@@ -240,14 +240,22 @@ impl Holds {
             snapshots.push((kept.version, snapshot.map_err(|_| Failure::Exhausted)?));
         }
 
+        let versions = BTreeSet::from_iter(all.iter().map(|it| it.version));
+        let has_broken = |&&version: &&u64| {
+            let mut own = snapshots.iter().filter(|it| it.0 == version);
+            version != self.past.current && own.any(|it| self.has_broken(&it.1.rows))
+        };
+        let apart = versions.iter().map(|&it| (it, Assembly::Apart));
+        let grafted = versions.iter().filter(has_broken);
+
         let mut nodes = 0;
-        for version in BTreeSet::from_iter(all.iter().map(|it| it.version)) {
+        for (version, assembly) in apart.chain(grafted.map(|&it| (it, Assembly::Grafted))) {
             let beliefs = self.past.terms(version).beliefs.iter();
 
             for belief in beliefs.filter(|it| self.group.is_among(&it.holders)) {
                 let sources = self.sources(&snapshots, version, &belief.name)?;
                 let budget = &mut Budget::new(limits::DECISION_STEPS);
-                let mut scenario = Scenario::new(&sources, self, judging, budget)?;
+                let mut scenario = Scenario::new(&sources, assembly, self, judging, budget)?;
 
                 nodes += scenario.belief.compiled.network.len();
                 if nodes > limits::HELD_NODES {
@@ -287,6 +295,7 @@ impl Holds {
                 snapshot,
                 belief,
                 terms,
+                is_todays: *own == self.past.current,
             })
         };
         ordered.into_iter().map(source).collect()

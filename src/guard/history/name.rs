@@ -54,6 +54,10 @@ impl RowName {
         self.0.len() <= limits::ROW_NAME_BYTES
     }
 
+    pub fn table(&self) -> Decoded<&str> {
+        Reader::new(&self.0).text()
+    }
+
     /// The name of its table, and its values.
     pub fn read(&self, symbols: &mut Symbols) -> Decoded<(&str, Row)> {
         let mut reader = Reader::new(&self.0);

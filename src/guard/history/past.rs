@@ -11,7 +11,7 @@ use super::snapshot::{Contents, Fingerprint, Packed};
 use super::terms::Terms;
 use super::version::Heading;
 use crate::base::{Map, Set};
-use crate::guard::policy::{ClusterId, Policy, RowId};
+use crate::guard::policy::{ClusterId, Group, Policy, RowId};
 
 /// The versions in which something came or went, in order.
 #[derive(Clone, Default)]
@@ -36,6 +36,7 @@ pub struct Past {
     pub(super) contents: OnceLock<Contents>,
     terms: OnceLock<Arc<Terms>>,
     is_steady: OnceLock<bool>,
+    renamed: OnceLock<Map<u64, Vec<String>>>,
     retired_by_row: OnceLock<Map<RowName, SmallVec<[u32; 2]>>>,
 }
 
@@ -63,6 +64,7 @@ impl Past {
             contents: OnceLock::new(),
             terms: OnceLock::new(),
             is_steady: OnceLock::new(),
+            renamed: OnceLock::new(),
             retired_by_row: OnceLock::new(),
         }
     }
@@ -125,6 +127,38 @@ impl Past {
             Some(heading) if version != self.current => &heading.terms,
             _ => self.terms.get_or_init(|| Arc::new(Terms::of(&self.policy))),
         }
+    }
+
+    /// The predicates whose rows in `version` go by other names today.
+    pub fn renamed_since(&self, version: u64) -> &[String] {
+        let all = self.renamed.get_or_init(|| {
+            let today = &self.terms(self.current).tables;
+            let renamed = |heading: &Heading| {
+                let tables = heading.terms.tables.iter();
+                tables.flat_map(|it| it.renamed_rows(today)).collect()
+            };
+            let headings = self.headings.values();
+            headings.map(|it| (it.number, renamed(it))).collect()
+        });
+        all.get(&version).map_or(&[], Vec::as_slice)
+    }
+
+    /// Those who have colluded with `group`, or before that with those who then did. Each comes with
+    /// the last version whose answers they passed on, and the latest is first.
+    pub fn former_partners(&self, group: &Group) -> Vec<(u64, Group)> {
+        let mut partners = Vec::new();
+        let mut known = group.clone();
+
+        for heading in self.headings.values().rev() {
+            for others in &heading.terms.groups {
+                let joined = known.joined(others);
+                if known.is_among(others) && joined.members != known.members {
+                    partners.push((heading.number, joined.clone()));
+                    known = joined;
+                }
+            }
+        }
+        partners
     }
 
     /// The snapshot that had a row in `version`, if any belief left it in doubt then.

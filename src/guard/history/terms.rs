@@ -1,5 +1,6 @@
 //! What one version of a policy says of users, apart from its networks.
 
+use super::shape::TableShape;
 use crate::base::codec::{Decoded, Reader, Writer};
 use crate::base::{Code, Diagnostic, Fallible, Rational, Value, hash};
 use crate::guard::history::RowName;
@@ -12,6 +13,9 @@ pub struct Terms {
     pub secrets: Vec<SecretTerms>,
     /// For each of the policy's beliefs.
     pub beliefs: Vec<BeliefTerms>,
+    /// Those who collude.
+    pub groups: Vec<Users>,
+    pub(super) tables: Vec<TableShape>,
     numbered: Vec<NumberedTable>,
 }
 
@@ -53,10 +57,13 @@ impl Terms {
             },
         });
 
+        let shape = |schema| TableShape::of(schema, policy);
         let whole = |table| NumberedTable::of(table, u32::MAX, policy);
         Self {
             secrets: secrets.collect(),
             beliefs: beliefs.collect(),
+            groups: policy.colluding_users().cloned().collect(),
+            tables: program.schemas.iter().map(shape).collect(),
             numbered: numbered_tables(policy).map(whole).collect(),
         }
     }
@@ -65,13 +72,13 @@ impl Terms {
         self.secrets.iter().any(|it| group.is_among(&it.users))
     }
 
-    /// Whether just the same users have secrets under both.
+    /// Whether just the same users have secrets under both, and the same collude.
     pub fn guards_same_users(&self, other: &Terms) -> bool {
         let users = |terms: &Terms| {
-            let lists = terms.secrets.iter().map(|it| &it.users);
-            Vec::from_iter(lists.map(|it| (it.except, it.names.clone())))
+            let lists = terms.secrets.iter().map(|it| it.users.clone());
+            lists.collect::<Vec<_>>()
         };
-        users(self) == users(other)
+        users(self) == users(other) && self.groups == other.groups
     }
 
     /// Whether these ask all of `group` that `earlier` did, over the same networks.
@@ -95,9 +102,11 @@ impl Terms {
     }
 
     /// Holds and charges follow keys, so a row that changed its number would lose both.
-    pub fn check_appended(&self, policy: &Policy) -> Fallible<()> {
+    /// `earlier` are in order.
+    pub fn check_appended(earlier: &[&Terms], policy: &Policy) -> Fallible<()> {
         for table in numbered_tables(policy) {
-            let Some(then) = self.numbered.iter().find(|it| it.name == table.name) else {
+            let mut numbered = earlier.iter().flat_map(|it| &it.numbered);
+            let Some(then) = numbered.rfind(|it| it.name == table.name) else {
                 continue;
             };
 
@@ -127,6 +136,8 @@ impl Terms {
             out.text(&belief.name);
             write_users(&belief.holders, out);
         });
+        out.list(&self.groups, |out, users| write_users(users, out));
+        out.list(&self.tables, |out, table| table.write(out));
         out.list(&self.numbered, |out, table| {
             out.text(&table.name);
             out.word(table.rows);
@@ -152,6 +163,8 @@ impl Terms {
                 holders: read_users(reader)?,
             })
         })?;
+        let groups = reader.list(read_users)?;
+        let tables = reader.list(TableShape::read)?;
         let numbered = reader.list(|reader| {
             Ok(NumberedTable {
                 name: reader.text()?.to_owned(),
@@ -163,6 +176,8 @@ impl Terms {
         Ok(Self {
             secrets,
             beliefs,
+            groups,
+            tables,
             numbered,
         })
     }

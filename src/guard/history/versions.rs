@@ -8,10 +8,12 @@ use jiff::Timestamp;
 
 use super::name::RowName;
 use super::past::{Past, Retired, SnapshotId, Toggles};
+use super::shape::unrecorded;
 use super::snapshot::{Fingerprint, Packed};
+use super::terms::Terms;
 use super::version::{Basis, Heading, Version};
 use crate::base::codec::{Decoded, ensure};
-use crate::base::{Fallible, Map, Set};
+use crate::base::{Diagnostic, Fallible, Map, Set};
 use crate::guard::policy::Policy;
 
 #[derive(Clone, Default)]
@@ -113,10 +115,17 @@ impl Succession {
         Ok(())
     }
 
-    /// Fails if a `ROW NUMBER` table is not the latest version's with rows added at the end.
+    /// Fails if a `ROW NUMBER` table is not what it last was, with rows added at the end.
     pub fn check_appended(&self) -> Fallible<()> {
+        let earlier = Vec::from_iter(self.versions.headings.values().map(|it| &*it.terms));
+        Terms::check_appended(&earlier, &self.past.policy)
+    }
+
+    /// About edits since the latest version that may hide from the guard what users know.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        let today = &self.past.terms(self.past.current).tables;
         let latest = self.versions.heading(self.latest());
-        latest.map_or(Ok(()), |it| it.terms.check_appended(&self.past.policy))
+        latest.map_or(Vec::new(), |it| unrecorded(&it.terms.tables, today))
     }
 
     /// Makes the reading with the private rows `rows` the next version.

@@ -44,6 +44,11 @@ impl Group {
         overlap(&self.members, users)
     }
 
+    /// With `others` too.
+    pub fn joined(&self, others: &Users) -> Self {
+        Group::of(union(&self.members, others))
+    }
+
     pub fn of(members: Users) -> Self {
         let key = key_of(&members).to_owned();
         Self { key, members }
@@ -100,6 +105,11 @@ impl Policy {
             },
             |collusion| collusion.users.clone(),
         ))
+    }
+
+    /// The members of each group.
+    pub fn colluding_users(&self) -> impl Iterator<Item = &Users> {
+        self.collusions.iter().map(|it| &it.users)
     }
 
     /// The key of the same group.

@@ -10,7 +10,7 @@ use crate::guard::history::{HeldRow, RowName};
 use crate::guard::lineage::{Gate, Lineage, TracedQuery};
 use crate::guard::noise::Ledger;
 use crate::guard::outcome::{Decision, Denial};
-use crate::guard::policy::Unit;
+use crate::guard::policy::{ClusterId, Unit};
 
 /// How a user stands, for the operator.
 pub struct Standing {
@@ -68,20 +68,33 @@ impl User {
             return Ok(());
         }
 
-        let policy = &*self.policy;
-        let mut charged = Set::new();
-        for &unit in units {
-            if policy.program().predicates[unit.table].is_public() {
-                continue;
-            }
-            for belief in policy.guarded_beliefs() {
-                let literals = policy.literals_of(unit, belief).into_iter();
-                charged.extend(literals.map(|it| policy.cluster_of_node(belief, it.node)));
-            }
-        }
-
+        let charged: Set<ClusterId> = units.iter().flat_map(|&it| self.clusters_of(it)).collect();
         let objection = self.holds.object_to_noise(&charged, ledger);
         objection.map_or(Ok(()), |it| Err(denial(it)))
+    }
+
+    /// Those of `units` that the user's exact answers may no longer be true of.
+    pub(super) fn out_of_date(&self, units: &[Unit]) -> Vec<Unit> {
+        if self.holds.is_empty() {
+            return Vec::new();
+        }
+
+        let is_old = |&unit: &Unit| {
+            self.clusters_of(unit)
+                .any(|it| self.holds.is_out_of_date(it))
+        };
+        units.iter().copied().filter(is_old).collect()
+    }
+
+    fn clusters_of(&self, unit: Unit) -> impl Iterator<Item = ClusterId> {
+        let policy = &*self.policy;
+        let has_belief = !policy.program().predicates[unit.table].is_public();
+
+        let beliefs = policy.guarded_beliefs().filter(move |_| has_belief);
+        beliefs.flat_map(move |belief| {
+            let literals = policy.literals_of(unit, belief).into_iter();
+            literals.map(move |it| policy.cluster_of_node(belief, it.node))
+        })
     }
 
     /// The rows of a new answer, and the time of the oldest version that one is held from.

@@ -121,6 +121,11 @@ impl User {
         self.events.insert(member.into(), position);
     }
 
+    /// As [`Past::former_partners`].
+    pub fn former_partners(&self) -> Vec<(u64, Group)> {
+        self.past.former_partners(&self.group)
+    }
+
     pub fn events(&self) -> &Map<Arc<str>, u64> {
         &self.events
     }

@@ -166,8 +166,16 @@ impl User {
             }
         }
 
+        // Noise reads today's rows. So an old answer that ruled a secret out must not buy more of it.
+        let out_of_date = self.out_of_date(units);
         for alternative in &mut self.alternatives {
-            let found = alternative.overdrawn(ledger, units, allowance, &protections, policy)?;
+            let mut found =
+                alternative.overdrawn(ledger, units, allowance, &protections, policy)?;
+            if found.is_none() && !out_of_date.is_empty() {
+                let mut blank = Alternative::new(alternative.belief, policy);
+                found = blank.overdrawn(ledger, &out_of_date, allowance, &protections, policy)?;
+            }
+
             if let Some(secret) = found {
                 let belief = alternative.belief;
                 return Ok(Some(Limit::Instance { belief, secret }));

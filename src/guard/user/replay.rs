@@ -5,7 +5,9 @@ use crate::base::diagnostic::clipped;
 use crate::base::{Code, Diagnostic, Fallible};
 use crate::guard::answer::{View, World, formula_answer};
 use crate::guard::held::Fact;
-use crate::guard::history::{Event, HeldRow, Permit, Recalled, RecalledLineage, Record, Verdict};
+use crate::guard::history::{
+    Event, HeldRow, Permit, Recalled, RecalledLineage, Record, RowName, Verdict,
+};
 use crate::guard::lineage::{Gate, TracedQuery};
 use crate::guard::policy::ClusterId;
 use crate::guard::query::Query;
@@ -20,7 +22,7 @@ enum Fate {
     InCluster(ClusterId),
     /// It was in doubt then. Now it is gone, or is not.
     Former,
-    /// It was not in doubt then, and is not now.
+    /// It was not in doubt then, and either is not now or is held from when it was.
     Settled,
 }
 
@@ -111,6 +113,7 @@ impl User {
         match record.recall(&self.policy).map_err(|_| damaged(event))? {
             _ if !is_known(record.version) => Err(damaged(event)),
             Recalled::Noisy(noisy) => {
+                self.check_names(event, noisy.former.iter().map(|it| &it.0), record.version)?;
                 self.take_on(noisy, record.version);
                 Ok(Vec::new())
             }
@@ -118,9 +121,32 @@ impl User {
                 Err(damaged(event))
             }
             Recalled::Exact(recalled) => {
+                self.check_names(event, recalled.names.iter().flatten(), record.version)?;
                 let again = self.trace_again(event, &recalled, record.version);
                 self.replay_exact(event, &again.unwrap_or(recalled), record.version, world)
             }
+        }
+    }
+
+    /// Fails if an edit has given other names to rows that an answer of `version` was about.
+    fn check_names<'n>(
+        &self,
+        event: &Event,
+        names: impl Iterator<Item = &'n RowName>,
+        version: u64,
+    ) -> Fallible<()> {
+        let renamed = self.past.renamed_since(version);
+        if renamed.is_empty() || !self.has_secrets() {
+            return Ok(());
+        }
+
+        let mut tables = names.filter_map(|it| it.table().ok());
+        match tables.find(|&table| renamed.iter().any(|it| it == table)) {
+            None => Ok(()),
+            Some(table) => Err(stale(
+                event,
+                &format!("`{table}` has since changed its key, its columns or their types"),
+            )),
         }
     }
 
@@ -186,7 +212,10 @@ impl User {
                 start
             };
             let mut fate = cluster.map_or(Fate::Settled, Fate::InCluster);
-            if has_secrets && self.holds.hold(name, cluster, from) {
+            if has_secrets && self.holds.was_passed_over(name, cluster, own) {
+                from = own;
+                fate = Fate::Settled;
+            } else if has_secrets && self.holds.hold(name, cluster, from) {
                 if from != start {
                     self.holds.hold(name, cluster, start);
                 }
@@ -301,7 +330,10 @@ impl User {
 }
 
 fn changed(event: &Event) -> Diagnostic {
-    stale(event, "the database now answers it differently")
+    stale(
+        event,
+        "the rows that they must now hold answer it differently",
+    )
 }
 
 fn unreadable(event: &Event, error: &Diagnostic) -> Diagnostic {

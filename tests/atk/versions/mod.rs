@@ -1,5 +1,6 @@
 //! Data and policies that change under a history.
 
+mod edits;
 mod sequences;
 
 use atklog::{Answer, DurableGuard, Model, Options, Outcome};
