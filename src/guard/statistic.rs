@@ -55,7 +55,7 @@ impl User {
             Ok(plan) => {
                 let noise = Noise {
                     epsilon: plan.epsilon,
-                    within: statistic.within(&sql.statement, &plan.half_widths()),
+                    within: statistic.within(&sql.statement, &plan.half_widths(), None),
                 };
                 Judgement::Noisy(Box::new(NoisyAnswer {
                     plan,
@@ -75,7 +75,7 @@ impl User {
     ) -> Reply {
         let NoisyAnswer {
             plan,
-            noise,
+            mut noise,
             statistic,
         } = answer;
         let holds = |table, row: &[Value]| world.has(table, row, &self.policy, self.first_belief());
@@ -85,6 +85,10 @@ impl User {
         assert_eq!(sums.len(), draws.len(), "no sum may go without its noise");
         for (sum, draw) in sums.iter_mut().zip(draws.iter()) {
             *sum = sum.saturating_add(*draw);
+        }
+
+        if let Some(sql) = traced.query.as_sql() {
+            noise.within = statistic.within(&sql.statement, &plan.half_widths(), Some(&sums));
         }
 
         let is_exact = sums.is_empty();

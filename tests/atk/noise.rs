@@ -295,6 +295,40 @@ fn gain_and_strict_are_compared_exactly() {
 }
 
 #[test]
+fn colluders_may_differ_in_rates_but_not_each_know_what_the_other_doubts() {
+    let refusal = |ann: &str, bob: &str| {
+        let text = format!(
+            "TABLE s. TABLE q. 0.5::s. 0.5::g. 0.5::h. q :- s, k1. q :- s, k2.
+            BELIEF FOR ann {{ {ann} }} BELIEF FOR bob {{ {bob} }}
+            SECRET s FOR ann, bob THRESHOLD 0.9. COLLUDE ann, bob. DATABASE {{ }}"
+        );
+        let model = Model::from_text("m.atk", &text, Options::default()).unwrap();
+        Guard::open(&model).err().map(|error| error.to_string())
+    };
+
+    for [ann, bob] in [
+        ["k1. 0.5::k2.", "k2. 0.5::k1."],
+        ["0.5::k2.", "0.5::k1."],
+        ["1.0::k1. 0.5::k2.", "0.5::k1. k2 :- g. k2 :- not g."],
+    ] {
+        let refusal = refusal(ann, bob).expect(ann);
+        let reason = "only `ann` is certain about `k1`, and only `bob` about `k2`";
+        assert!(refusal.contains(reason), "{refusal}");
+    }
+    let evidence = refusal("0.5::k1. 0.5::k2. evidence(k1).", "0.5::k1. 0.5::k2.");
+    assert!(evidence.unwrap().contains("different evidence"));
+
+    for [ann, bob] in [
+        ["0.1::k1. 0.5::k2.", "0.3::k1. 0.9::k2."],
+        ["k1. 0.5::k2.", "0.5::k1. 0.5::k2."],
+        ["k1 :- g. k2.", "k1 :- h. k2."],
+        ["0.5::mine. k1 :- mine. k2.", "0.5::yours. k1 :- yours. k2."],
+    ] {
+        assert_eq!(refusal(ann, bob), None, "{ann}");
+    }
+}
+
+#[test]
 fn a_check_shows_the_allowances() {
     let sandbox = Sandbox::with_model(&format!(
         "{INDEPENDENT} SECRET ill(7) FOR eve GAIN 1.5. NOISE FOR ann, bob ANSWERS 10."

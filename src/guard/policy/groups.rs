@@ -3,8 +3,6 @@
 use std::collections::BTreeSet;
 
 use super::Policy;
-use crate::base::{Code, Diagnostic, Fallible};
-use crate::network::Source;
 use crate::program::{BeliefId, Collusion, Program, Users};
 
 /// One user alone, or all who collude with each other.
@@ -130,55 +128,5 @@ impl Policy {
         let mut users = others.fold(Users::default(), |all, it| union(&all, &it.users));
         users.except = !users.except;
         users
-    }
-
-    /// Members with different evidence could pool it, and would then hold a belief that nobody wrote.
-    pub(super) fn check_collusions(&self) -> Fallible<()> {
-        for collusion in &self.collusions {
-            let group = Group::of(collusion.users.clone());
-            let mut members = group.representatives(self.program()).into_iter();
-            let Some(first) = members.next() else {
-                continue;
-            };
-
-            let known = self.private_evidence(first);
-            if let Some(other) = members.find(|other| self.private_evidence(other) != known) {
-                let [first, other] = [first, other].map(str::trim);
-                let message = format!(
-                    "`{first}` and `{other}` collude, but their beliefs have different evidence"
-                );
-                return Err(Diagnostic::error(Code::InvalidCommand, message)
-                    .label(collusion.span, "they could pool what each knows")
-                    .help(
-                        "Give them one BELIEF block, with all the evidence that any of them has.",
-                    ));
-            }
-        }
-        Ok(())
-    }
-
-    /// For each belief of a user, the evidence that its block adds.
-    fn private_evidence(&self, user: &str) -> BTreeSet<BTreeSet<String>> {
-        let program = self.program();
-        let held = program.beliefs_of(user);
-        let is_own = |source| match source {
-            Source::Evidence { goal, .. } => program.goals[goal].belief != BeliefId::DEFAULT,
-            Source::Constraint(_) => false,
-        };
-
-        let beliefs = self
-            .beliefs
-            .iter()
-            .filter(|belief| held.contains(&belief.id));
-        let evidence = beliefs.map(|belief| {
-            let own = belief
-                .compiled
-                .evidence
-                .iter()
-                .filter(|it| is_own(it.source));
-            own.map(|it| it.describe(program, &self.model.symbols).1)
-                .collect()
-        });
-        evidence.collect()
     }
 }

@@ -4,6 +4,7 @@ mod belief;
 mod clusters;
 mod groups;
 mod names;
+mod pooling;
 mod possible;
 mod units;
 

@@ -13,13 +13,14 @@ use crate::sql::session::Environment;
 use crate::sql::types::{Datum, Type};
 
 impl Expr {
-    /// Here a column's id is its position in `row`.
+    /// Here a column's id is its position in `row`. `check` can stop it before any call.
     pub fn evaluate<'v>(
         &'v self,
         row: &[&'v Datum],
         environment: &Environment,
+        check: &impl Fn() -> Result<()>,
     ) -> Result<Cow<'v, Datum>> {
-        let value = |at: usize| deeply(|| self.args[at].evaluate(row, environment));
+        let value = |at: usize| deeply(|| self.args[at].evaluate(row, environment, check));
         let count = self.args.len();
 
         match &self.op {
@@ -61,6 +62,7 @@ impl Expr {
                     bytes += args[at].bytes();
                     check_size(bytes)?;
                 }
+                check()?;
                 self.apply(&args, environment).map(Cow::Owned)
             }
         }
@@ -91,10 +93,11 @@ impl Expr {
             _ if args.iter().any(|arg| arg.is_null()) => Datum::Null,
             Op::Not => (*args[0] == Datum::Bool(false)).into(),
             Op::Compare(how) => how.holds(order(&args[0], &args[1])).into(),
-            Op::Among(values) => values
-                .iter()
-                .any(|value| order(&args[0], value).is_eq())
-                .into(),
+            Op::Among(values) => {
+                // All are tried, so that the time does not tell which a private value is.
+                let equal = values.iter().filter(|value| order(&args[0], value).is_eq());
+                (equal.count() > 0).into()
+            }
             _ => unreachable!("a subquery is for the engine"),
         })
     }

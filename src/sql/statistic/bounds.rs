@@ -4,21 +4,19 @@
 
 use std::borrow::Cow;
 
+use super::steady::{self, Table};
 use super::{Noisy, Refusal};
 use crate::base::deeply;
 use crate::base::index::Id;
-use crate::sql::functions::{CAST, Traits, check_size};
+use crate::sql::engine::Watch;
+use crate::sql::functions::{Traits, VALUE_BYTES};
 use crate::sql::plan::{Expr, Op};
 use crate::sql::session::Environment;
-use crate::sql::types::{Datum, Type, cast};
+use crate::sql::types::{Datum, Type};
 
 /// The most values that are kept one by one, and the most combinations of them that are tried.
-const MOST_VALUES: usize = 1024;
+pub const MOST_VALUES: usize = 1024;
 const MOST_COMBINATIONS: usize = 1 << 14;
-
-/// The functions of numbers whose extremes lie at the extremes of their arguments.
-const MONOTONE: &str =
-    "+ - * round trunc floor ceil ceiling sign sqrt cbrt exp ln log10 greatest least width_bucket";
 
 #[derive(Clone, Default)]
 pub struct Bounds {
@@ -51,10 +49,14 @@ impl Bounds {
                 span: Some([low, high]),
                 ..Bounds::default()
             },
-            _ => Bounds {
-                is_open: true,
-                ..Bounds::default()
-            },
+            _ => Bounds::open(),
+        }
+    }
+
+    pub fn open() -> Bounds {
+        Bounds {
+            is_open: true,
+            ..Bounds::default()
         }
     }
 
@@ -81,14 +83,12 @@ impl Bounds {
 
     /// The least and the greatest that it could be, if it could be anything but NULL.
     pub fn extremes(&self) -> Option<[Datum; 2]> {
-        extremes(
-            self.span
-                .iter()
-                .flatten()
-                .chain(&self.values)
-                .filter(|value| !value.is_null())
-                .cloned(),
-        )
+        let known = self.ends_and_values().filter(|value| !value.is_null());
+        extremes(known.cloned())
+    }
+
+    fn ends_and_values(&self) -> impl Iterator<Item = &Datum> + Clone {
+        self.span.iter().flatten().chain(&self.values)
     }
 
     fn without_null(mut self) -> Bounds {
@@ -97,184 +97,229 @@ impl Bounds {
     }
 }
 
-fn extremes(values: impl Iterator<Item = Datum> + Clone) -> Option<[Datum; 2]> {
+pub fn extremes(values: impl Iterator<Item = Datum> + Clone) -> Option<[Datum; 2]> {
     Some([
         values.clone().min_by(Datum::compare)?,
         values.max_by(Datum::compare)?,
     ])
 }
 
-/// The bounds of `expr`, whose columns' ids are positions in `row`. An error counts as NULL.
-pub fn bounds(expr: &Expr, row: &[Bounds], environment: &Environment) -> Noisy<Bounds> {
-    let args = expr
-        .args
-        .iter()
-        .map(|arg| deeply(|| bounds(arg, row, environment)));
-    let mut args: Vec<Bounds> = args.collect::<Noisy<_>>()?;
-
-    Ok(match &expr.op {
-        Op::Column(id) => row[id.index()].clone(),
-        Op::Constant(datum) => Bounds::of([datum.clone()]),
-        Op::Case => {
-            let mut bounds = args.pop().unwrap_or_default();
-            while let (Some(result), Some(condition)) = (args.pop(), args.pop()) {
-                if condition.may_be(true) {
-                    bounds = if condition.values.len() == 1 {
-                        result
-                    } else {
-                        result.or(bounds)
-                    };
-                }
-            }
-            bounds
-        }
-        Op::Coalesce => {
-            let either = |later: Bounds, first: Bounds| {
-                if first.may_be_null() {
-                    first.without_null().or(later)
-                } else {
-                    first
-                }
-            };
-            args.into_iter()
-                .rev()
-                .fold(Bounds::of([Datum::Null]), either)
-        }
-        Op::And | Op::Or => {
-            let decisive = expr.op == Op::Or;
-            let can_pass = |arg: &Bounds| arg.may_be(!decisive) || arg.may_be_null();
-            let outcomes = [
-                (
-                    Datum::Bool(decisive),
-                    args.iter().any(|arg| arg.may_be(decisive)),
-                ),
-                (
-                    Datum::Bool(!decisive),
-                    args.iter().all(|arg| arg.may_be(!decisive)),
-                ),
-                (
-                    Datum::Null,
-                    args.iter().all(can_pass) && args.iter().any(Bounds::may_be_null),
-                ),
-            ];
-            Bounds::of(
-                outcomes
-                    .into_iter()
-                    .filter(|(_, is_possible)| *is_possible)
-                    .map(|(outcome, _)| outcome),
-            )
-        }
-        _ => applied(expr, &args, environment)?,
-    })
+/// Works out bounds for one class of rows, and refuses what could not be evaluated [steadily](steady).
+pub struct Bounder<'b> {
+    /// A column's id is its position in this.
+    pub row: Vec<Bounds>,
+    /// How many columns, from the first, are private.
+    pub variables: usize,
+    pub environment: &'b Environment,
+    pub watch: &'b Watch,
 }
 
-fn applied(expr: &Expr, args: &[Bounds], environment: &Environment) -> Noisy<Bounds> {
-    let lists: Vec<&[Datum]> = args.iter().map(|arg| &arg.values[..]).collect();
-    if args.iter().all(Bounds::is_listed)
-        && let Some(results) = results(expr, &lists, environment)
-    {
-        return Ok(Bounds::of(results));
+impl Bounder<'_> {
+    /// Adds to `tables` those that evaluating `expr` needs. An error counts as NULL.
+    pub fn bounds(&self, expr: &Expr, tables: &mut Vec<Table>) -> Noisy<Bounds> {
+        Ok(self.visit(expr, tables)?.0)
     }
 
-    let is_strict =
-        matches!(expr.op, Op::Call(function) if !function.traits.contains(Traits::TAKES_NULL));
-    if is_strict
-        && args
+    /// Also whether it reads a private column.
+    fn visit(&self, expr: &Expr, tables: &mut Vec<Table>) -> Noisy<(Bounds, bool)> {
+        let mut is_private = expr
+            .as_column()
+            .is_some_and(|id| id.index() < self.variables);
+        let mut args = Vec::new();
+        for arg in &expr.args {
+            let (bounds, reads_private) = deeply(|| self.visit(arg, tables))?;
+            args.push(bounds);
+            is_private |= reads_private;
+        }
+
+        let must_be_short = is_private || matches!(expr.op, Op::Call(_)) && steady::is_cheap(expr);
+        if must_be_short {
+            check_arguments(expr, &args)?;
+        }
+        let bounds = self.combined(expr, args, tables)?;
+        if must_be_short {
+            check_short(bounds.ends_and_values())?;
+        }
+        Ok((bounds, is_private))
+    }
+
+    fn combined(
+        &self,
+        expr: &Expr,
+        mut args: Vec<Bounds>,
+        tables: &mut Vec<Table>,
+    ) -> Noisy<Bounds> {
+        Ok(match &expr.op {
+            Op::Column(id) => self.row[id.index()].clone(),
+            Op::Constant(datum) => Bounds::of([datum.clone()]),
+            Op::Case => {
+                let mut bounds = args.pop().unwrap_or_default();
+                while let (Some(result), Some(condition)) = (args.pop(), args.pop()) {
+                    if condition.may_be(true) {
+                        bounds = if condition.values.len() == 1 {
+                            result
+                        } else {
+                            result.or(bounds)
+                        };
+                    }
+                }
+                bounds
+            }
+            Op::Coalesce => {
+                let either = |later: Bounds, first: Bounds| {
+                    if first.may_be_null() {
+                        first.without_null().or(later)
+                    } else {
+                        first
+                    }
+                };
+                args.into_iter()
+                    .rev()
+                    .fold(Bounds::of([Datum::Null]), either)
+            }
+            Op::And | Op::Or => {
+                let decisive = expr.op == Op::Or;
+                let can_pass = |arg: &Bounds| arg.may_be(!decisive) || arg.may_be_null();
+                let outcomes = [
+                    (
+                        Datum::Bool(decisive),
+                        args.iter().any(|arg| arg.may_be(decisive)),
+                    ),
+                    (
+                        Datum::Bool(!decisive),
+                        args.iter().all(|arg| arg.may_be(!decisive)),
+                    ),
+                    (
+                        Datum::Null,
+                        args.iter().all(can_pass) && args.iter().any(Bounds::may_be_null),
+                    ),
+                ];
+                Bounds::of(
+                    outcomes
+                        .into_iter()
+                        .filter(|(_, is_possible)| *is_possible)
+                        .map(|(outcome, _)| outcome),
+                )
+            }
+            _ => self.applied(expr, &args, tables)?,
+        })
+    }
+
+    fn applied(&self, expr: &Expr, args: &[Bounds], tables: &mut Vec<Table>) -> Noisy<Bounds> {
+        let lists: Vec<&[Datum]> = args.iter().map(|arg| &arg.values[..]).collect();
+        if args.iter().all(Bounds::is_listed)
+            && let Some(results) = self.results(expr, &lists)?
+        {
+            if !steady::is_cheap(expr) {
+                let table = Table {
+                    args: lists.into_iter().map(Vec::from).collect(),
+                    results: results.clone(),
+                };
+                self.watch.hold(table.bytes())?;
+                tables.push(table);
+            }
+            return Ok(Bounds::of(results));
+        }
+        check_cheap(expr)?;
+
+        let is_strict =
+            matches!(expr.op, Op::Call(function) if !function.traits.contains(Traits::TAKES_NULL));
+        let is_null = |arg: &Bounds| arg.is_listed() && arg.extremes().is_none();
+        if is_strict && args.iter().any(is_null) {
+            return Ok(Bounds::of([Datum::Null]));
+        }
+
+        let may_be_null = match expr.op {
+            Op::Call(function) if matches!(function.name, "greatest" | "least") => {
+                args.iter().all(Bounds::may_be_null)
+            }
+            _ => args.iter().any(Bounds::may_be_null),
+        };
+        let null = Bounds::of(may_be_null.then_some(Datum::Null));
+        Ok(match &expr.op {
+            Op::IsNull => Bounds::of([false, may_be_null].map(Datum::Bool)),
+            _ if expr.ty == Type::Bool => Bounds::of([false, true].map(Datum::Bool)).or(null),
+            _ => self.numbers(expr, args)?.or(null),
+        })
+    }
+
+    /// Its value for each combination of arguments, if there are few enough.
+    pub fn results(&self, expr: &Expr, args: &[&[Datum]]) -> Noisy<Option<Vec<Datum>>> {
+        let count = args
             .iter()
-            .any(|arg| arg.is_listed() && arg.extremes().is_none())
-    {
-        return Ok(Bounds::of([Datum::Null]));
-    }
+            .try_fold(1_usize, |count, values| count.checked_mul(values.len()));
+        let Some(count) = count.filter(|&count| count <= MOST_COMBINATIONS) else {
+            return Ok(None);
+        };
 
-    // The time that a call takes must not depend on a private value, and that of making text could.
+        let mut results = Vec::new();
+        let mut bytes = 0;
+        for mut number in 0..count {
+            let mut chosen = Vec::new();
+            for values in args {
+                chosen.push(Cow::Borrowed(&values[number % values.len()]));
+                number /= values.len();
+            }
+
+            self.watch.check()?;
+            results.push(expr.apply(&chosen, self.environment).unwrap_or_default());
+            bytes += results[results.len() - 1].bytes();
+            if bytes > VALUE_BYTES {
+                return Ok(None);
+            }
+        }
+        Ok(Some(results))
+    }
+}
+
+fn check_cheap(expr: &Expr) -> Noisy<()> {
+    let function = match expr.op {
+        Op::Call(function) if !steady::is_cheap(expr) => function,
+        _ => return Ok(()),
+    };
     if expr.ty.is_text() || expr.ty.element().is_some() {
         return Err(Refusal::of("text that is made from a private range"));
     }
 
-    let may_be_null = args.iter().any(Bounds::may_be_null);
-    let null = Bounds::of(may_be_null.then_some(Datum::Null));
-    Ok(match &expr.op {
-        Op::IsNull => Bounds::of([false, may_be_null].map(Datum::Bool)),
-        _ if expr.ty == Type::Bool => Bounds::of([false, true].map(Datum::Bool)).or(null),
-        _ => numeric_span(expr, args, environment)
-            .map_or(
-                Bounds {
-                    is_open: true,
-                    ..Bounds::default()
-                },
-                Bounds::between,
-            )
-            .or(null),
-    })
+    let refusal = Refusal::of(&format!("`{}` of a private range", function.name));
+    Err(refusal.help(if steady::is_cheap_for_floats(function.name) {
+        "Cast its arguments to double precision."
+    } else {
+        "Put the values in bands with CASE."
+    }))
 }
 
-/// Its value for each combination of arguments, if there are few enough.
-fn results(expr: &Expr, args: &[&[Datum]], environment: &Environment) -> Option<Vec<Datum>> {
-    let count = args
-        .iter()
-        .try_fold(1_usize, |count, values| count.checked_mul(values.len()))
-        .filter(|&count| count <= MOST_COMBINATIONS)?;
+fn check_arguments(expr: &Expr, args: &[Bounds]) -> Noisy<()> {
+    check_short(args.iter().flat_map(Bounds::ends_and_values))?;
 
-    let mut results = Vec::new();
-    let mut bytes = 0;
-    for mut number in 0..count {
-        let mut chosen = Vec::new();
-        for values in args {
-            chosen.push(Cow::Borrowed(&values[number % values.len()]));
-            number /= values.len();
+    match &expr.op {
+        Op::Among(values) => check_short(values.iter()),
+        Op::Call(function) if matches!(function.name, "round" | "trunc" | "numeric") => {
+            let is_many =
+                |it: &Datum| matches!(it, Datum::Int(places) if places.abs() > steady::DIGITS);
+            match &args[1..] {
+                [.., places] if places.is_open || places.ends_and_values().any(is_many) => {
+                    Err(too_long())
+                }
+                _ => Ok(()),
+            }
         }
-
-        results.push(expr.apply(&chosen, environment).unwrap_or_default());
-        bytes += results[results.len() - 1].bytes();
-        check_size(bytes).ok()?;
+        _ => Ok(()),
     }
-    Some(results)
 }
 
-fn numeric_span(expr: &Expr, args: &[Bounds], environment: &Environment) -> Option<[Datum; 2]> {
-    let Op::Call(function) = expr.op else {
-        return None;
-    };
-    if !expr.ty.is_number()
-        || args.iter().any(|arg| arg.is_open)
-        || expr.args.iter().any(|arg| !arg.ty.is_number())
-    {
-        return None;
+fn check_short<'d>(mut values: impl Iterator<Item = &'d Datum>) -> Noisy<()> {
+    if values.all(steady::is_short) {
+        Ok(())
+    } else {
+        Err(too_long())
     }
+}
 
-    let zero = |ty| cast::cast(Datum::Int(0), Type::Int4, ty).ok();
-    let mut corners: Vec<Vec<Datum>> = args
-        .iter()
-        .map(|arg| arg.extremes().map(Vec::from))
-        .collect::<Option<_>>()?;
-    let spans_zero = |at: usize| {
-        zero(expr.args[at].ty).filter(|zero| {
-            corners[at][0].compare(zero).is_le() && corners[at][1].compare(zero).is_ge()
-        })
-    };
-
-    match (function.name, &corners[..]) {
-        ("abs", _) => {
-            let zero = spans_zero(0);
-            corners[0].extend(zero);
-        }
-        ("%" | "mod", [dividend, divisor])
-            if let ([Datum::Int(least), _], [Datum::Int(low), Datum::Int(high)]) =
-                (&dividend[..], &divisor[..]) =>
-        {
-            let most = low.checked_abs()?.max(high.checked_abs()?) - 1;
-            return (most >= 0).then(|| [if *least < 0 { -most } else { 0 }, most].map(Datum::Int));
-        }
-        ("/", _) if spans_zero(1).is_none() => {}
-        ("numeric", _) => {}
-        (name, _) if *function == CAST || MONOTONE.split(' ').any(|monotone| monotone == name) => {}
-        _ => return None,
-    }
-
-    let results = results(
-        expr,
-        &corners.iter().map(Vec::as_slice).collect::<Vec<_>>(),
-        environment,
-    )?;
-    extremes(results.into_iter()).filter(|[_, high]| !high.is_null())
+fn too_long() -> Refusal {
+    Refusal::of("so long a value beside a private range").help(&format!(
+        "Keep numbers to {} digits on each side of the point, and text to {} bytes.",
+        steady::DIGITS,
+        steady::BYTES
+    ))
 }

@@ -4,42 +4,49 @@ use super::class::{Kind, Question, Term};
 use super::digest::{Fingerprint, Writer};
 use super::estimate::{Estimate, Source};
 use super::fingerprint::Layout;
-use super::flatten::Flattener;
+use super::flatten::{Flat, Flattener};
 use super::measure::{Grid, Measure, Power, Subjects};
 use super::survey::Survey;
 use super::{Aggregation, CELLS, Noisy, Refusal, Statistic, Sum, Truth};
 use crate::base::deeply;
-use crate::sql::engine::Control;
+use crate::sql::engine::{self, Control, Watch};
 use crate::sql::error::{Error, Result};
 use crate::sql::functions::Aggregate;
 use crate::sql::functions::aggregate::AGGREGATES;
 use crate::sql::plan::{AggregateCall, Column, ColumnIds, Expr, JoinKind, Op, Operator, Plan};
 use crate::sql::statement::Statement;
-use crate::sql::types::Type;
+use crate::sql::types::{Datum, Type};
 
 /// The most sums of one statement, and the most effects in all of them.
 const SUMS: usize = 200;
 const EFFECTS: usize = 32 << 20;
+/// The most parts that it evaluates on private values. No time limit can stop that, as it must not fail.
+const STEPS: usize = 1 << 30;
 
 struct Builder<'a> {
     statement: &'a Statement,
     control: &'a Control,
+    watch: &'a Watch,
     ids: ColumnIds,
     subjects: Subjects,
     sums: Vec<(Fingerprint, Sum)>,
     aggregates: Vec<Aggregation>,
     measures: usize,
+    steps: usize,
 }
 
 pub fn statistic(statement: &Statement, control: &Control) -> Noisy<Statistic> {
+    let watch = Watch::new(control);
     let mut builder = Builder {
         statement,
         control,
+        watch: &watch,
         ids: statement.ids.clone(),
         subjects: Subjects::default(),
         sums: Vec::new(),
         aggregates: Vec::new(),
         measures: 0,
+        steps: 0,
     };
     let mut rest = statement.plan.clone();
     builder.replace_aggregates(&mut rest)?;
@@ -143,9 +150,8 @@ impl Builder<'_> {
             .iter()
             .map(|key| flattener.resolve(key))
             .collect::<Noisy<_>>()?;
-        let has_public_groups = flat.private.is_empty()
-            && flattener.supplied.is_empty()
-            && !keys.iter().any(|key| flattener.is_private(key));
+        let has_public_groups =
+            flat.private.is_empty() && !keys.iter().any(|key| flattener.is_private(key));
 
         let (key_columns, call_columns) = plan.columns.split_at(keys.len());
         let mut noisy = Vec::new();
@@ -174,8 +180,9 @@ impl Builder<'_> {
             keys: keys.clone(),
             terms,
         };
-        let public_rows = flat.base.clone().filtered(Expr::all(flat.public.clone()));
-        let survey = Survey::new(flattener, flat, question)?;
+        let (exact_columns, exact_calls): (Vec<_>, Vec<_>) = exact.into_iter().unzip();
+        let exact = exact_rows(&flat, &keys, exact_calls, &mut flattener)?;
+        let survey = Survey::new(flattener, flat, question, self.watch)?;
 
         let layout = Layout::of(&survey);
         let estimates = noisy
@@ -183,44 +190,32 @@ impl Builder<'_> {
             .enumerate()
             .map(|(term, (_, call))| self.estimate(&survey, &layout, term, call));
         let estimates = estimates.collect::<Result<_>>()?;
-        self.aggregates.push(Aggregation { survey, estimates });
+        self.aggregates.push(Aggregation {
+            survey,
+            estimates,
+            exact,
+        });
 
         let columns = key_columns
             .iter()
             .copied()
             .chain(noisy.iter().map(|(column, _)| *column))
             .collect();
-        let supplied = Plan::leaf(Operator::Supplied(self.aggregates.len() - 1), columns);
-        Ok(self.with_exact(supplied, public_rows, keys, exact))
-    }
-
-    /// Calls that read nothing private, over groups that are public, are left to the engine.
-    fn with_exact(
-        &mut self,
-        supplied: Plan,
-        rows: Plan,
-        keys: Vec<Expr>,
-        calls: Vec<(Column, AggregateCall)>,
-    ) -> Plan {
-        if calls.is_empty() {
-            return supplied;
+        let slot = 2 * (self.aggregates.len() - 1);
+        let noisy = Plan::leaf(Operator::Supplied(slot), columns);
+        if exact_columns.is_empty() {
+            return Ok(noisy);
         }
-        let mut columns: Vec<Column> = keys.iter().map(|key| self.ids.fresh(key.ty)).collect();
-        let same = supplied
-            .columns
-            .iter()
-            .zip(&columns)
-            .map(|(&noisy, &exact)| Expr::condition(Op::Same, [noisy.into(), exact.into()]));
-        let on = Expr::all(same);
 
-        let (call_columns, calls): (Vec<_>, Vec<_>) = calls.into_iter().unzip();
-        columns.extend(call_columns);
-        supplied.joined(
-            JoinKind::Inner,
-            rows.making(Operator::Aggregate { keys, calls }, columns)
-                .pruned(),
-            on,
-        )
+        let twins: Vec<Column> = keys.iter().map(|key| self.ids.fresh(key.ty)).collect();
+        let pairs = key_columns.iter().zip(&twins);
+        let same = pairs.map(|(&key, &twin)| Expr::condition(Op::Same, [key.into(), twin.into()]));
+        let on = Expr::all(same);
+        let exact = Plan::leaf(
+            Operator::Supplied(slot + 1),
+            [twins, exact_columns].concat(),
+        );
+        Ok(noisy.joined(JoinKind::Inner, exact, on))
     }
 
     fn estimate(
@@ -248,6 +243,13 @@ impl Builder<'_> {
 
         let mut sums = Vec::new();
         for &power in powers {
+            self.watch.check()?;
+            self.steps += survey.steps(term);
+            if self.steps > STEPS {
+                let error = Error::limit("this statement computes too much from private ranges");
+                return Err(error.help("Read fewer rows, or ask for fewer aggregates at a time."));
+            }
+
             self.measures += 1;
             if self.measures > SUMS || self.sums.len() * self.subjects.list.len() > EFFECTS {
                 let error = Error::limit("this statement has too many noisy aggregates");
@@ -255,7 +257,14 @@ impl Builder<'_> {
             }
             sums.push(self.source(survey, layout, Measure { term, grid, power }));
         }
+
+        let count = Measure {
+            term,
+            grid,
+            power: Power::Count,
+        };
         Ok(Estimate {
+            capacities: count.is_distinct(survey).then(|| count.capacities(survey)),
             function: call.function,
             ty: call.ty,
             grid,
@@ -293,6 +302,34 @@ impl Builder<'_> {
             self.sums.len() - 1
         }))
     }
+}
+
+/// Calls that read nothing private, over groups that are public, are left to the engine.
+fn exact_rows(
+    flat: &Flat,
+    keys: &[Expr],
+    calls: Vec<AggregateCall>,
+    flattener: &mut Flattener,
+) -> Result<Vec<Vec<Datum>>> {
+    if calls.is_empty() {
+        return Ok(Vec::new());
+    }
+    let types = keys
+        .iter()
+        .map(|key| key.ty)
+        .chain(calls.iter().map(|call| call.ty));
+    let columns = types.map(|ty| flattener.ids.fresh(ty)).collect();
+
+    let keys = keys.to_vec();
+    let rows = flat.base.clone().filtered(Expr::all(flat.public.clone()));
+    engine::collect(
+        &rows
+            .making(Operator::Aggregate { keys, calls }, columns)
+            .pruned(),
+        flattener.environment,
+        &flattener.supplied,
+        flattener.control,
+    )
 }
 
 /// What a call takes from each row.

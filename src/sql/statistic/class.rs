@@ -4,23 +4,36 @@
 
 use std::borrow::Cow;
 
-use super::bounds::{Bounds, bounds};
+use super::bounds::{Bounder, Bounds};
+use super::steady::{self, Table};
 use super::{CELLS, Noisy, Refusal};
 use crate::base::Map;
 use crate::base::index::NONE;
-use crate::sql::engine::write_key;
+use crate::sql::engine::{Watch, write_key};
 use crate::sql::plan::Expr;
 use crate::sql::session::Environment;
 use crate::sql::types::{Datum, Numeric, Type, cast};
 
 /// The most combinations of one class that are tried. With more, its terms are only bounded.
 const COMBINATIONS: usize = 4096;
+/// The most parts of the expressions that a bounded row evaluates for one sum.
+const PARTS: usize = 1000;
+/// A range that is not of whole numbers is measured to this many digits.
+const RANGE_DIGITS: i64 = 6;
 
 /// The private part of an aggregate. A column's id is its position among the variables and then the inputs.
 pub struct Question {
     pub condition: Expr,
     pub keys: Vec<Expr>,
     pub terms: Vec<Term>,
+}
+
+impl Question {
+    /// How many parts a bounded row evaluates for a term.
+    pub fn size(&self, term: &Term) -> usize {
+        let exprs = [&self.condition, &term.expr].into_iter().chain(&self.keys);
+        exprs.map(steady::size).sum()
+    }
 }
 
 /// What one call takes from a row. It takes nothing where this is NULL.
@@ -54,6 +67,8 @@ pub enum Outcomes {
         inputs: Vec<Datum>,
         groups: Vec<u32>,
         may_be_absent: bool,
+        /// For the condition, and then the keys.
+        tables: Vec<Table>,
         terms: Vec<Span>,
     },
 }
@@ -61,7 +76,10 @@ pub enum Outcomes {
 /// The least and the greatest that a term could be.
 pub struct Span {
     pub range: Option<[Numeric; 2]>,
+    /// The places that a grid needs for what lies between them.
+    pub places: u32,
     pub may_be_null: bool,
+    pub tables: Vec<Table>,
 }
 
 /// Rows of values, each numbered when it is first met.
@@ -80,7 +98,7 @@ impl Numbering {
         key
     }
 
-    fn find(&self, row: &[Cow<Datum>], exprs: &[Expr]) -> Option<u32> {
+    pub fn find(&self, row: &[Cow<Datum>], exprs: &[Expr]) -> Option<u32> {
         self.numbers
             .get(&Self::key(
                 row.iter()
@@ -124,6 +142,7 @@ impl Numbering {
 pub struct Classifier<'q> {
     pub question: &'q Question,
     pub environment: &'q Environment,
+    pub watch: &'q Watch,
     pub groups: Numbering,
     pub distinct: Numbering,
 }
@@ -162,6 +181,8 @@ impl Classifier<'_> {
         let mut groups = Vec::with_capacity(count);
         let mut terms = Vec::with_capacity(count * wanted.len());
         let mut row = Vec::new();
+        let (environment, watch) = (self.environment, self.watch);
+        let check = || watch.check();
 
         for mut number in 0..count {
             row.clear();
@@ -171,18 +192,18 @@ impl Classifier<'_> {
             }
             row.extend(inputs);
 
-            if *condition.evaluate(&row, self.environment)? != Datum::Bool(true) {
+            if *condition.evaluate(&row, environment, &check)? != Datum::Bool(true) {
                 groups.push(NONE);
                 terms.extend(wanted.iter().map(|_| None));
                 continue;
             }
             let key = keys
                 .iter()
-                .map(|key| key.evaluate(&row, self.environment))
+                .map(|key| key.evaluate(&row, environment, &check))
                 .collect::<Result<Vec<_>, _>>()?;
             groups.push(self.groups.number(&key, keys));
             for term in wanted {
-                terms.push(self.number(term, &*term.expr.evaluate(&row, self.environment)?)?);
+                terms.push(self.number(term, &*term.expr.evaluate(&row, environment, &check)?)?);
             }
         }
         Ok(Outcomes::Listed { groups, terms })
@@ -194,19 +215,24 @@ impl Classifier<'_> {
             keys,
             terms,
         } = self.question;
-        let known = inputs.iter().map(|input| Bounds::of([input.clone()]));
-        let row: Vec<Bounds> = variables
-            .iter()
-            .map(|&variable| variable.clone())
-            .chain(known)
-            .collect();
-        let environment = self.environment;
-        let bounds = |expr| bounds(expr, &row, environment);
+        if terms.iter().any(|term| self.question.size(term) > PARTS) {
+            let what = format!("an aggregate of a private range with over {PARTS} parts");
+            return Err(Refusal::of(&what).help("Write shorter conditions and terms."));
+        }
 
-        let condition = bounds(condition)?;
+        let known = inputs.iter().map(|input| Bounds::of([input.clone()]));
+        let bounder = Bounder {
+            row: variables.iter().copied().cloned().chain(known).collect(),
+            variables: variables.len(),
+            environment: self.environment,
+            watch: self.watch,
+        };
+
+        let mut tables = Vec::new();
+        let condition = bounder.bounds(condition, &mut tables)?;
         let mut rows = vec![Vec::new(); condition.may_be(true).into()];
         for key in keys {
-            let key = bounds(key)?;
+            let key = bounder.bounds(key, &mut tables)?;
             if !key.is_listed() || rows.len() * key.values.len() > CELLS {
                 return Err(Refusal::of("a group for each value of a private range")
                     .help("Put the values in bands with CASE."));
@@ -222,7 +248,7 @@ impl Classifier<'_> {
 
         let mut spans = Vec::new();
         for term in terms {
-            spans.push(self.span(term, bounds(&term.expr)?)?);
+            spans.push(self.span(term, &bounder)?);
         }
         let groups = rows
             .iter()
@@ -232,11 +258,14 @@ impl Classifier<'_> {
             inputs,
             groups,
             may_be_absent: condition.values != [Datum::Bool(true)],
+            tables,
             terms: spans,
         })
     }
 
-    fn span(&mut self, term: &Term, bounds: Bounds) -> Noisy<Span> {
+    fn span(&mut self, term: &Term, bounder: &Bounder) -> Noisy<Span> {
+        let mut tables = Vec::new();
+        let bounds = bounder.bounds(&term.expr, &mut tables)?;
         let extremes = match (term.kind, bounds.extremes()) {
             (Kind::Counted, _) if bounds.is_open => Some([1, 1].map(Datum::Int)),
             (Kind::Distinct, Some([low, high])) if low != high => {
@@ -246,15 +275,30 @@ impl Classifier<'_> {
             (_, extremes) => extremes,
         };
 
-        let range = match extremes {
+        let range: Option<[Numeric; 2]> = match extremes {
             Some([low, high]) => self
                 .number(term, &low)?
                 .zip(self.number(term, &high)?)
                 .map(Into::into),
             None => None,
         };
+
+        let mut places = 0;
+        if term.kind == Kind::Summed && !term.expr.ty.is_integer() {
+            for value in &bounds.values {
+                let number = self.number(term, value)?;
+                places = places.max(number.map_or(0, |number| number.trimmed().scale));
+            }
+            if let (Some(_), Some([low, high])) = (&bounds.span, &range) {
+                let fine = RANGE_DIGITS - 1 - high.minus(low).magnitude();
+                places = places.max(fine.try_into().unwrap_or(0));
+            }
+        }
+
         Ok(Span {
             range,
+            places,
+            tables,
             may_be_null: bounds.may_be_null(),
         })
     }
@@ -275,7 +319,7 @@ impl Classifier<'_> {
     }
 }
 
-fn as_numeric(datum: Datum) -> Option<Numeric> {
+pub fn as_numeric(datum: Datum) -> Option<Numeric> {
     if let Datum::Numeric(number) = datum {
         Some(number)
     } else {
@@ -284,66 +328,12 @@ fn as_numeric(datum: Datum) -> Option<Numeric> {
 }
 
 impl Outcomes {
-    /// The group and the terms of a bounded row whose variables are `values`. Whatever they are, and
-    /// whatever fails, the outcome is one that the bounds allow.
-    pub fn forced(
-        &self,
-        values: &[&Datum],
-        question: &Question,
-        numbering: &Numbering,
-        environment: &Environment,
-        out: &mut Vec<Option<Numeric>>,
-    ) -> u32 {
-        let Outcomes::Bounded {
-            inputs,
-            groups,
-            may_be_absent,
-            terms,
-        } = self
-        else {
-            unreachable!("a listed class has its outcomes already");
-        };
-        let row: Vec<&Datum> = values.iter().copied().chain(inputs).collect();
-        let value = |expr: &Expr| {
-            expr.evaluate(&row, environment)
-                .map_or(Datum::Null, Cow::into_owned)
-        };
-
-        if groups.is_empty() || *may_be_absent && value(&question.condition) != Datum::Bool(true) {
-            return NONE;
+    /// The places that a grid needs for a term, besides those of the extremes.
+    pub fn places(&self, term: usize) -> u32 {
+        match self {
+            Outcomes::Listed { .. } => 0,
+            Outcomes::Bounded { terms, .. } => terms[term].places,
         }
-        for (term, Span { range, may_be_null }) in question.terms.iter().zip(terms) {
-            let datum = value(&term.expr);
-            let range = range
-                .as_ref()
-                .filter(|_| !(datum.is_null() && *may_be_null));
-
-            out.push(range.map(|[low, high]| {
-                let number = (term.kind == Kind::Summed).then(|| {
-                    cast::cast(datum, term.expr.ty, Type::Numeric)
-                        .ok()
-                        .and_then(as_numeric)
-                });
-                match number.flatten() {
-                    Some(number) if number.compare(high).is_gt() => high.clone(),
-                    Some(number) if number.compare(low).is_ge() => number,
-                    _ => low.clone(),
-                }
-            }));
-        }
-
-        if let [only] = groups[..] {
-            return only;
-        }
-        let key: Vec<Cow<Datum>> = question
-            .keys
-            .iter()
-            .map(|key| Cow::Owned(value(key)))
-            .collect();
-        numbering
-            .find(&key, &question.keys)
-            .filter(|group| groups.binary_search(group).is_ok())
-            .unwrap_or(groups[0])
     }
 
     /// The groups that a row could be in. `NONE` may be among them.

@@ -170,11 +170,6 @@ impl Writer {
         for arg in &expr.args {
             deeply(|| self.expression(arg, session));
         }
-
-        // The search path says what the name of a table means.
-        if expr.ty.is_object() {
-            self.session(session);
-        }
     }
 
     fn operator(&mut self, op: &Op, session: &Session) {

@@ -5,7 +5,7 @@
 
 use super::class::{Kind, Outcomes};
 use super::digest::{Fingerprint, Writer};
-use super::measure::{Measure, Power};
+use super::measure::Measure;
 use super::reading::Pool;
 use super::survey::Survey;
 use crate::base::deeply;
@@ -39,12 +39,9 @@ impl Layout {
                 writer.number(cells.reading().scale as usize);
             }
             if let Pool::Subquery(inner) = pool {
-                let rows = Measure {
-                    term: 0,
-                    grid: Default::default(),
-                    power: Power::Count,
-                };
-                writer.fixed(&deeply(|| Layout::of(inner).fingerprint(inner, rows)));
+                writer.fixed(&deeply(|| {
+                    Layout::of(inner).fingerprint(inner, Measure::ROWS)
+                }));
             }
         }
 
@@ -106,6 +103,7 @@ impl Layout {
                 inputs,
                 groups,
                 may_be_absent,
+                tables,
                 terms,
             } = &class.outcomes
             {
@@ -118,6 +116,14 @@ impl Layout {
                 writer.number(groups.len());
                 for &group in groups {
                     writer.number(group as usize);
+                }
+
+                writer.number(tables.len() + span.tables.len());
+                for table in tables.iter().chain(&span.tables) {
+                    writer.number(table.args.len());
+                    for values in table.args.iter().chain([&table.results]) {
+                        writer.data(values);
+                    }
                 }
                 is_evaluated = true;
             }

@@ -5,10 +5,10 @@
 
 use smallvec::SmallVec;
 
+use super::Subject;
 use super::class::{Class, Kind, Outcomes};
 use super::reading::Pool;
 use super::survey::Survey;
-use super::{Subject, Truth};
 use crate::base::index::NONE;
 use crate::base::{Map, Set, deeply};
 use crate::program::PredicateId;
@@ -43,7 +43,7 @@ pub struct Grid {
 }
 
 /// What a row adds, and where. A distinct count has a place for each value in each group.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Point {
     pub place: u64,
     pub value: i128,
@@ -59,7 +59,8 @@ pub struct Subjects {
 impl Grid {
     /// The coarsest grid that holds every possible term, unless that takes too many digits.
     pub fn new(survey: &Survey, term: usize) -> Grid {
-        let mut places = 0;
+        let classes = survey.classes.iter();
+        let mut places = classes.fold(0, |places, class| class.outcomes.places(term).max(places));
         let mut magnitude = i64::MIN;
         survey.for_each_possible(term, |_, value| {
             if value.scale > places {
@@ -112,14 +113,29 @@ impl Grid {
 impl Point {
     /// A zero changes nothing, wherever it is.
     const NOTHING: Point = Point { place: 0, value: 0 };
+
+    pub fn group(self) -> usize {
+        (self.place >> 32) as usize
+    }
 }
 
 impl Measure {
-    fn is_distinct(self, survey: &Survey) -> bool {
+    /// The rows of a subquery.
+    pub const ROWS: Measure = Measure {
+        term: 0,
+        grid: Grid {
+            exponent: 0,
+            centre: 0,
+            range: [0; 2],
+        },
+        power: Power::Count,
+    };
+
+    pub fn is_distinct(self, survey: &Survey) -> bool {
         survey.question.terms[self.term].kind == Kind::Distinct
     }
 
-    fn point(self, survey: &Survey, group: u32, term: Option<&Numeric>) -> Point {
+    pub fn point(self, survey: &Survey, group: u32, term: Option<&Numeric>) -> Point {
         let Some(term) = term.filter(|_| group != NONE) else {
             return Point::NOTHING;
         };
@@ -182,19 +198,18 @@ impl Measure {
         }
     }
 
-    /// The sum in each group.
-    pub fn sums(self, survey: &Survey, truth: &Truth) -> Vec<i128> {
-        let mut sums = vec![0; survey.groups.rows.len()];
-        let mut seen = Set::new();
-        let is_distinct = self.is_distinct(survey);
+    /// How many values a distinct count could find in each group.
+    pub fn capacities(self, survey: &Survey) -> Vec<i128> {
+        let classes = survey.classes.iter();
+        let points: Set<Point> = classes
+            .flat_map(|class| self.points(survey, class))
+            .collect();
 
-        survey.for_each_true(truth, &mut |group, terms| {
-            let point = self.point(survey, group, terms[self.term].as_ref());
-            if point.value != 0 && (!is_distinct || seen.insert(point.place)) {
-                sums[group as usize] += point.value;
-            }
-        });
-        sums
+        let mut capacities = vec![0; survey.groups.rows.len()];
+        for point in points.into_iter().filter(|point| point.value != 0) {
+            capacities[point.group()] += 1;
+        }
+        capacities
     }
 
     /// The effect of each of `subjects`, to which it adds those that are new. The list may stop short.

@@ -6,15 +6,18 @@
 mod bounds;
 mod build;
 mod class;
+mod corners;
 mod digest;
 mod estimate;
 mod fingerprint;
 mod flatten;
 mod measure;
 mod reading;
+mod steady;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod truth;
 
 use super::engine::{self, Control, Inputs, Revealed, Sink};
 use super::error::{Error, Result};
@@ -50,7 +53,7 @@ pub struct Statistic {
     /// Statistics with the same fingerprint have the same true sums, on any database.
     pub fingerprint: [u8; 32],
     aggregates: Vec<Aggregation>,
-    /// The statement, with supplied rows in place of `aggregates`.
+    /// The statement, with two lots of supplied rows in place of each of `aggregates`: noisy, and exact.
     rest: Plan,
 }
 
@@ -66,6 +69,8 @@ pub struct Sum {
 struct Aggregation {
     survey: Survey,
     estimates: Vec<Estimate>,
+    /// The keys, and the calls that read nothing private.
+    exact: Vec<Vec<Datum>>,
 }
 
 /// The private values.
@@ -139,21 +144,18 @@ impl Statistic {
     pub fn reply(
         &self,
         statement: &Statement,
-        mut noisy: &[i128],
+        noisy: &[i128],
         control: &Control,
         sink: &mut Sink,
     ) -> Result<()> {
-        let mut sums = Vec::new();
-        for sum in &self.sums {
-            sums.push(
-                noisy
-                    .split_off(..sum.cells)
-                    .expect("there is a value for each cell"),
-            );
-        }
-
+        let sums = self.by_sum(noisy);
         let mut supplied = Vec::new();
-        for Aggregation { survey, estimates } in &self.aggregates {
+        for Aggregation {
+            survey,
+            estimates,
+            exact,
+        } in &self.aggregates
+        {
             let row = |(group, key): (usize, &Vec<Datum>)| {
                 let values = estimates
                     .iter()
@@ -173,6 +175,7 @@ impl Statistic {
                     .map(row)
                     .collect::<Result<_>>()?,
             );
+            supplied.push(exact.clone());
         }
 
         let inputs = Inputs {
@@ -183,11 +186,29 @@ impl Statistic {
         engine::run(&self.rest, statement.columns.len(), &inputs, control, sink)
     }
 
+    fn by_sum<'n>(&self, mut noisy: &'n [i128]) -> Vec<&'n [i128]> {
+        let cells = |sum: &Sum| {
+            noisy
+                .split_off(..sum.cells)
+                .expect("there is a value for each cell")
+        };
+        self.sums.iter().map(cells).collect()
+    }
+
     /// For each column of the reply, the half-width of an interval for its widest cell, given that of
-    /// each sum. It is `None` where the column is exact, or none is known.
-    pub fn within(&self, statement: &Statement, half_widths: &[f64]) -> Vec<Option<f64>> {
+    /// each sum. It is `None` where the column is exact, or none is known. Some need the `noisy` sums.
+    pub fn within(
+        &self,
+        statement: &Statement,
+        half_widths: &[f64],
+        noisy: Option<&[i128]>,
+    ) -> Vec<Option<f64>> {
+        let sums = noisy.map(|noisy| self.by_sum(noisy));
         let outputs = self.rest.outputs();
-        let within = |id| self.estimate_of(&self.rest, id)?.within(half_widths);
+        let within = |id| {
+            self.estimate_of(&self.rest, id)?
+                .within(half_widths, sums.as_deref())
+        };
         outputs[..statement.columns.len()]
             .iter()
             .map(|column| within(column.id))
@@ -199,8 +220,10 @@ impl Statistic {
         let position = plan.columns.iter().position(|column| column.id == id);
 
         match (&plan.operator, position) {
-            (Operator::Supplied(slot), Some(at)) => {
-                let Aggregation { survey, estimates } = &self.aggregates[*slot];
+            (Operator::Supplied(slot), Some(at)) if slot % 2 == 0 => {
+                let Aggregation {
+                    survey, estimates, ..
+                } = &self.aggregates[slot / 2];
                 estimates.get(at.checked_sub(survey.question.keys.len())?)
             }
             (Operator::Project(exprs), Some(at)) => {

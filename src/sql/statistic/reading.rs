@@ -162,14 +162,10 @@ impl Cells {
     fn value(&self, index: u32, domain: &Domain, truth: &Truth) -> (usize, Option<Datum>) {
         if self.has_belief {
             let key = self.key(index);
-            return (
-                domain
-                    .constants
-                    .iter()
-                    .position(|&value| (truth.holds)(self.predicate, &[key, value]))
-                    .unwrap_or(0),
-                None,
-            );
+            // All are tried, so that the time does not tell which it is.
+            let holds = |&at: &usize| (truth.holds)(self.predicate, &[key, domain.constants[at]]);
+            let position = (0..domain.constants.len()).filter(holds).min();
+            return (position.unwrap_or(0), None);
         }
 
         let datum = truth.private.and_then(|private| {

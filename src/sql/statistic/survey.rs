@@ -2,10 +2,10 @@
 
 use std::ops::ControlFlow;
 
-use super::class::{Class, Classifier, Kind, Numbering, Outcomes, Question, Term};
+use super::class::{Class, Classifier, Kind, Numbering, Question, Term};
 use super::flatten::{Flat, Flattener, Source, Variable};
 use super::reading::{Cells, Domain, Finder, Pool};
-use super::{Noisy, Refusal, Truth};
+use super::{Noisy, Refusal};
 use crate::base::index::{Id, NONE};
 use crate::base::{Map, deeply};
 use crate::sql::engine::{self, Inputs, Revealed, Watch, write_spelling};
@@ -53,8 +53,12 @@ struct Base {
 
 impl Survey {
     /// The expressions of `question` have been resolved by `flattener`, which made `flat`.
-    pub fn new(mut flattener: Flattener, flat: Flat, mut question: Question) -> Noisy<Survey> {
-        let watch = Watch::new(flattener.control);
+    pub fn new(
+        mut flattener: Flattener,
+        flat: Flat,
+        mut question: Question,
+        watch: &Watch,
+    ) -> Noisy<Survey> {
         let mut inputs = Vec::new();
         lift(&mut question.condition, &flattener, &mut inputs, false);
         let is_guarded = !question.condition.is_true();
@@ -85,19 +89,20 @@ impl Survey {
             classes,
             domains,
             outer,
-        } = Base::find(&plan, &variables, &cells, &flattener, &watch)?;
+        } = Base::find(&plan, &variables, &cells, &flattener, watch)?;
 
         let environment = flattener.environment;
         let mut classifier = Classifier {
             question: &question,
             environment,
+            watch,
             groups: Numbering::default(),
             distinct: Numbering::default(),
         };
         if question.keys.is_empty() {
             classifier.groups.number(&[], &[]);
         }
-        let mut classes = classifier.classes(classes.rows, &domains, &watch)?;
+        let mut classes = classifier.classes(classes.rows, &domains)?;
 
         let mut groups = classifier.groups;
         let numbers = groups.sort();
@@ -114,7 +119,7 @@ impl Survey {
                 Source::Presence(table) => Pool::Rows(table),
                 Source::Cell(..) => Pool::Cells(cells.expect("a cell's variable has them")),
                 Source::Exists(plan) => Pool::Subquery(Box::new(deeply(|| {
-                    subquery(plan, variable.locators, outer, &mut flattener)
+                    subquery(plan, variable.locators, outer, &mut flattener, watch)
                 })?)),
             });
         }
@@ -148,81 +153,6 @@ impl Survey {
             _ => unreachable!("a subquery is grouped by that index"),
         }
     }
-
-    /// Calls `visit` with the group and the terms of each row that is there. Nothing in this can fail.
-    pub fn for_each_true(&self, truth: &Truth, visit: &mut dyn FnMut(u32, &[Option<Numeric>])) {
-        let filled: Vec<Vec<bool>> = self
-            .pools
-            .iter()
-            .map(|pool| {
-                if let Pool::Subquery(inner) = pool {
-                    inner.filled(truth)
-                } else {
-                    Vec::new()
-                }
-            })
-            .collect();
-        let width = self.question.terms.len();
-        let mut values = Vec::new();
-        let mut forced = Vec::new();
-
-        for (indexes, class) in self.rows() {
-            let Class { domains, outcomes } = &self.classes[class];
-            let domain = |at: usize| &self.domains[at][domains[at] as usize];
-            values.clear();
-            values.extend(
-                (0..indexes.len())
-                    .map(|at| self.pools[at].value(indexes[at], domain(at), &filled[at], truth)),
-            );
-
-            let (group, terms) = match outcomes {
-                Outcomes::Listed { groups, terms } => {
-                    let combination = (0..values.len()).rev().fold(0, |number, at| {
-                        number * domain(at).bounds.values.len() + values[at].0
-                    });
-                    (groups[combination], &terms[combination * width..][..width])
-                }
-                Outcomes::Bounded { .. } => {
-                    let datum = |at: usize| {
-                        values[at]
-                            .1
-                            .as_ref()
-                            .or(domain(at).bounds.values.get(values[at].0))
-                            .unwrap_or(&Datum::Null)
-                    };
-                    let row: Vec<&Datum> = (0..values.len()).map(datum).collect();
-                    forced.clear();
-                    (
-                        outcomes.forced(
-                            &row,
-                            &self.question,
-                            &self.groups,
-                            &self.environment,
-                            &mut forced,
-                        ),
-                        &forced[..],
-                    )
-                }
-            };
-            if group != NONE {
-                visit(group, terms);
-            }
-        }
-    }
-
-    /// Which outer values a subquery has a row for.
-    fn filled(&self, truth: &Truth) -> Vec<bool> {
-        let count = (0..self.groups.rows.len() as u32)
-            .map(|group| self.outer_index(group) + 1)
-            .max();
-        let mut filled = vec![false; count.unwrap_or(0)];
-        deeply(|| {
-            self.for_each_true(truth, &mut |group, _| {
-                filled[self.outer_index(group)] = true
-            })
-        });
-        filled
-    }
 }
 
 /// The survey of a subquery for all of its outer values at once, grouped by their index.
@@ -231,6 +161,7 @@ fn subquery(
     mut columns: Vec<Column>,
     mut outer: Vec<Vec<Datum>>,
     around: &mut Flattener,
+    watch: &Watch,
 ) -> Noisy<Survey> {
     let index = around.ids.fresh(Type::Int8);
     columns.push(index);
@@ -249,7 +180,7 @@ fn subquery(
         keys: vec![index.into()],
         terms,
     };
-    Survey::new(flattener, flat, question)
+    Survey::new(flattener, flat, question, watch)
 }
 
 fn cells_of(variable: &Variable) -> Option<Cells> {
@@ -457,7 +388,6 @@ impl Classifier<'_> {
         &mut self,
         found: Vec<(Vec<u32>, Vec<Datum>)>,
         domains: &[Vec<Domain>],
-        watch: &Watch,
     ) -> Result<Vec<Class>, Refusal> {
         let bytes_per_outcome =
             size_of::<u32>() + size_of::<Option<Numeric>>() * self.question.terms.len();
@@ -477,8 +407,9 @@ impl Classifier<'_> {
                 .flatten()
                 .map(Datum::bytes)
                 .sum::<usize>();
-            watch.hold(outcomes.groups().len() * bytes_per_outcome + 2 * new_groups)?;
-            watch.check()?;
+            self.watch
+                .hold(outcomes.groups().len() * bytes_per_outcome + 2 * new_groups)?;
+            self.watch.check()?;
             classes.push(Class {
                 domains: own,
                 outcomes,

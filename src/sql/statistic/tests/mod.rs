@@ -3,6 +3,8 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+mod ranges;
+
 use super::{Statistic, Subject};
 use crate::base::relation::{Relation, Row};
 use crate::base::{Symbols, Value};
@@ -407,6 +409,23 @@ fn what_has_no_noisy_form_says_why() {
         (
             "SELECT fee, count(*) FROM u GROUP BY 1",
             "a group for each value",
+        ),
+        (
+            "SELECT sum(power(fee + 2.0, 0.3)) FROM u",
+            "`power` of a private range",
+        ),
+        (
+            "SELECT count(*) FROM u WHERE factorial(fee) > 1",
+            "`factorial` of a private range",
+        ),
+        ("SELECT count(*) FROM u WHERE fee > 1e70", "so long a value"),
+        (
+            "SELECT count(*) FROM u WHERE fee * 1e40 * 1e40 > 1",
+            "so long a value",
+        ),
+        (
+            "SELECT count(*) FROM u WHERE round(1.0 / fee, 900) > 1",
+            "so long a value",
         ),
         (
             "SELECT sum(1000 / fee) FROM u",
