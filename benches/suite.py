@@ -13,6 +13,7 @@ from pathlib import Path
 import analytics
 import classics
 import driver
+import learning
 import noise
 import peers
 import tables
@@ -349,6 +350,11 @@ def noisy(_: argparse.Namespace) -> Rows:
     return noise.rows()
 
 
+def learn(_: argparse.Namespace) -> Rows:
+    """Learning rates, with a hidden cause"""
+    return learning.rows()
+
+
 def reloads(_: argparse.Namespace) -> Rows:
     """Changing data: 1,000,000 patients, 1% changed a day, 30 days, 100 users"""
     return versions.rows()
@@ -375,6 +381,7 @@ BENCHMARKS: list[Callable[[argparse.Namespace], Rows]] = [
     tpch,
     wide_table,
     noisy,
+    learn,
     reloads,
     editing,
 ]

@@ -4,11 +4,10 @@ use smallvec::{SmallVec, smallvec};
 
 use super::body::Context;
 use super::builtin::evaluate;
-use super::pattern::fraction;
 use super::resolve::Resolver;
 use super::{
-    Atom, BeliefId, Bindings, Builtin, Clause, ClauseKind, Goal, Head, Literal, Pattern, Variable,
-    VariableId,
+    Atom, BeliefId, Bindings, Builtin, Clause, ClauseKind, Goal, Head, INHIBITED, Literal, Pattern,
+    Variable, VariableId,
 };
 use crate::base::diagnostic::clipped;
 use crate::base::{Code, Constant, Diagnostic, Fallible, Rational, Span, limits, number};
@@ -90,7 +89,7 @@ impl Resolver<'_> {
             let inhibitor = || {
                 self.program
                     .predicates
-                    .auxiliary("inhibited", atom.args.len(), atom.span)
+                    .auxiliary(INHIBITED, atom.args.len(), atom.span)
             };
             atom.predicate = *self
                 .inhibitors
@@ -242,9 +241,10 @@ impl Resolver<'_> {
         }
         check_arity(args.len(), term.span)?;
         let predicate = self.program.predicates.intern(name, args.len(), term.span);
+        self.slashes.note_atom(name, args);
         let args = args
             .iter()
-            .map(|arg| self.pattern(context, arg))
+            .map(|arg| self.expression(context, arg))
             .collect::<Fallible<_>>()?;
         Ok(Atom {
             span: term.span,
@@ -259,19 +259,7 @@ impl Resolver<'_> {
         context: &mut Context<'s>,
         term: &Term<'s>,
     ) -> Fallible<Pattern> {
-        term.walk(&mut |part| match part.as_apply() {
-            Some(("/", [_, _])) if fraction(part).is_some() => {
-                self.fraction = self.fraction.or(Some(part.span))
-            }
-            Some(("/", sides @ [_, _]))
-                if sides.iter().all(|side| {
-                    matches!(side.kind, TermKind::Variable(_) | TermKind::Number(_))
-                }) =>
-            {
-                self.slash_pattern = self.slash_pattern.or(Some(part.span));
-            }
-            _ => {}
-        });
+        self.slashes.note(term, None);
         self.expression(context, term)
     }
 
@@ -283,22 +271,6 @@ impl Resolver<'_> {
         Pattern::of(term, self.symbols, &mut |name, span| {
             context.scope.id(name, span)
         })
-    }
-
-    /// Prolog would match `X/Y` with `1/2`. In a model with data it cannot, and that must not pass in silence.
-    pub(super) fn check_slashes(&mut self) {
-        if let (Some(pattern), Some(fraction)) = (self.slash_pattern, self.fraction)
-            && !self.symbols.has_slash_pairs
-        {
-            let error = Diagnostic::error(
-                Code::Unsupported,
-                "`/` cannot make a pair in a model with data or secrets that uses fractions as constants",
-            )
-            .label(pattern, "this is a pair")
-            .label(fraction, "this is one number, so the pair cannot match it")
-            .help("Write pairs as `X-Y` or `pair(X, Y)`. To divide, use `is`.");
-            self.diagnostics.push(error);
-        }
     }
 
     /// Rewrites each predicate `a` that has a negated head as `a :- caused, \+ inhibited`.

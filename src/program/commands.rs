@@ -123,7 +123,16 @@ impl Resolver<'_> {
                 span,
                 location: name.text.into(),
             })?,
-            StatementKind::DatabaseRows(_) => self.database(Database::Inline { span })?,
+            StatementKind::DatabaseRows(rows) => {
+                for row in &rows {
+                    if let StatementKind::Clause { head, .. } = &row.kind
+                        && let Some((name, args)) = head.as_apply()
+                    {
+                        self.slashes.note_atom(name, args);
+                    }
+                }
+                self.database(Database::Inline { span })?
+            }
             StatementKind::Constraint(written) => {
                 let constraint = formula::resolve(&written, self.symbols, &mut lookup)?;
                 if let Some(free) = constraint.columns().next() {

@@ -17,6 +17,7 @@ mod rounded;
 pub mod safe_range;
 pub mod schema;
 mod show;
+mod slashes;
 pub mod stdlib;
 pub mod traps;
 mod undefined;
@@ -36,6 +37,9 @@ pub use meta::{Collection, Meta};
 pub use pattern::{Bindings, Pattern, Variable, VariableId, constant};
 pub use resolve::{Files, include_candidates, resolve};
 pub use schema::{ColumnId, Domain, Place, Schema};
+
+/// How the name starts of an auxiliary predicate that collects negated heads.
+const INHIBITED: &str = "inhibited";
 
 id!(PredicateId);
 id!(ClauseId);
@@ -173,11 +177,13 @@ impl Program {
             .map_or("", |file| &file.text[span.range()])
     }
 
-    /// Whether the negative literal at `span` is `\+`, `not` or `forall`, as opposed to `\=`.
-    pub fn is_written_as_negation(&self, span: Span) -> bool {
-        ["\\+", "not", "forall"]
-            .iter()
-            .any(|word| self.text(span).starts_with(word))
+    /// Whether the negative literal at `span` is `\+`, `not`, `forall` or a negated head, as opposed to `\=`.
+    pub fn is_written_as_negation(&self, span: Span, callee: Option<PredicateId>) -> bool {
+        let is_inhibitor = |it: &Predicate| it.auxiliary && it.name.starts_with(INHIBITED);
+        let mut words = ["\\+", "not", "forall"].iter();
+
+        callee.is_some_and(|id| is_inhibitor(&self.predicates[id]))
+            || words.any(|word| self.text(span).starts_with(word))
     }
 
     /// Whether `span` is in a module of the standard library.

@@ -1,11 +1,11 @@
 //! Terms with variables, and matching them against constants.
 
-use dashu_base::Signed;
-
 use crate::base::diagnostic::clipped;
 use crate::base::index::{Id, IdVec, id};
 use crate::base::relation::Row;
-use crate::base::{Code, Constant, Diagnostic, Fallible, Map, Span, Symbols, Value, limits};
+use crate::base::{
+    Code, Constant, Diagnostic, Fallible, Map, Rational, Span, Symbols, Value, limits,
+};
 use crate::syntax::ast::{Term, TermKind};
 
 id! {
@@ -151,8 +151,8 @@ impl Pattern {
     }
 }
 
-/// The number that a term such as `4/2` spells.
-pub(super) fn fraction(term: &Term) -> Option<crate::base::Rational> {
+/// The number that a term such as `1/2` spells.
+pub(super) fn fraction(term: &Term) -> Option<Rational> {
     match term.as_apply()? {
         (
             "/",
@@ -166,7 +166,7 @@ pub(super) fn fraction(term: &Term) -> Option<crate::base::Rational> {
                     ..
                 },
             ],
-        ) if bottom.is_positive() => Some(&**top / &**bottom),
+        ) if **bottom > Rational::ZERO => Some(&**top / &**bottom),
         _ => None,
     }
 }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::meta::{self, Meaning};
+use super::slashes::Slashes;
 use super::{
     Belief, BeliefId, Meta, PredicateId, Program, Schema, Users, order, stdlib, undefined,
 };
@@ -142,9 +143,7 @@ pub(super) struct Resolver<'a> {
     pub assumed_builtins: Set<(String, usize)>,
     /// For each predicate with a negated head, the predicate that collects those heads.
     pub inhibitors: Map<PredicateId, PredicateId>,
-    /// A term such as `1/2`, and one such as `X/Y`, that are data and not arithmetic.
-    pub fraction: Option<Span>,
-    pub slash_pattern: Option<Span>,
+    pub slashes: Slashes,
     /// The spellings of NULL in all tables.
     pub missing: Vec<String>,
 }
@@ -163,8 +162,7 @@ impl<'a> Resolver<'a> {
             rates_read: 0,
             assumed_builtins: Set::new(),
             inhibitors: Map::new(),
-            fraction: None,
-            slash_pattern: None,
+            slashes: Slashes::default(),
             missing: Vec::new(),
         }
     }
@@ -201,8 +199,7 @@ impl<'a> Resolver<'a> {
         let has_data = program.predicates.has_tables
             || program.database.is_some()
             || !program.secrets.is_empty();
-        reading.has_slash_pairs |=
-            self.fraction.is_some() && self.slash_pattern.is_some() && !has_data;
+        reading.has_slash_pairs |= !has_data && self.slashes.are_pairs();
         reading.keeps_proofs |= Meta::of(program).counts_proofs;
         (reading != self.reading).then_some(reading)
     }
@@ -382,7 +379,10 @@ impl<'a> Resolver<'a> {
         stdlib::yield_names(&mut self.program);
         self.link_columns();
         self.check_public_tables();
-        self.check_slashes();
+        if !self.reading.has_slash_pairs {
+            self.diagnostics
+                .extend(self.slashes.check_numbers(&self.program));
+        }
         self.apply_schemas();
         // A clause that did not resolve may have been the definition.
         let is_whole = !self.diagnostics.iter().any(Diagnostic::is_error);

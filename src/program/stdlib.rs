@@ -58,6 +58,27 @@ pub fn is_internal(file: &SourceFile, name: &str) -> bool {
         || (name.starts_with('$') && file.name.starts_with(FOLDER))
 }
 
+/// The predicates that only ProbLog's modules define. Their atoms are steps of a computation.
+pub fn procedures(program: &Program) -> Set<PredicateId> {
+    let files = problog_files(program);
+    let defined = |in_module: bool| {
+        let clauses = program.clauses.iter();
+        let clauses = clauses.filter(|it| files.contains(&it.span.file) == in_module);
+        let heads = clauses.flat_map(|clause| &clause.heads);
+        heads.map(|head| head.atom.predicate).collect::<Set<_>>()
+    };
+
+    defined(true).difference(&defined(false)).copied().collect()
+}
+
+fn problog_files(program: &Program) -> Vec<FileId> {
+    let names = PROBLOG.map(|module| format!("{FOLDER}/{module}.atk"));
+    let files = program.sources.ids();
+    files
+        .filter(|&file| names.contains(&program.sources[file].name))
+        .collect()
+}
+
 /// A module refuses bad input with evidence that cannot hold, and gives the remedy in a comment on
 /// that line. This is the remedy, if the evidence at `span` is of that kind.
 pub fn remedy(program: &Program, span: Span) -> Option<&str> {
@@ -70,12 +91,7 @@ pub fn remedy(program: &Program, span: Span) -> Option<&str> {
 /// As in ProbLog, a name that the user defines hides that of its modules, which go on calling their own.
 /// The other modules are there to be added to.
 pub(super) fn yield_names(program: &mut Program) {
-    let names = PROBLOG.map(|module| format!("{FOLDER}/{module}.atk"));
-    let files: Vec<FileId> = program
-        .sources
-        .ids()
-        .filter(|&file| names.contains(&program.sources[file].name))
-        .collect();
+    let files = problog_files(program);
     if files.is_empty() {
         return link_twins(program, &Map::new());
     }

@@ -63,6 +63,12 @@ fn unexpected(text: &str, span: Span, token: Token, expected: &[String]) -> Diag
         return not_a_token(span, invalid);
     }
     let found = &text[span.range()];
+    if found == ">" && ends_in_aggregate(&text[..span.start as usize]) {
+        return Diagnostic::error(Code::Unsupported, "an aggregate in a head, such as `avg<V>`, is not supported")
+            .label(span, "it ends here")
+            .help("Use `aggregate/5` of `library(aggregate)`, as in `mean(D, M) :- aggregate(avg, V, D, pay(_, D, V), (D, M)).`");
+    }
+
     let error = Diagnostic::error(
         Code::Syntax,
         format!("I did not expect `{}` here", clipped(found)),
@@ -119,6 +125,19 @@ fn unexpected(text: &str, span: Span, token: Token, expected: &[String]) -> Diag
             in_words(expected)
         ))
     }
+}
+
+/// Whether `text` ends as `avg<V` does.
+fn ends_in_aggregate(text: &str) -> bool {
+    let is_in_word = |c: char| c.is_alphanumeric() || c == '_';
+    let Some((before, variable)) = text.rsplit_once('<') else {
+        return false;
+    };
+    let function = before.rsplit(|c| !is_in_word(c)).next().unwrap_or_default();
+
+    function.starts_with(char::is_lowercase)
+        && variable.starts_with(char::is_uppercase)
+        && variable.chars().all(is_in_word)
 }
 
 fn not_a_token(span: Span, invalid: &str) -> Diagnostic {

@@ -610,3 +610,22 @@ fn a_secret_without_instances_gets_a_spelling_hint() {
         ["impossible-secret"]
     );
 }
+
+#[test]
+fn adding_zero_is_no_progress() {
+    for (step, is_acyclic) in [
+        ("T is S + 1", true),
+        ("T is S + 0", false),
+        ("T is S - 0", false),
+        ("plus(S, 0, T)", false),
+    ] {
+        let reply = check(&format!(
+            "TABLE s(n) PUBLIC. TABLE p(n). DATABASE {{ s(5). }}
+            0.5::p(X) :- s(X). 0.5::p(T) :- p(S), S < 2, {step}."
+        ));
+        assert_eq!(
+            reply["beliefs"][0]["acyclic"], is_acyclic,
+            "{step}: {reply:#}"
+        );
+    }
+}

@@ -484,6 +484,30 @@ fn xdsl_has_deterministic_nodes_and_names_those_that_it_cannot_read() {
 }
 
 #[test]
+fn xdsl_is_read_in_the_order_of_the_tool_that_signed_it() {
+    let network = |comment: &str, app: &str| {
+        format!(
+            r#"<!-- {comment} --><smile><nodes>
+            <cpt id="a"><state id="x"/><state id="y"/><probabilities>1 0</probabilities></cpt>
+            <cpt id="b"><state id="x"/><state id="y"/><probabilities>0 1</probabilities></cpt>
+            <cpt id="c"><state id="x"/><state id="y"/><parents>a b</parents>
+            <probabilities>1 0 0.25 0.75 0.5 0.5 0 1</probabilities></cpt>
+            </nodes><extensions><genie {app}/></extensions></smile>"#
+        )
+    };
+
+    for (comment, app, chance) in [
+        ("", r#"app="GeNIe 4.0""#, "1/4"),
+        ("", r#"app="aGrUM 3.3.1""#, "1/2"),
+        ("This network was created by pyAgrum", "", "1/2"),
+    ] {
+        let (sandbox, output) = import("n.xdsl", network(comment, app));
+        assert_eq!(exact(&sandbox, "model.atk")["c(x)"], chance);
+        assert_eq!(output.err.contains("pyAgrum's order"), chance == "1/2");
+    }
+}
+
+#[test]
 fn a_network_may_be_gzipped_or_in_a_named_code_page() {
     let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     std::io::Write::write_all(&mut packer, &sample("garden.bif")).unwrap();

@@ -129,6 +129,18 @@ fn em_finds_the_optimum_where_that_has_a_closed_form() {
     );
 }
 
+#[test]
+fn a_hidden_disjunction_leaves_room_if_that_is_much_likelier() {
+    let model = "t(_)::c(r); t(_)::c(g). 0.5::r :- c(r). 0.5::g :- c(g).";
+    let learned = |neither: usize| {
+        let sandbox = with_examples(model, &[("r", 20), ("g", 30), ("-r -g", neither)]);
+        learn(&sandbox, "examples.pl --smoothing 0")
+    };
+
+    assert_rates(&learned(150), &[0.2, 0.3], 1e-6);
+    assert_rates(&learned(55), &[0.4, 0.6], 1e-6);
+}
+
 /// Draws from `truth` with `sample`, and learns each probability of it again.
 fn relearned(truth: &str, rates: &[f64], sample: &str, data: &str) -> Json {
     let fill = |text: String, rate: &f64| text.replacen('?', &rate.to_string(), 1);

@@ -196,6 +196,85 @@ fn what_depends_on_the_order_of_execution_is_refused_by_name() {
     snapshot("problog", "order", &refusals.join("\n"));
 }
 
+#[test]
+fn a_list_of_unknown_order_only_goes_to_what_ignores_order() {
+    let program = |body: &str| {
+        format!(
+            "{LISTS} :- use_module(library(aggregate)). first([X|_], X).
+            0.5::e(1, 2). 0.5::e(2, 1). p(X, Y) :- e(X, Y). p(X, Y) :- e(X, Z), p(Z, Y).
+            by(F, X) :- aggregate(F, Y, g, p(1, Y), (g, X)).
+            q(X) :- {body}. query(q(_))."
+        )
+    };
+
+    check(
+        &program("X = 1, all(Y, p(1, Y), L), memberchk(X, L)"),
+        "q(1) 1/4",
+    );
+    check(&program("by(sum, X)"), "q(1) 0, q(2) 1/4, q(3) 1/4");
+    for body in [
+        "all(Y, p(1, Y), L), memberchk(X, L)",
+        "all(Y, p(1, Y), L), member([X|_], [L])",
+        "all(Y, p(1, Y), L), sort([2, 1], L), X = 1",
+        "by(first, X)",
+        "by(sum, _), by(first, X)",
+    ] {
+        let said = refusal(&program(body), "unsupported");
+        assert!(said.contains("order of execution"), "{said}");
+    }
+}
+
+#[test]
+fn a_negated_head_puts_its_proof_after_the_plain_ones() {
+    check(
+        "0.5::a(1). 0.5::a(2). 0.5::\\+a(1). q(H) :- findall(X, a(X), [H|_]). query(q(_)).",
+        "q(1) 1/8, q(2) 1/2",
+    );
+}
+
+#[test]
+fn an_answer_that_is_first_found_by_a_contradiction_has_no_known_place() {
+    let said = refusal(
+        "0.5::a(1). 0.5::a(2). c(X) :- a(X), \\+ a(X). d(X) :- c(X). d(2). d(1).
+        q(L) :- all(X, d(X), L). query(q(_)).",
+        "unsupported",
+    );
+    assert!(said.contains("order of execution"), "{said}");
+}
+
+#[test]
+fn an_aggregate_in_a_head_is_refused_by_name() {
+    let said = refusal("pay(a, 1). t(D, avg<V>) :- pay(D, V).", "unsupported");
+    assert!(said.contains("aggregate/5"), "{said}");
+}
+
+#[test]
+fn cells_of_a_grid_never_merge() {
+    check(
+        "0.5::wall(1/1). 0.5::wall(2/2). q :- wall(_). query(q).",
+        "q 3/4",
+    );
+    check("at(1/0). at(0/0). at(1/2). q :- at(1/0). query(q).", "q 1");
+    check(
+        "rate(a, 2/10). P::q :- rate(_, P), P < 1/2. query(q).",
+        "q 1/5",
+    );
+    refusal("q(X) :- X is 0/0. query(q(_)).", "arithmetic");
+
+    let guarded = "TABLE wall(at). SECRET wall(a) FOR eve THRESHOLD 0.9. query(wall(a)).";
+    for cells in [
+        "0.5::wall(1/2). 0.5::wall(2/4).",
+        "DATABASE { wall(1/1). wall(2/2). } 0.5::wall(a).",
+    ] {
+        let said = refusal(&format!("{guarded} {cells}"), "unsupported");
+        assert!(said.contains("this is the same one"), "{said}");
+    }
+    check(
+        &format!("{guarded} rate(a, 2/10). rate(b, 1/5). P::wall(X) :- rate(X, P)."),
+        "wall(a) 1/5",
+    );
+}
+
 const WARD: &str = "TABLE patient(name TEXT KEY, flu TEXT PRIVATE IN (yes, no)) PUBLIC.
     TABLE outbreak.
     0.2::patient_flu(P, yes); 0.8::patient_flu(P, no).

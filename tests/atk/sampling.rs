@@ -228,3 +228,21 @@ fn a_sampled_folder_is_a_database_for_the_same_model() {
             .contains("`trial` is not empty")
     );
 }
+
+#[test]
+fn the_steps_of_a_library_are_no_part_of_a_world() {
+    let world = |program: &str| {
+        let sandbox = Sandbox::with_model(&format!(":- use_module(library(lists)). {program}"));
+        sandbox.atk("mpe model.atk --json", "").json().remove(0)
+    };
+
+    let best = world("q(A) :- select_weighted(id, [4, 3, 3], [a, b, c], A, _). query(q(_)).");
+    assert_eq!(
+        best["atoms"],
+        serde_json::json!({"q(a)": true, "q(b)": false, "q(c)": false})
+    );
+    assert!((best["probability"].as_f64().unwrap() - 0.4).abs() < 1e-9);
+
+    let asked = world("query(select_weighted(id, [4, 3, 3], [a, b, c], _, _)).");
+    assert_eq!(asked["atoms"].as_object().unwrap().len(), 3);
+}

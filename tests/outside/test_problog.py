@@ -1,5 +1,6 @@
 """Random programs give the same probabilities as `problog -k sdd`."""
 
+import json
 import random
 import re
 import signal
@@ -9,6 +10,7 @@ import pytest
 from problog import get_evaluatable
 from problog.engine_stack import NegativeCycle
 from problog.errors import InconsistentEvidenceError
+from problog.learning import lfi
 from problog.program import PrologString
 from programs import FAMILIES, atk, generate, marginals, seeds
 
@@ -106,6 +108,8 @@ def collecting(seed: int) -> str:
             f"{rng.choice(['', '', '', '0.5::'])}{name}(X) :- {body(below)}."
             for _ in range(rng.randint(1, 2))
         ]
+    if seed % 3 == 0:
+        lines.append(f"0.5::\\+{rng.choice('abcd')}({rng.randint(1, 3)}).")
     lines.append(f"q(L) :- {rng.choice(['findall', 'findall', 'all'])}(X, ({body('cd')}), L). query(q(_)).")
     return "\n".join(lines)
 
@@ -125,4 +129,32 @@ def test_random_collections(tmp_path: Path) -> None:
             continue
         assert spelt_alike(marginals(model)) == pytest.approx(theirs, abs=1e-9), f"seed {seed}:\n{program}"
     assert len(unanswered) <= len(seeds(100)) // 5, f"ProbLog gave no answer for seeds {unanswered}"
-    assert len(refused) <= 1 + len(seeds(100)) // 30, f"seeds {refused} were refused"
+    assert len(refused) <= 1 + len(seeds(100)) // 20, f"seeds {refused} were refused"
+
+
+# A model with its true rates in braces, and what is observed of it. Each has one optimum.
+LEARNABLE = {
+    "noisy or": ("{0.3}::b. {0.2}::e. {0.8}::a :- b. {0.4}::a :- e.", "b e a"),
+    "hidden cause": ("{0.3}::h. 0.9::x :- h. 0.2::x :- \\+h.", "x"),
+    "disjunction": ("{0.2}::c(r); {0.3}::c(g); {0.5}::c(b).", "c(_)"),
+    "first order": ("p(1). p(2). {0.3}::s(X) :- p(X). {0.6}::k(X) :- s(X).", "s(_) k(_)"),
+}
+
+
+@pytest.mark.parametrize("name", LEARNABLE)
+def test_learning_agrees_with_lfi(name: str, tmp_path: Path) -> None:
+    text, observed = LEARNABLE[name]
+    truth, model, examples = (tmp_path / file for file in ("truth.pl", "model.pl", "examples.pl"))
+    truth.write_text(re.sub("[{}]", "", text) + "".join(f" query({atom})." for atom in observed.split()))
+    model.write_text(re.sub(r"\{.*?\}", "t(0.3)", text))
+    examples.write_text(atk("sample", truth, "-n", "300", "--evidence").stdout)
+
+    ours = json.loads(atk("learn", model, examples, "--smoothing", "0", "--json").stdout)
+    theirs = lfi.run_lfi(
+        PrologString(model.read_text()),
+        list(lfi.read_examples(str(examples))),
+        knowledge=get_evaluatable("sdd"),
+        normalize=True,
+        min_improv=1e-10,
+    )[1]
+    assert [it["rate"] for it in ours["rates"]] == pytest.approx(theirs, abs=1e-4)

@@ -154,15 +154,30 @@ def test_imported_markov_networks(tmp_path: Path) -> None:
         assert found == pytest.approx(by_atom(field, inference.posterior), abs=TOLERANCE), f"seed {seed}"
 
 
-@pytest.mark.parametrize("form", ["bif", "xmlbif", "net"])
+@pytest.mark.parametrize("form", ["bif", "xmlbif", "net", "xdsl"])
 def test_imported_networks(form: str, tmp_path: Path) -> None:
-    path, model = tmp_path / f"network.{EXTENSIONS[form]}", tmp_path / "model.atk"
+    path, model = tmp_path / f"network.{EXTENSIONS.get(form, form)}", tmp_path / "model.atk"
     for seed in seeds(15):
         network = random_network(seed)
         gum.saveBN(network, str(path))
-        assert atk("import", path, "-o", model).stderr == ""
+        said = atk("import", path, "-o", model).stderr
+        is_reordered = form == "xdsl" and any(len(network.parents(node)) > 1 for node in network.nodes())
+        assert "pyAgrum's order" in said if is_reordered else said == ""
         expected = by_atom(network, posteriors(network, {}))
         assert marginals(model) == pytest.approx(expected, abs=TOLERANCE), f"seed {seed}"
         assert {
             node["name"] for node in json.loads(export(model, "json").read_text())["nodes"]
         } == network.names()
+
+
+@pytest.mark.parametrize("is_empirical", [False, True])
+def test_interval_states_in_hugin_files(is_empirical: bool, tmp_path: Path) -> None:
+    size = gum.DiscretizedVariable("size", "", [-1, 1.5, 3, 10])
+    size.setEmpirical(is_empirical)
+    network = gum.BayesNet()
+    network.add(size)
+    network.cpt("size").fillWith([0.5, 0.125, 0.375])
+    gum.saveBN(network, str(tmp_path / "network.net"))
+
+    expected = {f"size('{label}')": p for label, p in zip(size.labels(), [0.5, 0.125, 0.375], strict=True)}
+    assert marginals(tmp_path / "network.net") == pytest.approx(expected)

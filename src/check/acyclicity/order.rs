@@ -5,13 +5,12 @@
 
 use std::cmp::Ordering;
 
-use dashu_base::Signed;
 use petgraph::graphmap::DiGraphMap;
 
 use super::annotation::{Annotation, AnnotationId, Annotations, Arrow, Position};
 use super::graph::{EdgeId, Graph, Step, VertexId};
 use super::rule::Rule;
-use crate::base::{Constant, Map, Set, Symbols, deeply};
+use crate::base::{Constant, Map, Rational, Set, Symbols, deeply};
 use crate::program::builtin::Comparison;
 use crate::program::{Builtin, Pattern};
 
@@ -309,7 +308,7 @@ fn says_greater(
     [large, small]: [&Pattern; 2],
     symbols: &Symbols,
 ) -> bool {
-    let is_positive = |term| number(term, symbols).is_some_and(|found| found.is_positive());
+    let is_positive = |term| number(term, symbols).is_some_and(|found| found > Rational::ZERO);
     let adds = |a, b| (a == small && is_positive(b)) || (b == small && is_positive(a));
     match (builtin, args) {
         (Builtin::Numeric(Comparison::Greater), [a, b])

@@ -98,10 +98,34 @@ fn attributes(
 fn names(scanner: &mut Scanner, expected: &str) -> Fallible<Vec<Word>> {
     let mut names = Vec::new();
     while !scanner.eat(')') {
-        names.push(scanner.word(expected)?);
+        names.push(match interval(scanner) {
+            Some(interval) => interval,
+            None => scanner.word(expected)?,
+        });
         scanner.eat(',');
     }
     Ok(names)
+}
+
+/// A state such as `[0;1.5[`, which pyAgrum leaves unquoted.
+fn interval(scanner: &mut Scanner) -> Option<Word> {
+    let start = scanner.span.start as usize;
+    let is_numeric = |c: char| c.is_ascii_alphanumeric() || ".+-".contains(c);
+    let rest = scanner.text[start..]
+        .strip_prefix(['[', ']', '('])?
+        .trim_start_matches(is_numeric)
+        .strip_prefix(';')?
+        .trim_start_matches(is_numeric)
+        .strip_prefix(['[', ']', ')'])?;
+
+    let end = scanner.text.len() - rest.len();
+    let further = end - scanner.span.end as usize;
+    let word = Word {
+        text: scanner.text[start..end].into(),
+        span: scanner.span.to(scanner.ahead(further)),
+    };
+    *scanner = scanner.beyond(further);
+    Some(word)
 }
 
 fn node(scanner: &mut Scanner, net: &mut Net) -> Fallible<()> {

@@ -97,7 +97,7 @@ fn read_net(
     let mut net = match format {
         Some(Format::Bif) => bif::read(file, text)?,
         Some(Format::Dsc) => dsc::read(file, text)?,
-        Some(Format::Xmlbif | Format::Xdsl) => xmlbif::read(file, text)?,
+        Some(Format::Xmlbif | Format::Xdsl) => xmlbif::read(file, text, warnings)?,
         Some(Format::Net) => hugin::read(file, text, warnings)?,
         Some(Format::Uai) => {
             let mut uai = uai::read(file, text, options.order, warnings)?;

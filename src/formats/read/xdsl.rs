@@ -4,10 +4,10 @@ use roxmltree::Node;
 
 use super::net::{Net, Table, Unnormalised, Word, invalid, unsupported};
 use super::xmlbif::{Reader, children, is};
-use crate::base::{Fallible, Rational};
+use crate::base::{Code, Diagnostic, Fallible, Rational, Span};
 
 /// Reads the element `smile`.
-pub fn read(smile: Node, reader: &Reader) -> Fallible<Net> {
+pub fn read(smile: Node, reader: &Reader, warnings: &mut Vec<Diagnostic>) -> Fallible<Net> {
     if let Some(dynamic) = children(smile, &["dynamic"]).next() {
         return Err(unsupported(&kind(dynamic, reader)));
     }
@@ -27,9 +27,15 @@ pub fn read(smile: Node, reader: &Reader) -> Fallible<Net> {
         net.declare(id(node, reader)?, states.collect::<Fallible<_>>()?)?;
     }
 
+    let is_from_agrum = is_from_agrum(smile);
+    let mut reordered = None;
     for (child, &node) in nodes.iter().enumerate() {
         let parents = reader.words(node, &["parents"]);
-        let parents = net.find_all(&Vec::from_iter(parents.iter().flat_map(split)))?;
+        let mut parents = net.find_all(&Vec::from_iter(parents.iter().flat_map(split)))?;
+        if is_from_agrum && parents.len() > 1 {
+            parents.reverse();
+            reordered.get_or_insert(reader.span(node));
+        }
 
         let table = match is(node, &["cpt"]) {
             true => reader.table(reader.only(node, &["probabilities"])?, parents, &mut net)?,
@@ -42,7 +48,33 @@ pub fn read(smile: Node, reader: &Reader) -> Fallible<Net> {
         };
         net.define(child, table)?;
     }
+
+    warnings.extend(reordered.map(read_as_agrum));
     Ok(net)
+}
+
+/// aGrUM has the first parent changing fastest, where GeNIe has the last. It signs a file in two places.
+fn is_from_agrum(smile: Node) -> bool {
+    let comments = smile.prev_siblings().filter(Node::is_comment);
+    let extensions = children(smile, &["extensions"]).flat_map(|it| children(it, &["genie"]));
+
+    match extensions.filter_map(|genie| genie.attribute("app")).next() {
+        Some(app) => app.to_lowercase().contains("agrum"),
+        None => comments
+            .filter_map(|it| it.text())
+            .any(|text| text.contains("created by pyAgrum") || text.contains("created by aGrUM")),
+    }
+}
+
+fn read_as_agrum(node: Span) -> Diagnostic {
+    let message =
+        "I read this file's tables in pyAgrum's order, since it says that pyAgrum wrote it";
+    Diagnostic::warning(Code::Network, message)
+        .label(
+            node,
+            "GeNIe's order would give this node other probabilities",
+        )
+        .help("To leave no doubt, have pyAgrum save the network as BIF.")
 }
 
 /// The table of a node that has one state for each configuration of its parents.

@@ -31,7 +31,7 @@ pub fn decode_as_declared(bytes: &[u8]) -> Option<String> {
 }
 
 /// Reads XDSL too, if that is what the XML turns out to be.
-pub fn read(file: FileId, text: &str) -> Fallible<Net> {
+pub fn read(file: FileId, text: &str, warnings: &mut Vec<Diagnostic>) -> Fallible<Net> {
     // The declaration must come first, but a blank line before it does no harm.
     let offset = text.len() - text.trim_start().len();
     let reader = Reader { file, offset };
@@ -46,7 +46,7 @@ pub fn read(file: FileId, text: &str) -> Fallible<Net> {
     });
     let document = document.map_err(|error| reader.malformed(&text[offset..], &error))?;
     if is(document.root_element(), &["smile"]) {
-        return super::xdsl::read(document.root_element(), &reader);
+        return super::xdsl::read(document.root_element(), &reader, warnings);
     }
 
     let mut networks = document

@@ -196,7 +196,11 @@ impl<'a> Search<'a> {
 
         let answers = &self.found.tables[table].answers;
         if answers.iter().any(|&id| self.found.answers[id].is_certain) {
-            if self.program.is_written_as_negation(caller.span) {
+            let callee = self.found.tables[table].predicate;
+            if self
+                .program
+                .is_written_as_negation(caller.span, Some(callee))
+            {
                 self.note_pruned(&caller.frame);
             }
             return Ok(());

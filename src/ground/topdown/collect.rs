@@ -11,8 +11,8 @@ use super::proofs::Prover;
 use super::search::{Caller, Search};
 use super::tables::{AnswerId, Derivation, Premise, Premises, Table, TableId};
 use super::term::{Args, Store, Term};
-use crate::base::{Code, Diagnostic, Fallible, Rational, Set, Span, Value};
-use crate::program::{Builtin, Callee, Clause, ClauseId, Collection, Pattern};
+use crate::base::{Code, Diagnostic, Fallible, Rational, Span, Value};
+use crate::program::{ClauseId, Collection};
 
 /// Something that is in a list whenever its premises hold.
 pub struct Item {
@@ -48,6 +48,10 @@ impl Search<'_> {
         self.mark_tested(&unbound, &caller.frame);
 
         let results = match self.collected.get(&(goal, collection)) {
+            Some(&results) if self.unordered.contains(&results) => {
+                self.check_order(&caller, collection)?;
+                results
+            }
             Some(&results) => results,
             None => self.results(&caller, goal, collection)?,
         };
@@ -97,8 +101,11 @@ impl Search<'_> {
             Collection::FindAll => prover.proofs(goal)?,
             _ => prover.answers(goal)?,
         };
-        if prover.is_order_unknown {
-            self.check_order(&items, caller, collection)?;
+        let is_order_unknown = prover.is_order_unknown;
+        let template = |item: &Item| self.found.answers[item.answer].args[0];
+        if is_order_unknown && items.iter().any(|it| template(it) != template(&items[0])) {
+            self.check_order(caller, collection)?;
+            self.unordered.insert(results);
         }
 
         for list in self.lists(&items, results, clause)? {
@@ -187,60 +194,6 @@ impl Search<'_> {
             choice: None,
         });
         (answer, is_new)
-    }
-
-    /// A recursion that calls itself back yields its answers in an order that is an accident of the
-    /// engine. That is only harmless if nothing looks at the order.
-    fn check_order(&self, items: &[Item], caller: &Caller, collection: Collection) -> Fallible<()> {
-        let template = |item: &Item| self.found.answers[item.answer].args[0];
-        let distinct: Set<Term> = items.iter().map(template).collect();
-        let clause = self.clause(&caller.frame);
-        if distinct.len() <= 1 || self.ignores_order(clause, caller.frame.next - 1) {
-            return Ok(());
-        }
-
-        let message = format!(
-            "the list of this `{}` would depend on the order of execution",
-            collection.name()
-        );
-        Err(Diagnostic::error(Code::Unsupported, message)
-            .label(caller.span, "its goal has a recursion that calls itself back, or finds an answer that a negation first ruled out")
-            .help("Pass the list to `sort/2`, `length/2`, `member/2` or `sum_list/2` in the same rule, and to nothing else."))
-    }
-
-    fn ignores_order(&self, clause: &Clause, at: usize) -> bool {
-        const BLIND: [&str; 6] = [
-            "length",
-            "member",
-            "memberchk",
-            "sum_list",
-            "max_list",
-            "min_list",
-        ];
-        let list = match clause.body[at].args[0] {
-            _ if self.program.is_library(clause.span) => {
-                return self.program.sources[clause.span.file]
-                    .name
-                    .ends_with("aggregate.atk");
-            }
-            Pattern::Variable(list) => list,
-            _ => return false,
-        };
-
-        let is_blind = |callee| match callee {
-            Callee::Builtin(builtin) => matches!(builtin, Builtin::Length | Builtin::Sort),
-            Callee::Predicate(id) => {
-                let mut definitions = self.planner.definitions.get(id.0).iter();
-                let is_library =
-                    |it: &(ClauseId, _)| self.program.is_library(self.program.clauses[it.0].span);
-                BLIND.contains(&&*self.program.predicates[id].name) && definitions.all(is_library)
-            }
-        };
-        let heads = clause.heads.iter().flat_map(|head| &head.atom.args);
-        let mut others = clause.body.iter().enumerate().filter(|it| it.0 != at);
-
-        !Pattern::variables(heads).contains(&list)
-            && others.all(|(_, it)| !it.variables().contains(&list) || is_blind(it.callee))
     }
 
     /// The answers of `goal` are instances of the goal, marked 1, and the evidence, marked 0.

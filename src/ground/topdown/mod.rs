@@ -12,6 +12,7 @@ mod proofs;
 mod search;
 mod tables;
 mod term;
+mod unordered;
 
 use super::goals::{impossible_evidence, observed, uncertain_evidence};
 use super::{Call, Ground, GroundGoal, Request, Scope};

@@ -38,6 +38,8 @@ pub struct Prover<'s, 'a> {
     /// None while they are being listed.
     proofs: Map<AnswerId, Option<Rc<[Proof]>>>,
     listed: u64,
+    /// The answers whose derivations all contradict themselves.
+    absurd: Set<AnswerId>,
 }
 
 /// What keeps its number, however often it is met.
@@ -74,6 +76,7 @@ impl<'s, 'a> Prover<'s, 'a> {
             cached: Map::new(),
             proofs: Map::new(),
             listed: 0,
+            absurd: Set::new(),
         }
     }
 
@@ -148,8 +151,45 @@ impl<'s, 'a> Prover<'s, 'a> {
                 _ => self.tick(),
             };
             self.answers.insert(answer, number);
+
+            if !self.lists_proofs {
+                self.note_contradictions(answer);
+            }
         }
         Ok(())
+    }
+
+    /// Within an `all`, ProbLog drops some proofs that need both `a` and `\+ a`. If an answer is first
+    /// found by one, its place depends on which.
+    fn note_contradictions(&mut self, answer: AnswerId) {
+        let derivations = &self.search.found.answers[answer].derivations;
+        match derivations.iter().position(|&it| !self.is_absurd(it)) {
+            Some(first) => self.is_order_unknown |= first > 0,
+            None => self
+                .absurd
+                .extend((!derivations.is_empty()).then_some(answer)),
+        }
+    }
+
+    fn is_absurd(&self, id: DerivationId) -> bool {
+        let found = &self.search.found;
+        let original = |answer: AnswerId| self.cached.get(&answer).copied().unwrap_or(answer);
+        let number = |answer| self.answers.get(&original(answer)).copied();
+        let mut numbers = Set::new();
+
+        for &premise in &found.derivations[id].premises {
+            numbers.extend(match premise {
+                Premise::Holds(answer) if self.absurd.contains(&original(answer)) => return true,
+                Premise::Holds(answer) => number(answer),
+                Premise::Fails(table) if let [only] = found.tables[table].answers[..] => {
+                    number(only).map(|it| -it)
+                }
+                _ => None,
+            });
+        }
+        numbers
+            .iter()
+            .any(|&it| it != TRUE && numbers.contains(&-it))
     }
 
     fn number(&mut self, id: DerivationId) -> i64 {
@@ -172,7 +212,10 @@ impl<'s, 'a> Prover<'s, 'a> {
             .body
             .iter()
             .filter(|it| match it.callee {
-                _ if !it.positive => !self.search.program.is_written_as_negation(it.span),
+                _ if !it.positive => !self
+                    .search
+                    .program
+                    .is_written_as_negation(it.span, it.predicate()),
                 Callee::Builtin(builtin) => {
                     !matches!(builtin, Builtin::Call | Builtin::Collect(..))
                 }

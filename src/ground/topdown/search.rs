@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use super::tables::{AnswerId, Derivation, Event, Premises, Table, TableId, Tables};
 use super::term::{Args, Store, Term, Terms, ground_row};
 use crate::base::relation::{Columns, Row};
-use crate::base::{Code, Diagnostic, Fallible, Map, Span, Symbols, limits};
+use crate::base::{Code, Diagnostic, Fallible, Map, Set, Span, Symbols, limits};
 use crate::ground::plan::{Definition, Planner};
 use crate::ground::{Request, allowance, endless};
 use crate::program::{ClauseId, Collection, PredicateId, Program};
@@ -31,6 +31,8 @@ pub struct Search<'a> {
     indexes: Map<(PredicateId, Columns), ClauseIndex>,
     /// What each `findall`, `all` and `subquery` has made of a table.
     pub collected: Map<(TableId, Collection), TableId>,
+    /// Those of them whose lists are in an order that means nothing.
+    pub unordered: Set<TableId>,
     size: u64,
     /// The table that was being filled most recently, and by which clause.
     pub latest: Option<(TableId, ClauseId)>,
@@ -101,6 +103,7 @@ impl<'a> Search<'a> {
             listeners: Map::new(),
             indexes: Map::new(),
             collected: Map::new(),
+            unordered: Set::new(),
             size,
             latest: None,
         }

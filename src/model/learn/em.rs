@@ -13,6 +13,11 @@ use crate::network::recipe::Recipe;
 
 /// EM has converged once a step moves no rate by more than this.
 const TOLERANCE: f64 = 1e-10;
+/// The same, for a fit that is only compared with another.
+const ROUGH_TOLERANCE: f64 = 1e-5;
+/// The gain in log-likelihood that shows that a disjunction can choose no head. Each disjunction
+/// adds 1 to it, since one more free rate gains something by luck.
+const DECISIVE_GAIN: f64 = 4.0;
 
 pub struct Problem<'a> {
     layout: Layout<'a>,
@@ -33,6 +38,13 @@ pub struct Fit {
     pub counts: Vec<f64>,
     pub iterations: u32,
     pub has_converged: bool,
+}
+
+/// Where a run of EM has come to.
+struct Climb {
+    rates: Vec<f64>,
+    passes: u32,
+    has_converged: bool,
 }
 
 /// What one pass over the data finds.
@@ -81,31 +93,18 @@ impl<'a> Problem<'a> {
     }
 
     pub fn solve(mut self, settings: &Settings) -> Fallible<(Rates<'a>, Fit)> {
-        let start =
-            |layout: &Layout| layout.start(Some(&mut fastrand::Rng::with_seed(settings.seed)));
-        // Some data can only be explained by a disjunction that chooses no head.
-        self.layout.is_exhaustive = self.expect(&start(&self.layout)).is_ok();
-        self.passes = 0;
+        let mut random = fastrand::Rng::with_seed(settings.seed);
+        let start = self.layout.start(Some(&mut random));
+        let Climb {
+            rates,
+            passes,
+            has_converged,
+        } = self.likelier_fit(&start, settings.iterations)?;
 
-        let mut rates = self.step(&start(&self.layout))?.1;
-        let mut longest = 1.0;
-        let has_converged = loop {
-            let (score, next) = self.step(&rates)?;
-            let moved = distance(&rates, &next);
-            if moved <= TOLERANCE || self.passes + 2 > settings.iterations {
-                rates = next;
-                break moved <= TOLERANCE;
-            }
-
-            let digits = |moved: f64| (-100.0 * moved.log10()) as u64;
-            timing::advance(digits(moved), digits(TOLERANCE));
-            rates = self.leap(&rates, score, &next, &mut longest)?;
-        };
-
-        let iterations = if self.passes == 2 && has_converged {
+        let iterations = if passes == 2 && has_converged {
             0
         } else {
-            self.passes
+            passes
         };
         let mut rounded = self.layout.round(&rates);
         let found = self.expect(&rounded.floats()).or_else(|_| {
@@ -121,6 +120,53 @@ impl<'a> Problem<'a> {
             has_converged,
         };
         Ok((rounded, fit))
+    }
+
+    /// Lets each disjunction always choose a head, as ProbLog does, unless the data speaks against that.
+    fn likelier_fit(&mut self, start: &[f64], most_passes: u32) -> Fallible<Climb> {
+        let disjunctions = self.layout.disjunctions();
+        if disjunctions == 0 {
+            return self.climb(start, TOLERANCE, most_passes);
+        }
+
+        let is_possible = self.expect(start).is_ok();
+        let exhaustive = is_possible.then(|| self.climb(start, TOLERANCE, most_passes));
+        let exhaustive = exhaustive.transpose()?;
+
+        self.layout.is_exhaustive = false;
+        let start = self.layout.with_room(start);
+        if let Some(exhaustive) = exhaustive {
+            let rough = self.climb(&start, ROUGH_TOLERANCE, most_passes)?;
+            let gain = self.expect(&rough.rates)?.log_likelihood
+                - self.expect(&exhaustive.rates)?.log_likelihood;
+            if gain < DECISIVE_GAIN + disjunctions as f64 {
+                self.layout.is_exhaustive = true;
+                return Ok(exhaustive);
+            }
+        }
+        self.climb(&start, TOLERANCE, most_passes)
+    }
+
+    fn climb(&mut self, start: &[f64], tolerance: f64, most_passes: u32) -> Fallible<Climb> {
+        self.passes = 0;
+        let mut rates = self.step(start)?.1;
+        let mut longest = 1.0;
+
+        loop {
+            let (score, next) = self.step(&rates)?;
+            let moved = distance(&rates, &next);
+            if moved <= tolerance || self.passes + 2 > most_passes {
+                return Ok(Climb {
+                    rates: next,
+                    passes: self.passes,
+                    has_converged: moved <= tolerance,
+                });
+            }
+
+            let digits = |moved: f64| (-100.0 * moved.log10()) as u64;
+            timing::advance(digits(moved), digits(tolerance));
+            rates = self.leap(&rates, score, &next, &mut longest)?;
+        }
     }
 
     /// Extrapolates two steps of EM, as Varadhan and Roland's SQUAREM does, unless that is worse than

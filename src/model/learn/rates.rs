@@ -78,6 +78,25 @@ impl<'a> Layout<'a> {
         }
     }
 
+    /// How many clauses have several rates.
+    pub fn disjunctions(&self) -> usize {
+        self.clauses
+            .iter()
+            .filter(|it| it.0.rates.len() > 1)
+            .count()
+    }
+
+    /// `rates`, but each disjunction has a fair chance to choose no head.
+    pub fn with_room(&self, rates: &[f64]) -> Vec<f64> {
+        let mut rates = rates.to_vec();
+        for (clause, slots) in self.clauses.iter().filter(|it| it.0.rates.len() > 1) {
+            rates[slots.end - 1] = number::to_float(&clause.room) / clause.rates.len() as f64;
+        }
+
+        self.normalise(&mut rates);
+        rates
+    }
+
     /// Each clause with the slots that share its room.
     fn shares(&self) -> impl Iterator<Item = (&'a Learnable, Range<usize>)> {
         self.clauses.iter().map(|(clause, slots)| {

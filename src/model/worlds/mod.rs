@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::{Blame, Model};
 use crate::base::index::{Id, IdVec};
 use crate::base::report::Report;
-use crate::base::{Fallible, Map, Symbols, limits, timing};
+use crate::base::{Fallible, Map, Symbols, Value, limits, timing};
 use crate::ground::Scope;
 use crate::inference::buckets::{Buckets, Findings, draw, logarithms};
 use crate::inference::{Failure, Inferred};
@@ -107,38 +107,40 @@ impl Worlds<'_> {
         self.model.report(self.blame().explain_tree(failure))
     }
 
-    /// Each atom that is left to chance, in order.
+    /// Each atom that is left to chance, in order. One such as `member(a, [a])` only counts if it is queried.
     pub fn uncertain_atoms(&self) -> Vec<(String, Literal)> {
         let program = &*self.model.program;
-        let shown = program
-            .predicates
-            .list
-            .ids()
-            .filter(|&id| is_shown(program, id));
-        let atoms = shown.flat_map(|id| {
-            self.compiled
-                .atoms
-                .of(id)
-                .map(move |(row, literal)| (id, row, literal))
-        });
-        self.sorted(atoms.filter(|it| it.2.as_constant().is_none()).collect())
+        let procedures = stdlib::procedures(program);
+        let ids = program.predicates.list.ids();
+        let mut atoms = Vec::new();
+
+        for id in ids.filter(|id| is_shown(program, *id) && !procedures.contains(id)) {
+            atoms.extend(
+                self.compiled
+                    .atoms
+                    .of(id)
+                    .map(|(row, literal)| (id, row, literal)),
+            );
+        }
+        atoms.extend(self.queries().filter(|it| procedures.contains(&it.0)));
+
+        atoms.retain(|it| it.2.as_constant().is_none());
+        self.sorted(atoms)
     }
 
     /// The atom of each query, in order.
     pub fn queried_atoms(&self) -> Vec<(String, Literal)> {
-        let goals = &self.model.program.goals;
-        let queries = self.compiled.queries.iter();
-        let atoms = queries.map(|(goal, row, literal)| {
-            let goal = &goals[*goal];
-            (goal.atom.predicate, &row[..], literal.signed(goal.positive))
-        });
-        self.sorted(atoms.collect())
+        self.sorted(self.queries().collect())
     }
 
-    fn sorted(
-        &self,
-        mut atoms: Vec<(PredicateId, &[crate::base::Value], Literal)>,
-    ) -> Vec<(String, Literal)> {
+    fn queries(&self) -> impl Iterator<Item = (PredicateId, &[Value], Literal)> {
+        self.compiled.queries.iter().map(|(goal, row, literal)| {
+            let goal = &self.model.program.goals[*goal];
+            (goal.atom.predicate, &row[..], literal.signed(goal.positive))
+        })
+    }
+
+    fn sorted(&self, mut atoms: Vec<(PredicateId, &[Value], Literal)>) -> Vec<(String, Literal)> {
         let predicates = &self.model.program.predicates;
         atoms.sort_by(|a, b| {
             let by_name = predicates[a.0].name.cmp(&predicates[b.0].name);

@@ -72,7 +72,10 @@ impl Numeric {
         let length = (base.magnitude().max(0) + i64::from(base.scale) + 1) as u64;
         let places = inexact_places(0, self.scale);
         if length.saturating_mul(count) > MOST_DIGITS as u64 {
-            if !base.digits.is_positive() {
+            if base.digits.is_zero() {
+                return Ok(base.rounded(places.into(), Rounding::Nearest));
+            }
+            if base.digits.is_negative() {
                 return Err(Error::out_of_range("numeric"));
             }
             return self.power_to(&exponent.into(), |_| places);

@@ -107,5 +107,9 @@ SELECT power(1.1, 2.5), power(2.0, -3), 1.07 ^ 30, power(1.0001, 10000), (1 + 0.
 # power numeric, power numeric, ?column? numeric, power numeric, ?column? numeric, nullif float8
 | 1.2690587062858834 | 0.1250000000000000 | 7.6122550426620292 | 2.7181459268252249 | 1.64866481376547180796 | 1 |
 
+SELECT power(0.0, 1000000);
+# power numeric
+| 0.0000000000000000 |
+
 SELECT @ -2 - 5;
 ! 0A000 a prefix operator in this place, without brackets, is not supported
