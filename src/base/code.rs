@@ -63,6 +63,7 @@ codes! {
     BadCell "bad-cell",
     UnsettledType "unsettled-type",
     NearMiss "near-miss",
+    NoMatch "no-match",
     DuplicateRows "duplicate-rows",
     TellingOrder "telling-order",
     NoAllowance "no-allowance",

@@ -2,6 +2,7 @@
 
 use super::guess::in_quotes;
 use super::source::{Batch, Declared, Field, Origin, Scanned, Source, pick};
+use crate::base::text::is_blank;
 use crate::base::{Code, Diagnostic, Fallible};
 use crate::program::Schema;
 use crate::program::schema::Heading;
@@ -137,9 +138,12 @@ impl Source for Database {
 
         let mut number = 0;
         let mut take = |fields: &[Field]| {
+            let trimmed: Option<Vec<Field>> =
+                (schema.dialect.trims).then(|| fields.iter().map(trimmed).collect());
+
             number += 1;
             visit(Batch {
-                fields,
+                fields: trimmed.as_deref().unwrap_or(fields),
                 places: &[number],
             });
         };
@@ -151,6 +155,17 @@ impl Source for Database {
             has_hidden_order: true,
             warnings: Vec::new(),
         })
+    }
+}
+
+/// What is left of a field under `TRIM`. As in a file, nothing is NULL.
+fn trimmed<'a>(field: &Field<'a>) -> Field<'a> {
+    match *field {
+        Field::Text(text) => match text.trim_matches(is_blank) {
+            "" => Field::Null,
+            text => Field::Text(text),
+        },
+        other => other,
     }
 }
 

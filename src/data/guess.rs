@@ -1,8 +1,9 @@
 //! Works out which declarations would read some cells. It only ever suggests: nothing is read by a guess.
 
+use crate::base::calendar::{self, Convention, Moment, Order};
 use crate::base::diagnostic::{clipped, listed};
 use crate::base::notation::{Format, Notation, NumberMarks};
-use crate::base::{ColumnType, Symbols, value};
+use crate::base::{ColumnType, Rational, Symbols, value};
 
 /// What people write where they have no value. `null` is NULL already, unless the column has a type.
 pub const MISSING_MARKERS: [&str; 19] = [
@@ -39,6 +40,36 @@ const SINCE: i16 = 1930;
 
 pub fn is_missing_marker(cell: &str) -> bool {
     MISSING_MARKERS.contains(&cell.trim())
+}
+
+/// The dates that a cell is in some country or other.
+pub fn moments(cell: &str) -> impl Iterator<Item = Moment> {
+    let conventions = [Order::Dmy, Order::Mdy].into_iter().flat_map(|order| {
+        [1900, 2000].map(|since| Convention {
+            order: Some(order),
+            since: Some(since),
+        })
+    });
+    conventions.filter_map(move |convention| Moment::read(cell, convention))
+}
+
+/// The numbers that a cell is in some country or other.
+pub fn numbers(cell: &str) -> impl Iterator<Item = Rational> {
+    let marks = [(',', '.'), ('.', ','), (',', ' '), ('.', ' '), ('.', '\'')];
+    let marks = marks.map(|(decimal, thousands)| NumberMarks {
+        decimal: Some(decimal),
+        thousands: Some(thousands),
+    });
+    let marks = marks.into_iter().filter(|_| !cell.contains(['e', 'E']));
+    marks.filter_map(move |marks| marks.read(cell))
+}
+
+/// Whether a cell is a number, a date or a time. This is much quicker than finding its readings.
+pub fn is_value(cell: &str) -> bool {
+    cell.contains(|c: char| c.is_ascii_digit())
+        && (numbers(cell).next().is_some()
+            || moments(cell).next().is_some()
+            || calendar::time(cell).is_some())
 }
 
 /// The plainest readings that fit all of `cells`. If there are several, the cells cannot tell which is right.

@@ -142,7 +142,12 @@ impl Model {
         let (program, symbols) = (&*self.program, &self.symbols);
         let found = timing::measure("matching constants", || {
             let mut found = near::misses(program, symbols, &self.tables);
-            found.extend(pedigree::check(program, symbols, &self.public, &self.tables).err());
+            found.extend(pedigree::check(
+                program,
+                symbols,
+                &self.public,
+                &self.tables,
+            ));
             found
         });
 
@@ -337,7 +342,18 @@ impl Model {
         self.private.is_some()
     }
 
-    pub(crate) fn report(&self, error: Diagnostic) -> Report {
+    pub(crate) fn report(&self, mut error: Diagnostic) -> Report {
+        // A row of totals, say, may be what the belief rules out.
+        if error.code == Code::ImpossibleDatabase {
+            for warning in self
+                .warnings
+                .iter()
+                .filter(|it| it.code == Code::SuspiciousCell)
+            {
+                let help = warning.help.as_deref().unwrap_or_default();
+                error = error.note(format!("Also, {}. {help}", warning.message));
+            }
+        }
         Report::new(vec![error], &self.program.sources)
     }
 }

@@ -1,32 +1,33 @@
 //! Refuses a pedigree that writes something other than NULL for a parent who is not known.
 //!
 //! The kinship library would take `0` or `NA` for one person, and all founders for that person's children.
+//! It would also take `al` and `Al` for two people, and their children for strangers.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use crate::base::diagnostic::{clipped, counted};
+use super::near::Likeness;
+use crate::base::diagnostic::{Severity, clipped, counted};
 use crate::base::relation::Relation;
-use crate::base::{Code, Diagnostic, Fallible, Set, Span, Symbols, Value};
+use crate::base::{Code, Diagnostic, Map, Set, Span, Symbols, Value};
 use crate::data::{Table, guess};
 use crate::ground::{self, PublicRows, Rows};
-use crate::program::{Program, stdlib};
+use crate::program::{Allowed, Program, stdlib};
 
 pub fn check(
     program: &Program,
     symbols: &Arc<Symbols>,
     public: &PublicRows,
     tables: &[Table],
-) -> Fallible<()> {
-    let Some(loaded) = stdlib::loaded_at(program, "kinship") else {
-        return Ok(());
-    };
+) -> Option<Diagnostic> {
+    let loaded = stdlib::loaded_at(program, "kinship")?;
     let inputs = [("father", 2), ("mother", 2), ("person", 1)];
     let inputs = inputs.map(|(name, arity)| program.predicates.find(name, arity));
     let [Some(father), Some(mother), Some(person)] = inputs else {
-        return Ok(());
+        return None;
     };
 
+    let mut found = None;
     for belief in program.held_beliefs() {
         let mut symbols = Symbols::layer(symbols);
         // If this fails, so will compiling, which can say why.
@@ -45,10 +46,47 @@ pub fn check(
             symbols: &symbols,
         };
         if let Some(stand_in) = family.stand_in() {
-            return Err(stand_in.error(loaded, tables, &symbols));
+            return Some(stand_in.error(loaded, tables, &symbols));
+        }
+        if let Some(names) = family.namesakes(&program.distinct) {
+            found.get_or_insert_with(|| two_spellings(names, loaded, program, tables, &symbols));
         }
     }
-    Ok(())
+    found.filter(|_| !Allowed::of(&program.sources).covers(Code::NearMiss, loaded))
+}
+
+fn two_spellings(
+    names: [Value; 2],
+    loaded: Span,
+    program: &Program,
+    tables: &[Table],
+    symbols: &Symbols,
+) -> Diagnostic {
+    let [first, second] = names.map(|name| clipped(&symbols.show(name)));
+    let severity = match program.secrets.is_empty() {
+        true => Severity::Warning,
+        false => Severity::Error,
+    };
+    let message = format!("the pedigree names both `{first}` and `{second}`");
+    let mut found = Diagnostic::new(severity, Code::NearMiss, message).label(
+        loaded,
+        "this would take them for two people, and miss their kin",
+    );
+
+    for (name, shown) in names.iter().zip([&first, &second]) {
+        if let Some(place) = place(tables, |row| row.contains(name)) {
+            found = found.note(format!("{place} has `{shown}`."));
+        }
+    }
+    found.help(format!(
+        "Spell the name one way. If they are two people, add `DISTINCT {first}, {second}.`"
+    ))
+}
+
+/// Where the first such public row is.
+fn place(tables: &[Table], is_it: impl Fn(&[Value]) -> bool) -> Option<String> {
+    let mut all = tables.iter().filter_map(|table| table.cells.as_ref());
+    all.find_map(|cells| cells.place(cells.relation.rows().position(&is_it)? as u32))
 }
 
 struct Family<'a> {
@@ -67,6 +105,42 @@ struct Stranger {
 }
 
 impl Family<'_> {
+    /// Two names that look alike, unless both are listed persons or are declared to differ.
+    fn namesakes(&self, distinct: &[Vec<Value>]) -> Option<[Value; 2]> {
+        let names = || {
+            let rows = [&self.fathers, &self.mothers, &self.people]
+                .into_iter()
+                .flat_map(|it| it.rows());
+            rows.flatten().copied().filter(|&it| it != Value::NULL)
+        };
+        let texts = names().filter_map(|it| Some((it, self.symbols.as_text(it)?)));
+        let likeness = Likeness::among(texts, self.symbols, names());
+        if likeness.is_empty() {
+            return None;
+        }
+
+        let people: Set<Value> = self.people.rows().map(|row| row[0]).collect();
+        let is_meant = |pair: [Value; 2]| {
+            pair.iter().all(|it| people.contains(it))
+                || distinct
+                    .iter()
+                    .any(|group| pair.iter().all(|it| group.contains(it)))
+        };
+
+        let mut groups: Map<u32, Vec<Value>> = Map::new();
+        for (name, group) in names().filter_map(|it| Some((it, likeness.group(it)?))) {
+            let earlier = groups.entry(group).or_default();
+            if earlier.contains(&name) {
+                continue;
+            }
+            if let Some(&other) = earlier.iter().find(|&&other| !is_meant([other, name])) {
+                return Some([other, name]);
+            }
+            earlier.push(name);
+        }
+        None
+    }
+
     fn stand_in(&self) -> Option<Stranger> {
         let mut listed = Relation::new(1);
         let children = self
@@ -185,16 +259,9 @@ impl Stranger {
             "this would take it for one person, and its children for siblings",
         );
         let children: Set<&Value> = self.fathered.iter().chain(&self.mothered).collect();
-        let place = tables
-            .iter()
-            .filter_map(|table| table.cells.as_ref())
-            .find_map(|cells| {
-                let is_it = |row: &[Value]| {
-                    row.contains(&parent) && row.iter().any(|it| children.contains(&it))
-                };
-                cells.place(cells.relation.rows().position(is_it)? as u32)
-            });
-        if let Some(place) = place {
+        let is_it =
+            |row: &[Value]| row.contains(&parent) && row.iter().any(|it| children.contains(&it));
+        if let Some(place) = place(tables, is_it) {
             error = error.note(format!("{place} has `{shown}`."));
         }
 

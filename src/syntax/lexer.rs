@@ -5,7 +5,7 @@ use logos::Logos;
 use super::token::Token;
 
 /// The words that may follow the columns of a table, besides `PUBLIC`.
-pub const TABLE_KEYWORDS: [&str; 12] = [
+pub const TABLE_KEYWORDS: [&str; 14] = [
     "FROM",
     "NO",
     "HEADER",
@@ -18,6 +18,8 @@ pub const TABLE_KEYWORDS: [&str; 12] = [
     "DECIMAL",
     "THOUSANDS",
     "TRIM",
+    "RAGGED",
+    "MULTILINE",
 ];
 
 /// What the current statement is, as far as keywords go.

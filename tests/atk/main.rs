@@ -6,6 +6,7 @@ mod compile;
 mod connecting;
 mod csv;
 mod databases;
+mod dirty;
 mod docs;
 mod errors;
 mod examples;

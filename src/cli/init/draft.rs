@@ -48,6 +48,9 @@ pub fn draft(location: &str, private: &[String]) -> Fallible<String> {
         predicates: outlines.iter().map(|it| it.name.clone()).collect(),
         ..Draft::default()
     };
+    for note in &explorer.notes {
+        draft.tables += &format!("\n{}", comment(note));
+    }
     for (outline, private) in outlines.into_iter().zip(&wanted) {
         draft.add(explorer.draft(outline, private)?, private)?;
     }

@@ -1,6 +1,7 @@
 //! CSV files, as people and spreadsheets really save them.
 
 pub mod header;
+mod rows;
 pub mod sheet;
 
 use std::path::{Path, PathBuf};

@@ -1,15 +1,13 @@
 //! Cuts one file into the declared cells of its rows.
 
-use std::collections::VecDeque;
 use std::io::Read;
 use std::path::Path;
 
 use csv::StringRecord;
 
 use super::header::{self, Header};
-use crate::base::diagnostic::counted;
-use crate::base::text::is_blank;
-use crate::base::{Code, Diagnostic, Fallible, FileId, Span, limits, parallel, text, timing};
+use super::rows::{Cut, Rows};
+use crate::base::{Code, Diagnostic, Fallible, FileId, Span, limits, parallel, text};
 use crate::data::disk;
 use crate::data::source::{Batch, Field, Origin, Scanned};
 use crate::program::Schema;
@@ -17,8 +15,8 @@ use crate::program::schema::Dialect;
 
 pub struct Sheet<'a> {
     path: String,
-    text: String,
-    schema: &'a Schema,
+    pub(super) text: String,
+    pub(super) schema: &'a Schema,
 }
 
 impl<'a> Sheet<'a> {
@@ -65,11 +63,12 @@ impl<'a> Sheet<'a> {
             Ok(())
         })?;
         self.check_quotes(rows.last.max(header.end))?;
+        let warnings = Vec::from_iter(rows.warning);
 
         Ok(Scanned {
             has_hidden_order: header.cells.len() > header.positions.len(),
             origin: Origin::File(self.path),
-            warnings: Vec::new(),
+            warnings,
         })
     }
 
@@ -171,7 +170,7 @@ impl<'a> Sheet<'a> {
     }
 
     /// Labels the first line that is not empty from `offset` on.
-    fn at(&self, diagnostic: Diagnostic, offset: usize, label: &str) -> Diagnostic {
+    pub(super) fn at(&self, diagnostic: Diagnostic, offset: usize, label: &str) -> Diagnostic {
         let rest = self.text[offset..].trim_start_matches(['\r', '\n']);
         let line = match self.schema.has_private_columns() {
             true => "(not shown, since it may hold private cells)",
@@ -188,7 +187,7 @@ impl<'a> Sheet<'a> {
             .attach(&self.path, &("\n".repeat(above) + line))
     }
 
-    fn line_end(&self) -> char {
+    pub(super) fn line_end(&self) -> char {
         if self.text.contains('\n') { '\n' } else { '\r' }
     }
 }
@@ -266,194 +265,4 @@ pub fn close_up_quotes(text: &str, separator: u8) -> Option<String> {
         is_quoted = opens;
     }
     Some(closed)
-}
-
-/// The rows under a header, checked and cut into cells.
-struct Rows<'a> {
-    sheet: &'a Sheet<'a>,
-    header: &'a Header,
-    reader: csv::Reader<&'a [u8]>,
-    trims: bool,
-    /// Rows that have been read, but that may turn out to be among the last, which are skipped.
-    waiting: VecDeque<StringRecord>,
-    skipped: usize,
-    /// Where the latest row starts.
-    last: usize,
-    /// How far lines have been counted, and the line there.
-    counted: (usize, u32),
-    line_end: u8,
-}
-
-/// The declared cells of some rows, end to end.
-struct Cut {
-    text: String,
-    ends: Vec<usize>,
-    lines: Vec<u32>,
-}
-
-impl<'a> Rows<'a> {
-    fn new(sheet: &'a Sheet, header: &'a Header, trims: bool) -> Self {
-        Self {
-            sheet,
-            header,
-            reader: header::reader(
-                &sheet.text[header.end..],
-                header.separator,
-                &sheet.schema.dialect,
-            ),
-            trims,
-            waiting: VecDeque::new(),
-            skipped: 0,
-            last: 0,
-            counted: (0, 1),
-            line_end: sheet.line_end() as u8,
-        }
-    }
-
-    fn batch(&mut self) -> Fallible<Option<Cut>> {
-        const CELLS: usize = 2048;
-        let mut cut = Cut {
-            text: String::with_capacity(8 * CELLS),
-            ends: Vec::with_capacity(CELLS),
-            lines: Vec::new(),
-        };
-        let mut record = StringRecord::new();
-
-        while cut.ends.len() < CELLS && self.next(&mut record) {
-            self.check_width(&record)?;
-            for &position in &self.header.positions {
-                let cell = &record[position];
-                cut.text.push_str(if self.trims {
-                    cell.trim_matches(is_blank)
-                } else {
-                    cell
-                });
-                cut.ends.push(cut.text.len());
-            }
-            cut.lines.push(self.line(self.start(&record)));
-        }
-
-        timing::advance(self.last as u64, self.sheet.text.len() as u64);
-        Ok((!cut.lines.is_empty()).then_some(cut))
-    }
-
-    fn next(&mut self, record: &mut StringRecord) -> bool {
-        let dialect = &self.sheet.schema.dialect;
-
-        // The text is valid UTF-8 in memory and rows may be ragged, so reading cannot fail.
-        while self.reader.read_record(record).unwrap_or(false) {
-            self.last = self.start(record);
-            if record.as_slice().trim_start().is_empty() || self.repeats_header(record) {
-                continue;
-            }
-            if self.skipped < dialect.skips_first {
-                self.skipped += 1;
-                continue;
-            }
-            if dialect.skips_last == 0 {
-                return true;
-            }
-
-            self.waiting.push_back(std::mem::take(record));
-            if self.waiting.len() > dialect.skips_last {
-                *record = self.waiting.pop_front().unwrap_or_default();
-                return true;
-            }
-        }
-        false
-    }
-
-    /// Files that were joined end to end keep their headers. One cell alone might be a value.
-    #[inline]
-    fn repeats_header(&self, record: &StringRecord) -> bool {
-        let cells = self.header.cells.iter().map(String::as_str);
-        let mut own = record.iter();
-        let first = own.next().map(|cell| cell.trim_start_matches('\u{feff}'));
-
-        self.header.end > 0 && record.len() > 1 && first.into_iter().chain(own).eq(cells)
-    }
-
-    fn check_width(&self, record: &StringRecord) -> Fallible<()> {
-        let width = self.header.cells.len();
-        let is_short = || {
-            self.header
-                .positions
-                .iter()
-                .any(|&position| position >= record.len())
-        };
-        let is_long = || {
-            record
-                .iter()
-                .skip(width)
-                .any(|extra| !extra.trim().is_empty())
-        };
-        if record.len() == width || !(is_short() || is_long()) {
-            return Ok(());
-        }
-
-        let start = self.start(record);
-        let is_last = self.sheet.text[self.header.end + self.reader.position().byte() as usize..]
-            .trim()
-            .lines()
-            .nth(2)
-            .is_none();
-        let advice = match () {
-            _ if record.len() > width && record.iter().any(|cell| cell.starts_with(" \"")) => {
-                " If a space comes before each quote, write `TRIM` before the table's full stop."
-            }
-            _ if self.counted.0 == 0 && record.len() == 1 => {
-                " If it is no row of the table, write `SKIP FIRST 1` before the table's full stop."
-            }
-            _ if is_last && record.len() < width => {
-                " If it starts a footer, write as in `SKIP LAST 1` before the table's full stop."
-            }
-            _ => "",
-        };
-
-        let model = if self.header.end > 0 {
-            "the header"
-        } else {
-            "the first row"
-        };
-        let message = format!(
-            "this row has {}, but {model} has {width}",
-            counted(record.len(), "cell")
-        );
-        let separator = char::from(self.header.separator);
-        Err(self
-            .sheet
-            .at(
-                Diagnostic::error(Code::Database, message),
-                start,
-                "this row",
-            )
-            .help(format!(
-                "Give it a cell for each column, and quote a cell that holds {separator:?}.{advice}"
-            )))
-    }
-
-    fn start(&self, record: &StringRecord) -> usize {
-        self.header.end
-            + record
-                .position()
-                .map_or(0, |position| position.byte() as usize)
-    }
-
-    /// The line of the row at `start`, which may be in the line ending before it.
-    fn line(&mut self, start: usize) -> u32 {
-        let text = self.sheet.text.as_bytes();
-        let start = start
-            + text[start..]
-                .iter()
-                .take_while(|byte| matches!(byte, b'\r' | b'\n'))
-                .count();
-        let (from, line) = self.counted;
-        let passed = text[from..start]
-            .iter()
-            .filter(|&&byte| byte == self.line_end)
-            .count();
-
-        self.counted = (start, line + passed as u32);
-        self.counted.1
-    }
 }

@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use super::{Outline, Sample};
+use crate::base::diagnostic::{clipped, listed};
 use crate::base::notation::NumberMarks;
+use crate::base::text::is_blank;
 use crate::base::{ColumnType, Set, Symbols, Value};
 use crate::data::guess::{self, Reading};
 use crate::data::reader::is_code;
@@ -12,6 +14,23 @@ use crate::program::schema::Heading;
 
 /// These are values as often as they are gaps, so they only count as missing among numbers and dates.
 const WEAK_MARKERS: [&str; 5] = ["-", "--", ".", "na", "null"];
+
+/// The same goes for these, in any case, but the modeller is asked to confirm them.
+const UNKNOWN_WORDS: [&str; 10] = [
+    "unknown",
+    "unk",
+    "missing",
+    "not known",
+    "not recorded",
+    "not stated",
+    "no data",
+    "refused",
+    "tbd",
+    "??",
+];
+
+/// The most different cells that can be the odd ones out in a column.
+const MOST_ODD: usize = 3;
 
 pub struct ColumnDraft {
     pub name: String,
@@ -38,6 +57,10 @@ struct Spellings<'s> {
     cells: Vec<&'s str>,
     markers: Vec<&'s str>,
     has_gaps: bool,
+    /// Cells of nothing but spaces, which are gaps unless the column is text.
+    blanks: Vec<&'s str>,
+    /// The few cells that keep a column from being one of numbers or dates.
+    odd: Vec<&'s str>,
     /// The ways to read the cells that are not markers.
     readings: Vec<Reading>,
 }
@@ -85,6 +108,11 @@ pub fn draft(
                 .notes
                 .push(format!("CONFIRM that no year of {name} is before {since}."));
         }
+        outline.notes.extend(column.odd_cells(name));
+        outline.notes.extend(column.merged_cells(name));
+        if outline.layout.has_semicolons {
+            outline.notes.extend(column.doubtful_point(name));
+        }
         if column.could_be_serial_days(name) {
             outline.notes.push(format!(
                 "If {name} holds a spreadsheet's count of days, declare it DATE FORMAT 'SERIAL'."
@@ -111,21 +139,21 @@ impl<'s> Spellings<'s> {
             .skip(rows.start)
             .filter(|&it| seen.insert(it));
         let texts = values.map(|it| {
-            sample
-                .symbols
-                .as_text(it)
-                .filter(|_| it != Value::NULL)
-                .unwrap_or_default()
+            let text = sample.symbols.as_text(it).filter(|_| it != Value::NULL)?;
+            match trims {
+                true => Some(text.trim_matches(is_blank)).filter(|it| !it.is_empty()),
+                false => Some(text),
+            }
         });
-        let mut cells: Vec<&str> = texts
-            .map(|text| if trims { text.trim() } else { text })
-            .collect();
-        cells.sort_unstable();
-        cells.dedup();
+        let mut texts: Vec<Option<&str>> = texts.collect();
+        texts.sort_unstable();
+        texts.dedup();
 
-        let count = cells.len();
-        cells.retain(|cell| !cell.trim().is_empty());
-        let has_gaps = cells.len() < count;
+        let has_gaps = texts.contains(&None);
+        let (blanks, cells): (Vec<&str>, Vec<&str>) = texts
+            .into_iter()
+            .flatten()
+            .partition(|cell| cell.trim().is_empty());
 
         // A database that enforces its types has NULL for what is missing.
         if let Declared::Strictly { kind, .. } = declared {
@@ -136,6 +164,8 @@ impl<'s> Spellings<'s> {
                 cells,
                 markers: Vec::new(),
                 has_gaps,
+                blanks,
+                odd: Vec::new(),
                 readings: Vec::from_iter(is_declarable.then_some(reading)),
             };
         }
@@ -143,16 +173,89 @@ impl<'s> Spellings<'s> {
         let (mut markers, mut cells): (Vec<&str>, Vec<&str>) = cells
             .into_iter()
             .partition(|it| guess::is_missing_marker(it));
-        let readings = readings(&cells, declared);
-        if readings[0].kind == ColumnType::Text {
+        let mut readings = readings(&cells, declared);
+        let mut odd = Vec::new();
+        if readings[0].kind == ColumnType::Text
+            && let Some((regular, found)) = regular_cells(&cells, declared)
+        {
+            odd = cells.clone();
+            odd.retain(|it| regular.binary_search(it).is_err());
+
+            // With no type, the column can be matched, but nothing can order it.
+            readings = Vec::new();
+            if odd.iter().all(|it| is_unknown_word(it)) {
+                markers.extend(&odd);
+                cells = regular;
+                readings = found;
+            }
+        }
+
+        if readings
+            .first()
+            .is_none_or(|it| it.kind == ColumnType::Text)
+        {
             cells.extend(markers.extract_if(.., |it| WEAK_MARKERS.contains(it)));
         }
         Spellings {
             cells,
             markers,
             has_gaps,
+            blanks,
+            odd,
             readings,
         }
+    }
+
+    fn odd_cells(&self, name: &str) -> Option<String> {
+        let shown = self.odd.iter().map(|it| guess::in_quotes(&clipped(it)));
+        let shown = listed(shown, "and");
+
+        Some(match self.markers.contains(self.odd.first()?) {
+            true => format!("CONFIRM that {shown} in {name} can be read as MISSING."),
+            false => format!(
+                "CONFIRM the type of {name}, which holds numbers or dates, but also {shown}. Correct those or declare them MISSING, and give it its type. If it holds codes, declare it TEXT."
+            ),
+        })
+    }
+
+    /// Codes such as `250.0` and `250.00` differ, though as numbers they do not.
+    fn merged_cells(&self, name: &str) -> Option<String> {
+        self.readings.first().filter(|it| it.kind.is_number())?;
+        let (short, long) = self.cells.iter().find_map(|&long| {
+            let mut short = long.contains('.').then_some(long)?;
+            loop {
+                short = short
+                    .strip_suffix(['0', '.'])
+                    .filter(|_| short.contains('.'))?;
+                if self.cells.binary_search(&short).is_ok() {
+                    return Some((short, long));
+                }
+            }
+        })?;
+
+        Some(format!(
+            "CONFIRM that {short} and {long} in {name} are one number. If they are codes, declare it TEXT."
+        ))
+    }
+
+    fn doubtful_point(&self, name: &str) -> Option<String> {
+        let grouped = Reading {
+            marks: NumberMarks {
+                decimal: Some(','),
+                thousands: Some('.'),
+            },
+            ..self.readings.first()?.clone()
+        };
+        let is_decimal =
+            grouped.kind.is_number() && self.readings[0].marks == NumberMarks::default();
+        let cell = self
+            .cells
+            .iter()
+            .find(|it| is_decimal && it.contains('.'))?;
+
+        grouped.fits(&self.cells).then(|| format!(
+            "CONFIRM that {cell} in {name} has a decimal point. If the point groups thousands, write DECIMAL ',' THOUSANDS '.' before the table's full stop."
+        ))
     }
 
     /// Whether it is named as dates are, and holds numbers that are days from 1910 to 2090.
@@ -196,6 +299,9 @@ impl<'s> Spellings<'s> {
         let reading = self.readings.pop().filter(|_| self.readings.is_empty());
         let used = reading.clone().unwrap_or(Reading::plain(ColumnType::Text));
         let notation = used.notation();
+        if used.kind == ColumnType::Text {
+            self.cells.append(&mut self.blanks);
+        }
 
         let mut symbols = Symbols::new();
         let mut list: Vec<Value> = self
@@ -206,12 +312,12 @@ impl<'s> Spellings<'s> {
         list.sort_by(|&a, &b| symbols.compare(a, b));
         list.dedup();
 
-        let has_nulls = self.has_gaps || !self.markers.is_empty();
+        let has_nulls = self.has_gaps || !self.markers.is_empty() || !self.blanks.is_empty();
         let (own_markers, markers) = self
             .markers
             .iter()
             .map(|it| it.trim().to_owned())
-            .partition(|it| WEAK_MARKERS.contains(&&**it));
+            .partition(|it| WEAK_MARKERS.contains(&&**it) || is_unknown_word(it));
         ColumnDraft {
             name: name.to_owned(),
             heading: heading.clone(),
@@ -223,6 +329,35 @@ impl<'s> Spellings<'s> {
             values: Values { symbols, list },
         }
     }
+}
+
+fn is_unknown_word(cell: &str) -> bool {
+    UNKNOWN_WORDS
+        .iter()
+        .any(|word| word.eq_ignore_ascii_case(cell.trim()))
+}
+
+/// The numbers or dates of a column that has only a few other cells, and the ways to read them.
+fn regular_cells<'s>(
+    cells: &[&'s str],
+    declared: &Declared,
+) -> Option<(Vec<&'s str>, Vec<Reading>)> {
+    let mut regular = Vec::new();
+    let mut odd = 0;
+    for &cell in cells {
+        let has_digit = cell.contains(|c: char| c.is_ascii_digit());
+        if guess::is_value(cell) || (has_digit && !guess::readings(&[cell]).is_empty()) {
+            regular.push(cell);
+        } else if odd == MOST_ODD {
+            return None;
+        } else {
+            odd += 1;
+        }
+    }
+
+    let found = readings(&regular, declared);
+    ((1..=regular.len() / 2).contains(&odd) && found[0].kind != ColumnType::Text)
+        .then_some((regular, found))
 }
 
 /// At least one reading.

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 use std::path::Path;
 
-use super::{Outline, Sample, columns_of};
+use super::{Layout, Outline, Sample, columns_of};
 use crate::base::text::is_blank;
 use crate::base::{Code, Fallible, Value};
 use crate::data::csv::header::{self, Header};
@@ -21,6 +21,7 @@ pub fn outline(path: &Path, name: String, source: Option<String>) -> Fallible<Op
         dialect: Dialect::default(),
         columns: Vec::new(),
         notes: Vec::new(),
+        layout: Layout::default(),
     };
     let text = match sheet::read(path, &outline.dialect) {
         Err(error)
@@ -69,6 +70,11 @@ pub fn outline(path: &Path, name: String, source: Option<String>) -> Fallible<Op
         .rfind(is_used)
         .map_or(0, |last| last + 1);
 
+    outline.layout = Layout {
+        footer_lines: footer_lines(&text, first, &outline.dialect),
+        has_semicolons: first.separator == b';',
+    };
+
     if is_data(first, rest) {
         outline.dialect.lacks_header = true;
         outline.dialect.skips_first = start;
@@ -85,6 +91,11 @@ pub fn outline(path: &Path, name: String, source: Option<String>) -> Fallible<Op
             .map(|cell| header::title(cell).to_owned())
             .collect();
         outline.columns = columns_of(&headings);
+        if !rest.is_empty() && !is_header(first, rest) {
+            outline.notes.push(
+                "CONFIRM that the first line is a header. If it is a row, rename the columns and write NO HEADER.".to_owned(),
+            );
+        }
     }
     Ok(Some(outline))
 }
@@ -140,6 +151,22 @@ pub fn refine(outline: &mut Outline, schema: &Schema, sample: &Sample, rows: &mu
             "CONFIRM that the first row holds units, since SKIP FIRST leaves it out.".to_owned(),
         );
     }
+}
+
+/// How many of the last lines have fewer cells than `first`. A line with more is a damaged row.
+fn footer_lines(text: &str, first: &Header, dialect: &Dialect) -> usize {
+    const MOST: usize = 5;
+    let lines = text.rsplit(['\r', '\n']);
+    let records = lines.filter_map(|line| {
+        let mut records = header::reader(line, first.separator, dialect).into_records();
+        records.next()?.ok()
+    });
+
+    records
+        .filter(|record| !record.as_slice().trim().is_empty())
+        .take(MOST)
+        .take_while(|record| record.len() < first.cells.len())
+        .count()
 }
 
 /// Whether text that was read as UTF-8 is in another encoding, and is not UTF-8 with a stray byte.
@@ -198,4 +225,17 @@ fn is_data(first: &Header, rest: &[Header]) -> bool {
     let is_value = |cell: &str| has_digit(&cell) && !guess::readings(&[cell]).is_empty();
     typed.clone().any(is_value)
         && typed.all(|cell| is_value(cell) || cell.is_empty() || guess::is_missing_marker(cell))
+}
+
+/// Whether a line is unlike those below it: a word heads a column of numbers, dates or booleans.
+fn is_header(first: &Header, rest: &[Header]) -> bool {
+    first.cells.iter().enumerate().any(|(at, heading)| {
+        let below = rest
+            .iter()
+            .filter_map(|line| Some(line.cells.get(at)?.trim()));
+        let below = below.filter(|it| !it.is_empty() && !guess::is_missing_marker(it));
+
+        !guess::readings(&Vec::from_iter(below)).is_empty()
+            && guess::readings(&[heading.trim()]).is_empty()
+    })
 }

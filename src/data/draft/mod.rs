@@ -29,6 +29,16 @@ pub struct Outline {
     pub columns: Vec<(String, Heading)>,
     /// What the modeller should check.
     pub notes: Vec<String>,
+    layout: Layout,
+}
+
+/// What a file shows of itself that no declaration says.
+#[derive(Default)]
+struct Layout {
+    /// How many lines at its end have too few cells to be rows.
+    footer_lines: usize,
+    /// Whether `;` separates its cells, as it does where a point groups thousands.
+    has_semicolons: bool,
 }
 
 pub struct TableDraft {
@@ -42,6 +52,8 @@ pub struct Explorer {
     source: Box<dyn Source>,
     has_order: bool,
     pub tables: Vec<Outline>,
+    /// What the modeller should know of the tables that are left out.
+    pub notes: Vec<String>,
 }
 
 /// The cells of a table, all read as text.
@@ -93,6 +105,7 @@ impl Explorer {
             source: Box::new(source),
             has_order: true,
             tables,
+            notes: Vec::new(),
         })
     }
 
@@ -101,33 +114,44 @@ impl Explorer {
         let titles = catalog.tables()?;
 
         let mut tables = Vec::new();
+        let mut failures = Vec::new();
         for (title, (name, is_found)) in titles.iter().zip(legal_names(&titles, "table")) {
-            let headings: Vec<String> = catalog
-                .columns(title)?
-                .into_iter()
-                .map(|it| it.name)
-                .collect();
+            let headings: Vec<String> = match catalog.columns(title) {
+                Ok(columns) => columns.into_iter().map(|it| it.name).collect(),
+                Err(error) => {
+                    failures.push((title, error));
+                    continue;
+                }
+            };
             tables.extend((!headings.is_empty()).then(|| Outline {
                 name,
                 source: (!is_found).then(|| title.clone()),
                 dialect: Dialect::default(),
                 columns: columns_of(&headings),
                 notes: Vec::new(),
+                layout: Layout::default(),
             }));
         }
+        if tables.is_empty() && !failures.is_empty() {
+            return Err(failures.swap_remove(0).1);
+        }
 
+        let notes = failures
+            .iter()
+            .map(|(title, error)| format!("{title} is left out. {}.", error.message));
         let has_order = catalog.keeps_order();
         Ok(Explorer {
             source: Box::new(Database(catalog)),
             has_order,
             tables,
+            notes: notes.collect(),
         })
     }
 
-    /// Reads all of a table. If it is too wide, the columns that are `wanted` are kept.
-    pub fn draft(&mut self, mut outline: Outline, wanted: &[String]) -> Fallible<TableDraft> {
-        outline.narrow(wanted);
-        let mut outline = self.readable(outline)?;
+    /// Reads all of a table. If it is too wide, the columns that are to be `private` are kept.
+    pub fn draft(&mut self, mut outline: Outline, private: &[String]) -> Fallible<TableDraft> {
+        outline.narrow(private);
+        let mut outline = self.readable(outline, private)?;
 
         let schema = outline.as_text();
         let declared = self.source.describe(&schema)?;
@@ -146,26 +170,35 @@ impl Explorer {
     }
 
     /// Leaves out what stops a table from being read: a footer of a file, or the BLOBs of a database.
-    fn readable(&mut self, mut outline: Outline) -> Fallible<Outline> {
-        const MOST_FOOTER_LINES: usize = 5;
-        let mut scan =
-            |outline: &Outline| self.source.scan(&outline.as_text(), &mut |_| {}).map(drop);
+    fn readable(&mut self, mut outline: Outline, private: &[String]) -> Fallible<Outline> {
+        let mut scan = |outline: &Outline| {
+            // A file with private columns is held to more.
+            let schema = Schema {
+                whole: PredicateId(u32::from(!private.is_empty())),
+                ..outline.as_text()
+            };
+            self.source.scan(&schema, &mut |_| {}).map(drop)
+        };
         let Err(error) = scan(&outline) else {
             return Ok(outline);
         };
 
         if error.attached.is_some() {
-            for lines in 1..=MOST_FOOTER_LINES {
+            for lines in 1..=outline.layout.footer_lines {
                 outline.dialect.skips_last = lines;
                 if scan(&outline).is_ok() {
                     outline.notes.push(
-                        "SKIP LAST leaves out lines that do not have the cells of a row."
+                        "CONFIRM that SKIP LAST leaves out only a footer. Its lines have too few cells to be rows."
                             .to_owned(),
                     );
                     return Ok(outline);
                 }
             }
-            return Err(unlabelled(error));
+
+            outline.dialect.skips_last = 0;
+            let is_loose = self.source.scan(&outline.as_text(), &mut |_| {}).is_ok();
+            let note = is_loose.then_some("To add a setting, draft the model without `--private`.");
+            return Err(note.into_iter().fold(unlabelled(error), Diagnostic::note));
         }
 
         let mut readable = Vec::new();

@@ -2,17 +2,16 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
+use super::statement::{Call, Statement, TestKind, searched_list};
 use crate::base::index::Lists;
 use crate::base::{Constant, Map, Span, Symbols, Value};
-use crate::program::builtin::{Comparison, Type};
-use crate::program::formula::Formula;
+use crate::program::builtin::Comparison;
 use crate::program::{
-    Builtin, Callee, Clause, ClauseKind, ColumnId, OpenFormula, Pattern, PredicateId, Program,
-    VariableId,
+    Clause, ClauseKind, ColumnId, OpenFormula, Pattern, PredicateId, Program, VariableId,
 };
 
 /// Past this many sources in one argument, only further columns are followed, and no further heads.
-const MOST_SOURCES: usize = 200;
+pub const MOST_SOURCES: usize = 200;
 
 /// Where values come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -20,6 +19,8 @@ pub enum Source {
     Column(ColumnId),
     /// The constants that heads have in one argument of a predicate.
     Heads(PredicateId, usize),
+    /// Values that a rule works out, or takes from its caller.
+    Unknown,
 }
 
 pub type Sources = BTreeSet<Source>;
@@ -46,8 +47,11 @@ pub enum MeetingKind {
     Joins(Sources),
     /// Two rows of one column are matched with each other.
     JoinsItself,
-    OrderedWith(Value),
-    OrderedAmong(Sources),
+    /// The sources are on the left of the comparison.
+    OrderedWith(Comparison, Value),
+    OrderedAmong(Comparison, Sources),
+    /// A match with numbers that arithmetic gives.
+    Computed,
     /// A test that only numbers pass.
     NumberTest,
 }
@@ -60,34 +64,6 @@ pub struct Flow<'p> {
     /// What an argument of a predicate can yield, and what callers can pass to it.
     supplied: Map<Argument, Sources>,
     passed: Map<Argument, Sources>,
-}
-
-/// A clause's body or a formula, as a flat list.
-#[derive(Default)]
-struct Statement<'p> {
-    calls: Vec<Call<'p>>,
-    tests: Vec<Test<'p>>,
-}
-
-struct Call<'p> {
-    span: Span,
-    predicate: PredicateId,
-    args: &'p [Pattern],
-    binds: bool,
-}
-
-struct Test<'p> {
-    span: Span,
-    kind: TestKind,
-    args: &'p [Pattern],
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum TestKind {
-    Binding,
-    Equality,
-    Order,
-    Number,
 }
 
 impl<'p> Flow<'p> {
@@ -103,13 +79,18 @@ impl<'p> Flow<'p> {
 
     pub fn through_rules(program: &'p Program, symbols: &'p Symbols) -> Self {
         let mut flow = Self::direct(program, symbols);
-        for head in program.clauses.iter().flat_map(|clause| &clause.heads) {
-            let atom = &head.atom;
-            for at in (0..atom.args.len()).filter(|&at| atom.args[at].as_constant().is_some()) {
-                flow.supplied
-                    .entry((atom.predicate, at))
-                    .or_default()
-                    .insert(Source::Heads(atom.predicate, at));
+        for clause in program.clauses.iter() {
+            let statement = Statement::of_clause(clause, program);
+            for atom in clause.heads.iter().map(|head| &head.atom) {
+                for (at, arg) in atom.args.iter().enumerate() {
+                    let source = match arg {
+                        Pattern::Constant(_) => Source::Heads(atom.predicate, at),
+                        Pattern::Variable(id) if !statement.binds(*id) => Source::Unknown,
+                        _ => continue,
+                    };
+                    let supplied = flow.supplied.entry((atom.predicate, at));
+                    supplied.or_default().insert(source);
+                }
             }
         }
 
@@ -118,7 +99,7 @@ impl<'p> Flow<'p> {
             .iter()
             .filter(|it| !it.body.is_empty() && !it.variables.is_empty());
         let mut statements: Vec<_> = rules
-            .map(|rule| (Statement::of_clause(rule), Some(rule)))
+            .map(|rule| (Statement::of_clause(rule, program), Some(rule)))
             .collect();
         statements
             .extend(formulas(program).map(|(formula, _)| (Statement::of_formula(formula), None)));
@@ -166,7 +147,7 @@ impl<'p> Flow<'p> {
         {
             let purpose = Purpose::Defining(clause.heads[0].atom.predicate);
             self.meet(
-                &Statement::of_clause(clause),
+                &Statement::of_clause(clause, self.program),
                 Some(clause),
                 clause.span,
                 &purpose,
@@ -373,10 +354,15 @@ impl<'p> Flow<'p> {
                 [left @ Pattern::Variable(_), right] | [right, left] => (left, right),
                 _ => continue,
             };
+            let facing = |comparison| match test.args[0] {
+                Pattern::Variable(_) => comparison,
+                _ => mirrored(comparison),
+            };
             let kind = match (test.kind, other.as_constant()) {
                 (TestKind::Number, _) => MeetingKind::NumberTest,
-                (TestKind::Order, Some(value)) => MeetingKind::OrderedWith(value),
-                (TestKind::Order, None) => MeetingKind::OrderedAmong(of(other)),
+                (TestKind::Computed, _) => MeetingKind::Computed,
+                (TestKind::Order(it), Some(value)) => MeetingKind::OrderedWith(facing(it), value),
+                (TestKind::Order(it), None) => MeetingKind::OrderedAmong(it, of(other)),
                 (_, Some(value)) => MeetingKind::Equals(value),
                 (_, None) if of(other) == of(variable) => continue,
                 (_, None) => MeetingKind::Joins(of(other)),
@@ -388,10 +374,7 @@ impl<'p> Flow<'p> {
     /// The items of the list in `member(X, [a, b])`.
     fn members(&self, call: &Call) -> Vec<Value> {
         let mut items = Vec::new();
-        if let ("member" | "memberchk", [_, Pattern::Constant(list)]) =
-            (&*self.program.predicates[call.predicate].name, call.args)
-        {
-            let mut rest = *list;
+        if let Some(mut rest) = searched_list(call.predicate, call.args, self.program) {
             while let Constant::Compound(Value::CONS, &[item, tail]) = self.symbols.get(rest) {
                 items.push(item);
                 rest = tail;
@@ -401,67 +384,14 @@ impl<'p> Flow<'p> {
     }
 }
 
-impl<'p> Statement<'p> {
-    fn of_clause(clause: &'p Clause) -> Self {
-        let mut statement = Statement::default();
-        for literal in &clause.body {
-            let (span, args) = (literal.span, &*literal.args);
-            let kind = match literal.callee {
-                Callee::Predicate(predicate) => {
-                    statement.calls.push(Call {
-                        span,
-                        predicate,
-                        args,
-                        binds: literal.positive,
-                    });
-                    continue;
-                }
-                Callee::Builtin(Builtin::Unify) if literal.positive => TestKind::Binding,
-                Callee::Builtin(Builtin::Unify) => TestKind::Equality,
-                Callee::Builtin(Builtin::Canonical(it) | Builtin::Ordered(it)) if it.is_order() => {
-                    TestKind::Order
-                }
-                Callee::Builtin(Builtin::Canonical(_)) => TestKind::Equality,
-                Callee::Builtin(Builtin::Type(Type::Number | Type::Integer)) => TestKind::Number,
-                // Arithmetic refuses what is not a number.
-                Callee::Builtin(_) => continue,
-            };
-            statement.tests.push(Test { span, kind, args });
-        }
-        statement
-    }
-
-    fn of_formula(formula: &'p OpenFormula) -> Self {
-        let mut statement = Statement::default();
-        formula.search.body.visit(&mut |part| match part {
-            Formula::Atom(atom) => statement.calls.push(Call {
-                span: atom.span,
-                predicate: atom.predicate,
-                args: &atom.args,
-                binds: true,
-            }),
-            Formula::Compare(comparison, sides) => {
-                let kind = match comparison {
-                    Comparison::Equal => TestKind::Binding,
-                    _ if comparison.is_order() => TestKind::Order,
-                    _ => TestKind::Equality,
-                };
-                statement.tests.push(Test {
-                    span: formula.span,
-                    kind,
-                    args: sides,
-                });
-            }
-            _ => {}
-        });
-        statement
-    }
-
-    fn binds(&self, variable: VariableId) -> bool {
-        let is_it = |arg: &Pattern| *arg == Pattern::Variable(variable);
-        self.calls
-            .iter()
-            .any(|call| call.binds && call.args.iter().any(is_it))
+/// The comparison that says the same with its sides swapped.
+pub fn mirrored(comparison: Comparison) -> Comparison {
+    match comparison {
+        Comparison::Less => Comparison::Greater,
+        Comparison::AtMost => Comparison::AtLeast,
+        Comparison::Greater => Comparison::Less,
+        Comparison::AtLeast => Comparison::AtMost,
+        other => other,
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::hash::BuildHasher;
 
-use crate::base::calendar::{self, Convention, Moment, Order};
-use crate::base::notation::NumberMarks;
+use unicode_normalization::UnicodeNormalization;
+
+use crate::base::calendar;
 use crate::base::text::is_blank;
 use crate::base::{Map, Rational, Set, Symbols, Value, number, types};
-use crate::data::guess::TRUTH_WORDS;
+use crate::data::guess::{self, TRUTH_WORDS};
 
 /// The constants that have a look-alike, in groups. Clean data has none.
 #[derive(Default)]
@@ -20,15 +21,21 @@ pub struct Likeness {
 impl Likeness {
     /// `values` are the constants that matter, with repeats. They are only read if a text spells a number.
     pub fn of(symbols: &Symbols, values: impl Iterator<Item = Value>) -> Self {
+        Self::among(symbols.texts_with_values(), symbols, values)
+    }
+
+    /// The same, where only `texts` are of interest.
+    pub fn among<'t>(
+        texts: impl Iterator<Item = (Value, &'t str)>,
+        symbols: &Symbols,
+        values: impl Iterator<Item = Value>,
+    ) -> Self {
         let hasher = foldhash::quality::FixedState::default();
         let mut keyed: Vec<(u64, Value)> = Vec::new();
         let mut numerals: Map<Value, u64> = Map::new();
         let mut folded = String::new();
 
-        for (value, text) in symbols
-            .texts_with_values()
-            .filter(|(it, _)| *it != Value::NULL_TEXT)
-        {
+        for (value, text) in texts.filter(|(it, _)| *it != Value::NULL_TEXT) {
             let number = fold(text, &mut folded);
             if number.is_none() && folded == text {
                 continue;
@@ -103,6 +110,11 @@ fn fold(text: &str, folded: &mut String) -> Option<Rational> {
             folded.push_str(calendar::show_timestamp(instant).trim_end_matches(" 00:00:00"));
             return None;
         }
+        let is_clock = text.bytes().take(3).any(|byte| byte == b':');
+        if let Some(time) = is_clock.then(|| calendar::time(text)).flatten() {
+            folded.push_str(&calendar::show_time(time));
+            return None;
+        }
     }
 
     if text.bytes().all(|byte| byte.is_ascii_graphic()) {
@@ -112,13 +124,8 @@ fn fold(text: &str, folded: &mut String) -> Option<Rational> {
     }
     for word in text.split(is_blank).filter(|word| !word.is_empty()) {
         folded.extend((!folded.is_empty()).then_some(' '));
-        for letter in word
-            .chars()
-            .flat_map(char::to_uppercase)
-            .flat_map(char::to_lowercase)
-        {
-            push_decomposed(letter, folded);
-        }
+        let letters = word.nfd().flat_map(char::to_uppercase);
+        folded.extend(letters.flat_map(char::to_lowercase).map(straightened));
     }
     None
 }
@@ -150,26 +157,13 @@ fn short_decimal(text: &str) -> Option<Rational> {
     }
 }
 
-/// An accented letter may be stored as one character or as two. This writes the common ones as two.
-fn push_decomposed(letter: char, out: &mut String) {
-    const ACCENTS: [(char, &str, &str); 8] = [
-        ('\u{300}', "àèìòù", "aeiou"),
-        ('\u{301}', "áéíóúýćńśź", "aeiouycnsz"),
-        ('\u{302}', "âêîôû", "aeiou"),
-        ('\u{303}', "ãñõ", "ano"),
-        ('\u{308}', "äëïöüÿ", "aeiouy"),
-        ('\u{30a}', "åů", "au"),
-        ('\u{30c}', "čěňřšž", "cenrsz"),
-        ('\u{327}', "çş", "cs"),
-    ];
-    let decompose = |(accent, accented, plain): &(char, &str, &str)| {
-        let at = accented.chars().position(|it| it == letter)?;
-        Some([plain.chars().nth(at)?, *accent])
-    };
-
-    match (!letter.is_ascii()).then(|| ACCENTS.iter().find_map(decompose)) {
-        Some(Some(pair)) => out.extend(pair),
-        _ => out.push(letter),
+/// Word processors curl quotes, and lengthen hyphens.
+fn straightened(mark: char) -> char {
+    match mark {
+        '\u{2018}' | '\u{2019}' | '\u{2bc}' | '\u{b4}' => '\'',
+        '\u{201c}' | '\u{201d}' => '"',
+        '\u{2010}'..='\u{2013}' => '-',
+        _ => mark,
     }
 }
 
@@ -199,31 +193,12 @@ pub fn truth(value: Value, symbols: &Symbols) -> Option<bool> {
 /// The numbers and the dates that a cell is in some country or other.
 pub fn readings(cell: &str, symbols: &Symbols) -> Set<Value> {
     let cell = bare(cell).trim_matches(['$', '€', '£', '%', ' ']);
-    let marks = [(',', '.'), ('.', ','), (',', ' '), ('.', ' '), ('.', '\'')];
-    let number = |(decimal, thousands)| {
-        let marks = NumberMarks {
-            decimal: Some(decimal),
-            thousands: Some(thousands),
-        };
-        symbols.find_number(&marks.read(cell).filter(|_| !cell.contains(['e', 'E']))?)
-    };
-
-    let conventions = [Order::Dmy, Order::Mdy].into_iter().flat_map(|order| {
-        [1900, 2000].map(|since| Convention {
-            order: Some(order),
-            since: Some(since),
-        })
+    let numbers = guess::numbers(cell).filter_map(|it| symbols.find_number(&it));
+    let dates = guess::moments(cell).filter_map(|it| {
+        symbols.known_text(calendar::show_timestamp(it.local).trim_end_matches(" 00:00:00"))
     });
-    let date = |convention| {
-        let local = Moment::read(cell, convention)?.local;
-        symbols.known_text(calendar::show_timestamp(local).trim_end_matches(" 00:00:00"))
-    };
 
-    marks
-        .into_iter()
-        .filter_map(number)
-        .chain(conventions.filter_map(date))
-        .collect()
+    numbers.chain(dates).collect()
 }
 
 pub fn difference(left: Value, right: Value, symbols: &Symbols) -> Difference {
@@ -231,12 +206,11 @@ pub fn difference(left: Value, right: Value, symbols: &Symbols) -> Difference {
         return Difference::Type;
     };
     let unspaced = |text: &str| text.replace(is_blank, "");
-    let has_loose_accent = |text: &str| text.contains(|c| ('\u{300}'..='\u{36f}').contains(&c));
 
     match () {
         _ if left.to_lowercase() == right.to_lowercase() => Difference::Case,
         _ if unspaced(left) == unspaced(right) => Difference::Spacing,
-        _ if has_loose_accent(left) != has_loose_accent(right) => Difference::Accent,
+        _ if left.nfd().eq(right.nfd()) => Difference::Accent,
         _ => Difference::Spelling,
     }
 }
@@ -268,12 +242,15 @@ mod tests {
 
     #[test]
     fn constants_that_a_reader_would_take_for_one_are_in_one_group() {
-        let groups: [&[&str]; 5] = [
+        let groups: [&[&str]; 8] = [
             &["no", "No", " no", "NO\u{a0}", "\"no\""],
             &["7", "007", "+7", "7.0", "=\"007\""],
             &["zo\u{eb}", "Zoe\u{308}"],
             &["1960-03-01", "1960/3/1", "1960-03-01T00:00:00Z"],
             &["van der berg", "Van  der Berg"],
+            &["Nguy\u{1ec5}n", "Nguye\u{302}\u{303}n"],
+            &["St John's", "St John\u{2019}s"],
+            &["08:05:00", "8:05"],
         ];
         let mut symbols = Symbols::new();
         let groups = groups.map(|texts| Vec::from_iter(texts.iter().map(|it| symbols.text(it))));

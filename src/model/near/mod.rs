@@ -6,21 +6,26 @@
 
 mod flow;
 mod likeness;
+mod message;
+mod misread;
 mod order;
+mod reach;
+mod statement;
+mod strays;
+mod unmatched;
 mod values;
 
 use std::collections::BTreeMap;
 
-use crate::base::diagnostic::{Severity, clipped, counted};
+use crate::base::diagnostic::Severity;
 use crate::base::{Code, ColumnType, Diagnostic, Fallible, Map, Set, Span, Symbols, Value, limits};
 use crate::data::Table;
-use crate::program::{Allowed, Domain, OpenFormula, Program};
+use crate::program::{Allowed, Domain, OpenFormula, Program, Secret};
 use flow::{Flow, Meeting, MeetingKind, Purpose, Source, Sources};
 use likeness::Difference;
+pub use likeness::Likeness;
+use reach::Reach;
 use values::{Occurrence, Site, Values};
-
-/// How many misses a message shows.
-const MOST_SHOWN: usize = 3;
 
 /// The near misses of a whole model.
 pub fn misses(program: &Program, symbols: &Symbols, tables: &[Table]) -> Vec<Diagnostic> {
@@ -33,7 +38,7 @@ pub fn misses(program: &Program, symbols: &Symbols, tables: &[Table]) -> Vec<Dia
     }
 
     let meetings = Flow::through_rules(program, symbols).meetings();
-    let mut search = Search::new(program, symbols, tables, &meetings);
+    let mut search = Search::new(program, symbols, tables, &meetings, &program.secrets);
     let allowed = Allowed::of(&program.sources);
 
     let mut reported = Set::new();
@@ -41,20 +46,41 @@ pub fn misses(program: &Program, symbols: &Symbols, tables: &[Table]) -> Vec<Dia
         .iter()
         .filter(|it| !allowed.covers(Code::NearMiss, it.span));
     let found = open.filter_map(|meeting| search.examine(meeting));
-    found
-        .filter(|it| reported.insert(it.notes.clone()))
+    let mut found: Vec<Diagnostic> = found
+        .filter(|it| reported.insert((it.is_error(), it.notes.clone())))
         .take(limits::DIAGNOSTICS)
-        .collect()
+        .collect();
+
+    if !found.iter().any(Diagnostic::is_error) {
+        let strays = search.strays(&meetings, &allowed).into_iter();
+        found.extend(strays.filter(|it| reported.insert((it.is_error(), it.notes.clone()))));
+        found.extend(search.unmatched(&meetings, &allowed));
+    }
+
+    // An error must not be crowded out.
+    found.sort_by_key(|it| !it.is_error());
+    found.truncate(limits::DIAGNOSTICS);
+    found
 }
 
 /// Refuses the program's last secret if it misses a row.
 pub fn check_last_secret(program: &Program, symbols: &Symbols, tables: &[Table]) -> Fallible<()> {
     let meetings = Flow::through_rules(program, symbols).meetings();
-    let mut search = Search::new(program, symbols, tables, &meetings);
-    let last = program.secrets.last().map(|secret| secret.formula.span);
+    let last = &program.secrets[program.secrets.len().saturating_sub(1)..];
+    let mut search = Search::new(program, symbols, tables, &meetings, last);
+    let allowed = Allowed::of(&program.sources);
 
-    let own = meetings.iter().filter(|it| Some(it.statement) == last);
-    own.filter_map(|meeting| search.examine(meeting))
+    let mut found = Vec::new();
+    for meeting in &meetings {
+        if search.reach.covers(meeting) && !allowed.covers(Code::NearMiss, meeting.span) {
+            found.extend(search.examine(meeting));
+        }
+    }
+    found.extend(search.strays(&meetings, &allowed));
+    found.extend(search.unmatched(&meetings, &allowed));
+
+    found
+        .into_iter()
         .find(Diagnostic::is_error)
         .map_or(Ok(()), Err)
 }
@@ -78,6 +104,7 @@ pub fn check_query(
 
 struct Search<'m> {
     values: Values<'m>,
+    reach: Reach<'m>,
     /// The constants that each statement, and all the statements of each purpose, compare with a source.
     named_by_statement: Set<(Span, Source, Value)>,
     named_by_purpose: Set<(&'m Purpose, Source, Value)>,
@@ -85,6 +112,8 @@ struct Search<'m> {
     /// For a column whose type is in doubt, the cells that could mean each constant.
     readings: Map<Source, Map<Value, Vec<Occurrence>>>,
     joined: Set<(Sources, Sources)>,
+    /// The joins whose cells have been checked for their types.
+    typed: Set<(&'m Sources, &'m Sources)>,
 }
 
 /// A value that does not match another, though it looks as if it should.
@@ -102,9 +131,12 @@ impl<'m> Search<'m> {
         symbols: &'m Symbols,
         tables: &'m [Table],
         meetings: &'m [Meeting],
+        secrets: &[Secret],
     ) -> Self {
         let mut search = Search {
             values: Values::of_tables(program, symbols, tables),
+            reach: Reach::of(secrets, program, symbols),
+            typed: Set::new(),
             named_by_statement: Set::new(),
             named_by_purpose: Set::new(),
             flags: Map::new(),
@@ -128,11 +160,39 @@ impl<'m> Search<'m> {
             }
         }
 
+        constants.extend(search.reach.mentions.iter().map(|it| it.value));
         search.values.add_program(constants.into_iter());
         search
     }
 
     fn examine(&mut self, meeting: &'m Meeting) -> Option<Diagnostic> {
+        let found = self.compare(meeting);
+        if found.as_ref().is_some_and(Diagnostic::is_error) || !self.reach.covers(meeting) {
+            return found;
+        }
+
+        let is_new = match &meeting.kind {
+            MeetingKind::Joins(others) => self.typed.insert((&meeting.sources, others)),
+            _ => !self.values.program.is_library(meeting.span),
+        };
+        let disorder = is_new
+            .then(|| misread::examine(meeting, &self.values))
+            .flatten();
+        disorder
+            .map(|it| self.placed(it, Severity::Error, meeting.span))
+            .or(found)
+    }
+
+    fn placed(&self, disorder: order::Disorder, severity: Severity, span: Span) -> Diagnostic {
+        let place = disorder
+            .witness
+            .map(|it| format!("{} has `{}`.", self.values.place(it), self.show(it.value)));
+        place
+            .into_iter()
+            .fold(disorder.diagnostic(severity, span), Diagnostic::note)
+    }
+
+    fn compare(&mut self, meeting: &'m Meeting) -> Option<Diagnostic> {
         let program = self.values.program;
         let most = if program.secrets.is_empty() {
             Severity::Warning
@@ -151,11 +211,7 @@ impl<'m> Search<'m> {
             _ if program.is_library(meeting.span) => return None,
             _ => {
                 let disorder = order::examine(meeting, &self.values)?;
-                let place = disorder
-                    .witness
-                    .map(|it| format!("{} has `{}`.", self.values.place(it), self.show(it.value)));
-                let found = disorder.diagnostic(most, meeting.span);
-                return Some(place.into_iter().fold(found, Diagnostic::note));
+                return Some(self.placed(disorder, most, meeting.span));
             }
         };
 
@@ -373,78 +429,6 @@ impl<'m> Search<'m> {
 
         self.values.program.distinct.iter().any(has_both)
             || matches!(domain, Some(Domain::List(values)) if has_both(values))
-    }
-
-    fn describe(&self, misses: &[Miss], severity: Severity, span: Span) -> Diagnostic {
-        let first = &misses[0];
-        let missed = self.show(first.missed.value);
-        let wanted = self.show(first.wanted);
-        let message = format!(
-            "`{wanted}` does not match `{missed}` in {}",
-            self.values.title(first.missed.source)
-        );
-        let difference =
-            likeness::difference(first.wanted, first.missed.value, self.values.symbols);
-
-        let mut found = Diagnostic::new(severity, Code::NearMiss, message)
-            .label(span, format!("{difference}, so this misses a row"));
-        for miss in misses.iter().take(MOST_SHOWN) {
-            let partner = miss.partner.map_or(String::new(), |it| {
-                format!(
-                    ", but {} has `{}`",
-                    self.values.place(it),
-                    self.show(it.value)
-                )
-            });
-            found = found.note(format!(
-                "{} has `{}`{partner}.",
-                self.values.place(miss.missed),
-                self.show(miss.missed.value)
-            ));
-        }
-        if misses.len() > MOST_SHOWN {
-            found = found.note(format!(
-                "{} in all are missed.",
-                counted(misses.len(), "value")
-            ));
-        }
-
-        // The constants of a declared column and of one that is not may differ for that reason alone.
-        let mut sources = [Some(first.missed), first.partner]
-            .into_iter()
-            .flatten()
-            .map(|it| it.source);
-        let untyped = sources.find(|&it| {
-            self.values
-                .declaration(it)
-                .is_some_and(|it| it.kind.is_none())
-        });
-        let remedy = match untyped.and_then(|source| self.values.column(source)) {
-            _ if difference == Difference::Spacing => {
-                "Correct the data, or write `TRIM` before the table's full stop.".to_owned()
-            }
-            Some(column)
-                if let Some(help) = column
-                    .hint
-                    .as_ref()
-                    .or(column.doubt.as_ref().and_then(|it| it.help.as_ref())) =>
-            {
-                help.clone()
-            }
-            Some(column) if first.wanted.is_number() != first.missed.value.is_number() => format!(
-                "Declare the type of the column, as in `{0} TEXT` or `{0} NUMERIC`.",
-                crate::base::value::quoted(&column.name)
-            ),
-            _ if first.partner.is_some() => "Correct the data.".to_owned(),
-            _ => "Correct the one that is wrong, or name both here.".to_owned(),
-        };
-        found.help(format!(
-            "{remedy} If the difference is meant, add `DISTINCT {wanted}, {missed}.`"
-        ))
-    }
-
-    fn show(&self, value: Value) -> String {
-        clipped(&self.values.symbols.show(value))
     }
 }
 

@@ -1,15 +1,16 @@
 //! Order comparisons that would fall back on "numbers come before text".
 
-use super::flow::{Meeting, MeetingKind, Source};
+use super::flow::{Meeting, MeetingKind, Source, mirrored};
 use super::likeness;
 use super::values::{Occurrence, Values};
 use crate::base::diagnostic::{Severity, clipped};
 use crate::base::{Code, ColumnType, Diagnostic, Span, Value, value};
+use crate::program::builtin::Comparison;
 
 /// Why some values cannot be ordered.
 pub struct Disorder {
-    message: String,
-    help: String,
+    pub message: String,
+    pub help: String,
     /// A value that shows it.
     pub witness: Option<Occurrence>,
 }
@@ -27,14 +28,25 @@ pub fn examine(meeting: &Meeting, values: &Values) -> Option<Disorder> {
 
     match &meeting.kind {
         MeetingKind::NumberTest => sources.find_map(|source| numeral_among_numbers(source, values)),
-        MeetingKind::OrderedWith(constant) => sources.find_map(|source| {
-            unordered(source, values).or_else(|| against_constant(source, *constant, values))
+        MeetingKind::Computed => sources
+            .filter(|&source| {
+                values
+                    .column(source)
+                    .is_some_and(|it| it.kind == Some(ColumnType::Text))
+            })
+            .find_map(|source| numeral(source, values)),
+        MeetingKind::OrderedWith(comparison, constant) => sources.find_map(|source| {
+            unordered(source, values)
+                .or_else(|| against_constant(source, *constant, values))
+                .or_else(|| against_spelling(source, *comparison, *constant, values))
         }),
-        MeetingKind::OrderedAmong(others) => {
+        MeetingKind::OrderedAmong(comparison, others) => {
             let mut all = sources.clone().chain(others.iter().copied());
             let mut pairs = sources.flat_map(|left| others.iter().map(move |&right| (left, right)));
             all.find_map(|source| unordered(source, values))
-                .or_else(|| pairs.find_map(|(left, right)| against_column(left, right, values)))
+                .or_else(|| {
+                    pairs.find_map(|(left, right)| against_column(left, *comparison, right, values))
+                })
         }
         MeetingKind::Equals(constant) if is_date_among_numbers(*constant, meeting, values) => {
             sources.find_map(|source| against_constant(source, *constant, values))
@@ -55,7 +67,7 @@ pub fn is_date_among_numbers(constant: Value, meeting: &Meeting, values: &Values
     is_date(constant, values) && meeting.sources.iter().all(holds_numbers)
 }
 
-fn is_date(constant: Value, values: &Values) -> bool {
+pub fn is_date(constant: Value, values: &Values) -> bool {
     let text = values.symbols.as_text(constant);
     text.is_some_and(|text| text.contains('-') && starts_a_date(text))
 }
@@ -177,17 +189,79 @@ fn against_constant(source: Source, constant: Value, values: &Values) -> Option<
     })
 }
 
-fn against_column(left: Source, right: Source, values: &Values) -> Option<Disorder> {
-    let kind = |source| {
-        values
-            .column(source)
-            .filter(|_| !values.is_written(source))?
-            .kind
-            .as_ref()
-    };
-    let (first, second) = kind(left).zip(kind(right))?;
+/// A date or a time that is not written as the values of its column are, and so sorts elsewhere.
+fn against_spelling(
+    source: Source,
+    comparison: Comparison,
+    constant: Value,
+    values: &Values,
+) -> Option<Disorder> {
+    let kind = values.kind(source)?;
+    let text = values.symbols.as_text(constant)?;
+    let canonical = kind.canonical(text).filter(|it| it != text)?;
 
-    (first.is_number() != second.is_number()).then(|| Disorder {
+    let is_there = || {
+        let known = values.symbols.known_text(&canonical);
+        !values.is_public(source) || values.of(source).any(|it| Some(it.value) == known)
+    };
+    let is_harmless = match () {
+        _ if canonical.starts_with(text) => ignores_ties(comparison) || !is_there(),
+        _ if *kind == ColumnType::Date && text.starts_with(&canonical) => {
+            !ignores_ties(comparison) || !is_there()
+        }
+        _ => false,
+    };
+
+    (!is_harmless).then(|| Disorder {
+        message: format!(
+            "{} is {}, but `{}` is compared with it as text",
+            values.title(source),
+            kind.keyword(),
+            clipped(&values.symbols.show(constant))
+        ),
+        help: format!(
+            "Write it as the column's values are: {}.",
+            value::quoted(&canonical)
+        ),
+        witness: None,
+    })
+}
+
+/// A value sorts just after its own short form. Whether `value comparison short_form` is right even so.
+fn ignores_ties(comparison: Comparison) -> bool {
+    matches!(comparison, Comparison::Less | Comparison::AtLeast)
+}
+
+fn against_column(
+    left: Source,
+    comparison: Comparison,
+    right: Source,
+    values: &Values,
+) -> Option<Disorder> {
+    use ColumnType::{Date, Text, Timestamp, TimestampTz};
+    let (first, second) = values.kind(left).zip(values.kind(right))?;
+
+    let all = |source, test: &dyn Fn(Value) -> bool| {
+        values.is_public(source) && values.of(source).all(|it| test(it.value))
+    };
+    let is_after_midnight = |value| {
+        let text = values.symbols.as_text(value);
+        text.is_none_or(|it| !it.contains(" 00:00:00"))
+    };
+    let agrees = |source, own: &ColumnType, comparison, other: &ColumnType| match (own, other) {
+        (Timestamp | TimestampTz, Date) => {
+            ignores_ties(comparison) || all(source, &is_after_midnight)
+        }
+        (TimestampTz, Timestamp) => ignores_ties(comparison),
+        (Text, _) => !other.is_number() && all(source, &|it| other.admits(it, values.symbols)),
+        _ => false,
+    };
+
+    let is_sound = first == second
+        || (first.is_number() && second.is_number())
+        || agrees(left, first, comparison, second)
+        || agrees(right, second, mirrored(comparison), first);
+    (!is_sound).then(|| Disorder {
         message: format!(
             "{} is {}, but {} is {}",
             values.title(left),
@@ -200,7 +274,7 @@ fn against_column(left: Source, right: Source, values: &Values) -> Option<Disord
     })
 }
 
-fn starts_a_date(text: &str) -> bool {
+pub fn starts_a_date(text: &str) -> bool {
     const SHAPE: &[u8] = b"0000-00-00 00:00:00";
     let fits = |(byte, &shape): (u8, &u8)| {
         if shape == b'0' {

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::flow::Source;
 use super::likeness::{self, Likeness};
-use crate::base::{Map, Set, Span, Symbols, Value};
+use crate::base::{ColumnType, Map, Set, Span, Symbols, Value};
 use crate::data::{Cells, Column, Origin, Table};
 use crate::program::{ClauseKind, ColumnId, Program, schema};
 
@@ -103,6 +103,26 @@ impl<'m> Values<'m> {
         column.chain(self.heads.get(&source).into_iter().flatten().copied())
     }
 
+    /// The first occurrence of each different value.
+    pub fn distinct(&self, source: Source) -> impl Iterator<Item = Occurrence> {
+        let mut seen = Set::new();
+        self.of(source).filter(move |it| seen.insert(it.value))
+    }
+
+    pub fn has_look_alikes(&self) -> bool {
+        !self.likeness.is_empty()
+    }
+
+    pub fn is_public(&self, source: Source) -> bool {
+        self.cells(source).is_some()
+    }
+
+    /// The type of a column. Those of an inline table only count if they are declared.
+    pub fn kind(&self, source: Source) -> Option<&'m ColumnType> {
+        let is_guessed = self.is_written(source) && self.declaration(source)?.kind.is_none();
+        self.column(source)?.kind.as_ref().filter(|_| !is_guessed)
+    }
+
     pub fn look_alikes(&mut self, source: Source) -> Rc<LookAlikes> {
         if let Some(known) = self.look_alikes.get(&source) {
             return known.clone();
@@ -165,7 +185,7 @@ impl<'m> Values<'m> {
     /// Whether the model's author wrote the values of a source, quotes and all.
     pub fn is_written(&self, source: Source) -> bool {
         match source {
-            Source::Heads(..) => true,
+            Source::Heads(..) | Source::Unknown => true,
             Source::Column(_) => self
                 .cells(source)
                 .is_some_and(|(cells, _)| matches!(cells.origin, Some(Origin::Inline(_)))),
@@ -178,6 +198,7 @@ impl<'m> Values<'m> {
             Source::Heads(predicate, _) => {
                 format!("`{}`", self.program.predicates[predicate].signature())
             }
+            Source::Unknown => "a rule".to_owned(),
             Source::Column(id) => {
                 let schema = &self.program.schemas[id.schema];
                 format!(
@@ -207,6 +228,6 @@ impl<'m> Values<'m> {
 fn column_id(source: Source) -> Option<ColumnId> {
     match source {
         Source::Column(id) => Some(id),
-        Source::Heads(..) => None,
+        Source::Heads(..) | Source::Unknown => None,
     }
 }

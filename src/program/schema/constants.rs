@@ -280,6 +280,17 @@ impl<'p> Reader<'_, 'p> {
         };
 
         match (value, &column.kind) {
+            (_, Some(ColumnType::Text)) if usage == Use::Order && written.is_number() => {
+                let message = format!(
+                    "`{}` is a number, but `{}` is TEXT, in which '9' comes after '18'",
+                    shown(written),
+                    column.name
+                );
+                Err(error(message).help(format!(
+                    "Declare `{} NUMERIC`, with `MISSING` for any cells that are not numbers. To order it by its spelling, put the constant in quotes.",
+                    value::quoted(&column.name)
+                )))
+            }
             (None, Some(kind)) => Err(error(format!("`{}` is not {}", shown(written), kind.one()))
                 .help(how_to_write(kind))),
             // To rule NULL out is harmless where there is none.

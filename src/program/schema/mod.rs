@@ -95,6 +95,10 @@ pub struct Dialect {
     pub quote: Option<u8>,
     pub marks: NumberMarks,
     pub trims: bool,
+    /// Whether a row may lack undeclared cells at its end, or have empty ones to spare.
+    pub is_ragged: bool,
+    /// Whether a quoted cell may hold what looks like further rows.
+    pub is_multiline: bool,
 }
 
 /// What a column predicate stands for.

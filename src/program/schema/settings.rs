@@ -41,6 +41,8 @@ impl<'a, 's> Settings<'a, 's> {
                 "PUBLIC" => schema.public = true,
                 "FROM" => schema.source = Some(self.text(setting, "FROM 'visits 2024.csv'")?),
                 "TRIM" => dialect.trims = flag(setting)?,
+                "RAGGED" => dialect.is_ragged = flag(setting)?,
+                "MULTILINE" => dialect.is_multiline = flag(setting)?,
                 "NO" => dialect.lacks_header = flag(self.after(setting, "HEADER", "NO HEADER")?)?,
                 "SKIP" if self.rest.first().is_some_and(|it| it.keyword == "FIRST") => {
                     dialect.skips_first = count(self.after(setting, "FIRST", "SKIP FIRST 1")?)?;
