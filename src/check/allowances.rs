@@ -17,7 +17,9 @@ pub struct Audience {
 
 pub fn audiences(model: &Model) -> Fallible<Vec<Audience>> {
     let mut audiences = Vec::<Audience>::new();
-    if model.program.noise.is_empty() || model.require_public_rows().is_err() {
+    // Making the policy also checks those who collude.
+    let needs_policy = !model.program.noise.is_empty() || !model.program.collusions.is_empty();
+    if !needs_policy || model.require_public_rows().is_err() {
         return Ok(audiences);
     }
 

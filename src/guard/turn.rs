@@ -108,6 +108,16 @@ impl User {
         self.require_belief().map_err(failure)?;
         self.admit_unbelieved(traced, request)?;
 
+        // Finding the very answer that leaks takes far longer than a noisy answer, which needs none.
+        if !request.unguarded
+            && self.policy.noisy_answers(&request.user).is_some()
+            && self.is_plainly_unsafe(&traced.lineage)
+            && let judgement @ (Judgement::Noisy(_) | Judgement::Denied(Denial::Allowance(_))) =
+                self.judge_with_noise(traced, request, Denial::Budget)?
+        {
+            return Ok(judgement);
+        }
+
         let decision = match &traced.past_limit {
             Some(limit) => Err(limit.clone()),
             None if self.reads_mixture(&traced.lineage) => Ok(Decision::Deny(Denial::Mixture)),

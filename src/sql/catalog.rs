@@ -10,7 +10,7 @@ use super::session::Environment;
 use super::types::constants::{Reading, Sorts};
 use super::types::{Datum, Type};
 use crate::base::relation::Relation;
-use crate::base::{ColumnType, Diagnostic, Map, Symbols, Value};
+use crate::base::{ColumnType, Diagnostic, Symbols, Value};
 use crate::model::{self, Cells, Model};
 use crate::network::Compiled;
 use crate::program::{Domain, Place, PredicateId};
@@ -47,7 +47,7 @@ pub struct Stored {
     beliefs: Arc<[Arc<Compiled>]>,
     numbered: OnceLock<Option<Arc<Relation>>>,
     any_possible: OnceLock<Relation>,
-    rows_by_key: OnceLock<Map<Value, u32>>,
+    keys: OnceLock<Relation>,
 }
 
 pub struct Column {
@@ -80,7 +80,7 @@ impl Catalog {
                 beliefs: beliefs.clone(),
                 numbered: OnceLock::new(),
                 any_possible: OnceLock::new(),
-                rows_by_key: OnceLock::new(),
+                keys: OnceLock::new(),
             };
             Arc::new(Table {
                 name: table.name.clone(),
@@ -146,17 +146,18 @@ impl Table {
             .map_or(Place::Argument(at), |declared| declared.place)
     }
 
-    /// The position of each key's row among the cells of a PUBLIC table that has a key.
-    pub fn rows_by_key(&self) -> &Map<Value, u32> {
+    /// The keys of a PUBLIC table that has one, in the order of its cells.
+    pub fn keys(&self) -> &Relation {
         let (Some(stored), Some(Place::Argument(key))) =
             (self.stored(), self.key.map(|key| self.place(key)))
         else {
             unreachable!("only a keyed table is asked");
         };
         let rows = stored.cells.iter().flat_map(Cells::rows);
-        stored
-            .rows_by_key
-            .get_or_init(|| rows.map(|row| row[key]).zip(0..).collect())
+        stored.keys.get_or_init(|| {
+            let keys: Vec<Value> = rows.map(|row| row[key]).collect();
+            Relation::of_distinct(1, keys.len() as u32, keys)
+        })
     }
 
     pub fn ty(&self, at: usize) -> Type {

@@ -342,3 +342,29 @@ fn a_check_shows_the_allowances() {
     let checked = sandbox.atk("check model.atk --json", "").json();
     assert_eq!(checked[0]["allowances"].as_array().unwrap().len(), 3);
 }
+
+#[test]
+fn a_wide_count_gets_noise_just_when_it_is_not_safe_exactly() {
+    // Two ill twins take their gene from 0.1 to 0.5, and one takes it to 0.25.
+    for (threshold, rows, is_exact) in [
+        (0.51, "true", true),
+        (0.5, "true", false),
+        (0.26, "id % 2 = 0", true),
+        (0.25, "id % 2 = 0", false),
+    ] {
+        let sandbox = Sandbox::with_model(&format!(
+            "TABLE ill(id). 0.1::gene(F) :- between(0, 119, F).
+            twin(F, I) :- between(0, 239, I), F is I // 2.
+            0.6::ill(I) :- twin(F, I), gene(F). 0.2::ill(I) :- twin(F, I), not gene(F).
+            SECRET gene(F) FOR eve THRESHOLD {threshold}. NOISE FOR eve ANSWERS 1. DATABASE {{ }}"
+        ));
+
+        let query = format!("SELECT COUNT(*) FROM ill WHERE {rows}\n");
+        let reply = sandbox
+            .atk("repl model.atk --json", &query)
+            .json()
+            .remove(0);
+        assert_eq!(reply["decision"], "permit");
+        assert_eq!(reply.get("noise").is_none(), is_exact, "{threshold}");
+    }
+}

@@ -97,7 +97,7 @@ impl Judge<'_> {
     }
 
     /// A violation, if `outputs` could have these values and that would lift one of `secrets`.
-    fn violation_by(
+    pub(super) fn violation_by(
         self,
         state: &mut BeliefState,
         outputs: &[Output],

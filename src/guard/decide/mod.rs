@@ -3,6 +3,7 @@
 mod afresh;
 mod bounds;
 mod cases;
+mod glance;
 mod judge;
 mod noisy;
 mod rows;

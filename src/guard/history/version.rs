@@ -98,7 +98,9 @@ impl Basis {
             };
 
             let columns = predicate.table.iter().flat_map(|table| &table.columns);
-            let heading = format!("{} {:?}", predicate.signature(), Vec::from_iter(columns));
+            let mut heading = Writer::default();
+            heading.text(&predicate.signature());
+            heading.list(Vec::from_iter(columns), |out, name| out.text(name));
             basis.public = basis.public.wrapping_add(hash::stable(heading.as_bytes()));
 
             let sum = match predicate.is_public() {

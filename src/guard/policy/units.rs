@@ -89,6 +89,13 @@ impl Policy {
     pub fn unit_at(&self, table: PredicateId, position: u32) -> Option<Unit> {
         let (keyed, key) = self.keyed_table(table)?;
         let values = keyed.cells.as_ref()?.row(position as usize);
+
+        // Keys differ, so the set of rows is nearly always in the order of the cells.
+        let rows = self.possible.of(keyed.predicate);
+        if position < rows.len() && rows.row(position)[key] == values[key] {
+            let row = position;
+            return Some(Unit { table, row });
+        }
         self.find_unit(table, &values[key..=key])
     }
 

@@ -164,6 +164,17 @@ impl User {
         })
     }
 
+    /// Whether a wide query is sure to be denied, as far as a glance at a few of its rows shows.
+    pub(super) fn is_plainly_unsafe(&mut self, lineage: &Lineage) -> bool {
+        let policy = &*self.policy;
+        self.alternatives.iter_mut().any(|alternative| {
+            let belief = alternative.belief;
+            let meaning = |row| policy.possible.literal(belief, row);
+            let judge = alternative.judge(&self.protections, policy);
+            judge.is_plainly_unsafe(&mut alternative.state, lineage, &meaning)
+        })
+    }
+
     /// Reads the private rows of a lineage, and takes the user to know the reply.
     pub(super) fn learn(&mut self, lineage: &Lineage, view: &View) -> Fallible<Learned> {
         self.require_belief()?;

@@ -89,12 +89,26 @@ pub fn limit_total_memory(bytes: u64) -> Result<()> {
     )?)
 }
 
-/// Hands `sink` the first `width` outputs of each row of `plan`.
+/// Hands `sink` the first `width` outputs of each row of `plan`. It may wait for a client, so its
+/// time does not count.
 pub fn run(
     plan: &Plan,
     width: usize,
     inputs: &Inputs,
     control: &Control,
+    sink: &mut Sink,
+) -> Result<()> {
+    let watch = Watch::new(control);
+    let sink = &mut |row: &[Datum]| watch.waiting(|| sink(row));
+    scan(plan, width, inputs, &watch, sink)
+}
+
+/// The same for a `sink` whose work is part of the statement's.
+pub fn scan(
+    plan: &Plan,
+    width: usize,
+    inputs: &Inputs,
+    watch: &Arc<Watch>,
     sink: &mut Sink,
 ) -> Result<()> {
     // SQLite recurses on the depth of a statement, and cannot grow the stack as it goes.
@@ -105,7 +119,6 @@ pub fn run(
 
     let stack = STACK + STACK_PER_PART * plan.part().size().min(10_000);
     stacker::maybe_grow(stack, 2 * stack, || {
-        let watch = Watch::new(control);
         watch.check()?;
 
         let constants = constant_outputs(plan);
@@ -163,7 +176,7 @@ pub fn run(
                 for &at in &read {
                     reply[at] = encoding::decode(row.get_ref(at)?, outputs[at].ty);
                 }
-                if watch.waiting(|| sink(&reply)).is_break() {
+                if sink(&reply).is_break() {
                     break;
                 }
             }

@@ -1,5 +1,7 @@
 //! Finding the aggregates of private rows in a plan, and putting supplied rows in their place.
 
+use std::sync::Arc;
+
 use super::class::{Kind, Question, Term};
 use super::digest::{Fingerprint, Writer};
 use super::estimate::{Estimate, Source};
@@ -26,7 +28,7 @@ const STEPS: usize = 1 << 30;
 struct Builder<'a> {
     statement: &'a Statement,
     control: &'a Control,
-    watch: &'a Watch,
+    watch: &'a Arc<Watch>,
     ids: ColumnIds,
     subjects: Subjects,
     sums: Vec<(Fingerprint, Sum)>,

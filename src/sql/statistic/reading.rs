@@ -44,7 +44,7 @@ pub struct Finder<'c> {
     cells: &'c Cells,
     stored: &'c Stored,
     key: Reading,
-    rows: &'c Map<Value, u32>,
+    keys: &'c Relation,
     possible: Vec<(&'c Relation, Arc<Index>)>,
     symbols: Symbols,
     numbers: Map<SmallVec<[Value; 4]>, u32>,
@@ -131,7 +131,7 @@ impl Cells {
             cells: self,
             stored,
             key: self.table.facts(key).reading,
-            rows: self.table.rows_by_key(),
+            keys: self.table.keys(),
             possible,
             symbols: Symbols::layer(&stored.symbols),
             numbers: Map::new(),
@@ -195,9 +195,9 @@ impl Finder<'_> {
             return Ok([NONE, 0]);
         }
         let key = self.key.constant(key, &mut self.symbols);
-        let (&key, &index) = key
-            .and_then(|key| self.rows.get_key_value(&key))
-            .ok_or(Refusal::of("a table with this kind of key"))?;
+        let (key, index) = key
+            .and_then(|key| Some((key, self.keys.find(&[key])?)))
+            .ok_or_else(|| Refusal::of("a table with this kind of key"))?;
         if !self.cells.has_belief {
             return Ok([index, 1]);
         }

@@ -1,6 +1,7 @@
 //! The base rows of one aggregate: which subjects each reads, and which class it is in.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use super::class::{Class, Classifier, Kind, Numbering, Question, Term};
 use super::flatten::{Flat, Flattener, Source, Variable};
@@ -57,7 +58,7 @@ impl Survey {
         mut flattener: Flattener,
         flat: Flat,
         mut question: Question,
-        watch: &Watch,
+        watch: &Arc<Watch>,
     ) -> Noisy<Survey> {
         let mut inputs = Vec::new();
         lift(&mut question.condition, &flattener, &mut inputs, false);
@@ -124,9 +125,11 @@ impl Survey {
             });
         }
 
-        let mut sorted: Vec<&[u32]> = rows.chunks(pools.len() + 1).collect();
-        sorted.sort();
-        rows = sorted.concat();
+        if !rows.chunks(pools.len() + 1).is_sorted() {
+            let mut sorted: Vec<&[u32]> = rows.chunks(pools.len() + 1).collect();
+            sorted.sort();
+            rows = sorted.concat();
+        }
         Ok(Survey {
             question,
             pools,
@@ -161,7 +164,7 @@ fn subquery(
     mut columns: Vec<Column>,
     mut outer: Vec<Vec<Datum>>,
     around: &mut Flattener,
-    watch: &Watch,
+    watch: &Arc<Watch>,
 ) -> Noisy<Survey> {
     let index = around.ids.fresh(Type::Int8);
     columns.push(index);
@@ -250,7 +253,7 @@ impl Base {
         variables: &[Variable],
         cells: &[Option<Cells>],
         flattener: &Flattener,
-        watch: &Watch,
+        watch: &Arc<Watch>,
     ) -> Noisy<Base> {
         let mut locators = Vec::new();
         for (variable, cells) in variables.iter().zip(cells) {
@@ -286,7 +289,7 @@ impl Base {
 
             rows.push(classes.number(&domains, row, columns, watch)?);
             watch.hold(size_of::<&[u32]>() + 2 * size_of::<u32>() * (variables.len() + 1))?;
-            Ok(watch.check()?)
+            Ok(())
         };
 
         let mut outcome = Ok(());
@@ -295,20 +298,14 @@ impl Base {
             revealed: Revealed::NONE,
             supplied: &flattener.supplied,
         };
-        engine::run(
-            plan,
-            plan.columns.len(),
-            &inputs,
-            flattener.control,
-            &mut |row| {
-                outcome = add(row);
-                if outcome.is_ok() {
-                    ControlFlow::Continue(())
-                } else {
-                    ControlFlow::Break(())
-                }
-            },
-        )?;
+        engine::scan(plan, plan.columns.len(), &inputs, watch, &mut |row| {
+            outcome = add(row);
+            if outcome.is_ok() {
+                ControlFlow::Continue(())
+            } else {
+                ControlFlow::Break(())
+            }
+        })?;
         outcome?;
 
         let mut base = Base {
