@@ -199,7 +199,7 @@ impl<'a> Resolver<'a> {
         let has_data = program.predicates.has_tables
             || program.database.is_some()
             || !program.secrets.is_empty();
-        reading.has_slash_pairs |= !has_data && self.slashes.are_pairs();
+        reading.has_slash_pairs |= !has_data && self.slashes.are_pairs(program);
         reading.keeps_proofs |= Meta::of(program).counts_proofs;
         (reading != self.reading).then_some(reading)
     }

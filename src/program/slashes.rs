@@ -11,6 +11,8 @@ pub(super) struct Slashes {
     fractions: Vec<Fraction>,
     /// The first that can only be a pair, such as `X/Y` or `1/0`.
     pair: Option<Span>,
+    /// For each predicate's name, the arguments in which a number stands without a `/`.
+    plain_numbers: Map<String, Set<usize>>,
 }
 
 struct Fraction {
@@ -23,6 +25,11 @@ struct Fraction {
 }
 
 impl Fraction {
+    fn is_in(&self, columns: &Set<(&str, usize)>) -> bool {
+        let column = self.column.as_ref();
+        column.is_some_and(|(name, position)| columns.contains(&(&**name, *position)))
+    }
+
     /// Whether this is how its number is printed, so that no other fraction can merge with it.
     fn is_reduced(&self) -> bool {
         !self.value.is_int() && self.bottom == Rational::from(self.value.denominator().clone())
@@ -32,7 +39,13 @@ impl Fraction {
 impl Slashes {
     pub fn note_atom(&mut self, name: &str, args: &[Term]) {
         for (position, arg) in args.iter().enumerate() {
-            self.note(arg, Some((name, position)));
+            match arg.kind {
+                TermKind::Number(_) => {
+                    let positions = self.plain_numbers.entry_ref(name).or_default();
+                    positions.insert(position);
+                }
+                _ => self.note(arg, Some((name, position))),
+            }
         }
     }
 
@@ -59,9 +72,18 @@ impl Slashes {
     }
 
     /// Whether reading them as numbers could match other terms than Prolog does.
-    pub fn are_pairs(&self) -> bool {
-        let mut fractions = self.fractions.iter();
-        fractions.any(|it| self.pair.is_some() || !it.is_reduced())
+    pub fn are_pairs(&self, program: &Program) -> bool {
+        if self.pair.is_some() || self.fractions.iter().all(Fraction::is_reduced) {
+            return self.pair.is_some() && !self.fractions.is_empty();
+        }
+
+        let mut numeric = numeric_columns(program);
+        for (name, positions) in &self.plain_numbers {
+            numeric.extend(positions.iter().map(|&at| (&**name, at)));
+        }
+
+        let mut unreduced = self.fractions.iter().filter(|it| !it.is_reduced());
+        unreduced.any(|it| !it.is_in(&numeric))
     }
 
     /// A model with data has to read them as numbers. Where pairs seem to be meant, that must not pass in silence.
@@ -98,12 +120,10 @@ impl Slashes {
     /// Two spellings of one number, neither of which the program calculates with.
     fn merged(&self, program: &Program) -> Option<[Span; 2]> {
         let numeric = numeric_columns(program);
-        let is_numeric =
-            |(name, position): &(Box<str>, usize)| numeric.contains(&(&**name, *position));
         let mut by_value = Map::new();
 
         let fractions = self.fractions.iter();
-        let mut fractions = fractions.filter(|it| !it.column.as_ref().is_some_and(is_numeric));
+        let mut fractions = fractions.filter(|it| !it.is_in(&numeric));
         fractions.find_map(|later| {
             let earlier = *by_value.entry(&later.value).or_insert(later);
             (earlier.bottom != later.bottom).then_some([earlier.span, later.span])

@@ -423,3 +423,13 @@ fn a_program_that_counts_without_end_is_exported_as_far_as_its_queries_reach() {
             .ends_with("w_3(true):\t0.1715\n")
     );
 }
+
+#[test]
+fn a_fraction_that_is_used_as_a_number_stays_one() {
+    check("a(4/2). b :- a(2). query(b).", "b 1");
+    check("a(4/2). query(a(2)).", "a(2) 1");
+    check(
+        "r(5/100). P::x :- r(P). y :- r(1/20). query(x). query(y).",
+        "x 0.05, y 1",
+    );
+}
