@@ -3,6 +3,7 @@
 SmartNoise pins old versions of its dependencies, so it runs under the Python that `SMARTNOISE` names.
 """
 
+import csv
 import json
 import math
 import os
@@ -18,28 +19,35 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+import tables
 from driver import ATK, Repl
 
-ROWS, GROUPS, RUNS = 32_000, 16, 40
+ROWS, GROUPS, RUNS = 32_000, 16, 100
 GROUPED = "SELECT ward, COUNT(*) AS n FROM visit WHERE result = 'high' GROUP BY ward"
-MODEL = """TABLE visit(id INTEGER KEY, ward TEXT, result TEXT PRIVATE IN (low, high)) PUBLIC.
+NARROW = """TABLE visit(id INTEGER KEY, ward TEXT, result TEXT PRIVATE IN (low, high)) PUBLIC.
 DATABASE 'visit.csv'.
-SECRET visit_result(I, R) FOR ALL USERS GAIN 3.
-NOISE FOR ALL USERS ANSWERS 20.
 """
+POLICY = "SECRET visit_result(I, R) FOR ALL USERS GAIN 3. NOISE FOR ALL USERS ANSWERS 20.\n"
 BELIEF = "0.25::visit_result(I, high); 0.75::visit_result(I, low).\n"
 Row = tuple[object, ...]
 
 
-def write(folder: Path, size: int, belief: str = "") -> Counter[str]:
-    """Gives the true counts."""
+def write_long(folder: Path, size: int, belief: str) -> None:
     draw = random.Random(1)
     table = [(f"w{draw.randrange(GROUPS)}", "high" if draw.random() < 0.25 else "low") for _ in range(size)]
     lines = (f"{key},{ward},{result}\n" for key, (ward, result) in enumerate(table))
 
     (folder / "visit.csv").write_text("id,ward,result\n" + "".join(lines))
-    (folder / "visit.atk").write_text(MODEL + belief)
-    return Counter(ward for ward, result in table if result == "high")
+    (folder / "visit.atk").write_text(NARROW + POLICY + belief)
+
+
+def write_wide(folder: Path) -> Counter[str]:
+    """A table of 15 columns. Gives the true counts."""
+    tables.write_table(folder / "visit.csv", ROWS)
+    (folder / "visit.atk").write_text(tables.DECLARATIONS + POLICY)
+
+    with (folder / "visit.csv").open() as table:
+        return Counter(row["ward"] for row in csv.DictReader(table) if row["result"] == "high")
 
 
 def figures(name: str, seconds: float, results: list[list[tuple[str, int]]], truth: Counter[str]) -> Row:
@@ -48,7 +56,7 @@ def figures(name: str, seconds: float, results: list[list[tuple[str, int]]], tru
 
 
 def grouped(folder: Path) -> Iterator[Row]:
-    truth = write(folder, ROWS)
+    truth = write_wide(folder)
     with Repl(folder / "visit.atk") as repl:
         seconds, lines = repl.send(line for run in range(RUNS) for line in (f":user u{run}", GROUPED))
     replies = [json.loads(line) for line in lines[1::2]]
@@ -62,7 +70,7 @@ def grouped(folder: Path) -> Iterator[Row]:
 
 
 def whole(folder: Path, kind: str, belief: str) -> Row:
-    write(folder, 1_000_000, belief)
+    write_long(folder, 1_000_000, belief)
     history = folder / f"{len(belief)}.db"
     command = [ATK, "repl", str(folder / "visit.atk"), "--json", "--history", str(history)]
 

@@ -28,6 +28,10 @@ COLUMNS = {
     "result": "TEXT PRIVATE IN (low, high)",
 }
 
+DECLARATIONS = "TABLE visit({}) PUBLIC.\nDATABASE 'visit.csv'.\n".format(
+    ", ".join(f"{name} {declaration}" for name, declaration in COLUMNS.items())
+)
+
 BELIEF = """
 0.2::visit_result(I, high); 0.8::visit_result(I, low) :- visit_age(I, A), A < 40.
 0.4::visit_result(I, high); 0.6::visit_result(I, low) :- visit_age(I, A), A >= 40.
@@ -65,8 +69,7 @@ def write_table(path: Path, rows: int) -> None:
 
 
 def write_model(path: Path) -> None:
-    columns = ", ".join(f"{name} {declaration}" for name, declaration in COLUMNS.items())
-    path.write_text(f"TABLE visit({columns}) PUBLIC.\nDATABASE 'visit.csv'.\n{BELIEF}")
+    path.write_text(DECLARATIONS + BELIEF)
 
 
 def measure(model: Path) -> tuple[float, float]:

@@ -246,11 +246,20 @@ impl Directory {
         }
     }
 
+    /// Eight keys in a row that differ only in their first value get neighbouring buckets. A table
+    /// that is read in order then misses the cache an eighth as often.
     #[inline]
-    fn hash(hasher: &DefaultHashBuilder, key: impl Iterator<Item = Value>) -> u64 {
+    fn hash(hasher: &DefaultHashBuilder, mut key: impl Iterator<Item = Value>) -> u64 {
+        const PLACE: u32 = 0b11100;
+        let first = key.next().map_or(0, |value| value.0);
+
         let mut state = hasher.build_hasher();
+        state.write_u32(first & !PLACE);
         key.for_each(|value| state.write_u32(value.0));
-        state.finish()
+
+        // The table picks a bucket by the low bits, and tells its neighbours apart by the high ones.
+        let place = u64::from(first & PLACE) >> 2;
+        state.finish().wrapping_add(place | place << 57)
     }
 
     /// The answer, if the array has it.

@@ -21,7 +21,7 @@ use crate::network::{Compiled, Literal};
 use crate::program::{Allowed, BeliefId, Files, PredicateId};
 pub use allowances::Audience;
 use never_true::NeverTrue;
-use secrets::Standings;
+use secrets::SecretLints;
 pub use secrets::impossible_secrets;
 
 /// All that is known about one model.
@@ -171,7 +171,7 @@ impl Context<'_> {
             .map_err(|error| diagnostics.push(error))
             .unwrap_or_default();
 
-        let (mut secrets, mut atoms) = (Standings::new(program), NeverTrue::new(program));
+        let (mut secrets, mut atoms) = (SecretLints::new(program), NeverTrue::new(program));
         let (mut verdicts, mut compiled) = (Vec::new(), Vec::new());
         for belief in beliefs {
             match self.belief(belief, &mut secrets, &mut atoms, &mut diagnostics) {
@@ -193,7 +193,7 @@ impl Context<'_> {
     fn belief(
         &self,
         belief: BeliefId,
-        secrets: &mut Standings,
+        secrets: &mut SecretLints,
         atoms: &mut NeverTrue,
         diagnostics: &mut Vec<Diagnostic>,
     ) -> Fallible<(Verdict, Arc<Compiled>)> {

@@ -50,24 +50,24 @@ pub fn impossible_secrets(model: &Model, beliefs: &[(BeliefId, Arc<Compiled>)]) 
 }
 
 /// How each secret stands under the beliefs seen so far.
-pub struct Standings<'a> {
+pub struct SecretLints<'a> {
     program: &'a Program,
-    standings: Vec<Standing>,
+    findings: Vec<SecretFindings>,
 }
 
 #[derive(Clone, Default)]
-struct Standing {
+struct SecretFindings {
     /// Whether it has an instance under a belief of its users, and whether one might be true.
     has_instance: bool,
     is_possible: bool,
     trivial: Option<Diagnostic>,
 }
 
-impl<'a> Standings<'a> {
+impl<'a> SecretLints<'a> {
     pub fn new(program: &'a Program) -> Self {
         Self {
             program,
-            standings: vec![Standing::default(); program.secrets.len()],
+            findings: vec![SecretFindings::default(); program.secrets.len()],
         }
     }
 
@@ -124,9 +124,9 @@ impl<'a> Standings<'a> {
         let all: Vec<usize> = (0..instances.len()).collect();
         for same in all.chunk_by(|&a, &b| instances[a].1.secret == instances[b].1.secret) {
             let id = instances[same[0]].1.secret as usize;
-            let (secret, standing) = (&program.secrets[id], &mut self.standings[id]);
-            standing.has_instance |= same.iter().any(|&at| targets[at] != Literal::FALSE);
-            standing.is_possible |= same.iter().any(|&at| odds[at].is_possible(true));
+            let (secret, found) = (&program.secrets[id], &mut self.findings[id]);
+            found.has_instance |= same.iter().any(|&at| targets[at] != Literal::FALSE);
+            found.is_possible |= same.iter().any(|&at| odds[at].is_possible(true));
             let trivial: Vec<usize> = same
                 .iter()
                 .copied()
@@ -134,13 +134,13 @@ impl<'a> Standings<'a> {
                 .collect();
             if let Some(&first) = trivial
                 .first()
-                .filter(|_| !secret.threshold.is_zero() && standing.trivial.is_none())
+                .filter(|_| !secret.threshold.is_zero() && found.trivial.is_none())
             {
                 let shown =
                     clipped(&compiled.show_secret(instances[first].0, program, blame.symbols));
                 let holder = (program.beliefs.len() > 1).then(|| &*program.beliefs[belief].name);
                 let warning = trivial_secret(secret, &shown, odds[first].probability(), holder);
-                standing.trivial = Some(match (trivial.len(), same.len()) {
+                found.trivial = Some(match (trivial.len(), same.len()) {
                     (_, 1) => warning,
                     (count, all) => warning.note(format!(
                         "This is so for {count} of its {}.",
@@ -157,11 +157,11 @@ impl<'a> Standings<'a> {
         self.program
             .secrets
             .iter()
-            .zip(self.standings)
-            .filter_map(|(secret, standing)| {
+            .zip(self.findings)
+            .filter_map(|(secret, found)| {
                 let is_impossible =
-                    standing.has_instance && !standing.is_possible && !secret.threshold.is_zero();
-                standing
+                    found.has_instance && !found.is_possible && !secret.threshold.is_zero();
+                found
                     .trivial
                     .or_else(|| is_impossible.then(|| impossible_secret(secret, None)))
             })

@@ -54,7 +54,7 @@ pub use query::{BeliefQuery, Query, without_terminator};
 pub use turn::Ruling;
 pub use turn::{Forecast, Request};
 pub use user::why::Explanation;
-pub use user::{SecretStatus, Standing, TableAllowance, User};
+pub use user::{SecretStatus, TableAllowance, User, UserStatus};
 
 /// The SQLSTATE of an error that is for the operator, since it may speak of the model.
 pub const INTERNAL_ERROR: &str = "XX000";

@@ -81,7 +81,7 @@ impl User {
         let holds = |table, row: &[Value]| world.has(table, row, &self.policy, self.first_belief());
 
         let mut sums = statistic.true_sums(&holds, &world.private);
-        let draws = self.draws(&plan.question);
+        let draws = self.draws(&plan.key);
         assert_eq!(sums.len(), draws.len(), "no sum may go without its noise");
         for (sum, draw) in sums.iter_mut().zip(draws.iter()) {
             *sum = sum.saturating_add(*draw);

@@ -114,7 +114,8 @@ fn signed_comparison(token: &TokenWithSpan) -> Option<[TokenWithSpan; 2]> {
     } else {
         Token::Plus
     };
-    let (start, end) = (token.span.start, token.span.end);
+    let start = token.span.start;
+    let end = token.span.end;
     let middle = Location::new(end.line, end.column - 1);
     Some([
         TokenWithSpan::at(comparison, start, middle),

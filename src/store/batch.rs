@@ -74,7 +74,8 @@ mod tests {
 
     #[test]
     fn everyone_gets_their_own_result_and_batches_never_overlap() {
-        let (batcher, alone) = (Batcher::new(), Mutex::new(()));
+        let batcher = Batcher::new();
+        let alone = Mutex::new(());
         let double = |jobs: Vec<u32>| {
             let _alone = alone.try_lock().unwrap();
             std::thread::yield_now();

@@ -430,6 +430,6 @@ fn a_fraction_that_is_used_as_a_number_stays_one() {
     check("a(4/2). query(a(2)).", "a(2) 1");
     check(
         "r(5/100). P::x :- r(P). y :- r(1/20). query(x). query(y).",
-        "x 0.05, y 1",
+        "x 1/20, y 1",
     );
 }

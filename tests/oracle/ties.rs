@@ -289,7 +289,7 @@ fn a_wide_answer_is_an_overlay_on_a_shared_tree() {
 /// Besides the others, 1,100 rows of even chance that only `exists` reads. A "yes" then moves beliefs
 /// by far less than floats can show, and yet may take one over its threshold.
 #[test]
-fn a_faint_answer_is_left_out_of_floats_and_kept_in_fractions() {
+fn a_negligible_answer_is_left_out_of_floats_and_kept_in_fractions() {
     const MORE: i32 = 1100;
     let rules = format!("0.5::a(I) :- between(100, {}, I).\n", 99 + MORE);
     let weights = vec![Ratio::one(), ratio(2, 1).pow(MORE) - Ratio::one()];
@@ -311,10 +311,10 @@ fn a_faint_answer_is_left_out_of_floats_and_kept_in_fractions() {
 
 /// Gates are shared, so such a query may be one of the answer's own.
 #[test]
-fn a_faint_answer_counts_once_a_query_covers_most_of_its_rows() {
+fn a_negligible_answer_counts_once_a_query_covers_most_of_its_rows() {
     let text = "TABLE r(id). 0.1::r(I) :- between(1, 1200, I).
         SECRET r(1200) FOR eve THRESHOLD 0.5. SECRET r(1) FOR eve THRESHOLD 0.5. DATABASE { r(1200). }";
-    let model = Model::from_text("faint.atk", text, options(false)).unwrap();
+    let model = Model::from_text("negligible.atk", text, options(false)).unwrap();
 
     for (rows, is_safe) in [
         ("id < 1200", false),

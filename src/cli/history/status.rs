@@ -10,7 +10,7 @@ use crate::base::diagnostic::counted;
 use crate::base::number::rounded;
 use crate::base::report::Report;
 use crate::cli::console::Done;
-use crate::guard::{Guard, Standing, User, World};
+use crate::guard::{Guard, User, UserStatus, World};
 use crate::model::{Model, Options};
 use crate::repl::json;
 use crate::store::Store;
@@ -44,10 +44,10 @@ pub fn list(guard: Guard, store: &Store, only: Option<String>, listing: &mut Lis
             continue;
         }
 
-        let standing = user.standing(&name)?;
+        let user_status = user.user_status(&name)?;
         listing.add(
-            || describe(&name, &standing, world),
-            || lines(&name, &standing, world),
+            || describe(&name, &user_status, world),
+            || lines(&name, &user_status, world),
         )?;
     }
     Ok(())
@@ -62,38 +62,38 @@ fn time_of(version: u64, world: &World) -> String {
     format!("{:.3}", time.unwrap_or(world.time))
 }
 
-fn describe(name: &str, standing: &Standing, world: &World) -> Json {
-    let held = standing.held.iter().map(|&(version, rows)| {
+fn describe(name: &str, user_status: &UserStatus, world: &World) -> Json {
+    let held = user_status.held.iter().map(|&(version, rows)| {
         json!({"version": version, "time": time_of(version, world), "rows": rows})
     });
 
     json!({
-        "user": name, "suspended": null, "held": held.collect::<Json>(), "mixtures": standing.mixtures,
-        "allowance": standing.allowances.iter().map(json::allowance).collect::<Json>(),
+        "user": name, "suspended": null, "held": held.collect::<Json>(), "mixtures": user_status.mixtures,
+        "allowance": user_status.allowances.iter().map(json::allowance).collect::<Json>(),
     })
 }
 
-fn lines(name: &str, standing: &Standing, world: &World) -> Vec<String> {
+fn lines(name: &str, user_status: &UserStatus, world: &World) -> Vec<String> {
     let mut lines = vec![name.to_owned()];
 
-    for &(version, rows) in &standing.held {
+    for &(version, rows) in &user_status.held {
         let rows = counted(rows, "possible row");
         lines.push(format!(
             "  holds {rows} of version {version}, from {}",
             time_of(version, world)
         ));
     }
-    if standing.held.is_empty() {
+    if user_status.held.is_empty() {
         lines.push("  holds no rows".to_owned());
     }
-    if standing.mixtures > 0 {
-        let groups = counted(standing.mixtures, "group");
+    if user_status.mixtures > 0 {
+        let groups = counted(user_status.mixtures, "group");
         lines.push(format!(
             "  is denied on {groups} of rows, where the belief might rule out a mixture of versions"
         ));
     }
 
-    for table in &standing.allowances {
+    for table in &user_status.allowances {
         let [spent, epsilon] = [table.spent, table.epsilon].map(|it| rounded(it, 4));
         lines.push(format!(
             "  has spent ε = {spent} of {epsilon} on {}",

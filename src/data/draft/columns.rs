@@ -110,7 +110,7 @@ pub fn draft(
         }
         outline.notes.extend(column.odd_cells(name));
         outline.notes.extend(column.merged_cells(name));
-        if outline.layout.has_semicolons {
+        if outline.clues.has_semicolons {
             outline.notes.extend(column.doubtful_point(name));
         }
         if column.could_be_serial_days(name) {

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 use std::path::Path;
 
-use super::{Layout, Outline, Sample, columns_of};
+use super::{Clues, Outline, Sample, columns_of};
 use crate::base::text::is_blank;
 use crate::base::{Code, Fallible, Value};
 use crate::data::csv::header::{self, Header};
@@ -21,7 +21,7 @@ pub fn outline(path: &Path, name: String, source: Option<String>) -> Fallible<Op
         dialect: Dialect::default(),
         columns: Vec::new(),
         notes: Vec::new(),
-        layout: Layout::default(),
+        clues: Clues::default(),
     };
     let text = match sheet::read(path, &outline.dialect) {
         Err(error)
@@ -70,7 +70,7 @@ pub fn outline(path: &Path, name: String, source: Option<String>) -> Fallible<Op
         .rfind(is_used)
         .map_or(0, |last| last + 1);
 
-    outline.layout = Layout {
+    outline.clues = Clues {
         footer_lines: footer_lines(&text, first, &outline.dialect),
         has_semicolons: first.separator == b';',
     };

@@ -29,12 +29,12 @@ pub struct Outline {
     pub columns: Vec<(String, Heading)>,
     /// What the modeller should check.
     pub notes: Vec<String>,
-    layout: Layout,
+    clues: Clues,
 }
 
 /// What a file shows of itself that no declaration says.
 #[derive(Default)]
-struct Layout {
+struct Clues {
     /// How many lines at its end have too few cells to be rows.
     footer_lines: usize,
     /// Whether `;` separates its cells, as it does where a point groups thousands.
@@ -129,7 +129,7 @@ impl Explorer {
                 dialect: Dialect::default(),
                 columns: columns_of(&headings),
                 notes: Vec::new(),
-                layout: Layout::default(),
+                clues: Clues::default(),
             }));
         }
         if tables.is_empty() && !failures.is_empty() {
@@ -184,7 +184,7 @@ impl Explorer {
         };
 
         if error.attached.is_some() {
-            for lines in 1..=outline.layout.footer_lines {
+            for lines in 1..=outline.clues.footer_lines {
                 outline.dialect.skips_last = lines;
                 if scan(&outline).is_ok() {
                     outline.notes.push(

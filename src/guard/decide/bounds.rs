@@ -36,23 +36,23 @@ impl Judge<'_> {
         matches!(found, Ok(None))
     }
 
-    /// Decides a yes or a no, of which the `faint` one hardly moves any belief. The other then says
+    /// Decides a yes or a no, of which the `negligible` one hardly moves any belief. The other then says
     /// something of very many inputs alone.
-    pub(super) fn by_faintness(
+    pub(super) fn by_negligible_answer(
         self,
         state: &mut BeliefState,
         output: Output,
-        faint: u32,
+        negligible: u32,
         cone: &Cone,
         budget: &mut Budget,
     ) -> Inferred<Option<Violation>> {
         let secrets = self.secrets_near(state, cone.leaves.iter().copied());
-        let found = self.violation_by(state, &[output], &[1 - faint], &secrets, budget)?;
+        let found = self.violation_by(state, &[output], &[1 - negligible], &secrets, budget)?;
         if found.is_some() {
             return Ok(found);
         }
 
-        let given = [output.observable.is(faint, &state.network)];
+        let given = [output.observable.is(negligible, &state.network)];
         for secret in secrets {
             let Some(protected) = self.protected(state, secret, budget)? else {
                 continue;
@@ -61,7 +61,7 @@ impl Judge<'_> {
             let after = protected.before.blurred();
             if !self.stays_safe(state, &protected, &after, &given, budget)? {
                 return Ok(Some(
-                    protected.lifted_to(after, vec![output.with_value(faint)]),
+                    protected.lifted_to(after, vec![output.with_value(negligible)]),
                 ));
             }
         }

@@ -148,11 +148,11 @@ impl Judge<'_> {
 
         if let &[only] = outputs
             && let Observable::Truth(literal) = only.observable
-            && let Some(faint) = [true, false]
+            && let Some(negligible) = [true, false]
                 .into_iter()
-                .find(|&it| state.is_faint(literal.signed(it), &[]))
+                .find(|&it| state.is_negligible(literal.signed(it), &[]))
             && let Ok(found) = budget.share(4, |budget| {
-                self.by_faintness(state, only, faint.into(), cone, budget)
+                self.by_negligible_answer(state, only, negligible.into(), cone, budget)
             })
         {
             return Ok(found);

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use super::outcome::{Answer, Cell, Denial, Noise};
 use crate::base::limits;
 pub use name::RowName;
-pub use noisy::{NoisyRecord, Question};
+pub use noisy::{DrawKey, NoisyRecord};
 pub use past::{Past, SnapshotId};
 pub use record::{HeldRow, Recalled, RecalledLineage, Record};
 pub use snapshot::{Snapshot, SnapshotBelief, SnapshotRow, SnapshotSecret};

@@ -13,10 +13,10 @@ use crate::guard::policy::{Policy, Unit};
 use crate::program::PredicateId;
 
 /// A SHA-256 hash of the sums that were asked for and of their scales.
-pub type Question = [u8; 32];
+pub type DrawKey = [u8; 32];
 
 pub struct NoisyRecord {
-    pub question: Question,
+    pub key: DrawKey,
     /// The most that one row was charged.
     pub epsilon: f64,
     /// Empty, as are the charges, if the question had been answered before.
@@ -31,7 +31,7 @@ impl NoisyRecord {
         let mut writer = Writer::default();
         writer.word(NOISY);
         writer.long(self.epsilon.to_bits());
-        writer.bytes(&self.question);
+        writer.bytes(&self.key);
         writer.list(self.draws.iter(), |writer, draw| {
             writer.bytes(&draw.to_le_bytes())
         });
@@ -46,7 +46,7 @@ impl NoisyRecord {
     pub(super) fn read(reader: &mut Reader, policy: &Policy) -> Decoded<Self> {
         let mut record = Self {
             epsilon: read_epsilon(reader)?,
-            question: read_array(reader)?,
+            key: read_array(reader)?,
             draws: reader.list(|reader| read_array(reader).map(i128::from_le_bytes))?,
             charges: Vec::new(),
             former: Vec::new(),

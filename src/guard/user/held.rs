@@ -13,7 +13,7 @@ use crate::guard::outcome::{Decision, Denial};
 use crate::guard::policy::{ClusterId, Unit};
 
 /// How a user stands, for the operator.
-pub struct Standing {
+pub struct UserStatus {
     /// For each version, how many rows they hold at it.
     pub held: Vec<(u64, usize)>,
     /// How many groups of rows are closed to them, as mixtures that the belief might rule out.
@@ -22,8 +22,8 @@ pub struct Standing {
 }
 
 impl User {
-    pub fn standing(&mut self, member: &str) -> Fallible<Standing> {
-        Ok(Standing {
+    pub fn user_status(&mut self, member: &str) -> Fallible<UserStatus> {
+        Ok(UserStatus {
             held: self.holds.rows_by_version(),
             mixtures: self.holds.count_mixtures(&self.ledger),
             allowances: self.allowances(member)?,

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use super::answer::View;
 use super::decide::{OverThreshold, Protection, Violation};
 use super::held::Holds;
-use super::history::{Event, Past, Question};
+use super::history::{DrawKey, Event, Past};
 use super::lineage::{GroundQuery, Lineage, TracedQuery};
 use super::noise::Ledger;
 use super::outcome::{Decision, Denial};
@@ -27,7 +27,7 @@ use crate::program::{BeliefId, Secret};
 pub use allowances::TableAllowance;
 use alternative::Alternative;
 pub use beliefs::SecretStatus;
-pub use held::Standing;
+pub use held::UserStatus;
 pub use noisy::{NoisePlan, Share, Sums};
 
 /// Users who collude count as one, who holds all their beliefs and is kept from all their secrets.
@@ -51,7 +51,7 @@ pub struct User {
     is_strict: bool,
     ledger: Ledger,
     /// The noise of each question that has been answered from this version of the data.
-    draws: Map<Question, Arc<[i128]>>,
+    draws: Map<DrawKey, Arc<[i128]>>,
 }
 
 /// A violation, and where it was found.

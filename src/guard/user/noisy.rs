@@ -9,7 +9,7 @@ use super::{Alternative, User};
 use crate::base::limits::{self, Budget};
 use crate::base::{Fallible, Rational};
 use crate::guard::decide::Protection;
-use crate::guard::history::{NoisyRecord, Question};
+use crate::guard::history::{DrawKey, NoisyRecord};
 use crate::guard::noise::{
     self, Allowance, Allowances, Entropy, Exposure, Ledger, Limit, TableCharge,
 };
@@ -31,7 +31,7 @@ pub struct Sums {
 
 /// The noise that some sums get.
 pub struct NoisePlan {
-    pub question: Question,
+    pub key: DrawKey,
     pub epsilon: f64,
     /// For each sum.
     pub scales: Vec<Rational>,
@@ -62,13 +62,13 @@ impl User {
             .chain_update(sums.fingerprint)
             .chain_update(epsilon.to_le_bytes());
         let mut plan = NoisePlan {
-            question: hash.finalize().into(),
+            key: hash.finalize().into(),
             epsilon,
             scales,
             cells: sums.cells,
             charges: None,
         };
-        if self.draws.contains_key(&plan.question) {
+        if self.draws.contains_key(&plan.key) {
             return Ok(plan);
         }
 
@@ -99,13 +99,13 @@ impl User {
         }
         self.holds.note_noise(version, record.former);
         if version == self.past.current && !record.draws.is_empty() {
-            self.draws.insert(record.question, record.draws);
+            self.draws.insert(record.key, record.draws);
         }
         self.become_strict();
     }
 
-    pub(in crate::guard) fn draws(&self, question: &Question) -> Arc<[i128]> {
-        self.draws.get(question).cloned().unwrap_or_default()
+    pub(in crate::guard) fn draws(&self, key: &DrawKey) -> Arc<[i128]> {
+        self.draws.get(key).cloned().unwrap_or_default()
     }
 
     /// The smallest allowance among `units`, which are in order, under any of the user's beliefs.
@@ -265,7 +265,7 @@ impl NoisePlan {
     /// Draws the noise, unless the question has been answered before.
     pub fn record(&mut self, entropy: &mut Entropy) -> Fallible<NoisyRecord> {
         let mut record = NoisyRecord {
-            question: self.question,
+            key: self.key,
             epsilon: 0.0,
             draws: Arc::default(),
             charges: Vec::new(),

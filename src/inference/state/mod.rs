@@ -2,14 +2,14 @@
 //!
 //! The methods of [`BeliefState`] are in several files. `update` conditions it and `query` reads it.
 //! `ties` says which of its nodes depend on each other, and `split` finds when they no longer do.
-//! `outlook`, `skeleton` and `faint` weigh a query's answers without a tree, and `noise` hands the state to
+//! `outlook`, `skeleton` and `negligible` weigh a query's answers without a tree, and `noise` hands the state to
 //! the bound on noise.
 
 mod belief;
 mod calibration;
 mod engine;
-mod faint;
 mod image;
+mod negligible;
 mod noise;
 mod outlook;
 mod query;

@@ -34,7 +34,7 @@ pub struct Outlook {
 
 enum Basis {
     Part(Part),
-    /// It leaves out some faint answers.
+    /// It leaves out some negligible answers.
     NearlyPart(Part),
     Skeleton(Box<Skeleton>),
 }
@@ -66,10 +66,14 @@ impl BeliefState {
         // large to solve afresh even once.
         let price = (PRICE_PER_NODE * region.nodes as u64) << (2 * region.offers).min(24);
         let is_first = region.offers == 0;
-        let is_faint = || !self.faint_gates(&[Subnetwork::Region(id)], &[]).is_empty();
+        let is_negligible = || {
+            !self
+                .negligible_gates(&[Subnetwork::Region(id)], &[])
+                .is_empty()
+        };
         let steps = match region.nodes {
             ..=FEW_NODES if is_first => price,
-            LARGE.. if is_first && region.has_many_gates() && !is_faint() => budget.left() / 2,
+            LARGE.. if is_first && region.has_many_gates() && !is_negligible() => budget.left() / 2,
             _ if region.rent >= RENT_PER_PRICE * price => price,
             _ => return,
         };
@@ -103,9 +107,9 @@ impl BeliefState {
         }
 
         let subnetworks = self.subnetworks_under(cone);
-        let faint = self.faint_gates(&subnetworks, prospect.tops);
-        if !faint.is_empty() {
-            return self.outlook_without(prospect, &subnetworks, &faint, budget);
+        let negligible = self.negligible_gates(&subnetworks, prospect.tops);
+        if !negligible.is_empty() {
+            return self.outlook_without(prospect, &subnetworks, &negligible, budget);
         }
 
         let on_skeleton =
@@ -140,21 +144,23 @@ impl BeliefState {
         }
     }
 
-    /// For all the secrets of `subnetworks`, as if nothing were known of the `faint` gates.
+    /// For all the secrets of `subnetworks`, as if nothing were known of the `negligible` gates.
     fn outlook_without(
         &self,
         prospect: &Prospect,
         subnetworks: &[Subnetwork],
-        faint: &[NodeId],
+        negligible: &[NodeId],
         budget: &mut Budget,
     ) -> Inferred<Outlook> {
         let watched = subnetworks.iter().flat_map(|it| self.watched(it));
         let (secrets, mut nodes) = prospect.among(watched.map(|it| it.id).collect());
         nodes.extend(prospect.tops);
 
-        let reach = relevance::reach(&self.network, &nodes, |node| match faint.contains(&node) {
-            true => Observed::Not,
-            false => self.evidence.how_observed(node, &self.network),
+        let reach = relevance::reach(&self.network, &nodes, |node| {
+            match negligible.contains(&node) {
+                true => Observed::Not,
+                false => self.evidence.how_observed(node, &self.network),
+            }
         });
         budget.spend(reach.steps())?;
 

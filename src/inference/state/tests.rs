@@ -141,7 +141,7 @@ fn users_share_the_tree_of_a_wide_answer_and_pay_alike_for_it() {
             state.network.iff(pair[0], pair[1]);
         }
         let any = !state.network.and(rows.iter().map(|&row| !row).collect());
-        assert!(!state.is_faint(any, &[]));
+        assert!(!state.is_negligible(any, &[]));
         state.learn(&[any, !rows[earlier_gates + 1]]);
 
         let mut budget = ample();

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Settings;
 use super::examples::{Observation, impossible};
-use super::rates::{Layout, Rates};
+use super::rates::{Parameters, Rates};
 use super::tables::Tables;
 use crate::base::{Fallible, Span, timing};
 use crate::inference::buckets::{Buckets, Case};
@@ -20,7 +20,7 @@ const ROUGH_TOLERANCE: f64 = 1e-5;
 const DECISIVE_GAIN: f64 = 4.0;
 
 pub struct Problem<'a> {
-    layout: Layout<'a>,
+    parameters: Parameters<'a>,
     tables: Tables<'a>,
     /// The examples that observe the same nodes share a tree.
     trees: Vec<(Buckets, Vec<Example>)>,
@@ -58,7 +58,7 @@ impl<'a> Problem<'a> {
         blame: Blame,
         recipes: &'a [Recipe],
         observations: Vec<Observation>,
-        layout: Layout<'a>,
+        parameters: Parameters<'a>,
     ) -> Fallible<Self> {
         let network = &*blame.compiled.network;
         let mut by_pattern = BTreeMap::<_, Vec<Observation>>::new();
@@ -85,8 +85,8 @@ impl<'a> Problem<'a> {
         }
 
         Ok(Self {
-            tables: Tables::new(blame.compiled, recipes, &layout, blame.symbols),
-            layout,
+            tables: Tables::new(blame.compiled, recipes, &parameters, blame.symbols),
+            parameters,
             trees,
             passes: 0,
         })
@@ -94,7 +94,7 @@ impl<'a> Problem<'a> {
 
     pub fn solve(mut self, settings: &Settings) -> Fallible<(Rates<'a>, Fit)> {
         let mut random = fastrand::Rng::with_seed(settings.seed);
-        let start = self.layout.start(Some(&mut random));
+        let start = self.parameters.start(Some(&mut random));
         let Climb {
             rates,
             passes,
@@ -106,10 +106,10 @@ impl<'a> Problem<'a> {
         } else {
             passes
         };
-        let mut rounded = self.layout.round(&rates);
+        let mut rounded = self.parameters.round(&rates);
         let found = self.expect(&rounded.floats()).or_else(|_| {
             // A rate that seemed to be on its way to 0 is needed after all.
-            rounded = self.layout.smoothed().round(&rates);
+            rounded = self.parameters.smoothed().round(&rates);
             self.expect(&rounded.floats())
         })?;
 
@@ -124,7 +124,7 @@ impl<'a> Problem<'a> {
 
     /// Lets each disjunction always choose a head, as ProbLog does, unless the data speaks against that.
     fn likelier_fit(&mut self, start: &[f64], most_passes: u32) -> Fallible<Climb> {
-        let disjunctions = self.layout.disjunctions();
+        let disjunctions = self.parameters.disjunctions();
         if disjunctions == 0 {
             return self.climb(start, TOLERANCE, most_passes);
         }
@@ -133,14 +133,14 @@ impl<'a> Problem<'a> {
         let exhaustive = is_possible.then(|| self.climb(start, TOLERANCE, most_passes));
         let exhaustive = exhaustive.transpose()?;
 
-        self.layout.is_exhaustive = false;
-        let start = self.layout.with_room(start);
+        self.parameters.is_exhaustive = false;
+        let start = self.parameters.with_room(start);
         if let Some(exhaustive) = exhaustive {
             let rough = self.climb(&start, ROUGH_TOLERANCE, most_passes)?;
             let gain = self.expect(&rough.rates)?.log_likelihood
                 - self.expect(&exhaustive.rates)?.log_likelihood;
             if gain < DECISIVE_GAIN + disjunctions as f64 {
-                self.layout.is_exhaustive = true;
+                self.parameters.is_exhaustive = true;
                 return Ok(exhaustive);
             }
         }
@@ -204,7 +204,7 @@ impl<'a> Problem<'a> {
             }
         };
         let mut far: Vec<f64> = (0..first.len()).map(far).collect();
-        self.layout.normalise(&mut far);
+        self.parameters.normalise(&mut far);
 
         match self.step(&far) {
             Ok((far_score, settled)) if far_score >= score - 1e-13 * score.abs() => {
@@ -221,8 +221,8 @@ impl<'a> Problem<'a> {
     /// The score of `rates`, which EM never lowers, and the next rates.
     fn step(&mut self, rates: &[f64]) -> Fallible<(f64, Vec<f64>)> {
         let found = self.expect(rates)?;
-        let score = found.log_likelihood + self.layout.log_prior(rates);
-        Ok((score, self.layout.maximise(&found.counts)))
+        let score = found.log_likelihood + self.parameters.log_prior(rates);
+        Ok((score, self.parameters.maximise(&found.counts)))
     }
 
     fn expect(&mut self, rates: &[f64]) -> Fallible<Expectation> {

@@ -20,7 +20,7 @@ use crate::network;
 use crate::program::{Allowed, BeliefId, Files, Program};
 use em::Problem;
 use examples::Examples;
-use rates::Layout;
+use rates::Parameters;
 
 pub struct Settings {
     /// ProbLog's files of examples. With none, the data is the database, or else the model's own evidence.
@@ -123,9 +123,9 @@ impl Model {
             symbols: &symbols,
         };
 
-        let layout = Layout::new(program, belief, settings.smoothing);
+        let parameters = Parameters::new(program, belief, settings.smoothing);
         let (rates, fit) = timing::measure("learning", || {
-            Problem::new(blame, &recipes, observations, layout)?.solve(settings)
+            Problem::new(blame, &recipes, observations, parameters)?.solve(settings)
         })?;
 
         let estimates = rates.estimates(&fit.counts, program);

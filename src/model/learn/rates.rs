@@ -11,7 +11,7 @@ use crate::program::{BeliefId, Program};
 
 /// Each clause has a slot for each of its rates, and then one for the chance that no head is chosen.
 #[derive(Clone)]
-pub struct Layout<'a> {
+pub struct Parameters<'a> {
     clauses: Vec<(&'a Learnable, Range<usize>)>,
     /// For each stand-in, its slot and its clause.
     slots: Map<Value, (usize, usize)>,
@@ -22,13 +22,13 @@ pub struct Layout<'a> {
 
 /// Rates as they will be written.
 pub struct Rates<'a> {
-    layout: Layout<'a>,
+    parameters: Parameters<'a>,
     values: Vec<Rational>,
 }
 
-impl<'a> Layout<'a> {
+impl<'a> Parameters<'a> {
     pub fn new(program: &'a Program, belief: BeliefId, smoothing: f64) -> Self {
-        let mut layout = Self {
+        let mut parameters = Self {
             clauses: Vec::new(),
             slots: Map::new(),
             smoothing,
@@ -40,17 +40,17 @@ impl<'a> Layout<'a> {
             .iter()
             .filter(|it| it.belief == BeliefId::DEFAULT || it.belief == belief)
         {
-            let first = layout.len();
+            let first = parameters.len();
             for (slot, rate) in (first..).zip(&clause.rates) {
-                layout
+                parameters
                     .slots
-                    .insert(rate.stand_in, (slot, layout.clauses.len()));
+                    .insert(rate.stand_in, (slot, parameters.clauses.len()));
             }
-            layout
+            parameters
                 .clauses
                 .push((clause, first..first + clause.rates.len() + 1));
         }
-        layout
+        parameters
     }
 
     pub fn len(&self) -> usize {
@@ -206,7 +206,7 @@ impl<'a> Layout<'a> {
         }
 
         Rates {
-            layout: self.clone(),
+            parameters: self.clone(),
             values,
         }
     }
@@ -221,7 +221,7 @@ impl Rates<'_> {
     pub fn estimates(&self, counts: &[f64], program: &Program) -> Vec<Estimate> {
         let mut estimates = Vec::new();
 
-        for (clause, slots) in &self.layout.clauses {
+        for (clause, slots) in &self.parameters.clauses {
             for (rate, slot) in clause.rates.iter().zip(slots.clone()) {
                 estimates.push(Estimate {
                     span: rate.span,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::rates::Layout;
+use super::rates::Parameters;
 use crate::base::index::{Id, IdVec};
 use crate::base::{Constant, Map, Symbols, Value, number};
 use crate::inference::buckets::logarithms;
@@ -54,7 +54,7 @@ impl<'a> Tables<'a> {
     pub fn new(
         compiled: &Compiled,
         recipes: &'a [Recipe],
-        layout: &Layout,
+        parameters: &Parameters,
         symbols: &Symbols,
     ) -> Self {
         let mut tables = Self {
@@ -74,7 +74,7 @@ impl<'a> Tables<'a> {
                     tables.add(
                         logarithms(compiled.network.table(node)),
                         recipe,
-                        layout,
+                        parameters,
                         symbols,
                     )
                 });
@@ -87,12 +87,12 @@ impl<'a> Tables<'a> {
         &mut self,
         logarithms: Vec<f64>,
         recipe: Option<&'a Recipe>,
-        layout: &Layout,
+        parameters: &Parameters,
         symbols: &Symbols,
     ) -> u32 {
         let has_rate = |recipe: &&Recipe| {
             let mut outcomes = recipe.coins.iter().flat_map(|coin| &coin.outcomes);
-            outcomes.any(|outcome| layout.find(outcome.1).is_some())
+            outcomes.any(|outcome| parameters.find(outcome.1).is_some())
         };
         let table = self.logarithms.len();
         let recipe = recipe.filter(has_rate);
@@ -103,7 +103,7 @@ impl<'a> Tables<'a> {
         if let Some(recipe) = recipe {
             let coins = recipe.coins.iter();
             let coins =
-                coins.map(|it| Coin::new(&it.outcomes, &it.configurations, layout, symbols));
+                coins.map(|it| Coin::new(&it.outcomes, &it.configurations, parameters, symbols));
             self.open.push(Open {
                 table,
                 recipe,
@@ -184,7 +184,7 @@ impl<'a> Coin<'a> {
     fn new(
         outcomes: &[(u32, Value)],
         configurations: &'a [u32],
-        layout: &Layout,
+        parameters: &Parameters,
         symbols: &Symbols,
     ) -> Self {
         let mut coin = Self {
@@ -195,13 +195,13 @@ impl<'a> Coin<'a> {
         };
 
         let mut left = crate::base::Rational::ONE;
-        if let Some((_, slots)) = outcomes.iter().find_map(|it| layout.find(it.1)) {
-            left -= layout.room(slots.start);
+        if let Some((_, slots)) = outcomes.iter().find_map(|it| parameters.find(it.1)) {
+            left -= parameters.room(slots.start);
             coin.misses.extend(slots);
         }
 
         for &(state, probability) in outcomes {
-            let chance = match (layout.find(probability), symbols.get(probability)) {
+            let chance = match (parameters.find(probability), symbols.get(probability)) {
                 (Some((slot, _)), _) => {
                     coin.misses.retain(|&it| it != slot);
                     Chance::Slot(slot)

@@ -8,11 +8,9 @@ use super::encoding::{collation, is_integer};
 use super::joins;
 use super::load::Load;
 use crate::base::{Map, Set, deeply};
-use crate::sql::plan::{Column, ColumnId, Expr, JoinKind, Operator, Plan, SetOperator, SortKey};
+use crate::sql::plan::{Column, ColumnId, Expr, JoinKind, Operator, Plan, SetOperator};
 use crate::sql::types::Type;
 
-/// A sort with a limit up to this keeps too few rows to count.
-const FEW_ROWS: u64 = 1000;
 /// A subquery with a column of more terms than this is not merged into the query around it.
 const MERGED_TERMS: usize = 200;
 
@@ -117,7 +115,7 @@ impl Generator {
     }
 
     /// A block that has no clause after `stage`.
-    fn up_to(&mut self, stage: Stage, plan: &Plan) -> Block {
+    pub(super) fn up_to(&mut self, stage: Stage, plan: &Plan) -> Block {
         let block = self.block(plan);
         if block.stage <= stage {
             return block;
@@ -381,53 +379,6 @@ impl Generator {
         self.numbered(format!("({})", compound(selects, operator)), &plan.columns)
     }
 
-    /// Only the first `kept` rows will be read.
-    fn sort(&mut self, plan: &Plan, kept: u64) -> Block {
-        let Operator::Sort { keys, ties } = &plan.operator else {
-            return self.up_to(Stage::Sorted, plan);
-        };
-        let mut block = self.up_to(Stage::Distinct, &plan.inputs[0]);
-        if kept > FEW_ROWS {
-            block = self.held(block, &plan.inputs[0]);
-        }
-
-        let mut terms = Vec::new();
-        for key in keys
-            .iter()
-            .cloned()
-            .chain(ties.iter().cloned().map(SortKey::ascending))
-        {
-            let position = block
-                .outputs
-                .iter()
-                .position(|column| Some(column.id) == key.expr.as_column());
-            let term = position.map_or_else(|| self.key(&key.expr), |at| (at + 1).to_string());
-            terms.push(term + direction(&key));
-        }
-        if !terms.is_empty() {
-            block.tail += &format!(" ORDER BY {}", terms.join(", "));
-        }
-        Block {
-            stage: Stage::Sorted,
-            ..block
-        }
-    }
-
-    fn limit(&mut self, input: &Plan, offset: u64, limit: Option<u64>) -> Block {
-        let most = |count: u64| count.min(i64::MAX as u64 / 2);
-        let limit = limit.unwrap_or(u64::MAX);
-
-        let mut block = self.sort(input, limit.saturating_add(offset));
-        block.tail += &format!(" LIMIT {}", most(limit));
-        if offset > 0 {
-            block.tail += &format!(" OFFSET {}", most(offset));
-        }
-        Block {
-            stage: Stage::Limited,
-            ..block
-        }
-    }
-
     fn recursive(&mut self, plan: &Plan, keeps_duplicates: bool) -> Block {
         let account = self.account();
         let base = self.up_to(Stage::Distinct, &plan.inputs[0]);
@@ -487,14 +438,5 @@ pub fn collated(sql: &str, ty: Type) -> String {
     match collation(ty) {
         Some(collation) => format!("{sql} COLLATE {collation}"),
         None => sql.into(),
-    }
-}
-
-pub fn direction(key: &SortKey) -> &'static str {
-    match (key.descending, key.nulls_first) {
-        (false, false) => " NULLS LAST",
-        (false, true) => "",
-        (true, false) => " DESC",
-        (true, true) => " DESC NULLS FIRST",
     }
 }

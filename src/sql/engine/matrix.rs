@@ -28,7 +28,7 @@ pub struct Matrix {
 
 /// How a table's own rows are ordered.
 #[derive(Clone, Copy, PartialEq)]
-enum Layout<'i> {
+enum Storage<'i> {
     Heap,
     /// This column is SQLite's own number for a row.
     Numbered(usize),
@@ -126,21 +126,21 @@ impl Matrix {
         } else {
             &[]
         };
-        let layout = indexes
+        let storage = indexes
             .first()
-            .map_or(Layout::Heap, |first| self.layout(first));
+            .map_or(Storage::Heap, |first| self.storage(first));
 
         connection.execute_batch(&format!(
             "BEGIN; CREATE TABLE {name}{}; ANALYZE main.sqlite_schema",
-            self.definition(layout)
+            self.definition(storage)
         ))?;
-        self.insert(connection, name, matches!(layout, Layout::Clustered(_)))?;
+        self.insert(connection, name, matches!(storage, Storage::Clustered(_)))?;
 
-        match layout {
-            Layout::Clustered(key) => self.describe(connection, name, Some(name), key)?,
+        match storage {
+            Storage::Clustered(key) => self.describe(connection, name, Some(name), key)?,
             _ => self.describe(connection, name, None, &[])?,
         }
-        if layout != Layout::Heap {
+        if storage != Storage::Heap {
             indexes = &indexes[1..];
         }
 
@@ -158,20 +158,22 @@ impl Matrix {
     }
 
     /// The table can be its own first index, since its rows come in that order.
-    fn layout<'i>(&self, index: &'i [usize]) -> Layout<'i> {
+    fn storage<'i>(&self, index: &'i [usize]) -> Storage<'i> {
         let key = || index.iter().map(|&position| self.column(position));
         match index {
-            _ if !key().all(|it| it.is_sorted && it.values[0] != Encoded::Null) => Layout::Heap,
-            &[only] if self.column(only).is_primary() => Layout::Numbered(only),
-            _ => Layout::Clustered(index),
+            _ if !key().all(|it| it.is_sorted && it.values[0] != Encoded::Null) => Storage::Heap,
+            &[only] if self.column(only).is_primary() => Storage::Numbered(only),
+            _ => Storage::Clustered(index),
         }
     }
 
-    fn definition(&self, layout: Layout) -> String {
+    fn definition(&self, storage: Storage) -> String {
         let column = |column: &Dictionary| {
             let kind = match encoding::collation(column.ty) {
                 Some(collation) => format!("COLLATE {collation}"),
-                None if layout == Layout::Numbered(column.position) => "INTEGER PRIMARY KEY".into(),
+                None if storage == Storage::Numbered(column.position) => {
+                    "INTEGER PRIMARY KEY".into()
+                }
                 None if encoding::is_integer(column.ty) => "INTEGER".into(),
                 None => String::new(),
             };
@@ -179,8 +181,8 @@ impl Matrix {
         };
         let columns = Vec::from_iter(self.columns.iter().map(column)).join(", ");
 
-        match layout {
-            Layout::Clustered(key) => {
+        match storage {
+            Storage::Clustered(key) => {
                 format!(
                     "({columns}, place, PRIMARY KEY ({}, place)) WITHOUT ROWID",
                     listed(key)

@@ -12,6 +12,7 @@ mod holding;
 mod joins;
 mod load;
 mod matrix;
+mod sorting;
 mod sources;
 mod watch;
 

@@ -132,7 +132,8 @@ impl Translator<'_> {
     }
 
     fn pair(&mut self, [left, right]: [&Expr; 2], scope: &Scope) -> Fallible<[Operand; 2]> {
-        let (left, right) = (self.operand(left, scope)?, self.operand(right, scope)?);
+        let left = self.operand(left, scope)?;
+        let right = self.operand(right, scope)?;
         let left = self.adapt(left, &right);
         let right = self.adapt(right, &left);
         Ok([left, right])
@@ -231,10 +232,8 @@ impl Translator<'_> {
         escape: Option<&Expr>,
         scope: &Scope,
     ) -> Fallible<Operand> {
-        let (pattern, escape) = (
-            self.operand(written, scope)?,
-            escape.map(|escape| self.operand(escape, scope)),
-        );
+        let pattern = self.operand(written, scope)?;
+        let escape = escape.map(|escape| self.operand(escape, scope));
         let text = |operand: &Operand| self.symbols.as_text(operand.literal()?);
         let escape = match escape.transpose()?.as_ref().map(text) {
             None => Some('\\'),

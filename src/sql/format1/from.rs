@@ -102,7 +102,8 @@ impl Translator<'_> {
     fn using(&mut self, mut left: Bag, mut right: Bag, names: Vec<Ident>) -> Fallible<Bag> {
         let mut merged = Bag::default();
         for name in &names {
-            let (kept, other) = (self.merge(&mut left, name)?, self.merge(&mut right, name)?);
+            let kept = self.merge(&mut left, name)?;
+            let other = self.merge(&mut right, name)?;
             merged.conditions.push(three_valued(
                 Comparison::Equal,
                 &[kept.value.clone(), other.value],
@@ -122,10 +123,8 @@ impl Translator<'_> {
                 outer: None,
             },
         )?;
-        let (merged, at) = (
-            Column::new(&found.name, found.value.clone()),
-            side.columns.element_offset(found),
-        );
+        let merged = Column::new(&found.name, found.value.clone());
+        let at = side.columns.element_offset(found);
         at.inspect(|&at| side.columns[at].is_merged = true);
         Ok(merged)
     }

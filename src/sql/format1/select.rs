@@ -216,7 +216,8 @@ impl Translator<'_> {
                 ),
                 _,
             ) if options.to_string().is_empty() => {
-                let (table, before) = (self.unqualified(table)?, rows.columns.len());
+                let table = self.unqualified(table)?;
+                let before = rows.columns.len();
                 rows.columns.extend(
                     scope
                         .columns

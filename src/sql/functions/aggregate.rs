@@ -23,7 +23,7 @@ pub enum Aggregate {
     Deviation(Spread),
     Covariance(Spread),
     Correlation,
-    Regression(Line),
+    Regression(RegressionPart),
     BitAnd,
     BitOr,
     BitXor,
@@ -47,7 +47,7 @@ pub enum Spread {
 
 /// What is asked of a regression line.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Line {
+pub enum RegressionPart {
     Slope,
     Intercept,
     /// R².
@@ -125,14 +125,14 @@ pub static AGGREGATES: &[(&str, Aggregate, &[Signature])] = &[
     ("covar_pop", Aggregate::Covariance(Spread::Population), PAIR),
     ("corr", Aggregate::Correlation, PAIR),
     ("regr_count", Aggregate::Count, &[(&[Float8, Float8], Int8)]),
-    ("regr_slope", Aggregate::Regression(Line::Slope), PAIR),
-    ("regr_intercept", Aggregate::Regression(Line::Intercept), PAIR),
-    ("regr_r2", Aggregate::Regression(Line::Fit), PAIR),
-    ("regr_avgx", Aggregate::Regression(Line::AverageX), PAIR),
-    ("regr_avgy", Aggregate::Regression(Line::AverageY), PAIR),
-    ("regr_sxx", Aggregate::Regression(Line::SquaresX), PAIR),
-    ("regr_syy", Aggregate::Regression(Line::SquaresY), PAIR),
-    ("regr_sxy", Aggregate::Regression(Line::Products), PAIR),
+    ("regr_slope", Aggregate::Regression(RegressionPart::Slope), PAIR),
+    ("regr_intercept", Aggregate::Regression(RegressionPart::Intercept), PAIR),
+    ("regr_r2", Aggregate::Regression(RegressionPart::Fit), PAIR),
+    ("regr_avgx", Aggregate::Regression(RegressionPart::AverageX), PAIR),
+    ("regr_avgy", Aggregate::Regression(RegressionPart::AverageY), PAIR),
+    ("regr_sxx", Aggregate::Regression(RegressionPart::SquaresX), PAIR),
+    ("regr_syy", Aggregate::Regression(RegressionPart::SquaresY), PAIR),
+    ("regr_sxy", Aggregate::Regression(RegressionPart::Products), PAIR),
     ("bit_and", Aggregate::BitAnd, BITS),
     ("bit_or", Aggregate::BitOr, BITS),
     ("bit_xor", Aggregate::BitXor, BITS),

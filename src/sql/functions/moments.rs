@@ -1,6 +1,6 @@
 //! The aggregates of floats, from sums to regression lines.
 
-use super::aggregate::{Aggregate, Line, Spread};
+use super::aggregate::{Aggregate, RegressionPart, Spread};
 use crate::sql::error::Result;
 use crate::sql::types::Type::Float4;
 use crate::sql::types::cast::finite_float;
@@ -76,21 +76,21 @@ impl Moments {
     }
 
     /// The first argument is y, and the second is x.
-    fn regression(&self, part: Line) -> Option<f64> {
+    fn regression(&self, part: RegressionPart) -> Option<f64> {
         let [sum_y, sum_x] = self.sums;
         let [yy, xx] = self.squares;
 
         Some(match part {
-            Line::AverageX => sum_x / self.count,
-            Line::AverageY => sum_y / self.count,
-            Line::SquaresX => xx,
-            Line::SquaresY => yy,
-            Line::Products => self.products,
+            RegressionPart::AverageX => sum_x / self.count,
+            RegressionPart::AverageY => sum_y / self.count,
+            RegressionPart::SquaresX => xx,
+            RegressionPart::SquaresY => yy,
+            RegressionPart::Products => self.products,
             _ if xx == 0.0 => return None,
-            Line::Slope => self.products / xx,
-            Line::Intercept => (sum_y - sum_x * self.products / xx) / self.count,
-            Line::Fit if yy == 0.0 => 1.0,
-            Line::Fit => self.products * self.products / (xx * yy),
+            RegressionPart::Slope => self.products / xx,
+            RegressionPart::Intercept => (sum_y - sum_x * self.products / xx) / self.count,
+            RegressionPart::Fit if yy == 0.0 => 1.0,
+            RegressionPart::Fit => self.products * self.products / (xx * yy),
         })
     }
 }

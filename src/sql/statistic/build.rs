@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::class::{Kind, Question, Term};
+use super::class::{Kind, PrivatePart, Term};
 use super::digest::{Fingerprint, Writer};
 use super::estimate::{Estimate, Source};
-use super::fingerprint::Layout;
+use super::fingerprint::SurveyDigest;
 use super::flatten::{Flat, Flattener};
 use super::measure::{Grid, Measure, Power, Subjects};
 use super::survey::Survey;
@@ -177,20 +177,20 @@ impl Builder<'_> {
             .iter()
             .map(|(_, call)| term(call))
             .collect::<Noisy<_>>()?;
-        let question = Question {
+        let private_part = PrivatePart {
             condition: Expr::all(flat.private.clone()),
             keys: keys.clone(),
             terms,
         };
         let (exact_columns, exact_calls): (Vec<_>, Vec<_>) = exact.into_iter().unzip();
         let exact = exact_rows(&flat, &keys, exact_calls, &mut flattener)?;
-        let survey = Survey::new(flattener, flat, question, self.watch)?;
+        let survey = Survey::new(flattener, flat, private_part, self.watch)?;
 
-        let layout = Layout::of(&survey);
+        let digest = SurveyDigest::of(&survey);
         let estimates = noisy
             .iter()
             .enumerate()
-            .map(|(term, (_, call))| self.estimate(&survey, &layout, term, call));
+            .map(|(term, (_, call))| self.estimate(&survey, &digest, term, call));
         let estimates = estimates.collect::<Result<_>>()?;
         self.aggregates.push(Aggregation {
             survey,
@@ -223,7 +223,7 @@ impl Builder<'_> {
     fn estimate(
         &mut self,
         survey: &Survey,
-        layout: &Layout,
+        digest: &SurveyDigest,
         term: usize,
         call: &AggregateCall,
     ) -> Result<Estimate> {
@@ -257,7 +257,7 @@ impl Builder<'_> {
                 let error = Error::limit("this statement has too many noisy aggregates");
                 return Err(error.help("Ask for fewer at a time."));
             }
-            sums.push(self.source(survey, layout, Measure { term, grid, power }));
+            sums.push(self.source(survey, digest, Measure { term, grid, power }));
         }
 
         let count = Measure {
@@ -275,7 +275,7 @@ impl Builder<'_> {
         })
     }
 
-    fn source(&mut self, survey: &Survey, layout: &Layout, measure: Measure) -> Source {
+    fn source(&mut self, survey: &Survey, digest: &SurveyDigest, measure: Measure) -> Source {
         let effects = measure.effects(survey, &mut self.subjects);
         if effects.iter().all(|&effect| effect == 0) {
             // It is the same whatever the private values, so any will do.
@@ -288,7 +288,7 @@ impl Builder<'_> {
             ));
         }
 
-        let fingerprint = layout.fingerprint(survey, measure);
+        let fingerprint = digest.fingerprint(survey, measure);
         let known = self
             .sums
             .iter()

@@ -22,13 +22,13 @@ const PARTS: usize = 1000;
 const RANGE_DIGITS: i64 = 6;
 
 /// The private part of an aggregate. A column's id is its position among the variables and then the inputs.
-pub struct Question {
+pub struct PrivatePart {
     pub condition: Expr,
     pub keys: Vec<Expr>,
     pub terms: Vec<Term>,
 }
 
-impl Question {
+impl PrivatePart {
     /// How many parts a bounded row evaluates for a term.
     pub fn size(&self, term: &Term) -> usize {
         let exprs = [&self.condition, &term.expr].into_iter().chain(&self.keys);
@@ -140,7 +140,7 @@ impl Numbering {
 
 /// Works out the classes of one aggregate.
 pub struct Classifier<'q> {
-    pub question: &'q Question,
+    pub private_part: &'q PrivatePart,
     pub environment: &'q Environment,
     pub watch: &'q Watch,
     pub groups: Numbering,
@@ -173,15 +173,16 @@ impl Classifier<'_> {
 
     /// An error in any combination is the statement's error, whichever combination is true.
     fn listed(&mut self, variables: &[&Bounds], inputs: &[Datum], count: usize) -> Noisy<Outcomes> {
-        let Question {
+        let PrivatePart {
             condition,
             keys,
             terms: wanted,
-        } = self.question;
+        } = self.private_part;
         let mut groups = Vec::with_capacity(count);
         let mut terms = Vec::with_capacity(count * wanted.len());
         let mut row = Vec::new();
-        let (environment, watch) = (self.environment, self.watch);
+        let environment = self.environment;
+        let watch = self.watch;
         let check = || watch.check();
 
         for mut number in 0..count {
@@ -210,12 +211,15 @@ impl Classifier<'_> {
     }
 
     fn bounded(&mut self, variables: &[&Bounds], inputs: Vec<Datum>) -> Noisy<Outcomes> {
-        let Question {
+        let PrivatePart {
             condition,
             keys,
             terms,
-        } = self.question;
-        if terms.iter().any(|term| self.question.size(term) > PARTS) {
+        } = self.private_part;
+        if terms
+            .iter()
+            .any(|term| self.private_part.size(term) > PARTS)
+        {
             let what = format!("an aggregate of a private range with over {PARTS} parts");
             return Err(Refusal::of(&what).help("Write shorter conditions and terms."));
         }

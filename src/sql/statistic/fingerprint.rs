@@ -12,14 +12,14 @@ use crate::base::deeply;
 use crate::base::index::NONE;
 
 /// What the sums of one survey share.
-pub struct Layout {
+pub struct SurveyDigest {
     digest: Fingerprint,
     /// The classes in order of their first rows.
     classes: Vec<usize>,
 }
 
-impl Layout {
-    pub fn of(survey: &Survey) -> Layout {
+impl SurveyDigest {
+    pub fn of(survey: &Survey) -> SurveyDigest {
         let symbols = &survey.environment.catalog.symbols;
         let mut writer = Writer::default();
 
@@ -40,7 +40,7 @@ impl Layout {
             }
             if let Pool::Subquery(inner) = pool {
                 writer.fixed(&deeply(|| {
-                    Layout::of(inner).fingerprint(inner, Measure::ROWS)
+                    SurveyDigest::of(inner).fingerprint(inner, Measure::ROWS)
                 }));
             }
         }
@@ -76,15 +76,15 @@ impl Layout {
                 writer.number(bounds.is_open.into());
             }
         }
-        Layout {
+        SurveyDigest {
             digest: writer.finish(),
             classes,
         }
     }
 
     pub fn fingerprint(&self, survey: &Survey, measure: Measure) -> Fingerprint {
-        let question = &survey.question;
-        let term = &question.terms[measure.term];
+        let private_part = &survey.private_part;
+        let term = &private_part.terms[measure.term];
         let mut writer = Writer::default();
         writer.fixed(&self.digest);
         writer.number((term.kind == Kind::Distinct).into());
@@ -135,10 +135,10 @@ impl Layout {
             writer.fixed(&measure.grid.exponent.to_le_bytes());
             writer.fixed(&measure.grid.centre.to_le_bytes());
 
-            writer.number(question.keys.len());
-            for expr in [&question.condition, &term.expr]
+            writer.number(private_part.keys.len());
+            for expr in [&private_part.condition, &term.expr]
                 .into_iter()
-                .chain(&question.keys)
+                .chain(&private_part.keys)
             {
                 writer.expression(expr, &survey.environment.session);
             }

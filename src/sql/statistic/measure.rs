@@ -132,7 +132,7 @@ impl Measure {
     };
 
     pub fn is_distinct(self, survey: &Survey) -> bool {
-        survey.question.terms[self.term].kind == Kind::Distinct
+        survey.private_part.terms[self.term].kind == Kind::Distinct
     }
 
     pub fn point(self, survey: &Survey, group: u32, term: Option<&Numeric>) -> Point {
@@ -167,7 +167,7 @@ impl Measure {
                 let terms = terms
                     .iter()
                     .skip(self.term)
-                    .step_by(survey.question.terms.len());
+                    .step_by(survey.private_part.terms.len());
                 groups
                     .iter()
                     .zip(terms)
@@ -420,7 +420,7 @@ impl Survey {
         for class in &self.classes {
             class
                 .outcomes
-                .for_each_term(term, self.question.terms.len(), &mut visit);
+                .for_each_term(term, self.private_part.terms.len(), &mut visit);
         }
     }
 }

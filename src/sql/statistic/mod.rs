@@ -224,7 +224,7 @@ impl Statistic {
                 let Aggregation {
                     survey, estimates, ..
                 } = &self.aggregates[slot / 2];
-                estimates.get(at.checked_sub(survey.question.keys.len())?)
+                estimates.get(at.checked_sub(survey.private_part.keys.len())?)
             }
             (Operator::Project(exprs), Some(at)) => {
                 match (exprs[at].as_column(), exprs[at].subquery()) {

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::class::{Class, Classifier, Kind, Numbering, Question, Term};
+use super::class::{Class, Classifier, Kind, Numbering, PrivatePart, Term};
 use super::flatten::{Flat, Flattener, Source, Variable};
 use super::reading::{Cells, Domain, Finder, Pool};
 use super::{Noisy, Refusal};
@@ -15,7 +15,7 @@ use crate::sql::session::Environment;
 use crate::sql::types::{Datum, Numeric, Type};
 
 pub struct Survey {
-    pub question: Question,
+    pub private_part: PrivatePart,
     pub pools: Vec<Pool>,
     pub domains: Vec<Vec<Domain>>,
     /// For each variable, the first one that is always of the same subject.
@@ -57,16 +57,16 @@ impl Survey {
     pub fn new(
         mut flattener: Flattener,
         flat: Flat,
-        mut question: Question,
+        mut private_part: PrivatePart,
         watch: &Arc<Watch>,
     ) -> Noisy<Survey> {
         let mut inputs = Vec::new();
-        lift(&mut question.condition, &flattener, &mut inputs, false);
-        let is_guarded = !question.condition.is_true();
-        for expr in question
+        lift(&mut private_part.condition, &flattener, &mut inputs, false);
+        let is_guarded = !private_part.condition.is_true();
+        for expr in private_part
             .keys
             .iter_mut()
-            .chain(question.terms.iter_mut().map(|term| &mut term.expr))
+            .chain(private_part.terms.iter_mut().map(|term| &mut term.expr))
         {
             lift(expr, &flattener, &mut inputs, is_guarded);
         }
@@ -94,13 +94,13 @@ impl Survey {
 
         let environment = flattener.environment;
         let mut classifier = Classifier {
-            question: &question,
+            private_part: &private_part,
             environment,
             watch,
             groups: Numbering::default(),
             distinct: Numbering::default(),
         };
-        if question.keys.is_empty() {
+        if private_part.keys.is_empty() {
             classifier.groups.number(&[], &[]);
         }
         let mut classes = classifier.classes(classes.rows, &domains)?;
@@ -131,7 +131,7 @@ impl Survey {
             rows = sorted.concat();
         }
         Ok(Survey {
-            question,
+            private_part,
             pools,
             domains,
             leaders,
@@ -178,12 +178,12 @@ fn subquery(
         expr: Expr::truth(true),
         kind: Kind::Counted,
     }];
-    let question = Question {
+    let private_part = PrivatePart {
         condition: Expr::all(flat.private.clone()),
         keys: vec![index.into()],
         terms,
     };
-    Survey::new(flattener, flat, question, watch)
+    Survey::new(flattener, flat, private_part, watch)
 }
 
 fn cells_of(variable: &Variable) -> Option<Cells> {
@@ -387,7 +387,7 @@ impl Classifier<'_> {
         domains: &[Vec<Domain>],
     ) -> Result<Vec<Class>, Refusal> {
         let bytes_per_outcome =
-            size_of::<u32>() + size_of::<Option<Numeric>>() * self.question.terms.len();
+            size_of::<u32>() + size_of::<Option<Numeric>>() * self.private_part.terms.len();
         let mut classes = Vec::new();
 
         for (own, inputs) in found {

@@ -85,7 +85,7 @@ impl Survey {
             Pool::Subquery(inner) => deeply(|| inner.steps(0)),
             _ => 0,
         });
-        rows * self.question.size(&self.question.terms[term]) + inner.sum::<usize>()
+        rows * self.private_part.size(&self.private_part.terms[term]) + inner.sum::<usize>()
     }
 
     /// Which outer values a subquery has a row for.
@@ -118,7 +118,7 @@ impl Outcomes {
             return (NONE, None);
         };
         let Survey {
-            question,
+            private_part,
             environment,
             ..
         } = survey;
@@ -126,15 +126,15 @@ impl Outcomes {
 
         let mut tables = tables.iter();
         let mut value = |expr| steady::evaluate(expr, &row, &mut tables, environment);
-        let holds = *value(&question.condition) == Datum::Bool(true);
-        let key: Vec<Cow<Datum>> = question.keys.iter().map(value).collect();
+        let holds = *value(&private_part.condition) == Datum::Bool(true);
+        let key: Vec<Cow<Datum>> = private_part.keys.iter().map(value).collect();
 
-        let found = (groups.len() > 1).then(|| survey.groups.find(&key, &question.keys));
+        let found = (groups.len() > 1).then(|| survey.groups.find(&key, &private_part.keys));
         let group = found
             .flatten()
             .filter(|group| groups.binary_search(group).is_ok())
             .unwrap_or(first);
-        let number = terms[term].forced(&question.terms[term], &row, environment);
+        let number = terms[term].forced(&private_part.terms[term], &row, environment);
         (if holds || !may_be_absent { group } else { NONE }, number)
     }
 }

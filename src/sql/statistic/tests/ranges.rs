@@ -183,6 +183,7 @@ fn a_sum_evaluates_no_term_but_its_own() {
     let before = any_database().sums(&statistic);
 
     // To evaluate this would panic.
-    statistic.aggregates[0].survey.question.terms[1].expr.op = crate::sql::plan::Op::Parameter(0);
+    statistic.aggregates[0].survey.private_part.terms[1].expr.op =
+        crate::sql::plan::Op::Parameter(0);
     assert_eq!(any_database().sums(&statistic), before);
 }

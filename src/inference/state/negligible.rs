@@ -14,7 +14,7 @@ use crate::network::{Literal, NodeId};
 impl BeliefState {
     /// Whether an answer about a gate is so nearly certain that floats cannot show its effect on the
     /// odds of a node, given the evidence, the nodes `asked`, and up to a dozen more that are no gates.
-    pub fn is_faint(&self, answer: Literal, asked: &[NodeId]) -> bool {
+    pub fn is_negligible(&self, answer: Literal, asked: &[NodeId]) -> bool {
         const ENOUGH: f64 = 60.0;
         /// A table with more entries is not read, and so counts as having a zero.
         const MOST_ENTRIES: u64 = 1 << 12;
@@ -68,9 +68,13 @@ impl BeliefState {
         false
     }
 
-    /// The gates of `subnetworks` that faint answers are about, if there are few enough secrets there
+    /// The gates of `subnetworks` that negligible answers are about, if there are few enough secrets there
     /// to look at them all. Any of those may lie within a rounding of its threshold.
-    pub(super) fn faint_gates(&self, subnetworks: &[Subnetwork], asked: &[NodeId]) -> Vec<NodeId> {
+    pub(super) fn negligible_gates(
+        &self,
+        subnetworks: &[Subnetwork],
+        asked: &[NodeId],
+    ) -> Vec<NodeId> {
         const FEW_GATES: usize = 1000;
         const MOST_SECRETS: usize = 2000;
 
@@ -83,7 +87,7 @@ impl BeliefState {
             return Vec::new();
         }
 
-        let is_faint = |&gate: &NodeId| {
+        let is_negligible = |&gate: &NodeId| {
             self.network.is_gate(gate)
                 && self
                     .subnetwork(gate)
@@ -91,8 +95,8 @@ impl BeliefState {
                 && self
                     .evidence
                     .about(gate)
-                    .all(|answer| self.is_faint(answer, asked))
+                    .all(|answer| self.is_negligible(answer, asked))
         };
-        self.evidence.own_nodes().filter(is_faint).collect()
+        self.evidence.own_nodes().filter(is_negligible).collect()
     }
 }
