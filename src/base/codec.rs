@@ -18,6 +18,11 @@ pub fn ensure(condition: bool) -> Decoded<()> {
 pub struct Writer(Vec<u8>);
 
 impl Writer {
+    /// With room for a short record.
+    pub fn short() -> Self {
+        Self(Vec::with_capacity(128))
+    }
+
     pub fn as_bytes(&self) -> &[u8] {
         &self.0
     }

@@ -18,6 +18,11 @@ pub fn is_select(text: &str) -> bool {
 /// Whether `text` starts as any query does. `values(X)` and `with` are atoms.
 pub fn is_query(text: &str) -> bool {
     let (word, rest) = first_word(text);
+    let starters = ["select", "values", "with", "table"];
+    if !starters.iter().any(|it| word.eq_ignore_ascii_case(it)) {
+        return false;
+    }
+
     let is_upper = word.bytes().all(|byte| byte.is_ascii_uppercase());
     let (next, _) = first_word(rest);
     let is_connective = ["and", "or", "implies", "iff", "given"].contains(&next);

@@ -16,10 +16,10 @@ const COMPOUND: u32 = 4;
 
 impl RowName {
     pub fn new(table: &str, values: &[Value], symbols: &Symbols) -> Self {
-        let mut writer = Writer::default();
+        let mut writer = Writer::short();
         writer.text(table);
         write_values(values, symbols, &mut writer);
-        Self(writer.into_bytes().into())
+        Self(writer.as_bytes().into())
     }
 
     pub fn of(row: RowId, policy: &Policy) -> Self {

@@ -61,7 +61,7 @@ impl Record {
         version: u64,
     ) -> Fallible<Self> {
         let lineage = &traced.lineage;
-        let mut writer = Writer::default();
+        let mut writer = Writer::short();
         let rendering = Rendering::ALL
             .iter()
             .position(|it| *it == traced.query.rendering);
@@ -77,7 +77,7 @@ impl Record {
             writer.long(row.version);
         });
 
-        let bytes = writer.into_bytes().into();
+        let bytes = writer.as_bytes().into();
         Ok(Self { version, bytes })
     }
 

@@ -1,5 +1,7 @@
 //! Going through the parts of a plan, subqueries included.
 
+use smallvec::{SmallVec, smallvec};
+
 use super::{Column, ColumnId, Expr, Op, Operator, Plan};
 use crate::base::{Set, deeply};
 
@@ -13,7 +15,7 @@ pub enum Part<'p> {
 /// The expressions of an operator, by shared or by mutable reference.
 macro_rules! expressions {
     ($operator:expr, $iter:ident $(, $mutable:tt)?) => {{
-        let mut found = Vec::new();
+        let mut found = SmallVec::new();
         let mut calls = Vec::new();
 
         match $operator {
@@ -47,11 +49,11 @@ macro_rules! expressions {
 }
 
 impl Operator {
-    pub fn expressions(&self) -> Vec<&Expr> {
+    pub fn expressions(&self) -> SmallVec<[&Expr; 4]> {
         expressions!(self, iter)
     }
 
-    pub fn expressions_mut(&mut self) -> Vec<&mut Expr> {
+    pub fn expressions_mut(&mut self) -> SmallVec<[&mut Expr; 4]> {
         expressions!(self, iter_mut, mut)
     }
 }
@@ -59,7 +61,7 @@ impl Operator {
 impl<'p> Part<'p> {
     /// Calls `visit` on this part and on all that are inside it.
     pub fn visit(self, visit: &mut impl FnMut(Part<'p>)) {
-        let mut pending = vec![self];
+        let mut pending: SmallVec<[Part; 8]> = smallvec![self];
         while let Some(part) = pending.pop() {
             visit(part);
             match part {
