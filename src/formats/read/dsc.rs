@@ -18,6 +18,9 @@ pub fn read(file: FileId, text: &str) -> Fallible<Net> {
     let mut net = Net::new(Unnormalised::Mistake);
     let mut blocks = Vec::new();
 
+    if scanner.token == Token::End {
+        return Err(scanner.unexpected("`belief network`"));
+    }
     scanner.eat_keyword("belief");
     if scanner.eat_keyword("network") {
         scanner.word("the name of the network")?;
