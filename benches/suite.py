@@ -273,10 +273,10 @@ def networks(options: argparse.Namespace) -> Rows:
 
 
 def hard(options: argparse.Namespace) -> Rows:
-    """All marginals of each .uai in those folders, with its evidence, and of 20 smokers"""
+    """All marginals of each .uai in those folders, with its evidence, and of 17 smokers"""
     yield "Network", "All of `atk run`"
-    smokers = Path(SCRATCH.name, "smokers 20.pl")
-    smokers.write_text(classics.smokers(20).replace("evidence(asthma(19)).", ""))
+    smokers = Path(SCRATCH.name, "smokers 17.pl")
+    smokers.write_text(classics.smokers(17).replace("evidence(asthma(16)).", ""))
     for path in [*network_files(options, "*.uai"), smokers]:
         yield path.stem, show(driver.run(path, rounds=1)[0])
 
