@@ -225,7 +225,8 @@ fn new_entries(locked: &mut dyn Locked, user: &User, answers: Answers) -> Fallib
     Ok(entries)
 }
 
-/// The permits that former partners have shared with the user, who has not started afresh since.
+/// The permits that former partners have shared with the user, unless all its members have started
+/// afresh since.
 /// They are read with the first of the user's `own` entries.
 fn inherited_entries(
     locked: &mut dyn Locked,
@@ -243,22 +244,35 @@ fn inherited_entries(
         return Ok(Vec::new());
     }
 
-    let afresh = own.iter().filter(|it| it.is_afresh());
-    let start = afresh.map(|it| it.id).max().unwrap_or(0);
+    let members = &user.group.members;
+    let starts = members
+        .names
+        .iter()
+        .map(|name| last_afresh(own, name, i64::MAX));
+    let start = starts.min().filter(|_| !members.except).unwrap_or(0);
     let mut inherited = Vec::new();
 
     for name in locked.active_users(start)? {
-        let group = partners.iter().find(|it| it.1.members.contains(&name));
-        let Some(&(last, _)) = group.filter(|_| !user.group.members.contains(&name)) else {
+        let partnership = partners.iter().find(|it| it.group.members.contains(&name));
+        let Some(partnership) = partnership.filter(|_| !members.contains(&name)) else {
             continue;
         };
 
-        let is_shared =
-            |it: &Entry| it.id > start && it.version.is_some_and(|it| it.cast_unsigned() <= last);
         let entries = entries_after(locked, &name, 0, answers)?;
+        let start = last_afresh(&entries, &name, partnership.end.as_microsecond()).max(start);
+        let is_shared = |entry: &Entry| {
+            let version = entry.version.map(i64::cast_unsigned);
+            entry.id > start && version.is_some_and(|it| it <= partnership.last_version)
+        };
         inherited.extend(entries.into_iter().filter(is_shared));
     }
     Ok(inherited)
+}
+
+/// The id of the entry with which a user last started afresh before a time, or 0.
+fn last_afresh(entries: &[Entry], user: &str, before: i64) -> i64 {
+    let is_start = |it: &&Entry| it.is_afresh() && it.user == user && it.time < before;
+    entries.iter().rfind(is_start).map_or(0, |it| it.id)
 }
 
 /// Leaves out what each member asked before they last started afresh.

@@ -3,7 +3,9 @@
 //! What a user learned of someone who has since been deleted tells of that person's relatives, and so
 //! of their new relatives and new secrets. Neither network shows that alone.
 
-use crate::base::{Map, Rational};
+use std::collections::VecDeque;
+
+use crate::base::{Map, Rational, Set};
 use crate::network::{Literal, Network, NodeId, Table};
 
 /// A node whose state follows from a node of the earlier network.
@@ -19,8 +21,14 @@ pub struct SharedRow {
     pub later: Literal,
 }
 
-/// What takes the place of those nodes of `later` that shared rows are about.
-pub fn grafts(earlier: &Network, later: &Network, rows: &[SharedRow]) -> Map<NodeId, Graft> {
+/// What takes the place of those nodes of `later` that shared rows are about, and of their hidden
+/// causes. `new_rows` are the nodes of its other rows.
+pub fn grafts(
+    earlier: &Network,
+    later: &Network,
+    rows: &[SharedRow],
+    new_rows: &Set<NodeId>,
+) -> Map<NodeId, Graft> {
     let mut rows_by_node = Map::<NodeId, Vec<SharedRow>>::new();
     for row in rows {
         if row.earlier.as_constant().is_none() && row.later.as_constant().is_none() {
@@ -31,7 +39,33 @@ pub fn grafts(earlier: &Network, later: &Network, rows: &[SharedRow]) -> Map<Nod
     let graft = |(node, rows): (NodeId, Vec<SharedRow>)| {
         Some((node, graft(earlier, later.states(node), &rows)?))
     };
-    rows_by_node.into_iter().filter_map(graft).collect()
+    let mut grafts: Map<NodeId, Graft> = rows_by_node.into_iter().filter_map(graft).collect();
+
+    // A hidden node has no name. But nodes with the same table have the same parents, in order.
+    let mut nodes = Vec::from_iter(grafts.keys().copied());
+    nodes.sort_unstable();
+    let mut pending = VecDeque::from(nodes);
+
+    while let Some(node) = pending.pop_front() {
+        let counterpart = grafts[&node].parent;
+        if earlier.table(counterpart) != later.table(node) {
+            continue;
+        }
+
+        for (&parent, &cause) in earlier.parents(counterpart).iter().zip(later.parents(node)) {
+            if !grafts.contains_key(&cause) && !new_rows.contains(&cause) {
+                let table = identity(later.states(cause));
+                grafts.insert(cause, Graft { parent, table });
+                pending.push_back(cause);
+            }
+        }
+    }
+    grafts
+}
+
+fn identity(states: u32) -> Table {
+    let row = |given| (0..states).map(move |state| Rational::from(u8::from(state == given)));
+    Table::new(states, [states].into(), (0..states).flat_map(row).collect())
 }
 
 /// The states that agree with the earlier rows share the chance evenly. `None` if those rows are not

@@ -8,9 +8,9 @@ use std::sync::Arc;
 use super::graft::{Graft, SharedRow, grafts};
 use super::holds::Holds;
 use super::ties::Fact;
-use crate::base::Map;
 use crate::base::index::{IdVec, Lists};
 use crate::base::limits::Budget;
+use crate::base::{Map, Set};
 use crate::guard::answer::evidence;
 use crate::guard::decide::{Judge, OverThreshold, Protection, Violation};
 use crate::guard::history::{RowName, Snapshot, SnapshotBelief, SnapshotSecret, Terms};
@@ -207,7 +207,7 @@ impl Builder {
         let evidence = source.belief.evidence.iter();
         self.evidence.extend(evidence.map(|&it| moved(it)));
         if shared.is_empty() {
-            self.add_secrets(source, &|it| moved(it.literal), holds, judging);
+            self.add_secrets(source, &|it| Some(moved(it.literal)), holds, judging);
         }
         self.add_rows(source, &moved, holds, judging);
     }
@@ -215,22 +215,23 @@ impl Builder {
     fn graft(&mut self, source: &Source, holds: &Holds, judging: Judging) {
         let shared = self.shared_rows(source);
         let network = &source.belief.network;
-        let moved = self.copy(network, &grafts(&self.network, network, &shared));
+        let rows = source.snapshot.rows.iter().zip(&source.belief.rows);
+        let new_rows = rows.filter(|it| !self.rows.contains_key(&it.0.name));
+        let new_rows: Set<NodeId> = new_rows.map(|it| it.1.node).collect();
+        let moved = self.copy(network, &grafts(&self.network, network, &shared, &new_rows));
 
-        // Evidence about shared rows is there already, and must not count twice.
-        if shared.is_empty() {
-            let evidence = source.belief.evidence.iter();
-            self.evidence.extend(evidence.map(|&it| moved(it)));
-        }
+        // Other evidence may be there already, and must not count twice.
+        let is_new = |it: &&Literal| shared.is_empty() || new_rows.contains(&it.node);
+        let evidence = source.belief.evidence.iter().filter(is_new);
+        self.evidence.extend(evidence.map(|&it| moved(it)));
 
         let secrets = &source.belief.secrets;
         if source.is_todays {
+            // The same words may now cover more people, or be about a node that has no graft.
             let claims = self.claims.clone();
-            let literal = |it: &SnapshotSecret| {
-                let earlier = claims.get(&it.text).copied();
-                earlier.unwrap_or(moved(it.literal))
-            };
-            self.add_secrets(source, &literal, holds, judging);
+            let earlier = |it: &SnapshotSecret| claims.get(&it.text).copied();
+            self.add_secrets(source, &earlier, holds, judging);
+            self.add_secrets(source, &|it| Some(moved(it.literal)), holds, judging);
         } else {
             for secret in secrets {
                 let claim = self.claims.entry_ref(&secret.text);
@@ -312,7 +313,7 @@ impl Builder {
     fn add_secrets(
         &mut self,
         source: &Source,
-        literal: &impl Fn(&SnapshotSecret) -> Literal,
+        literal: &impl Fn(&SnapshotSecret) -> Option<Literal>,
         holds: &Holds,
         judging: Judging,
     ) {
@@ -322,9 +323,13 @@ impl Builder {
                 continue;
             };
 
+            let Some(literal) = literal(secret) else {
+                continue;
+            };
+
             self.secrets.push(GroundSecret {
                 secret: self.secrets.len() as u32,
-                literal: literal(secret),
+                literal,
             });
             self.texts.push(secret.text.clone());
             self.bounds

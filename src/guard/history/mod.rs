@@ -16,7 +16,7 @@ use super::outcome::{Answer, Cell, Denial, Noise};
 use crate::base::limits;
 pub use name::RowName;
 pub use noisy::{DrawKey, NoisyRecord};
-pub use past::{Past, SnapshotId};
+pub use past::{Partnership, Past, SnapshotId};
 pub use record::{HeldRow, Recalled, RecalledLineage, Record};
 pub use snapshot::{Snapshot, SnapshotBelief, SnapshotRow, SnapshotSecret};
 pub use terms::Terms;

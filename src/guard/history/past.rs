@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
+use jiff::Timestamp;
 use smallvec::SmallVec;
 
 use super::name::RowName;
@@ -44,6 +45,13 @@ pub struct Past {
 pub struct Retired {
     pub snapshot: Packed,
     pub versions: Toggles,
+}
+
+/// Users who passed their answers on, up to a version.
+pub struct Partnership {
+    pub group: Group,
+    pub last_version: u64,
+    pub end: Timestamp,
 }
 
 /// Where to find a snapshot.
@@ -143,9 +151,8 @@ impl Past {
         all.get(&version).map_or(&[], Vec::as_slice)
     }
 
-    /// Those who have colluded with `group`, or before that with those who then did. Each comes with
-    /// the last version whose answers they passed on, and the latest is first.
-    pub fn former_partners(&self, group: &Group) -> Vec<(u64, Group)> {
+    /// Those who have colluded with `group`, or before that with those who then did. The latest is first.
+    pub fn former_partners(&self, group: &Group) -> Vec<Partnership> {
         let mut partners = Vec::new();
         let mut known = group.clone();
 
@@ -153,7 +160,12 @@ impl Past {
             for others in &heading.terms.groups {
                 let joined = known.joined(others);
                 if known.is_among(others) && joined.members != known.members {
-                    partners.push((heading.number, joined.clone()));
+                    let next = self.since(heading.number + 1).next();
+                    partners.push(Partnership {
+                        group: joined.clone(),
+                        last_version: heading.number,
+                        end: next.map_or(Timestamp::MAX, |it| it.time),
+                    });
                     known = joined;
                 }
             }

@@ -100,10 +100,12 @@ impl TableShape {
 
     /// Whether the same values still pick out the same row.
     fn keeps_identity_in(&self, now: &TableShape) -> bool {
-        // A column may change its name, but not to make way for another.
+        // A column may change its name, but not swap places with another.
         let carries_on = |then: usize, at: usize| {
             let [then, column] = [&self.columns[then], &now.columns[at]];
-            let has_moved = then.name != column.name && now.column(&then.name).is_some();
+            let is_another =
+                now.column(&then.name).is_some() || self.column(&column.name).is_some();
+            let has_moved = then.name != column.name && is_another;
             !has_moved && !then.clashes(column)
         };
 

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use super::answer::View;
 use super::decide::{OverThreshold, Protection, Violation};
 use super::held::Holds;
-use super::history::{DrawKey, Event, Past};
+use super::history::{DrawKey, Event, Partnership, Past};
 use super::lineage::{GroundQuery, Lineage, TracedQuery};
 use super::noise::Ledger;
 use super::outcome::{Decision, Denial};
@@ -122,7 +122,7 @@ impl User {
     }
 
     /// As [`Past::former_partners`].
-    pub fn former_partners(&self) -> Vec<(u64, Group)> {
+    pub fn former_partners(&self) -> Vec<Partnership> {
         self.past.former_partners(&self.group)
     }
 

@@ -47,7 +47,12 @@ impl User {
 
     /// `member` is the one whose history is at fault.
     pub fn suspend(&mut self, member: &str, reason: Diagnostic) {
-        let member = clipped(member);
+        let is_inherited = !self.group.members.contains(member);
+        let member = clipped(if is_inherited {
+            self.group.key.trim()
+        } else {
+            member
+        });
         let message = format!("`{member}` is suspended: {}", reason.message);
         let mut suspension = Diagnostic::error(Code::StaleHistory, message).help(format!(
             "Go back to the model, the data or the history that fitted. Or let them start afresh, with `atk history HISTORY --afresh {member}`."

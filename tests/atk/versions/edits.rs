@@ -69,6 +69,55 @@ fn and_against_relatives_that_come_later() {
 }
 
 #[test]
+fn a_deletion_changes_no_decision_about_a_new_grandchild() {
+    let plain = "0.1::ill(X) :- person(X). 0.6::ill(C) :- parent(P, C), ill(P).";
+    let genetic = "0.1::gene(X) :- person(X). 0.6::gene(C) :- parent(P, C), gene(P). 0.95::ill(X) :- gene(X).";
+    let seen = "person(lou). parent(carl, lou). ill(lou).";
+
+    for (belief, secret, threshold, later) in [
+        (
+            format!("{plain} any :- kid(X), ill(X)."),
+            "any",
+            0.8,
+            ["", ""],
+        ),
+        (genetic.to_owned(), "kid(X) and ill(X)", 0.7, ["", ""]),
+        (genetic.to_owned(), "kid(X) and gene(X)", 0.7, ["", ""]),
+        (
+            plain.to_owned(),
+            "kid(X) and ill(X)",
+            0.82,
+            ["evidence(ill(lou)).", seen],
+        ),
+    ] {
+        let model = |more: &str, rows: &str| {
+            format!(
+                "TABLE person(n) PUBLIC. TABLE parent(p, c) PUBLIC. TABLE kid(n) PUBLIC. TABLE ill(n).
+                {belief} {more} SECRET {secret} FOR eve THRESHOLD {threshold}.
+                DATABASE {{ person(carl). person(dora).
+                    person(joe). kid(joe). parent(carl, joe). {rows} }}"
+            )
+        };
+        let alice = format!("{WITH_ALICE} ill(alice).");
+
+        let beliefs = [&*alice, ""].map(|alice_now| {
+            let sandbox = Sandbox::new();
+            day(&sandbox, &model("", &alice), "ill(alice)\n");
+            let rows = format!(
+                "{alice_now} person(kim). kid(kim). parent(carl, kim). parent(dora, kim). {}",
+                later[1]
+            );
+            let mut replies = day(&sandbox, &model(later[0], &rows), "ill(dora)\n");
+            replies[0]["belief"].take().as_f64()
+        });
+        let [Some(kept), Some(deleted)] = beliefs else {
+            panic!("{secret}: {beliefs:?}");
+        };
+        assert!((kept - deleted).abs() < 1e-9, "{secret}: {beliefs:?}");
+    }
+}
+
+#[test]
 fn an_old_answer_that_ruled_a_secret_out_buys_no_noise_on_todays_rows() {
     let policy = format!("{PAIR} SECRET ill(X) and X > 2 FOR eve GAIN 3. NOISE FOR eve ANSWERS 1.");
     let people: String = (3..=9).map(|it| format!("person({it}). ")).collect();
@@ -108,6 +157,33 @@ fn those_who_no_longer_collude_still_know_what_they_shared() {
 
     assert_eq!(sandbox.atk("history h.db --afresh eve", "").status, 0);
     assert_eq!(gist(&day(&sandbox, &last, "ill(2)\n")), ["false"]);
+}
+
+#[test]
+fn starting_afresh_clears_just_what_that_user_knew_then() {
+    let sandbox = Sandbox::new();
+    let model = |groups| ward(&format!("{PAIR} {groups}"), "ill(1).");
+    let afresh = |user| sandbox.atk(&format!("history h.db --afresh {user}"), "");
+
+    day(
+        &sandbox,
+        &model("COLLUDE bob, eve."),
+        ":user bob\nill(1)\n:user kim\nill(1)\n",
+    );
+    afresh("kim");
+    day(&sandbox, &model("COLLUDE ann, kim."), "");
+    afresh("bob");
+    assert_eq!(
+        gist(&day(&sandbox, &model(""), ":user ann\nill(2)\n")),
+        ["false"]
+    );
+
+    let replies = day(
+        &sandbox,
+        &model("COLLUDE eve, kim."),
+        ":try ill(1)\n:belief ill(1)\n",
+    );
+    assert_eq!(replies[1]["belief"], 1.0);
 }
 
 #[test]
