@@ -43,6 +43,7 @@ impl Memory {
         }
     }
 
+    #[cfg_attr(not(feature = "server"), allow(dead_code))]
     pub fn used(&self) -> u64 {
         self.used
     }

@@ -25,6 +25,7 @@ pub struct Statement {
 }
 
 /// What a client is told of a statement before it runs.
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub struct Description {
     pub parameters: Vec<Type>,
     pub columns: Vec<Output>,
@@ -43,6 +44,7 @@ pub struct Read {
 
 /// The types of a statement's columns and parameters. `given` has an entry for each parameter, or
 /// for the first few, with `None` where its use is to decide.
+#[cfg_attr(not(feature = "server"), allow(dead_code))]
 pub fn describe(
     sql: &str,
     catalog: &Arc<Catalog>,

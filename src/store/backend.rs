@@ -38,12 +38,14 @@ pub trait Backend: Send + Sync {
     fn lock<'s>(&'s self, user: &str) -> Fallible<Box<dyn Locked + 's>>;
 
     /// Whether [`append`](Self::append) is worth trying.
+    #[cfg_attr(not(feature = "server"), allow(dead_code))]
     fn appends(&self) -> bool {
         false
     }
 
     /// Adds one user's entries without waiting for their lock, and returns once they are on disk.
     /// `false` unless the lock was free, and nobody had added an event of theirs or a later version.
+    #[cfg_attr(not(feature = "server"), allow(dead_code))]
     fn append(&self, _entries: Vec<Entry>, _version: u64) -> bool {
         false
     }

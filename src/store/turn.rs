@@ -13,6 +13,7 @@ pub struct Turn<'s> {
     /// How many events each member has.
     events: Map<Arc<str>, u64>,
     /// Whether another process has read the data since this one did.
+    #[cfg_attr(not(feature = "server"), allow(dead_code))]
     pub is_behind: bool,
 }
 
