@@ -14,7 +14,6 @@ mod reader;
 mod snapshot;
 mod source;
 pub mod sqlite;
-#[allow(dead_code)]
 mod table;
 mod telltale;
 

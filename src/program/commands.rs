@@ -23,7 +23,6 @@ pub fn user_name(name: &str) -> String {
 
 impl Program {
     /// Resolves one more secret against the finished program. Its spans point into `text`.
-    #[allow(dead_code)]
     pub fn resolve_secret(
         &self,
         written: &ast::Secret,

@@ -3,8 +3,8 @@
 //! Each turn was decided on the history as its server last knew it. So it is only added if that is
 //! still all of it, and is otherwise taken again under the lock.
 
-use super::pool::Pool;
-use super::{column, user_key};
+use super::pool::{Pool, Values};
+use super::{column, user_key, with_columns};
 use crate::store::entry::Entry;
 
 /// The entries of one user, of whom there is at least one.
@@ -43,25 +43,18 @@ pub fn write(turns: &[Append], pool: &Pool) -> Vec<bool> {
         entries.extend(&turn.entries);
     }
 
+    let of_turns: Values = &[
+        &column(turns, |it| &it.entries[0].user),
+        &column(turns, |it| user_key(&it.entries[0].user).cast_signed()),
+        &column(turns, |it| it.entries[0].position.cast_signed()),
+        &column(turns, |it| it.version.cast_signed()),
+        &numbers,
+    ];
     let added = pool.lease().run("write", |link| {
-        let rows = link.query(
-            APPEND,
-            &[
-                &column(turns, |it| &it.entries[0].user),
-                &column(turns, |it| user_key(&it.entries[0].user).cast_signed()),
-                &column(turns, |it| it.entries[0].position.cast_signed()),
-                &column(turns, |it| it.version.cast_signed()),
-                &numbers,
-                &column(&entries, |it| &it.user),
-                &column(&entries, |it| it.position.cast_signed()),
-                &column(&entries, |it| it.time),
-                &column(&entries, |it| &it.query),
-                &column(&entries, |it| &it.decision),
-                &column(&entries, |it| &it.detail),
-                &column(&entries, |it| it.version),
-                &column(&entries, |it| it.record.as_deref()),
-            ],
-        )?;
+        let rows = with_columns(&entries, |of_entries| {
+            let values: Vec<_> = of_turns.iter().chain(of_entries).copied().collect();
+            link.query(APPEND, &values)
+        })?;
         rows.iter().map(|row| row.try_get(0)).collect()
     });
 

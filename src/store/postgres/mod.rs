@@ -16,7 +16,7 @@ use super::entry::{AnswerEntry, Entry, VersionEntry, VersionSummary};
 use crate::base::Fallible;
 use crate::data::postgres::Address;
 use append::Append;
-use pool::{Lease, Pool};
+use pool::{Lease, Pool, Values};
 
 pub struct Postgres {
     pool: Pool,
@@ -170,20 +170,8 @@ impl Locked for Lease<'_> {
             SELECT * FROM unnest($1::text[], $2::bigint[], $3::bigint[], $4::text[], $5::text[],
                 $6::text[], $7::bigint[], $8::bytea[])";
 
-        Lease::commit(
-            *self,
-            INSERT,
-            &[
-                &column(&entries, |it| &it.user),
-                &column(&entries, |it| it.position.cast_signed()),
-                &column(&entries, |it| it.time),
-                &column(&entries, |it| &it.query),
-                &column(&entries, |it| &it.decision),
-                &column(&entries, |it| &it.detail),
-                &column(&entries, |it| it.version),
-                &column(&entries, |it| it.record.as_deref()),
-            ],
-        )
+        let entries = Vec::from_iter(&entries);
+        with_columns(&entries, |columns| Lease::commit(*self, INSERT, columns))
     }
 
     fn commit_version(mut self: Box<Self>, change: &VersionChange) -> Fallible<()> {
@@ -228,6 +216,20 @@ impl Locked for Lease<'_> {
 
 fn user_key(user: &str) -> u64 {
     lock_key(user) >> 1
+}
+
+/// Hands `work` an array for each column of `atk_events` that is written, in their order.
+fn with_columns<T>(entries: &[&Entry], work: impl FnOnce(Values) -> T) -> T {
+    work(&[
+        &column(entries, |it| &it.user),
+        &column(entries, |it| it.position.cast_signed()),
+        &column(entries, |it| it.time),
+        &column(entries, |it| &it.query),
+        &column(entries, |it| &it.decision),
+        &column(entries, |it| &it.detail),
+        &column(entries, |it| it.version),
+        &column(entries, |it| it.record.as_deref()),
+    ])
 }
 
 /// One field of each item, as an array for `unnest`.

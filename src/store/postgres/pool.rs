@@ -10,7 +10,7 @@ use crate::base::{Fallible, Map, limits};
 use crate::data::postgres::{Address, reason};
 use crate::store::backend::failure;
 
-type Values<'v> = &'v [&'v (dyn ToSql + Sync)];
+pub type Values<'v> = &'v [&'v (dyn ToSql + Sync)];
 
 pub struct Pool {
     address: Address,
